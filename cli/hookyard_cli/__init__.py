@@ -1,0 +1,1 @@
+"""The `hookyard` command and the local stack. Never deployed."""

@@ -1,0 +1,1 @@
+"""The HTTP API: the native routes and the vendors' dialects."""

@@ -1,0 +1,1 @@
+"""The function that turns tickets into attempts."""

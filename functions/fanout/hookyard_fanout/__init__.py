@@ -1,0 +1,1 @@
+"""The function that turns bus events into tickets."""

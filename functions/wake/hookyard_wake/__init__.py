@@ -1,0 +1,1 @@
+"""The function that ends long waits and runs background jobs."""

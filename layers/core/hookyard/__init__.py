@@ -1,0 +1,1 @@
+"""Hookyard's core, shared by every function as a layer."""

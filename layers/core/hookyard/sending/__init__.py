@@ -1,0 +1,1 @@
+"""Outgoing HTTP: URLs, the target rules, signatures and the sender."""
