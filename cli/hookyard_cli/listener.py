@@ -1,0 +1,129 @@
+"""A receiver on loopback that checks signatures and answers ownership challenges."""
+
+import json
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any, Self
+from urllib.parse import parse_qs
+
+from hookyard.sending import signing
+from hookyard_cli.terminal import UserError
+
+_HOST = "127.0.0.1"
+# Well above any delivery: a profile may escape or encrypt the 256 KiB of an event's data.
+_MAX_BODY_BYTES = 4 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class Received:
+    """One request, and what the listener made of it. Its text is the sender's: show it through `plain`."""
+
+    path: str
+    headers: dict[str, str]  # by lower-case name
+    body: bytes
+    status: int
+    challenge: bool = False
+    verified: bool | None = None  # None when no signature was checked
+    problem: str | None = None
+
+
+class Listener:
+    """Receives on `url` from `start` to `stop`, or inside a `with` block. Port 0 takes a free one.
+
+    `secret` is a `whsec_` secret or a `whpk_` public key, and may be set later. A request that fails the
+    check is answered 401, and any other with `status`. `on_request` sees one request at a time.
+    """
+
+    def __init__(
+        self, port: int, secret: str | None, status: int, on_request: Callable[[Received], None]
+    ) -> None:
+        self.secret = secret
+        self.status = status
+        self._on_request = on_request
+        self._reporting = threading.Lock()
+        try:
+            self._server = _Server(port, self)
+        except OSError as error:
+            raise UserError(f"Cannot listen on port {port}: {error.strerror}.") from error
+        self.port = self._server.server_port
+        self.url = f"http://{_HOST}:{self.port}"
+        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        if self._thread.is_alive():
+            self._server.shutdown()
+        self._server.server_close()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def answer(self, path: str, headers: dict[str, str], body: bytes) -> tuple[int, bytes]:
+        """Judge and report one request, and return the status and body of the reply."""
+        reply = b""
+        if codes := parse_qs(path.partition("?")[2]).get("challenge_code"):
+            if self.secret is None or self.secret.startswith("whpk_"):
+                problem = "answering a challenge takes the webhook's secret"
+                received = Received(path, headers, body, 400, challenge=True, problem=problem)
+            else:
+                response = signing.challenge_response(self.secret, codes[-1])
+                reply = json.dumps({"challenge_code": codes[-1], "challenge_response": response}).encode()
+                received = Received(path, headers, body, 200, challenge=True)
+        elif self.secret is None:
+            received = Received(path, headers, body, self.status)
+        elif reason := signing.verify(self.secret, headers, body, time.time()):
+            received = Received(path, headers, body, 401, verified=False, problem=reason)
+        else:
+            received = Received(path, headers, body, self.status, verified=True)
+        with self._reporting:
+            self._on_request(received)
+        return received.status, reply
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128  # deliveries arrive in concurrent batches
+
+    def __init__(self, port: int, listener: Listener) -> None:
+        super().__init__((_HOST, port), _Handler)
+        self.listener = listener
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def handle(self) -> None:
+        try:
+            super().handle()
+        except ConnectionError:
+            return  # The sender hung up, so nobody is left to answer.
+
+    def do_POST(self) -> None:
+        length = self.headers.get("Content-Length", "0").strip()
+        if "Transfer-Encoding" in self.headers or not (length.isdecimal() and len(length) < 20):
+            self.send_error(HTTPStatus.LENGTH_REQUIRED)
+            return
+        if int(length) > _MAX_BODY_BYTES:
+            self.send_error(HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+            return
+        headers = {name.lower(): value for name, value in self.headers.items()}
+        status, reply = self.server.listener.answer(self.path, headers, self.rfile.read(int(length)))
+        self.send_response(status)
+        if reply:
+            self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(reply)))
+        self.end_headers()
+        self.wfile.write(reply)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Stay quiet: `on_request` does the reporting."""
