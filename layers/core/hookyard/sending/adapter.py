@@ -1,0 +1,117 @@
+"""The requests transport: dials only vetted addresses, under one deadline for the whole exchange.
+
+It stands in for the stock adapter, whose pools look the name up again, time each read on its own,
+rewrite the path and log it.
+"""
+
+import io
+import re
+import socket
+from base64 import b64encode
+from typing import Any
+
+from requests import PreparedRequest, Response
+from requests.adapters import BaseAdapter
+
+from hookyard.sending.causes import SendError
+from hookyard.sending.clocks import Deadline
+from hookyard.sending.connections import Exchange, IdleConnections, expect_acknowledgement
+from hookyard.sending.dialling import Dialler
+from hookyard.sending.reading import read_body, read_head
+from hookyard.sending.resolving import Resolver
+from hookyard.sending.urls import MAX_URL_LENGTH, BadUrl, Url, parse_url
+
+_HEADER_NAME = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
+_UNSENDABLE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
+# These decide where a request goes and where it ends, so no caller may set them.
+_FRAMING = {"connection", "content-length", "expect", "host", "transfer-encoding", "upgrade"}
+
+
+class PinnedAdapter(BaseAdapter):
+    def __init__(self, resolver: Resolver, dialler: Dialler) -> None:
+        self._resolver = resolver
+        self._dialler = dialler
+        self._idle = IdleConnections()
+
+    def send(
+        self, request: PreparedRequest, stream: bool = False, timeout: Any = None, *_: Any, **__: Any
+    ) -> Response:
+        """`timeout` is the total in seconds. Raises SendError or OSError."""
+        deadline = Deadline(timeout)
+        try:
+            # A challenge adds a parameter to a URL that may have been saved at the limit.
+            url = parse_url(request.url or "", max_length=2 * MAX_URL_LENGTH)
+        except BadUrl as error:
+            raise SendError(str(error)) from None
+        message = _serialized(request, url)
+        addresses = self._resolver.vetted_addresses(url.host, deadline)
+        if kept := self._idle.take(url, addresses):
+            # The receiver may be closing it at this very moment, silently or with a 408. That is
+            # no verdict on the request, so it goes again on a new connection.
+            try:
+                response = self._exchange(url, *kept, message, deadline, reused=True)
+                if response.status_code != 408:
+                    return response
+            except (OSError, SendError):
+                if deadline.passed():
+                    raise
+        return self._exchange(url, *self._dialler.dial(url, addresses, deadline), message, deadline)
+
+    def close(self) -> None:
+        self._idle.close()
+
+    def _exchange(
+        self,
+        url: Url,
+        sock: socket.socket,
+        address: str,
+        message: bytes,
+        deadline: Deadline,
+        reused: bool = False,
+    ) -> Response:
+        reusable = False
+        try:
+            if reused:
+                expect_acknowledgement(sock, deadline)
+            exchange = Exchange(sock, deadline)
+            exchange.upload(message)
+            stream = io.BufferedReader(exchange)
+            head = read_head(stream)
+            body, finished = read_body(stream, head)
+            reusable = finished and exchange.intact and head.status != 408
+        finally:
+            if reusable:
+                self._idle.keep(url, address, sock)
+            else:
+                sock.close()
+        response = Response()
+        response.status_code = head.status
+        response.headers.update(head.headers)
+        response.raw = io.BytesIO(body)
+        return response
+
+
+def basic_authorization(username: str, password: str) -> str:
+    return "Basic " + b64encode(f"{username}:{password}".encode()).decode()
+
+
+def _serialized(request: PreparedRequest, url: Url) -> bytes:
+    """Head and body in one piece, and so in as few packets as can be."""
+    body = request.body if isinstance(request.body, bytes) else b""
+    lines = [
+        f"{request.method} {url.target} HTTP/1.1",
+        f"Host: {url.authority}",
+        f"Content-Length: {len(body)}",
+    ]
+    if "accept-encoding" not in request.headers:
+        lines.append("Accept-Encoding: identity")
+    if url.username is not None and "authorization" not in request.headers:
+        lines.append(f"Authorization: {basic_authorization(url.username, url.password or '')}")
+    for name, value in request.headers.items():
+        if not _HEADER_NAME.fullmatch(name):
+            raise SendError("a header's name holds a character that cannot be sent")
+        if _UNSENDABLE.search(value):
+            raise SendError(f"the {name} header holds a character that cannot be sent")
+        if name.lower() not in _FRAMING:
+            lines.append(f"{name}: {value}")
+    return "\r\n".join(lines).encode() + b"\r\n\r\n" + body

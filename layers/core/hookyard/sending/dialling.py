@@ -1,0 +1,126 @@
+"""Open a connection to one of a host's vetted addresses, and secure it."""
+
+import errno
+import os
+import selectors
+import socket
+import ssl
+import threading
+
+from requests.certs import where as public_roots
+from urllib3.util.ssl_match_hostname import match_hostname
+
+from hookyard.sending.causes import SendError, during
+from hookyard.sending.clocks import Deadline
+from hookyard.sending.urls import Url
+
+_MAX_ADDRESSES = 8
+_HEAD_START = 0.25  # seconds that an address has before the next is tried beside it (RFC 8305)
+
+
+class Dialler:
+    def __init__(self, ca_bundle: str | None) -> None:
+        self._ca_bundle = ca_bundle
+        self._lock = threading.Lock()
+        self._context: ssl.SSLContext | None = None
+
+    def dial(self, url: Url, addresses: list[str], deadline: Deadline) -> tuple[socket.socket, str]:
+        """The socket and the address that it leads to. If all fail, the first error is raised."""
+        untried = addresses[:_MAX_ADDRESSES]
+        errors: list[OSError | SendError] = []
+        while untried:
+            with during("connecting"):
+                winner = _race(untried, url.port, deadline, errors)
+            if winner is None:
+                break
+            sock, address = winner
+            if url.scheme == "http":
+                return winner
+            try:
+                with sock, during("negotiating TLS"):
+                    return self._secure(sock, url.host, deadline), address
+            except (OSError, SendError) as error:
+                # An address that got this far says more than one that refused.
+                errors.insert(0, error)
+                untried.remove(address)
+                if isinstance(error, TimeoutError):
+                    break
+        raise errors[0]
+
+    def _secure(self, sock: socket.socket, host: str, deadline: Deadline) -> ssl.SSLSocket:
+        context = self._shared_context()
+        # Python counts a socket's timeout over the whole handshake, not for each read.
+        sock.settimeout(deadline.remaining())
+        secured = context.wrap_socket(sock, server_hostname=host)
+        try:
+            match_hostname(secured.getpeercert(), host)  # type: ignore[arg-type]
+        except ValueError:
+            secured.close()
+            raise SendError(f"certificate is for another host name than {host}") from None
+        return secured
+
+    def _shared_context(self) -> ssl.SSLContext:
+        """Loading the roots takes about 20 ms, so it happens once, and only if TLS is used."""
+        with self._lock:
+            self._context = self._context or _context(self._ca_bundle)
+            return self._context
+
+
+def _context(ca_bundle: str | None) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    # `_secure` checks the name: OpenSSL would not let *.example.com cover my_app.example.com.
+    context.check_hostname = False
+    context.set_alpn_protocols(["http/1.1"])
+    context.load_verify_locations(public_roots())
+    if ca_bundle:
+        try:
+            # Bundles often name their authorities in comments, and `cadata` takes only ASCII.
+            context.load_verify_locations(cadata=ca_bundle.encode("ascii", "ignore").decode())
+        except (ssl.SSLError, ValueError):
+            raise SendError("the sender's CA bundle is not valid PEM; tell its operator") from None
+    return context
+
+
+def _race(
+    addresses: list[str], port: int, deadline: Deadline, errors: list[OSError | SendError]
+) -> tuple[socket.socket, str] | None:
+    """Start the addresses in turn, without giving up on the slow ones. The first to connect wins."""
+    waiting = list(addresses)
+    racing: dict[str, socket.socket] = {}
+    try:
+        with selectors.DefaultSelector() as selector:
+            while waiting or racing:
+                patience = deadline.remaining()
+                if waiting:
+                    address = waiting.pop(0)
+                    try:
+                        racing[address] = _start(address, port)
+                    except OSError as error:
+                        errors.append(error)
+                        continue
+                    selector.register(racing[address], selectors.EVENT_WRITE, address)
+                if waiting:
+                    patience = min(_HEAD_START, patience / (len(waiting) + 1))
+                for ready, _ in selector.select(patience):
+                    selector.unregister(ready.fileobj)
+                    sock = racing.pop(ready.data)
+                    code = sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+                    if not code:
+                        return sock, ready.data
+                    sock.close()
+                    errors.append(OSError(code, os.strerror(code)))
+        return None
+    finally:
+        for sock in racing.values():
+            sock.close()
+
+
+def _start(address: str, port: int) -> socket.socket:
+    sock = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET)
+    sock.setblocking(False)
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    code = sock.connect_ex((address, port))
+    if code not in (0, errno.EINPROGRESS):
+        sock.close()
+        raise OSError(code, os.strerror(code))
+    return sock

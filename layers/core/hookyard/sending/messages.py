@@ -1,0 +1,36 @@
+"""What goes into the sender and what comes out. Whatever may hold a secret stays out of reprs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class ClientCredentials:
+    token_url: str = field(repr=False)
+    client_id: str
+    client_secret: str = field(repr=False)
+    scope: str | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """A POST. Header values go out as UTF-8; the timeout is in seconds and covers the whole send."""
+
+    url: str = field(repr=False)
+    headers: Mapping[str, str] = field(repr=False)
+    body: bytes = field(repr=False)
+    timeout: float
+    oauth2: ClientCredentials | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Either the receiver's status or, in plain words, why there is none."""
+
+    status_code: int | None
+    error: str | None
+    duration_ms: int
+    body: bytes = field(default=b"", repr=False)
+    timed_out: bool = False
+    retry_after: str | None = None
+    location: str | None = field(default=None, repr=False)
