@@ -1,0 +1,174 @@
+"""One event on its way to one webhook, and every move that it can make."""
+
+from typing import Literal, NamedTuple, Self
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hookyard.models import limits
+from hookyard.models.events import Event, position
+from hookyard.models.times import DAY, MINUTE
+from hookyard.models.webhooks import Webhook
+
+Status = Literal["pending", "retrying", "held", "delivered", "failed", "cancelled"]
+UNFINISHED: tuple[Status, ...] = ("pending", "retrying", "held")
+
+LOOKAHEAD = 2 * MINUTE
+"""wake runs each minute and may be late, so it issues a ticket this long before it is due."""
+TICKET_GRACE = 10 * MINUTE
+"""A ticket that is this overdue counts as missing."""
+RESEND_WINDOW = 7 * DAY
+
+
+class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    at: float
+    success: bool
+    status_code: int | None = None
+    error: str | None = None
+    duration_ms: int
+    response: str = ""
+
+
+class Ref(NamedTuple):
+    """What it takes to find a delivery."""
+
+    tenant: int
+    webhook: int
+    event: str
+    accepted_us: int
+
+
+class Ticket(Struct, frozen=True, kw_only=True):
+    v: int
+    slug: str
+    ref: Ref
+    serial: int
+
+
+class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    ref: Ref
+    slug: str
+    type: str
+    status: Status
+    reason: str | None = None
+    """Why it is cancelled, or failed for a cause that no attempt shows."""
+    attempts: tuple[Attempt, ...] = ()
+    """The latest ones. Lists filtered by status come without them."""
+    attempt_count: int = 0
+    round: int = 0
+    """Rises with each resend or recovery, which starts the retry schedule again."""
+    round_attempts: int = 0
+    recovery: str | None = None
+    """The job that started this round."""
+    era: int = 0
+    serial: int = 0
+    """Only a ticket with this serial counts."""
+    line: int | None = None
+    """Set while it waits its turn in that line of a throttled webhook."""
+    next_attempt_at: float | None = None
+    wake_at: float | None = None
+    """Set on all that is unfinished: when wake issues a ticket, unless the delivery has moved on."""
+    finished_at: float | None = None
+    deadline: int
+    expires_at: int
+    """The event is known to stay until then."""
+    rev: str = ""
+    """Empty until it is first written, which is usually with its result."""
+
+    @classmethod
+    def implied_by(cls, event: Event, slug: str, webhook_id: int) -> Self:
+        return cls(
+            ref=Ref(event.tenant, webhook_id, event.id, event.accepted_us),
+            slug=slug,
+            type=event.type,
+            status="pending",
+            era=event.webhooks.get(webhook_id, 0),
+            next_attempt_at=event.accepted_us / 1_000_000,
+            deadline=event.deadline,
+            expires_at=event.expires_at,
+        )
+
+    @property
+    def position(self) -> str:
+        return position(self.ref.accepted_us, self.ref.event)
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in UNFINISHED
+
+    @property
+    def due_at(self) -> float:
+        """When a ticket should next be looked at. Nothing waits past its deadline."""
+        return min(self.next_attempt_at or 0, self.deadline)
+
+    @property
+    def ticket(self) -> Ticket:
+        return Ticket(v=1, slug=self.slug, ref=self.ref, serial=self.serial)
+
+    @property
+    def needs_event_until(self) -> float:
+        if self.status == "failed":
+            return (self.finished_at or 0) + RESEND_WINDOW
+        # The margin lets wake be a week late without anything unfinished losing its event.
+        return 0 if self.wake_at is None else self.wake_at + RESEND_WINDOW
+
+    def cancellation(self, webhook: Webhook | None) -> str | None:
+        """Why it must not wait any longer, if it must not."""
+        if webhook is None:
+            return "the webhook was deleted"
+        if webhook.state == "disabled" or self.era < webhook.era:
+            return "the webhook was disabled"
+        return None
+
+    def with_attempt(self, attempt: Attempt) -> Self:
+        attempts = (*self.attempts, attempt)[-limits.ATTEMPTS_KEPT :]
+        return replace(self, attempts=attempts, attempt_count=self.attempt_count + 1)
+
+    def finish(self, status: Status, now: float, reason: str | None = None) -> Self:
+        return replace(
+            self, status=status, reason=reason, finished_at=now, next_attempt_at=None, wake_at=None, line=None
+        )
+
+    def wait(self, until: float, *, parked: bool, line: int | None = None) -> Self:
+        """Wait on its ticket, or parked in the table without one."""
+        due = min(until, self.deadline)
+        return replace(
+            self,
+            status="retrying" if self.round_attempts else "pending",
+            next_attempt_at=until,
+            line=line,
+            serial=self.serial + parked,
+            wake_at=due - LOOKAHEAD if parked else due + TICKET_GRACE,
+        )
+
+    def hold(self, now: float) -> Self:
+        # Looking in a week before the deadline spares every shorter hold a write to its event.
+        checkup = self.deadline - RESEND_WINDOW
+        return replace(
+            self,
+            status="held",
+            next_attempt_at=None,
+            line=None,
+            serial=self.serial + 1,
+            wake_at=checkup if now < checkup else self.deadline,
+        )
+
+    def release(self, now: float) -> Self:
+        """Due at once, on a new ticket."""
+        return replace(self.wait(now, parked=False), serial=self.serial + 1)
+
+    def restart(self, webhook: Webhook, now: float, retention: int, recovery: str | None = None) -> Self:
+        return replace(
+            self,
+            round=self.round + 1,
+            round_attempts=0,
+            recovery=recovery,
+            era=webhook.era,
+            reason=None,
+            finished_at=None,
+            deadline=int(now) + retention,
+        ).release(now)
+
+    def woken(self, now: float) -> Self:
+        """The serial stays, so a ticket that was only stuck in a backlog still counts when it comes."""
+        return replace(self, wake_at=max(now, self.due_at) + TICKET_GRACE)

@@ -1,0 +1,93 @@
+"""Events, their types, and the patterns that match types."""
+
+import re
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from hookyard.models import limits
+from hookyard.models.errors import invalid
+from hookyard.models.text import quoted
+
+ID = re.compile(rf"[A-Za-z0-9_:-]{{1,{limits.ID_LENGTH}}}")
+TYPE = re.compile(rf"[A-Za-z0-9_:./-]{{1,{limits.TYPE_LENGTH}}}")
+
+
+class Publication(Struct, frozen=True, kw_only=True):
+    """An event on its way over the bus."""
+
+    slug: str
+    tenant: int | None
+    """Known to the HTTP API alone. It keeps the event from a later tenant with the same slug."""
+    id: str
+    type: str
+    timestamp_us: int
+    accepted_us: int
+    data: bytes
+
+
+class Event(Struct, frozen=True, kw_only=True):
+    tenant: int
+    id: str
+    type: str
+    timestamp_us: int
+    accepted_us: int
+    """When Hookyard took it. History is in this order, whatever timestamp the publisher gave."""
+    data: bytes = b""
+    """JSON text. Lists of events come without it."""
+    bus_id: str = ""
+    webhooks: dict[int, int] = {}
+    """The webhooks that want it, each with the era that it was in."""
+    missed: tuple[int, ...] = ()
+    """The webhooks that would have wanted it, had they not been disabled."""
+    number: int | None = None
+    """Rises per tenant. Given only where a profile sends it."""
+    deadline: int = 0
+    """When its deliveries stop waiting."""
+    expires_at: int = 0
+    """The deadline, or later if a delivery still needs the event."""
+
+    @property
+    def position(self) -> str:
+        return position(self.accepted_us, self.id)
+
+
+class EventType(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    name: str
+    description: str | None = None
+    example: str | None = None
+    """JSON text."""
+    dialects: tuple[str, ...] = ()
+    number: int
+    created_at: float
+
+
+def position(accepted_us: int, event_id: str = "") -> str:
+    """An event's place in time, as text that sorts."""
+    return f"{accepted_us:018d}#{event_id}"
+
+
+def check_id(text: str, field: str = "id") -> str:
+    if not ID.fullmatch(text):
+        raise invalid(field, f"must be 1 to {limits.ID_LENGTH} characters of A-Z a-z 0-9 _ - :")
+    return text
+
+
+def check_type(text: str, field: str = "type") -> str:
+    if not TYPE.fullmatch(text):
+        raise invalid(field, f"must be 1 to {limits.TYPE_LENGTH} characters of A-Z a-z 0-9 _ - : . /")
+    return text
+
+
+def check_pattern(text: str, field: str = "events") -> str:
+    if text != "*" and not TYPE.fullmatch(text.removesuffix("*")):
+        raise invalid(
+            field,
+            f"{quoted(text)} must be 1 to {limits.TYPE_LENGTH} characters of A-Z a-z 0-9 _ - : . / "
+            "with a * at the end only",
+        )
+    return text
+
+
+def matches(patterns: Iterable[str], event_type: str) -> bool:
+    return any(event_type.startswith(p[:-1]) if p.endswith("*") else event_type == p for p in patterns)

@@ -1,0 +1,39 @@
+"""Spacing one webhook's attempts across all workers.
+
+The gate spaces the attempts themselves. Those that it cannot admit soon each get their own turn in a
+line, so a backlog comes back at the rate that the gate admits instead of spinning on the queue.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+HORIZON = 2.0
+"""The longest that a worker sleeps for a turn. Queues time in whole seconds, so it must exceed one."""
+
+
+class Pace(Struct, frozen=True):
+    line: int = 0
+    gate_free_at: float = 0
+    line_ends_at: float = 0
+    rev: str = ""
+
+
+class Turn(NamedTuple):
+    at: float
+    admitted: bool
+
+
+def take_turns(pace: Pace, rate: float, now: float, waited: Sequence[bool]) -> tuple[Pace, list[Turn]]:
+    """A turn for each delivery. `waited` tells those that come from the line, which newcomers may not pass."""
+    gate, end, turns = max(pace.gate_free_at, now), pace.line_ends_at, []
+    for from_line in waited:
+        if (from_line or end <= now) and gate <= now + HORIZON:
+            turns.append(Turn(gate, admitted=True))
+            gate += 1 / rate
+        else:
+            turns.append(Turn(max(end, gate), admitted=False))
+            end = max(end, gate) + 1 / rate
+    return replace(pace, gate_free_at=gate, line_ends_at=end), turns

@@ -1,0 +1,44 @@
+"""Pages of a list, and the cursors between them."""
+
+import base64
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from hookyard.models.errors import invalid
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: list[T]
+    next: str | None = None
+    """The position after which the list goes on. A short or empty page can have one."""
+
+    @property
+    def cursor(self) -> str | None:
+        return self.next and base64.urlsafe_b64encode(b"1:" + self.next.encode()).decode().rstrip("=")
+
+
+def position_of(cursor: str | None) -> str | None:
+    if not cursor:
+        return None
+    try:
+        version, _, position = base64.urlsafe_b64decode(cursor + "==").decode("ascii").partition(":")
+    except ValueError:
+        version = position = ""
+    if version != "1" or not position.isprintable() or not 0 < len(position) <= 200:
+        raise invalid("cursor", "is not a next_cursor that this list gave")
+    return position
+
+
+def ascending(items: Iterable[T], position: Callable[[T], str], limit: int, after: str | None) -> Page[T]:
+    """One page of items that come in the order of their positions."""
+    found: list[T] = []
+    for item in items:
+        if after is None or position(item) > after:
+            if len(found) == limit:
+                return Page(found, position(found[-1]))
+            found.append(item)
+    return Page(found)

@@ -1,0 +1,53 @@
+"""Tenants, keys and who is calling."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec import Struct
+
+Role = Literal["operator", "publisher", "admin", "viewer"]
+
+NO_TENANT = 0
+"""The tenant number under which operator and publisher keys are filed."""
+
+
+class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    id: str
+    number: int
+    name: str | None = None
+    email: str | None = None
+    created_at: float
+    sealed: str
+    roster: dict[int, int] = {}
+    """The version of each webhook, by id. It changes in one transaction with the webhook, which makes
+    rules across webhooks hold under concurrent requests, and tells fanout when its cache is stale."""
+    last_webhook_id: int = 0
+    rev: str = ""
+
+
+class TenantSecrets(Struct, frozen=True):
+    app_key: str
+    encryption_file: dict[str, str]
+
+    def __repr__(self) -> str:
+        return "TenantSecrets(...)"
+
+
+class Key(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    id: str
+    digest: str
+    role: Role
+    user_id: int
+    email: str | None = None
+    tenant: int = NO_TENANT
+    slug: str | None = None
+    created_at: float
+
+
+@dataclass(frozen=True)
+class Caller:
+    key: Key
+    role: Role
+    """The key's role, or a lesser one in a portal session."""
+    tenant: Tenant | None
+    """None for an operator or a publisher."""

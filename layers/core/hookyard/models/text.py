@@ -1,0 +1,33 @@
+"""Checks on the short texts that people give to things."""
+
+import re
+
+from hookyard.models import limits
+from hookyard.models.errors import invalid
+
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_EMAIL = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+")
+
+
+def check_line(text: str, field: str, limit: int = limits.NAME_LENGTH) -> str:
+    if len(text) > limit:
+        raise invalid(field, f"may be at most {limit:,} characters long", "too_long")
+    if CONTROL.search(text):
+        raise invalid(field, "may not hold line breaks or other control characters")
+    return text
+
+
+def clean_name(text: str | None, field: str = "name") -> str | None:
+    return check_line((text or "").strip(), field) or None
+
+
+def clean_email(text: str | None) -> str | None:
+    email = (text or "").strip()
+    if email and (len(email) > 254 or not _EMAIL.fullmatch(email)):
+        raise invalid("email", "must be an email address such as ops@example.com")
+    return email or None
+
+
+def quoted(text: str) -> str:
+    """A caller's text, made short and printable for an error message."""
+    return repr(text if len(text) <= 130 else text[:60] + "…")

@@ -1,0 +1,109 @@
+"""A tenant's subscription, its health and its secrets."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+State = Literal["active", "paused", "disabled"]
+HealthStatus = Literal["ready", "success", "retrying", "failed"]
+Verification = Literal["not_required", "pending", "verified", "blocked"]
+Signing = Literal["hmac", "ed25519"]
+
+
+class Health(Struct, frozen=True, omit_defaults=True):
+    """What attempts have shown. It is the same after each success, so successes write nothing."""
+
+    status: HealthStatus = "ready"
+    failing_since: float | None = None
+    stalled: bool = False
+    """Its attempts time out, so only a few run at a time."""
+    exhausted: bool = False
+    """A delivery used up its attempts, and the profile holds the rest until someone acts."""
+
+
+class Ownership(Struct, frozen=True, omit_defaults=True):
+    status: Verification = "not_required"
+    failures: int = 0
+    error: str | None = None
+    never_proved: bool = False
+    """It has needed verification since it was made, and so gets no events yet."""
+
+
+class BasicUser(Struct, frozen=True, omit_defaults=True):
+    username: str
+    from_url: bool = False
+
+
+class OAuth2Client(Struct, frozen=True, omit_defaults=True):
+    token_url: str
+    client_id: str
+    scope: str | None = None
+
+
+class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    tenant: int
+    id: int
+    uuid: str
+    url: str
+    name: str | None = None
+    events: tuple[str, ...]
+    profile: str
+    state: State = "active"
+    disabled_reason: str | None = None
+    health: Health = Health()
+    require_verification: bool = False
+    ownership: Ownership = Ownership()
+    timeout: float | None = None
+    retry_schedule: tuple[int, ...] | None = None
+    header_names: tuple[str, ...] = ()
+    basic_auth: BasicUser | None = None
+    oauth2: OAuth2Client | None = None
+    has_shared_secret: bool = False
+    signing: Signing = "hmac"
+    public_key: str | None = None
+    filter: str | None = None
+    rate_limit: float | None = None
+    sealed: str
+    created_by: int
+    owner_email: str | None = None
+    created_at: float
+    updated_at: float
+    era: int = 0
+    """Rises each time it is disabled. Waiting deliveries of an earlier era are cancelled."""
+    line: int = 0
+    """Rises each time its pace changes. Places in an earlier line are void."""
+    version: int = 0
+    """Rises with each change but those of health. See Tenant.roster."""
+    rev: str = ""
+
+    @property
+    def holding(self) -> bool:
+        return self.state == "paused" or self.health.exhausted or self.ownership.status in ("pending", "blocked")
+
+
+class SigningKeys(Struct, frozen=True, omit_defaults=True):
+    secret: str
+    private_key: str | None = None
+    until: float | None = None
+    """The end of the grace period, once they have been replaced."""
+
+    def __repr__(self) -> str:
+        return "SigningKeys(...)"
+
+
+class WebhookSecrets(Struct, frozen=True, omit_defaults=True):
+    """Stored encrypted, as Webhook.sealed."""
+
+    current: SigningKeys
+    retiring: tuple[SigningKeys, ...] = ()
+    shared_secret: str | None = None
+    """Any text, for profiles that sign in a way of their own."""
+    basic_password: str | None = None
+    client_secret: str | None = None
+    headers: dict[str, str] = {}
+
+    def signing_at(self, now: float) -> tuple[SigningKeys, ...]:
+        return (self.current, *(keys for keys in self.retiring if keys.until and now < keys.until))
+
+    def __repr__(self) -> str:
+        return "WebhookSecrets(...)"
