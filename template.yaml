@@ -1,0 +1,1052 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: Hookyard, outgoing webhooks with signatures, retries and history.
+
+Parameters:
+  AllowedNetworks:
+    Description: Comma-separated CIDRs that receivers may be in although they are not public.
+    Type: String
+    Default: ""
+    AllowedPattern: ^([0-9a-fA-F:.]+(/\d{1,3})?(, ?[0-9a-fA-F:.]+(/\d{1,3})?)*)?$
+    ConstraintDescription: must be CIDRs separated by commas, such as 10.0.0.0/16,10.1.0.0/16
+  AllowHttp:
+    Description: Whether webhook URLs may use plain HTTP.
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+  BlockedDomains:
+    Description: Comma-separated domains, such as your own, that no webhook may point at.
+    Type: String
+    Default: ""
+  CaBundle:
+    Description: The full ARN of a Secrets Manager secret that holds extra trusted roots, in PEM.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[a-z-]+:secretsmanager:.+)?$
+    ConstraintDescription: must be the full ARN of a secret
+  RetentionDays:
+    Description: How many days events and deliveries are kept.
+    Type: Number
+    Default: 30
+    MinValue: 1
+    MaxValue: 3650
+  MailFrom:
+    Description: An address verified in SES, from which tenants are mailed. Without it no mail is sent.
+    Type: String
+    Default: ""
+    AllowedPattern: ^([^@\s<>]+@[^@\s<>]+)?$
+    ConstraintDescription: must be a bare email address
+  AlarmEmail:
+    Description: An address to mail when an alarm fires. It must confirm the subscription.
+    Type: String
+    Default: ""
+    AllowedPattern: ^([^@\s<>]+@[^@\s<>]+)?$
+    ConstraintDescription: must be a bare email address
+  PublicUrl:
+    Description: The origin that links are built on. Without it, the request's own domain.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(https?://[^/\s]+)?$
+    ConstraintDescription: must be an origin with no path or last slash, such as https://hooks.example.com
+  PortalName:
+    Description: The name at the top of the portal.
+    Type: String
+    Default: ""
+    MaxLength: 60
+  PortalAccent:
+    Description: "The portal's accent colour, as #rrggbb."
+    Type: String
+    Default: ""
+    AllowedPattern: ^(#[0-9a-fA-F]{6})?$
+    ConstraintDescription: "must be a colour such as #0f766e"
+  MaxConcurrency:
+    Description: The most batches that each of the ingest, delivery and retry queues runs at once.
+    Type: Number
+    Default: 100
+    MinValue: 2
+    MaxValue: 1000
+  ApiRateLimit:
+    Description: Requests a second that the gateway lets through on each route, for all callers together.
+    Type: Number
+    Default: 1000
+    MinValue: 1
+  ApiBurstLimit:
+    Description: The burst that the gateway allows above ApiRateLimit.
+    Type: Number
+    Default: 1000
+    MinValue: 1
+  LogRetentionDays:
+    Description: How many days logs are kept.
+    Type: Number
+    Default: 30
+    AllowedValues: [1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 3653]
+  DomainName:
+    Description: A custom domain for the API and the portal. Needs CertificateArn.
+    Type: String
+    Default: ""
+  CertificateArn:
+    Description: An ACM certificate for DomainName, in this region.
+    Type: String
+    Default: ""
+  HostedZoneId:
+    Description: A Route 53 zone in which to create DomainName's record.
+    Type: String
+    Default: ""
+  VpcSubnetIds:
+    Description: Comma-separated private subnets behind a NAT gateway, for a fixed egress address.
+    Type: String
+    Default: ""
+  VpcSecurityGroupIds:
+    Description: Comma-separated security groups to use in those subnets.
+    Type: String
+    Default: ""
+
+Rules:
+  DomainHasCertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs CertificateArn.
+  SubnetsHaveSecurityGroups:
+    RuleCondition: !Not [!Equals [!Ref VpcSubnetIds, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref VpcSecurityGroupIds, ""]]
+        AssertDescription: VpcSubnetIds needs VpcSecurityGroupIds.
+
+Conditions:
+  HasCaBundle: !Not [!Equals [!Ref CaBundle, ""]]
+  SendsMail: !Not [!Equals [!Ref MailFrom, ""]]
+  MailsAlarms: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
+  HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
+  HasDomainRecord: !And [!Condition HasDomain, !Not [!Equals [!Ref HostedZoneId, ""]]]
+  InVpc: !And [!Not [!Equals [!Ref VpcSubnetIds, ""]], !Not [!Equals [!Ref VpcSecurityGroupIds, ""]]]
+
+Globals:
+  Function:
+    Runtime: python3.13
+    Architectures: [arm64]
+    MemorySize: 512
+    Layers: [!Ref CoreLayer]
+    LoggingConfig: {LogGroup: !Ref Logs}
+    Environment:
+      Variables:
+        HOOKYARD_STACK: !Ref AWS::StackName
+        HOOKYARD_TABLE: !Ref Table
+        HOOKYARD_BUS: !Ref Bus
+        HOOKYARD_DELIVERY_QUEUE: !Ref DeliveryQueue
+        HOOKYARD_RETRY_QUEUE: !Ref RetryQueue
+        HOOKYARD_JOB_QUEUE: !Ref JobQueue
+        HOOKYARD_REJECTED_QUEUE: !Ref RejectedQueue
+        HOOKYARD_STACK_KEY_SECRET: !GetAtt StackKey.Id
+        HOOKYARD_OPERATOR_KEY_SECRET: !GetAtt OperatorKey.Id
+        HOOKYARD_CA_BUNDLE: !Ref CaBundle
+        HOOKYARD_ALLOWED_NETWORKS: !Ref AllowedNetworks
+        HOOKYARD_BLOCKED_DOMAINS: !Ref BlockedDomains
+        HOOKYARD_ALLOW_HTTP: !Ref AllowHttp
+        HOOKYARD_RETENTION_DAYS: !Ref RetentionDays
+        HOOKYARD_MAIL_FROM: !Ref MailFrom
+        HOOKYARD_PUBLIC_URL: !Ref PublicUrl
+        HOOKYARD_PORTAL_NAME: !Ref PortalName
+        HOOKYARD_PORTAL_ACCENT: !Ref PortalAccent
+
+Resources:
+  # ---- Data ------------------------------------------------------------------------------------------------
+
+  Table:
+    Type: AWS::DynamoDB::Table
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      BillingMode: PAY_PER_REQUEST
+      PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
+      TimeToLiveSpecification: {AttributeName: expires, Enabled: true}
+      AttributeDefinitions:
+        - {AttributeName: pk, AttributeType: S}
+        - {AttributeName: sk, AttributeType: S}
+        - {AttributeName: lpk, AttributeType: S}
+        - {AttributeName: lsk, AttributeType: S}
+        - {AttributeName: dpk, AttributeType: S}
+        - {AttributeName: dsk, AttributeType: "N"}
+      KeySchema: [{AttributeName: pk, KeyType: HASH}, {AttributeName: sk, KeyType: RANGE}]
+      GlobalSecondaryIndexes:
+        - IndexName: lists
+          KeySchema: [{AttributeName: lpk, KeyType: HASH}, {AttributeName: lsk, KeyType: RANGE}]
+          Projection: {ProjectionType: INCLUDE, NonKeyAttributes: [v, doc, expires]}
+        - IndexName: due
+          KeySchema: [{AttributeName: dpk, KeyType: HASH}, {AttributeName: dsk, KeyType: RANGE}]
+          Projection: {ProjectionType: KEYS_ONLY}
+
+  # Never edit GenerateSecretString: that generates a new value, and the table's secrets become unreadable.
+  StackKey:
+    Type: AWS::SecretsManager::Secret
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: Encrypts the webhook secrets in Hookyard's table. Do not change or rotate it.
+      GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
+
+  OperatorKey:
+    Type: AWS::SecretsManager::Secret
+    Properties:
+      Description: Hookyard's first API key, with the operator role.
+      GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
+
+  # ---- The bus and the queues ------------------------------------------------------------------------------
+
+  Bus:
+    Type: AWS::Events::EventBus
+    Properties:
+      Name: !Ref AWS::StackName
+
+  IngestRule:
+    Type: AWS::Events::Rule
+    Properties:
+      Name: !Sub ${AWS::StackName}-ingest
+      Description: Takes every event but Hookyard's own reports.
+      EventBusName: !Ref Bus
+      EventPattern: {source: [{anything-but: hookyard}]}
+      Targets:
+        - Id: ingest
+          Arn: !GetAtt IngestQueue.Arn
+          DeadLetterConfig: {Arn: !GetAtt RuleDeadLetters.Arn}
+
+  IngestQueuePolicy:
+    Type: AWS::SQS::QueuePolicy
+    Properties:
+      Queues: [!Ref IngestQueue]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: {Service: events.amazonaws.com}
+            Action: sqs:SendMessage
+            Resource: !GetAtt IngestQueue.Arn
+            Condition: {ArnEquals: {"aws:SourceArn": !GetAtt IngestRule.Arn}}
+
+  RuleDeadLettersPolicy:
+    Type: AWS::SQS::QueuePolicy
+    Properties:
+      Queues: [!Ref RuleDeadLetters]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Principal: {Service: events.amazonaws.com}
+            Action: sqs:SendMessage
+            Resource: !GetAtt RuleDeadLetters.Arn
+            Condition: {ArnEquals: {"aws:SourceArn": !GetAtt IngestRule.Arn}}
+
+  RuleDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  # Each visibility timeout is 1.5 times its function's timeout, so a killed worker's batch returns soon.
+  IngestQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 30
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt IngestDeadLetters.Arn, maxReceiveCount: 20}
+
+  IngestDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  # First attempts.
+  DeliveryQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 90
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt DeliveryDeadLetters.Arn, maxReceiveCount: 20}
+
+  DeliveryDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  # Every wait is one more receive. Attempts are counted in the table, so the count is SQS's highest.
+  RetryQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 90
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt RetryDeadLetters.Arn, maxReceiveCount: 1000}
+
+  RetryDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  # Resumes, recoveries and purges, which would otherwise wait for the next minute.
+  JobQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 180
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt JobDeadLetters.Arn, maxReceiveCount: 20}
+
+  JobDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  RejectedQueue:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
+  # ---- Functions -------------------------------------------------------------------------------------------
+
+  CoreLayer:
+    Type: AWS::Serverless::LayerVersion
+    Metadata: {BuildMethod: makefile, BuildArchitecture: arm64}
+    Properties:
+      LayerName: !Sub ${AWS::StackName}-core
+      Description: The hookyard package and its dependencies.
+      ContentUri: layers/core
+      CompatibleRuntimes: [python3.13]
+      CompatibleArchitectures: [arm64]
+
+  ApiFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: The native API and the dialects.
+      CodeUri: functions/api
+      Handler: hookyard_api.handler.handle
+      Role: !GetAtt ApiRole.Arn
+      Timeout: 29
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: api}}
+      MemorySize: 1024
+      VpcConfig: !If
+        - InVpc
+        - {SubnetIds: !Split [",", !Ref VpcSubnetIds], SecurityGroupIds: !Split [",", !Ref VpcSecurityGroupIds]}
+        - !Ref AWS::NoValue
+      Events:
+        Default:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi}
+
+  PortalFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: The pages where tenants manage their webhooks.
+      CodeUri: functions/portal
+      Handler: hookyard_portal.handler.handle
+      Role: !GetAtt PortalRole.Arn
+      Timeout: 29
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: portal}}
+      MemorySize: 1024
+      VpcConfig: !If
+        - InVpc
+        - {SubnetIds: !Split [",", !Ref VpcSubnetIds], SecurityGroupIds: !Split [",", !Ref VpcSecurityGroupIds]}
+        - !Ref AWS::NoValue
+      Events:
+        Home:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: /portal}
+        Pages:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/portal/{proxy+}"}
+
+  FanoutFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Stores each event and queues a ticket for each webhook that wants it.
+      CodeUri: functions/fanout
+      Handler: hookyard_fanout.handler.handle
+      Role: !GetAtt FanoutRole.Arn
+      Timeout: 20
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: fanout}}
+      Events:
+        Ingest:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt IngestQueue.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+
+  DeliverFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Signs and sends requests, and records what came of them.
+      CodeUri: functions/deliver
+      Handler: hookyard_deliver.handler.handle
+      Role: !GetAtt DeliverRole.Arn
+      Timeout: 60
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver}}
+      # It feeds the retry queue that feeds it. The retry schedule bounds the chain, not Lambda's 16 hops.
+      RecursiveLoop: Allow
+      VpcConfig: !If
+        - InVpc
+        - {SubnetIds: !Split [",", !Ref VpcSubnetIds], SecurityGroupIds: !Split [",", !Ref VpcSecurityGroupIds]}
+        - !Ref AWS::NoValue
+      Events:
+        Delivery:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt DeliveryQueue.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+        Retry:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt RetryQueue.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+
+  WakeFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Issues tickets for long waits, and works through backlogs.
+      CodeUri: functions/wake
+      Handler: hookyard_wake.handler.handle
+      Role: !GetAtt WakeRole.Arn
+      Timeout: 120
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: wake}}
+      # A long job queues its own next part.
+      RecursiveLoop: Allow
+      Events:
+        Minute:
+          Type: Schedule
+          Properties: {Schedule: rate(1 minute)}
+        Job:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt JobQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: 5}
+
+  # ---- Roles -----------------------------------------------------------------------------------------------
+
+  # Roles are written out because the ones that SAM generates may read every queue in the account.
+  CommonPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What every Hookyard function does.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+            Resource: !GetAtt Logs.Arn
+          - Effect: Allow
+            Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+            Resource: !GetAtt Table.Arn
+          - Effect: Allow
+            Action: dynamodb:Query
+            Resource: [!GetAtt Table.Arn, !Sub "${Table.Arn}/index/lists", !Sub "${Table.Arn}/index/due"]
+          - Effect: Allow
+            Action: events:PutEvents
+            Resource: !GetAtt Bus.Arn
+
+  SendingPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: What a Hookyard function needs to sign and send a request.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: secretsmanager:GetSecretValue
+            Resource: [!GetAtt StackKey.Id, !If [HasCaBundle, !Ref CaBundle, !Ref AWS::NoValue]]
+
+  MailPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: SendsMail
+    Properties:
+      Description: Lets a Hookyard function send mail from MailFrom.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          # The identity may be the address or its domain, and may have a default configuration set.
+          - Effect: Allow
+            Action: ses:SendEmail
+            Resource:
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
+            Condition: {StringEqualsIfExists: {"ses:FromAddress": !Ref MailFrom}}
+
+  ApiRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !Ref CommonPolicy
+        - !Ref SendingPolicy
+        - !If [SendsMail, !Ref MailPolicy, !Ref AWS::NoValue]
+        - !If
+          - InVpc
+          - !Sub arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole
+          - !Ref AWS::NoValue
+      Policies:
+        - PolicyName: api
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["dynamodb:DeleteItem", "dynamodb:ConditionCheckItem"]
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt JobQueue.Arn]
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt OperatorKey.Id
+
+  PortalRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !Ref CommonPolicy
+        - !Ref SendingPolicy
+        - !If [SendsMail, !Ref MailPolicy, !Ref AWS::NoValue]
+        - !If
+          - InVpc
+          - !Sub arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole
+          - !Ref AWS::NoValue
+      Policies:
+        - PolicyName: portal
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["dynamodb:DeleteItem", "dynamodb:ConditionCheckItem"]
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt JobQueue.Arn]
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt OperatorKey.Id
+
+  FanoutRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !Ref CommonPolicy
+      Policies:
+        - PolicyName: fanout
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
+                Resource: !GetAtt IngestQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RejectedQueue.Arn]
+
+  DeliverRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !Ref CommonPolicy
+        - !Ref SendingPolicy
+        - !If
+          - InVpc
+          - !Sub arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole
+          - !Ref AWS::NoValue
+      Policies:
+        - PolicyName: deliver
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: dynamodb:DeleteItem
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RetryQueue.Arn]
+              - Effect: Allow
+                Action: sqs:ChangeMessageVisibility
+                Resource: !GetAtt RetryQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
+
+  WakeRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !Ref CommonPolicy
+        - !If [SendsMail, !Ref MailPolicy, !Ref AWS::NoValue]
+      Policies:
+        - PolicyName: wake
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["dynamodb:DeleteItem", "dynamodb:BatchWriteItem"]
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
+                Resource: !GetAtt JobQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
+
+  ProducerPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Attach to any role that publishes events to Hookyard's bus.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: events:PutEvents
+            Resource: !GetAtt Bus.Arn
+
+  # ---- The gateway -----------------------------------------------------------------------------------------
+
+  HttpApi:
+    Type: AWS::Serverless::HttpApi
+    Properties:
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref ApiRateLimit
+        ThrottlingBurstLimit: !Ref ApiBurstLimit
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - {CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2}
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties: {DomainName: !Ref Domain, ApiId: !Ref HttpApi, Stage: !Ref HttpApi.Stage}
+
+  DomainRecord:
+    Type: AWS::Route53::RecordSet
+    Condition: HasDomainRecord
+    Properties:
+      HostedZoneId: !Ref HostedZoneId
+      Name: !Ref DomainName
+      Type: A
+      AliasTarget:
+        DNSName: !GetAtt Domain.RegionalDomainName
+        HostedZoneId: !GetAtt Domain.RegionalHostedZoneId
+
+  # ---- Logs, alarms and the dashboard ----------------------------------------------------------------------
+
+  # One group for all functions, so that one search follows an event from end to end.
+  Logs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: !Ref LogRetentionDays
+
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+
+  AlarmSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: MailsAlarms
+    Properties: {TopicArn: !Ref AlarmTopic, Protocol: email, Endpoint: !Ref AlarmEmail}
+
+  DeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-dead-letters
+      AlarmDescription: A dead-letter queue holds messages. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      Metrics:
+        - {Id: total, Expression: SUM(METRICS())}
+        - Id: ingest
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateNumberOfMessagesVisible
+              Dimensions: [{Name: QueueName, Value: !GetAtt IngestDeadLetters.QueueName}]
+        - Id: delivery
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateNumberOfMessagesVisible
+              Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryDeadLetters.QueueName}]
+        - Id: retry
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateNumberOfMessagesVisible
+              Dimensions: [{Name: QueueName, Value: !GetAtt RetryDeadLetters.QueueName}]
+        - Id: job
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateNumberOfMessagesVisible
+              Dimensions: [{Name: QueueName, Value: !GetAtt JobDeadLetters.QueueName}]
+        - Id: rule
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateNumberOfMessagesVisible
+              Dimensions: [{Name: QueueName, Value: !GetAtt RuleDeadLetters.QueueName}]
+
+  RejectedEventsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-rejected-events
+      AlarmDescription: Events on the bus could not be used. Each waits in the rejected queue with its reason.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt RejectedQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  DeliveryLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-delivery-lag
+      AlarmDescription: Attempts start more than a minute after they are due.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: DeliveryLag
+      Dimensions: [{Name: service, Value: deliver}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Average
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 60
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
+
+  QueueBacklogAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-queue-backlog
+      AlarmDescription: Events or first attempts have waited in their queue for more than five minutes.
+      AlarmActions: [!Ref AlarmTopic]
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 300
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
+      Metrics:
+        - {Id: total, Expression: MAX(METRICS())}
+        - Id: ingest
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateAgeOfOldestMessage
+              Dimensions: [{Name: QueueName, Value: !GetAtt IngestQueue.QueueName}]
+        - Id: delivery
+          ReturnData: false
+          MetricStat:
+            Stat: Maximum
+            Period: 60
+            Metric:
+              Namespace: AWS/SQS
+              MetricName: ApproximateAgeOfOldestMessage
+              Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryQueue.QueueName}]
+
+  MessagesInFlightAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-messages-in-flight
+      AlarmDescription: Waiting retries are nearing SQS's limit of 120,000 messages in flight.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesNotVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt RetryQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 90000
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  FunctionErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-function-errors
+      AlarmDescription: A function crashed or ran out of time.
+      AlarmActions: [!Ref AlarmTopic]
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      Metrics:
+        - {Id: total, Expression: SUM(METRICS())}
+        - Id: api
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Errors
+              Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
+        - Id: portal
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Errors
+              Dimensions: [{Name: FunctionName, Value: !Ref PortalFunction}]
+        - Id: fanout
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Errors
+              Dimensions: [{Name: FunctionName, Value: !Ref FanoutFunction}]
+        - Id: deliver
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Errors
+              Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
+        - Id: wake
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Errors
+              Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
+
+  HandledErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-handled-errors
+      AlarmDescription: For three minutes, requests have got a 5xx or messages have gone back to their queue.
+      AlarmActions: [!Ref AlarmTopic]
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 3
+      TreatMissingData: notBreaching
+      Metrics:
+        - {Id: total, Expression: SUM(METRICS())}
+        - Id: api
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: Hookyard
+              MetricName: ServerErrors
+              Dimensions: [{Name: service, Value: api}, {Name: stack, Value: !Ref AWS::StackName}]
+        - Id: portal
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: Hookyard
+              MetricName: ServerErrors
+              Dimensions: [{Name: service, Value: portal}, {Name: stack, Value: !Ref AWS::StackName}]
+        - Id: fanout
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: Hookyard
+              MetricName: RecordErrors
+              Dimensions: [{Name: service, Value: fanout}, {Name: stack, Value: !Ref AWS::StackName}]
+        - Id: deliver
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: Hookyard
+              MetricName: RecordErrors
+              Dimensions: [{Name: service, Value: deliver}, {Name: stack, Value: !Ref AWS::StackName}]
+        - Id: wake
+          ReturnData: false
+          MetricStat:
+            Stat: Sum
+            Period: 60
+            Metric:
+              Namespace: Hookyard
+              MetricName: RecordErrors
+              Dimensions: [{Name: service, Value: wake}, {Name: stack, Value: !Ref AWS::StackName}]
+
+  FailedRuleTargetsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-failed-rule-targets
+      AlarmDescription: The bus could not put events on the ingest queue.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Events
+      MetricName: FailedInvocations
+      Dimensions: [{Name: EventBusName, Value: !Ref Bus}, {Name: RuleName, Value: !Sub "${AWS::StackName}-ingest"}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  WakeLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-wake-lag
+      AlarmDescription: Long waits are being woken more than five minutes late.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: WakeLag
+      Dimensions: [{Name: service, Value: wake}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 300
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
+
+  Dashboard:
+    Type: AWS::CloudWatch::Dashboard
+    Properties:
+      # Dashboard names are shared by all regions.
+      DashboardName: !Sub ${AWS::StackName}-${AWS::Region}
+      DashboardBody: !Sub |
+        {"widgets": [
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Events", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["Hookyard", "EventsStored", "service", "fanout", "stack", "${AWS::StackName}"],
+            ["Hookyard", "EventsRepeated", "service", "fanout", "stack", "${AWS::StackName}"],
+            ["Hookyard", "EventsRejected", "service", "fanout", "stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Attempts and deliveries", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["Hookyard", "Attempts", "service", "deliver", "stack", "${AWS::StackName}"],
+            ["Hookyard", "AttemptsFailed", "service", "deliver", "stack", "${AWS::StackName}"],
+            ["Hookyard", "DeliveriesDelivered", "service", "deliver", "stack", "${AWS::StackName}"],
+            ["Hookyard", "DeliveriesFailed", "service", "deliver", "stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Seconds late", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+            ["Hookyard", "DeliveryLag", "service", "deliver", "stack", "${AWS::StackName}"],
+            ["Hookyard", "WakeLag", "service", "wake", "stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Waiting messages", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${IngestQueue.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryQueue.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RetryQueue.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${JobQueue.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesNotVisible", "QueueName", "${RetryQueue.QueueName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Dead letters and rejected events", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${IngestDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RetryDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${JobDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RuleDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RejectedQueue.QueueName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "API requests", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["AWS/ApiGateway", "Count", "ApiId", "${HttpApi}"],
+            ["AWS/ApiGateway", "4xx", "ApiId", "${HttpApi}"],
+            ["AWS/ApiGateway", "5xx", "ApiId", "${HttpApi}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}"],
+            ["AWS/Lambda", "Errors", "FunctionName", "${PortalFunction}"],
+            ["AWS/Lambda", "Errors", "FunctionName", "${FanoutFunction}"],
+            ["AWS/Lambda", "Errors", "FunctionName", "${DeliverFunction}"],
+            ["AWS/Lambda", "Errors", "FunctionName", "${WakeFunction}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Handled errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["Hookyard", "ServerErrors", "service", "api", "stack", "${AWS::StackName}"],
+            ["Hookyard", "ServerErrors", "service", "portal", "stack", "${AWS::StackName}"],
+            ["Hookyard", "RecordErrors", "service", "fanout", "stack", "${AWS::StackName}"],
+            ["Hookyard", "RecordErrors", "service", "deliver", "stack", "${AWS::StackName}"],
+            ["Hookyard", "RecordErrors", "service", "wake", "stack", "${AWS::StackName}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Table capacity used", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${Table}"],
+            ["AWS/DynamoDB", "ConsumedReadCapacityUnits", "TableName", "${Table}"]]}}
+        ]}
+
+Outputs:
+  ApiUrl:
+    Description: The API. The portal is under /portal.
+    Value: !If
+      - HasPublicUrl
+      - !Ref PublicUrl
+      - !If
+        - HasDomain
+        - !Sub https://${DomainName}
+        - !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+  BusName:
+    Description: The bus to publish events to.
+    Value: !Ref Bus
+  OperatorKeySecret:
+    Description: The secret that holds the first API key.
+    Value: !GetAtt OperatorKey.Id
+  ProducerPolicy:
+    Description: A managed policy for roles that publish to the bus.
+    Value: !Ref ProducerPolicy
+  DomainTarget:
+    Condition: HasDomain
+    Description: What DomainName's DNS record must point at.
+    Value: !GetAtt Domain.RegionalDomainName
+  DashboardUrl:
+    Value: !Sub https://console.aws.amazon.com/cloudwatch/home?region=${AWS::Region}#dashboards/dashboard/${Dashboard}
+  AlarmTopic: {Value: !Ref AlarmTopic}
+  LogGroup: {Value: !Ref Logs}
+  TableName: {Value: !Ref Table}
+  IngestQueue: {Value: !Ref IngestQueue}
+  DeliveryQueue: {Value: !Ref DeliveryQueue}
+  RetryQueue: {Value: !Ref RetryQueue}
+  JobQueue: {Value: !Ref JobQueue}
+  RejectedQueue: {Value: !Ref RejectedQueue}
+  IngestDeadLetters: {Value: !Ref IngestDeadLetters}
+  DeliveryDeadLetters: {Value: !Ref DeliveryDeadLetters}
+  RetryDeadLetters: {Value: !Ref RetryDeadLetters}
+  JobDeadLetters: {Value: !Ref JobDeadLetters}
+  RuleDeadLetters: {Value: !Ref RuleDeadLetters}
