@@ -75,7 +75,7 @@ class PinnedAdapter(BaseAdapter):
                 expect_acknowledgement(sock, deadline)
             exchange = Exchange(sock, deadline)
             exchange.upload(message)
-            stream = io.BufferedReader(exchange)
+            stream: io.BufferedReader = io.BufferedReader(exchange)
             head = read_head(stream)
             body, finished = read_body(stream, head)
             reusable = finished and exchange.intact and head.status != 408

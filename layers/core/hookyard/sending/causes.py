@@ -14,6 +14,7 @@ _BY_ERRNO: dict[int | None, str] = {
     errno.ECONNRESET: "connection reset without an answer",
     errno.ECONNABORTED: _CLOSED,
     errno.EPIPE: _CLOSED,
+    errno.ENOTCONN: _CLOSED,
     errno.EHOSTUNREACH: "host unreachable",
     errno.ENETUNREACH: "network unreachable",
     errno.EADDRNOTAVAIL: "network unreachable",

@@ -7,7 +7,7 @@ import socket
 import ssl
 import threading
 
-from requests.certs import where as public_roots
+import certifi
 from urllib3.util.ssl_match_hostname import match_hostname
 
 from hookyard.sending.causes import SendError, during
@@ -54,6 +54,9 @@ class Dialler:
         secured = context.wrap_socket(sock, server_hostname=host)
         try:
             match_hostname(secured.getpeercert(), host)  # type: ignore[arg-type]
+        except OSError:
+            secured.close()
+            raise
         except ValueError:
             secured.close()
             raise SendError(f"certificate is for another host name than {host}") from None
@@ -71,7 +74,7 @@ def _context(ca_bundle: str | None) -> ssl.SSLContext:
     # `_secure` checks the name: OpenSSL would not let *.example.com cover my_app.example.com.
     context.check_hostname = False
     context.set_alpn_protocols(["http/1.1"])
-    context.load_verify_locations(public_roots())
+    context.load_verify_locations(certifi.where())
     if ca_bundle:
         try:
             # Bundles often name their authorities in comments, and `cadata` takes only ASCII.

@@ -80,7 +80,8 @@ class Tokens:
 
     def _client(self, credentials: ClientCredentials) -> _Client:
         with self._lock:
-            client = self._clients[credentials] = self._clients.pop(credentials, None) or _Client()
+            client = self._clients.pop(credentials, _Client())
+            self._clients[credentials] = client
             if len(self._clients) > MAX_CACHED_TOKENS:
                 del self._clients[next(iter(self._clients))]
             return client

@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from http.client import HTTPException, HTTPResponse
 
@@ -32,7 +33,7 @@ def read_head(stream: io.BufferedReader) -> Head:
     """
     room = MAX_HEAD_BYTES
     head = None
-    while room > 0 and (line := stream.readline(room)):
+    while room > 0 and (line := stream.readline(MAX_HEAD_BYTES)):
         room -= len(line)
         line = line.rstrip()
         if head is None:
@@ -46,7 +47,7 @@ def read_head(stream: io.BufferedReader) -> Head:
             break
     if head and not _is_interim(head):
         return head
-    raise SendError("connection closed without an answer" if room else "the reply has no final status")
+    raise SendError("connection closed without an answer" if room > 0 else "the reply has no final status")
 
 
 def read_body(stream: io.BufferedReader, head: Head) -> tuple[bytes, bool]:
@@ -60,7 +61,7 @@ def read_body(stream: io.BufferedReader, head: Head) -> tuple[bytes, bool]:
     if not chunked and length is not None and not re.fullmatch(r"[0-9]{1,18}", length):
         return b"", False
     body = _Body(stream, chunked=chunked, length=None if chunked or length is None else int(length))
-    with during("reading the reply's body"):
+    with body, during("reading the reply's body"):
         data, finished = body.read_start()
     return _decompressed(data, head), finished and head.persistent and (chunked or length is not None)
 
@@ -118,8 +119,8 @@ def _decompressed(data: bytes, head: Head) -> bytes:
         return data
     # With a gzip or zlib header, then without: "deflate" is used for both.
     for window in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):
-        try:
-            return zlib.decompressobj(window).decompress(data, MAX_BODY_BYTES) or data
-        except zlib.error:
-            continue
+        inflater = zlib.decompressobj(window)
+        with suppress(zlib.error):
+            if (plain := inflater.decompress(data, MAX_BODY_BYTES)) or inflater.eof:
+                return plain
     return data

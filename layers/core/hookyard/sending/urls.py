@@ -94,9 +94,14 @@ def ascii_name(name: str) -> str:
     """A host name as DNS knows it. Raises UnicodeError if it has no such spelling."""
     if name.isascii():
         return name.lower().removesuffix(".")
-    # Label by label, because IDNA refuses the underscores that real host names have.
     labels = idna.uts46_remap(name, std3_rules=False).removesuffix(".").split(".")
-    return ".".join(label if label.isascii() else idna.alabel(label).decode() for label in labels)
+    return ".".join(label if label.isascii() else _punycode(label) for label in labels)
+
+
+def _punycode(label: str) -> str:
+    # IDNA refuses the underscores that real host names have.
+    idna.check_label(label.replace("_", "0"))
+    return "xn--" + label.encode("punycode").decode()
 
 
 def _host_and_port(place: str) -> tuple[str, int | None]:
