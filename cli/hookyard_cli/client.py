@@ -1,0 +1,145 @@
+"""The native API over HTTP. Answers stay JSON text, so an event's data is never respelled."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import quote, urlsplit
+
+import msgspec
+
+from hookyard_cli.terminal import UserError
+
+if TYPE_CHECKING:
+    import requests
+
+Record = dict[str, msgspec.Raw]
+Shape = TypeVar("Shape")
+
+_TIMEOUTS = (10, 35)  # to connect, and to answer: the gateway itself gives up after 30 s
+_PAGE_SIZE = 200
+
+
+class ApiError(UserError):
+    """A request that did not succeed. `status` is None when no answer came."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+    @property
+    def transient(self) -> bool:
+        return self.status is None or self.status == 429 or self.status >= 500
+
+
+class Page(msgspec.Struct):
+    data: list[Record]
+    next_cursor: str | None = None
+
+
+class _FieldError(msgspec.Struct):
+    field: str
+    message: str
+
+
+class _Problem(msgspec.Struct):
+    detail: str = ""
+    title: str = ""
+    message: str = ""  # API Gateway writes its own errors in this form
+    errors: list[_FieldError] = []
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    key: str
+
+
+def route(*segments: str | int) -> str:
+    """Join path segments under /v1, so that no argument can reach a route other than its own."""
+    for segment in segments:
+        if str(segment).strip() in ("", ".", ".."):
+            raise UserError(f"'{segment}' is not a name or an id.")
+    return "/v1/" + "/".join(quote(str(segment), safe=":") for segment in segments)
+
+
+def given(**fields: object) -> dict[str, object]:
+    """Keep the fields that the user set."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def value(record: Record, name: str) -> Any:
+    return msgspec.json.decode(record.get(name, b"null"))
+
+
+class Client:
+    def __init__(self, server: Server) -> None:
+        import requests  # A tenth of a second that --help need not pay.
+
+        self._server = server
+        self._session = requests.Session()
+        # As `auth`, because a ~/.netrc entry would replace a plain header.
+        self._session.auth = self._authorize
+        # No proxy can reach this machine's loopback.
+        self._session.trust_env = urlsplit(server.url).hostname not in ("127.0.0.1", "localhost", "::1")
+
+    def call(self, method: str, path: str, body: object = None, **query: object) -> Record:
+        return self._decode(self.send(method, path, body, **query) or b"{}", Record)
+
+    def collect(
+        self, path: str, limit: int | None = None, cursor: str | None = None, **query: object
+    ) -> Page:
+        """Follow a list to its end, or to `limit` items. A short or empty page is not the end."""
+        items: list[Record] = []
+        while True:
+            size = _PAGE_SIZE if limit is None else min(_PAGE_SIZE, limit - len(items))
+            page = self._decode(self.send("GET", path, limit=size, cursor=cursor, **query), Page)
+            items += page.data
+            cursor = page.next_cursor
+            if cursor is None or (limit is not None and len(items) >= limit):
+                return Page(items, cursor)
+
+    def send(self, method: str, path: str, body: object = None, **query: object) -> bytes:
+        import requests
+
+        try:
+            response = self._session.request(
+                method,
+                self._server.url + path,
+                params={name: str(wanted) for name, wanted in given(**query).items()},
+                data=None if body is None else msgspec.json.encode(body),
+                headers={} if body is None else {"Content-Type": "application/json"},
+                timeout=_TIMEOUTS,
+                allow_redirects=False,
+            )
+        except requests.RequestException as error:
+            raise ApiError(f"No answer from {self._server.url}: {_root_cause(error)}.") from error
+        if response.status_code >= 300:
+            raise ApiError(self._explain(response), response.status_code)
+        return response.content
+
+    def _authorize(self, request: "requests.PreparedRequest") -> "requests.PreparedRequest":
+        request.headers["Authorization"] = f"Bearer {self._server.key}"
+        return request
+
+    def _decode(self, answer: bytes, shape: type[Shape]) -> Shape:
+        try:
+            return msgspec.json.decode(answer, type=shape)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise UserError(f"{self._server.url} does not answer like Hookyard's API.") from error
+
+    def _explain(self, response: "requests.Response") -> str:
+        status = response.status_code
+        if response.is_redirect:
+            return f"{self._server.url} redirects to {response.headers['Location']}. Give the API's own URL."
+        try:
+            problem = msgspec.json.decode(response.content, type=_Problem)
+        except (msgspec.DecodeError, UnicodeDecodeError):
+            problem = _Problem()
+        fields = "; ".join(f"{error.field}: {error.message.rstrip('.')}" for error in problem.errors)
+        reason = fields or problem.detail or problem.title or problem.message
+        return f"{reason or f'{self._server.url} answered {response.reason}'} (HTTP {status})"
+
+
+def _root_cause(error: BaseException) -> str:
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    return str(getattr(error, "strerror", None) or error).rstrip(".")

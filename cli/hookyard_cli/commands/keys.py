@@ -1,0 +1,73 @@
+"""`hookyard keys`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from hookyard_cli import output
+from hookyard_cli.client import given, route
+from hookyard_cli.commands.wiring import Yes, command, noun
+from hookyard_cli.options import Options
+from hookyard_cli.terminal import UserError
+
+app = noun("List and manage API keys: a tenant's, or without one the operator's own.")
+
+Owner = Annotated[
+    str | None, typer.Argument(metavar="TENANT", help="Leave out for operator and publisher keys.")
+]
+
+
+class Role(StrEnum):
+    OPERATOR = "operator"
+    PUBLISHER = "publisher"
+    ADMIN = "admin"
+    VIEWER = "viewer"
+
+
+@command(app, "list")
+def list_keys(options: Options, tenant: Owner = None) -> None:
+    """List keys. The keys themselves are never shown again."""
+    page = options.client().collect(_keys(tenant))
+    output.show_page(page, options.json, "keys", ["id", "role", "email", "user_id", "created_at"])
+
+
+@command(app, "create")
+def create(
+    options: Options,
+    tenant: Owner = None,
+    role: Annotated[Role | None, typer.Option(help="For a tenant, admin unless you say viewer.")] = None,
+    email: Annotated[
+        str | None, typer.Option(help="Its owner, who is mailed about failed challenges.")
+    ] = None,
+    token: Annotated[
+        str | None, typer.Option("--import", metavar="TOKEN", help="Use a customer's existing token.")
+    ] = None,
+) -> None:
+    """Create a key, and show it once."""
+    if tenant is None and role not in (Role.OPERATOR, Role.PUBLISHER):
+        raise UserError("Name a tenant, or give --role publisher or --role operator.")
+    body = given(role=role or Role.ADMIN, email=email, key=token)
+    output.show_record(options.client().call("POST", _keys(tenant), body), options.json)
+    if not options.json:
+        output.remark("Keep the key now: it is not shown again.")
+
+
+@command(app, "delete")
+def delete(
+    options: Options,
+    names: Annotated[list[str], typer.Argument(metavar="[TENANT] ID", help="The key's tenant, and its id.")],
+    yes: Yes = False,
+) -> None:
+    """Revoke a key."""
+    *tenant, key_id = names
+    if len(tenant) > 1:
+        raise UserError("Give one key's id, after its tenant if it has one.")
+    client = options.client()
+    output.confirm(f"Revoke the key {key_id}?", yes)
+    client.send("DELETE", _keys(tenant[0] if tenant else None, key_id))
+    output.show_done(f"Revoked the key {key_id}.", {"deleted": key_id}, options.json)
+
+
+def _keys(tenant: str | None, *key_id: str) -> str:
+    return route("keys", *key_id) if tenant is None else route("tenants", tenant, "keys", *key_id)

@@ -1,0 +1,67 @@
+"""`hookyard listen`."""
+
+import signal
+from datetime import UTC, datetime
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from hookyard_cli import output
+from hookyard_cli.terminal import UserError, plain
+
+if TYPE_CHECKING:
+    from hookyard_cli.listener import Received
+
+app = typer.Typer()
+
+
+@app.command()
+def listen(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. 0 takes a free one.")] = 9000,
+    secret: Annotated[
+        str | None,
+        typer.Option(envvar="HOOKYARD_SECRET", help="The webhook's whsec_ secret, or its whpk_ public key."),
+    ] = None,
+    status: Annotated[int, typer.Option(min=200, max=599, help="The answer. Try 500 to see retries.")] = 200,
+    headers: Annotated[bool, typer.Option("--headers", help="Print each request's headers too.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each request.")] = False,
+) -> None:
+    """Receive webhooks on this machine, check their signatures and print them."""
+    from hookyard_cli.listener import Listener
+
+    if secret is not None and not (secret := secret.strip()):
+        raise UserError("--secret is empty.")
+    show = _print_json if as_json else partial(_print_text, with_headers=headers)
+    # Blocked before any thread starts, so that they reach only the wait below.
+    stops = {signal.SIGINT, signal.SIGTERM}
+    signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+    with Listener(port, secret, status, show) as listener:
+        output.remark(f"Listening on {listener.url}. Press Ctrl+C to stop.")
+        if secret is None:
+            output.remark("Signatures are not checked: give --secret for that.")
+        signal.sigwait(stops)
+
+
+def _print_text(request: "Received", with_headers: bool) -> None:
+    if request.problem:
+        verdict, colour = f"refused: {request.problem}", "red"
+    elif request.challenge:
+        verdict, colour = "ownership challenge answered", "green"
+    else:
+        verdict, colour = ("signature verified", "green") if request.verified else ("not checked", "yellow")
+    clock = datetime.now(UTC).strftime("%H:%M:%SZ")
+    parts = [clock, f"POST {request.path}", request.headers.get("webhook-id"), str(request.status), verdict]
+    output.say("  ".join(filter(None, parts)), colour)
+    if with_headers:
+        for name, text in request.headers.items():
+            output.say(f"  {name}: {text}")
+    for line in request.body.splitlines():
+        output.say("  " + line.decode(errors="backslashreplace"))
+
+
+def _print_json(request: "Received") -> None:
+    # The body stays a string: it is what was signed, and need not be JSON.
+    fields = vars(request) | {"body": request.body.decode(errors="backslashreplace")}
+    typer.echo(plain(msgspec.json.encode(fields).decode()).encode())

@@ -1,0 +1,122 @@
+"""A Hookyard stack, on AWS or in the local emulator, as its operator sees it through AWS's own APIs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import boto3
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, NoRegionError
+
+from hookyard_cli.terminal import UserError
+
+if TYPE_CHECKING:
+    from mypy_boto3_sqs import SQSClient
+
+_AWS = Config(connect_timeout=10, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 4})
+_LOCAL = Config(connect_timeout=5, read_timeout=30, retries={"total_max_attempts": 1}, proxies={})
+
+
+@dataclass(frozen=True)
+class Depth:
+    waiting: int
+    in_flight: int
+    delayed: int
+
+    @property
+    def total(self) -> int:
+        return self.waiting + self.in_flight + self.delayed
+
+
+@dataclass(frozen=True)
+class Alarm:
+    name: str
+    state: str
+    reason: str
+
+
+@contextmanager
+def aws_errors() -> Iterator[None]:
+    """Turn what boto3 raises into one line for the user."""
+    try:
+        yield
+    except NoRegionError as error:
+        raise UserError("No AWS region is set. Give --region, or set AWS_DEFAULT_REGION.") from error
+    except NoCredentialsError as error:
+        raise UserError("No AWS credentials found. Set AWS_PROFILE, or sign in with the AWS CLI.") from error
+    except (BotoCoreError, ClientError) as error:
+        raise UserError(str(error)) from error
+
+
+class Deployment:
+    def __init__(self, name: str, session: boto3.Session, endpoint: str | None = None) -> None:
+        self.name = name
+        self.place = "the local emulator" if endpoint else session.region_name
+        self._session = session
+        self._endpoint = endpoint
+        self._config = _LOCAL if endpoint else _AWS
+
+    @classmethod
+    @aws_errors()
+    def on_aws(cls, name: str, region: str | None) -> Self:
+        return cls(name, boto3.Session(region_name=region))
+
+    @classmethod
+    @aws_errors()
+    def local(cls, endpoint: str) -> Self:
+        session = boto3.Session("test", "test", region_name="us-east-1")
+        return cls("hookyard", session, endpoint)
+
+    @cached_property
+    def sqs(self) -> "SQSClient":
+        return self._session.client("sqs", endpoint_url=self._endpoint, config=self._config)
+
+    @aws_errors()
+    def output(self, key: str) -> str:
+        if key not in self._outputs:
+            raise UserError(f"The stack {self.name} has no output {key}. Is it Hookyard, and fully deployed?")
+        return self._outputs[key]
+
+    @aws_errors()
+    def operator_key(self) -> str:
+        secrets = self._session.client("secretsmanager", endpoint_url=self._endpoint, config=self._config)
+        return secrets.get_secret_value(SecretId=self.output("OperatorKeySecret"))["SecretString"]
+
+    @aws_errors()
+    def depth(self, queue_output: str) -> Depth:
+        counts = self.sqs.get_queue_attributes(QueueUrl=self.output(queue_output), AttributeNames=["All"])
+        return Depth(
+            waiting=int(counts["Attributes"]["ApproximateNumberOfMessages"]),
+            in_flight=int(counts["Attributes"]["ApproximateNumberOfMessagesNotVisible"]),
+            delayed=int(counts["Attributes"]["ApproximateNumberOfMessagesDelayed"]),
+        )
+
+    @aws_errors()
+    def alarms(self) -> list[Alarm]:
+        # The prefix alone would give `hookyard` the alarms of `hookyard-staging` too.
+        stacks = self._session.client("cloudformation", endpoint_url=self._endpoint, config=self._config)
+        own = {
+            resource.get("PhysicalResourceId")
+            for page in stacks.get_paginator("list_stack_resources").paginate(StackName=self.name)
+            for resource in page["StackResourceSummaries"]
+        }
+        cloudwatch = self._session.client("cloudwatch", endpoint_url=self._endpoint, config=self._config)
+        return [
+            Alarm(alarm["AlarmName"], alarm["StateValue"], alarm.get("StateReason", ""))
+            for page in cloudwatch.get_paginator("describe_alarms").paginate(AlarmNamePrefix=self.name)
+            for alarm in page["MetricAlarms"]
+            if alarm["AlarmName"] in own
+        ]
+
+    @cached_property
+    def _outputs(self) -> dict[str, str]:
+        stacks = self._session.client("cloudformation", endpoint_url=self._endpoint, config=self._config)
+        try:
+            stack = stacks.describe_stacks(StackName=self.name)["Stacks"][0]
+        except ClientError as error:
+            if "does not exist" in str(error):
+                raise UserError(f"There is no stack named {self.name} in {self.place}.") from error
+            raise
+        return {output["OutputKey"]: output["OutputValue"] for output in stack.get("Outputs", [])}

@@ -1,0 +1,144 @@
+"""Tables and JSON on stdout; remarks, questions and progress on stderr. All text passes through `plain`."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+import typer
+
+from hookyard.models import jsontext
+from hookyard_cli.client import Page, Record, value
+from hookyard_cli.terminal import UserError, plain
+
+# These hold an event's data, which is shown as the text that was published.
+_VERBATIM_FIELDS = frozenset({"data", "example"})
+_COLOURS = {
+    "green": {"active", "delivered", "success", "verified", "OK"},
+    "yellow": {"paused", "held", "retrying", "INSUFFICIENT_DATA"},
+    "red": {"disabled", "failed", "blocked", "ALARM"},
+}
+_COLOURED_COLUMNS = frozenset({"state", "status", "health", "verification"})
+_UNWRAPPED_WIDTH = 1_000_000
+
+
+def say(text: str, colour: str | None = None) -> None:
+    typer.secho(plain(text), fg=colour)
+
+
+def remark(text: str) -> None:
+    typer.echo(plain(text), err=True)
+
+
+def confirm(question: str, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise UserError(f"{question} Add --yes to go ahead.")
+    typer.confirm(plain(question), abort=True, err=True)
+
+
+def print_json(document: object) -> None:
+    # Formatting moves white space only, and what `plain` writes inside a string is a JSON escape.
+    text = jsontext.indented(msgspec.json.encode(document))
+    typer.echo("\n".join(map(plain, text.split("\n"))).encode())
+
+
+def show_done(message: str, answer: object, as_json: bool) -> None:
+    if as_json:
+        print_json(answer)
+    else:
+        say(message)
+
+
+def show_record(record: Record, as_json: bool, **tables: Sequence[str]) -> None:
+    """Print a field a line, unwrapped so that it can be copied. `tables` gives nested lists' columns."""
+    if as_json:
+        print_json(record)
+        return
+    cells = {name: _cell(record, name) for name in record if name not in tables}
+    width = max(map(len, cells), default=0)
+    for name, cell in cells.items():
+        if cell:
+            typer.echo(f"{typer.style(plain(name).ljust(width), bold=True)}  {plain(cell)}")
+    for name, columns in tables.items():
+        typer.echo()
+        _show_records(msgspec.json.decode(record.get(name, b"[]"), type=list[Record]), columns, name)
+
+
+def show_page(page: Page, as_json: bool, noun: str, columns: Sequence[str]) -> None:
+    if as_json:
+        print_json(page)
+        return
+    _show_records(page.data, columns, noun)
+    if page.next_cursor:
+        remark("There may be more: raise --limit, or give --all.")
+
+
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False)
+    for column in columns:
+        table.add_column(column.replace("_", " ").upper(), overflow="fold")
+    for row in rows:
+        cells = zip(columns, map(str, row), strict=True)
+        table.add_row(*(Text(plain(cell) or "-", style=_colour(column, cell)) for column, cell in cells))
+    # A pipe gets each row on one line, for grep and awk.
+    console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED_WIDTH)
+    with console.capture() as captured:
+        console.print(table)
+    typer.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+@contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that advances a bar. Off a terminal, only the bar's last state is printed."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
+    with Progress(
+        *columns, TimeRemainingColumn(), console=Console(stderr=True), redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(plain(label), total=total)
+        yield lambda count: bar.advance(task, count)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _show_records(records: list[Record], columns: Sequence[str], noun: str) -> None:
+    if records:
+        show_table(columns, ([_cell(record, column) for column in columns] for record in records))
+    else:
+        remark(f"No {noun}.")
+
+
+def _colour(column: str, cell: str) -> str:
+    colours = (colour for colour, words in _COLOURS.items() if cell in words)
+    return next(colours, "") if column in _COLOURED_COLUMNS else ""
+
+
+def _cell(record: Record, name: str) -> str:
+    if name in _VERBATIM_FIELDS:
+        return msgspec.json.format(record.get(name, b"null"), indent=0).decode()
+    return _words(value(record, name))
+
+
+def _words(field: Any) -> str:
+    match field:
+        case None:
+            return ""
+        case bool():
+            return "yes" if field else "no"
+        case list():
+            return ", ".join(map(_words, field))
+        case dict():
+            return ", ".join(f"{name}={_words(inner)}" for name, inner in field.items() if inner is not None)
+        case _:
+            return str(field)
