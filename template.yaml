@@ -184,13 +184,13 @@ Resources:
     UpdateReplacePolicy: Retain
     Properties:
       Description: Encrypts the webhook secrets in Hookyard's table. Do not change or rotate it.
-      GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
+      GenerateSecretString: {PasswordLength: 64, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
 
   OperatorKey:
     Type: AWS::SecretsManager::Secret
     Properties:
       Description: Hookyard's first API key, with the operator role.
-      GenerateSecretString: {PasswordLength: 48, ExcludePunctuation: true}
+      GenerateSecretString: {PasswordLength: 48, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
 
   # ---- The bus and the queues ------------------------------------------------------------------------------
 
@@ -464,12 +464,10 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          # The identity may be the address or its domain, and may have a default configuration set.
+          # The identity may be the address or its domain, so the condition narrows this, not the resource.
           - Effect: Allow
             Action: ses:SendEmail
-            Resource:
-              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
-              - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
+            Resource: "*"
             Condition: {StringEqualsIfExists: {"ses:FromAddress": !Ref MailFrom}}
 
   ApiRole:
@@ -665,63 +663,85 @@ Resources:
     Condition: MailsAlarms
     Properties: {TopicArn: !Ref AlarmTopic, Protocol: email, Endpoint: !Ref AlarmEmail}
 
-  DeadLettersAlarm:
+  IngestDeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmName: !Sub ${AWS::StackName}-dead-letters
-      AlarmDescription: A dead-letter queue holds messages. Fix the cause, then run `hookyard redrive`.
+      AlarmName: !Sub ${AWS::StackName}-ingest-dead-letters
+      AlarmDescription: Messages from the ingest queue are waiting. Fix the cause, then run `hookyard redrive`.
       AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt IngestDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       EvaluationPeriods: 1
       TreatMissingData: notBreaching
-      Metrics:
-        - {Id: total, Expression: SUM(METRICS())}
-        - Id: ingest
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateNumberOfMessagesVisible
-              Dimensions: [{Name: QueueName, Value: !GetAtt IngestDeadLetters.QueueName}]
-        - Id: delivery
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateNumberOfMessagesVisible
-              Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryDeadLetters.QueueName}]
-        - Id: retry
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateNumberOfMessagesVisible
-              Dimensions: [{Name: QueueName, Value: !GetAtt RetryDeadLetters.QueueName}]
-        - Id: job
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateNumberOfMessagesVisible
-              Dimensions: [{Name: QueueName, Value: !GetAtt JobDeadLetters.QueueName}]
-        - Id: rule
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateNumberOfMessagesVisible
-              Dimensions: [{Name: QueueName, Value: !GetAtt RuleDeadLetters.QueueName}]
+
+  DeliveryDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-delivery-dead-letters
+      AlarmDescription: Messages from the delivery queue are waiting. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  RetryDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-retry-dead-letters
+      AlarmDescription: Messages from the retry queue are waiting. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt RetryDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  JobDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-job-dead-letters
+      AlarmDescription: Messages from the job queue are waiting. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt JobDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  RuleDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-rule-dead-letters
+      AlarmDescription: Events that the rule could not queue are waiting. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt RuleDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
 
   RejectedEventsAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -755,36 +775,37 @@ Resources:
       EvaluationPeriods: 5
       TreatMissingData: notBreaching
 
-  QueueBacklogAlarm:
+  IngestBacklogAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmName: !Sub ${AWS::StackName}-queue-backlog
-      AlarmDescription: Events or first attempts have waited in their queue for more than five minutes.
+      AlarmName: !Sub ${AWS::StackName}-ingest-backlog
+      AlarmDescription: A message has waited in the ingest queue for more than five minutes.
       AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt IngestQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 300
       EvaluationPeriods: 5
       TreatMissingData: notBreaching
-      Metrics:
-        - {Id: total, Expression: MAX(METRICS())}
-        - Id: ingest
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateAgeOfOldestMessage
-              Dimensions: [{Name: QueueName, Value: !GetAtt IngestQueue.QueueName}]
-        - Id: delivery
-          ReturnData: false
-          MetricStat:
-            Stat: Maximum
-            Period: 60
-            Metric:
-              Namespace: AWS/SQS
-              MetricName: ApproximateAgeOfOldestMessage
-              Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryQueue.QueueName}]
+
+  DeliveryBacklogAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-delivery-backlog
+      AlarmDescription: A message has waited in the delivery queue for more than five minutes.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 300
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
 
   MessagesInFlightAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -802,121 +823,165 @@ Resources:
       EvaluationPeriods: 1
       TreatMissingData: notBreaching
 
-  FunctionErrorsAlarm:
+  ApiCrashesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmName: !Sub ${AWS::StackName}-function-errors
-      AlarmDescription: A function crashed or ran out of time.
+      AlarmName: !Sub ${AWS::StackName}-api-crashes
+      AlarmDescription: The api function crashed or ran out of time.
       AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
+      Statistic: Sum
+      Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       EvaluationPeriods: 1
       TreatMissingData: notBreaching
-      Metrics:
-        - {Id: total, Expression: SUM(METRICS())}
-        - Id: api
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
-        - Id: portal
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref PortalFunction}]
-        - Id: fanout
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref FanoutFunction}]
-        - Id: deliver
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
-        - Id: wake
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: AWS/Lambda
-              MetricName: Errors
-              Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
 
-  HandledErrorsAlarm:
+  PortalCrashesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmName: !Sub ${AWS::StackName}-handled-errors
-      AlarmDescription: For three minutes, requests have got a 5xx or messages have gone back to their queue.
+      AlarmName: !Sub ${AWS::StackName}-portal-crashes
+      AlarmDescription: The portal function crashed or ran out of time.
       AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref PortalFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  FanoutCrashesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-fanout-crashes
+      AlarmDescription: The fanout function crashed or ran out of time.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref FanoutFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  DeliverCrashesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-deliver-crashes
+      AlarmDescription: The deliver function crashed or ran out of time.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  WakeCrashesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-wake-crashes
+      AlarmDescription: The wake function crashed or ran out of time.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-api-errors
+      AlarmDescription: For three minutes, the api function has answered some requests with a 5xx.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: ServerErrors
+      Dimensions: [{Name: service, Value: api}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       EvaluationPeriods: 3
       TreatMissingData: notBreaching
-      Metrics:
-        - {Id: total, Expression: SUM(METRICS())}
-        - Id: api
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: Hookyard
-              MetricName: ServerErrors
-              Dimensions: [{Name: service, Value: api}, {Name: stack, Value: !Ref AWS::StackName}]
-        - Id: portal
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: Hookyard
-              MetricName: ServerErrors
-              Dimensions: [{Name: service, Value: portal}, {Name: stack, Value: !Ref AWS::StackName}]
-        - Id: fanout
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: Hookyard
-              MetricName: RecordErrors
-              Dimensions: [{Name: service, Value: fanout}, {Name: stack, Value: !Ref AWS::StackName}]
-        - Id: deliver
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: Hookyard
-              MetricName: RecordErrors
-              Dimensions: [{Name: service, Value: deliver}, {Name: stack, Value: !Ref AWS::StackName}]
-        - Id: wake
-          ReturnData: false
-          MetricStat:
-            Stat: Sum
-            Period: 60
-            Metric:
-              Namespace: Hookyard
-              MetricName: RecordErrors
-              Dimensions: [{Name: service, Value: wake}, {Name: stack, Value: !Ref AWS::StackName}]
+
+  PortalErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-portal-errors
+      AlarmDescription: For three minutes, the portal function has answered some requests with a 5xx.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: ServerErrors
+      Dimensions: [{Name: service, Value: portal}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 3
+      TreatMissingData: notBreaching
+
+  FanoutErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-fanout-errors
+      AlarmDescription: For three minutes, the fanout function has failed to handle some messages.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: RecordErrors
+      Dimensions: [{Name: service, Value: fanout}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 3
+      TreatMissingData: notBreaching
+
+  DeliverErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-deliver-errors
+      AlarmDescription: For three minutes, the deliver function has failed to handle some messages.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: RecordErrors
+      Dimensions: [{Name: service, Value: deliver}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 3
+      TreatMissingData: notBreaching
+
+  WakeErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-wake-errors
+      AlarmDescription: For three minutes, the wake function has failed to handle some messages.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: Hookyard
+      MetricName: RecordErrors
+      Dimensions: [{Name: service, Value: wake}, {Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 3
+      TreatMissingData: notBreaching
 
   FailedRuleTargetsAlarm:
     Type: AWS::CloudWatch::Alarm

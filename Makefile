@@ -1,0 +1,64 @@
+# Needs only make and Python 3.11 or later. `make` alone lists the targets.
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(BIN)/uv
+INSTALL := $(UV) pip install --quiet
+LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(UPGRADE)
+ANYWHERE := --universal --python-version 3.11
+TESTED := --constraint requirements/test.txt
+
+.PHONY: help install dev lint test test-release lock
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
+
+install: .venv/installed ## set up .venv/bin/hookyard
+
+dev: install ## run the whole stack on this machine; pass flags as ARGS="--port 9000"
+	@exec $(BIN)/hookyard dev $(ARGS)
+
+lint: .venv/installed-for-tests ## check style, types and the direction of imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint ## lint, then run the tests
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
+	$(BIN)/pytest -m release $(ARGS)
+
+lock: $(UV) ## rewrite the lock files from pyproject.toml; UPGRADE=--upgrade moves to newer versions
+	$(LOCK) $(ANYWHERE) pyproject.toml --group test -o requirements/test.txt
+	$(LOCK) $(ANYWHERE) $(TESTED) pyproject.toml -o requirements/run.txt
+	$(LOCK) $(ANYWHERE) --group bootstrap -o requirements/bootstrap.txt
+	$(LOCK) $(ANYWHERE) --group sam -o requirements/sam.txt
+	$(LOCK) $(ANYWHERE) $(TESTED) --group runtime -o requirements/runtime.txt
+	$(LOCK) --python-version 3.13 --python-platform aarch64-manylinux_2_34 $(TESTED) --group layer \
+		-o layers/core/requirements.txt
+
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Hookyard needs Python 3.11 or later. Name one: make PYTHON=python3.13 ...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --require-hashes -r requirements/bootstrap.txt
+
+.venv/installed: pyproject.toml requirements/run.txt | $(UV)
+	$(INSTALL) --python .venv --require-hashes -r requirements/run.txt
+	$(INSTALL) --python .venv --no-deps --editable .
+	@touch $@
+
+.venv/installed-for-tests: .venv/installed requirements/test.txt
+	$(INSTALL) --python .venv --require-hashes -r requirements/test.txt
+	@touch $@
+
+.venv-sam/installed: requirements/sam.txt | $(UV)
+	$(UV) venv --quiet --clear --python $(BIN)/python .venv-sam
+	$(INSTALL) --python .venv-sam --require-hashes -r $<
+	@touch $@
+
+# PYENV_VERSION lets pyenv's shim answer while another version is selected.
+.venv-runtime/installed: requirements/runtime.txt | $(UV)
+	PYENV_VERSION=3.13 $(UV) venv --quiet --clear --python 3.13 .venv-runtime
+	$(INSTALL) --python .venv-runtime --require-hashes -r $<
+	@touch $@

@@ -1,0 +1,1 @@
+"""`hookyard dev`: the real template, deployed into an AWS emulator on loopback."""

@@ -1,0 +1,134 @@
+"""The emulator's own process: ministack on a socket that it is handed, until its input closes.
+
+Stopping on end of input means that it saves its state and takes its workers along even when
+`hookyard dev` is killed outright. This is the only module that reaches inside ministack, whose version
+is pinned for that reason.
+"""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import time
+from collections import Counter
+from typing import Any
+
+from hypercorn.asyncio import serve
+from hypercorn.config import Config
+from ministack.app import app
+from ministack.core import lambda_runtime
+from ministack.services import lambda_svc, sqs
+
+_DRAIN_SECONDS = 3
+_MIXED_BATCHES = 2
+_BATCHES_PER_GROUP = 3
+_printing = threading.Lock()
+_polling = threading.Event()
+
+
+def _relay_function_output() -> None:
+    """Pass on each line as a function writes it.
+
+    ministack would keep the lines for ever, show them only when the batch ends, and wait 50 ms after
+    each invocation in case more came.
+    """
+
+    def relay(worker: Any) -> None:
+        for line in worker._proc.stderr:
+            with _printing:
+                print(line, end="", flush=True)
+
+    lambda_runtime.Worker._read_stderr = relay
+    lambda_runtime.Worker._drain_stderr_bounded = lambda _: ""
+    lambda_svc._emit_lambda_logs = lambda *_, **__: None
+
+
+def _poll_only_when_told() -> None:
+    """A batch cut off by a code update or by the shutdown would stay hidden for its visibility timeout."""
+    poll = lambda_svc._poll_sqs
+    lambda_svc._poll_sqs = lambda: _polling.is_set() and poll()
+
+
+def _share_workers_fairly() -> None:
+    """Keep one webhook's backlog from taking every worker.
+
+    On AWS, fair queues and Lambda's scaling do this. Here a worker is a process and there are few, so once
+    a queue is busy each batch holds one message group, the least busy first, and a group has a few at most.
+    """
+    collect, dispatch = sqs._collect_msgs, lambda_svc._dispatch_esm_batch
+    running: dict[object, tuple[str, str | None]] = {}  # each batch's queue, and its group unless mixed
+
+    def collect_fairly(queue: dict[str, Any], count: int, visibility: int) -> Any:
+        busy = Counter(group for name, group in list(running.values()) if name == queue["name"])
+        if busy.total() < _MIXED_BATCHES:
+            return collect(queue, count, visibility)
+        now = time.time()
+        waiting = dict.fromkeys(m.get("group_id") for m in queue["messages"] if m["visible_at"] <= now)
+        group = min(waiting, key=busy.__getitem__, default=None)
+        if busy[group] >= _BATCHES_PER_GROUP:
+            return []
+        messages = [message for message in queue["messages"] if message.get("group_id") == group]
+        return collect(queue | {"messages": messages}, count, visibility)
+
+    def dispatch_counted(mapping: str, run: Any, *arguments: Any) -> None:
+        *_, batch, _, queue_name = arguments
+        groups = {message.get("group_id") for message in batch}
+        token = object()
+        running[token] = queue_name, groups.pop() if len(groups) == 1 else None
+
+        def run_counted() -> None:
+            try:
+                run(*arguments)
+            finally:
+                del running[token]
+
+        dispatch(mapping, run_counted)
+
+    sqs._collect_msgs, lambda_svc._dispatch_esm_batch = collect_fairly, dispatch_counted
+    # A template's number parameter arrives as text, which ministack would compare with a number.
+    lambda_svc._sqs_esm_concurrency = lambda mapping, *_: int(mapping["ScalingConfig"]["MaximumConcurrency"])
+
+
+def _obey_input(stop: threading.Event) -> None:
+    for _ in sys.stdin:
+        _polling.set()
+    stop.set()
+
+
+def _wait_for_stop(stop: threading.Event) -> None:
+    stop.wait()
+    _polling.clear()
+    deadline = time.monotonic() + _DRAIN_SECONDS
+    while lambda_svc._esm_inflight and time.monotonic() < deadline:
+        time.sleep(0.02)
+    lambda_runtime.reset()
+
+
+def main() -> None:
+    _relay_function_output()
+    _poll_only_when_told()
+    _share_workers_fairly()
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    threading.Thread(target=_obey_input, args=(stop,), daemon=True).start()
+
+    config = Config()
+    config.bind = [f"fd://{sys.argv[1]}"]
+    config.keep_alive_timeout = 75
+    config.graceful_timeout = 0.5
+    config.loglevel = "WARNING"
+    loop = asyncio.new_event_loop()
+    try:
+        loop.run_until_complete(
+            serve(app, config, shutdown_trigger=lambda: asyncio.to_thread(_wait_for_stop, stop))
+        )
+    except Exception as error:
+        print(f"The emulator failed: {error!r}", flush=True)
+    # The state is saved by now. Any worker that is left shares this process's group.
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main()

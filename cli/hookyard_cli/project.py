@@ -1,0 +1,75 @@
+"""The SAM project: the template and the code that it names, in a checkout or in the installed package."""
+
+import difflib
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from samtranslator.yaml_helper import yaml_parse
+
+from hookyard_cli.terminal import UserError
+
+_HERE = Path(__file__).parent
+# The wheel holds the project's loose files in `stack`, laid out as they are in a checkout.
+ROOT = _HERE / "stack" if (_HERE / "stack").is_dir() else _HERE.parents[1]
+_LOOSE_FILES = (
+    "template.yaml",
+    "samconfig.toml",
+    "layers/core/Makefile",
+    "layers/core/build_layer.py",
+    "layers/core/requirements.txt",
+)
+
+
+def template() -> dict[str, Any]:
+    parsed: dict[str, Any] = yaml_parse((ROOT / "template.yaml").read_text(encoding="utf-8"))
+    return parsed
+
+
+def code_folders(template: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """For each function and layer: its properties, the one that names its folder, and its package."""
+    for resource in template["Resources"].values():
+        properties = resource.get("Properties", {})
+        if "CodeUri" in properties:
+            yield properties, "CodeUri", properties["Handler"].partition(".")[0]
+        elif "ContentUri" in properties:
+            yield properties, "ContentUri", "hookyard"
+
+
+def package_files(package: str) -> dict[str, bytes]:
+    """A package's source files, by their paths from the folder that holds it."""
+    spec = find_spec(package)
+    if spec is None or spec.origin is None:
+        raise UserError(f"The template names the package {package}, which is not installed.")
+    folder = Path(spec.origin).parent
+    return {
+        path.relative_to(folder.parent).as_posix(): path.read_bytes()
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+def copy_to(target: Path) -> None:
+    """Lay the project out in `target`, ready for `sam build`."""
+    files = {name: (ROOT / name).read_bytes() for name in _LOOSE_FILES}
+    for properties, field, package in code_folders(template()):
+        files |= {f"{properties[field]}/{path}": content for path, content in package_files(package).items()}
+    for name, content in files.items():
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        (target / name).write_bytes(content)
+
+
+def parse_parameters(pairs: list[str]) -> dict[str, str]:
+    """Read NAME=VALUE pairs, and refuse a name that the template does not have."""
+    known = list(template()["Parameters"])
+    values = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise UserError(f"A parameter is written NAME=VALUE, not {pair}.")
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known) or known
+            raise UserError(f"There is no parameter {name}. Try {', '.join(nearest)}.")
+        values[name] = value
+    return values

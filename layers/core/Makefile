@@ -1,0 +1,3 @@
+# `sam build` runs this target.
+build-CoreLayer:
+	python3 build_layer.py "$(ARTIFACTS_DIR)"

@@ -1,0 +1,75 @@
+"""Builds the layer: the hookyard package and its locked dependencies, for Lambda, on any machine.
+
+SAM's own Python builder ships no bytecode, and /opt is read-only, so every cold start would compile
+pydantic, boto3 and the rest afresh.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+HERE = Path(__file__).parent
+PYTHON = "3.13"
+MACHINES = {"arm64": "aarch64", "x86_64": "x86_64"}
+GLIBC_MINORS = range(17, 35)  # the runtime has glibc 2.34
+# botocore describes some 400 services, which is most of its size.
+AWS_SERVICES = {"dynamodb", "events", "secretsmanager", "ses", "sqs"}
+
+
+def install_dependencies(target: Path, architecture: str) -> None:
+    machine = MACHINES[architecture]
+    platforms = [f"manylinux2014_{machine}", *(f"manylinux_2_{minor}_{machine}" for minor in GLIBC_MINORS)]
+    # An environment of its own, because this interpreter may have no pip.
+    with tempfile.TemporaryDirectory() as tools:
+        venv.create(tools, with_pip=True, symlinks=True)
+        subprocess.run(
+            [
+                *(f"{tools}/bin/pip", "install", "--quiet", "--disable-pip-version-check"),
+                *("--require-hashes", "--no-deps", "--no-compile", "--only-binary=:all:"),
+                *("--implementation=cp", f"--python-version={PYTHON}"),
+                *(f"--platform={platform}" for platform in platforms),
+                *(f"--target={target}", f"--requirement={HERE / 'requirements.txt'}"),
+            ],
+            check=True,
+        )
+
+
+def prune(target: Path) -> None:
+    services = [path for path in (target / "botocore/data").iterdir() if path.is_dir()]
+    for unused in [target / "bin", *(path for path in services if path.name not in AWS_SERVICES)]:
+        shutil.rmtree(unused)
+
+
+def compile_bytecode(target: Path) -> None:
+    python = shutil.which(f"python{PYTHON}")
+    # pyenv's shim is on the path even when another version is selected.
+    environment = {**os.environ, "PYENV_VERSION": PYTHON}
+    if not python or subprocess.run([python, "-V"], env=environment, capture_output=True).returncode:
+        print(
+            f"No python{PYTHON} found: the layer has no bytecode, so cold starts are slower.", file=sys.stderr
+        )
+        return
+    # Zipping changes modification times, so the bytecode must not depend on them.
+    options = ["-q", "-j0", "--invalidation-mode=unchecked-hash", "-s", str(target), "-p", "/opt/python"]
+    subprocess.run([python, "-m", "compileall", *options, str(target)], env=environment, check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--architecture", choices=MACHINES, default="arm64")
+    arguments = parser.parse_args()
+    target = arguments.folder.resolve() / "python"
+    install_dependencies(target, arguments.architecture)
+    prune(target)
+    shutil.copytree(HERE / "hookyard", target / "hookyard", ignore=shutil.ignore_patterns("__pycache__"))
+    compile_bytecode(target)
+
+
+if __name__ == "__main__":
+    main()
