@@ -96,12 +96,10 @@ def _lines(name: str) -> Iterator[bytes]:
 
 
 def _event(text: bytes) -> tuple[str | None, bytes]:
-    if text in (b"{", b"["):
-        raise Unreadable(f"this is JSON spread over lines, but {_SHAPE}")
+    if text == b"{" or not text.startswith(b"{"):
+        raise Unreadable(f"{quoted(text[:20].decode(errors='replace'))} is not a JSON object; {_SHAPE}")
     jsontext.check(text)
-    members = jsontext.members(text)
-    if members is None:
-        raise Unreadable(f"not a JSON object: {_SHAPE}")
+    members = jsontext.members(text) or {}
     if unknown := [name for name in members if name not in _FIELDS]:
         raise Unreadable(f"unknown field {quoted(unknown[0])} (an event has {', '.join(_FIELDS)})")
     event_type, event_id = _string(members, "type"), _string(members, "id")

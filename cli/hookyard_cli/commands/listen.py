@@ -1,5 +1,6 @@
 """`hookyard listen`."""
 
+import re
 import signal
 from datetime import UTC, datetime
 from functools import partial
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_KEY = re.compile(r"(whsec_[A-Za-z0-9+/]{32,86}|whpk_[A-Za-z0-9+/]{43})={0,2}")
+
 
 @app.command()
 def listen(
@@ -31,8 +34,10 @@ def listen(
     """Receive webhooks on this machine, check their signatures and print them."""
     from hookyard_cli.listener import Listener
 
-    if secret is not None and not (secret := secret.strip()):
-        raise UserError("--secret is empty.")
+    if secret is not None and not _KEY.fullmatch(secret := secret.strip()):
+        raise UserError(
+            "--secret is not a whsec_ secret or a whpk_ public key. See `hookyard webhooks secret`."
+        )
     show = _print_json if as_json else partial(_print_text, with_headers=headers)
     # Blocked before any thread starts, so that they reach only the wait below.
     stops = {signal.SIGINT, signal.SIGTERM}

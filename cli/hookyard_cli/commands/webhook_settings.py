@@ -1,5 +1,6 @@
 """The flags that `webhooks create` and `webhooks update` share, and the API fields that they set."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -45,6 +46,9 @@ class Settings:
     ] = None
 
     def fields(self) -> dict[str, object]:
+        # JSON has no NaN, and null in its place would remove the limit.
+        if not math.isfinite(self.rate_limit or 0):
+            raise UserError("--rate-limit takes a number of requests a second.")
         return given(
             events=arguments.split_commas(self.events),
             name=self.name,

@@ -1,22 +1,25 @@
 """A Hookyard stack, on AWS or in the local emulator, as its operator sees it through AWS's own APIs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, NoRegionError
 
+from hookyard_cli.local import emulator
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
+    from mypy_boto3_cloudformation import CloudFormationClient
+    from mypy_boto3_cloudwatch import CloudWatchClient
+    from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
 
 _AWS = Config(connect_timeout=10, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 4})
-_LOCAL = Config(connect_timeout=5, read_timeout=30, retries={"total_max_attempts": 1}, proxies={})
 
 
 @dataclass(frozen=True)
@@ -50,28 +53,24 @@ def aws_errors() -> Iterator[None]:
         raise UserError(str(error)) from error
 
 
-class Deployment:
-    def __init__(self, name: str, session: boto3.Session, endpoint: str | None = None) -> None:
+class Stack:
+    def __init__(self, name: str, place: str, connect: Callable[[Any], Any]) -> None:
         self.name = name
-        self.place = "the local emulator" if endpoint else session.region_name
-        self._session = session
-        self._endpoint = endpoint
-        self._config = _LOCAL if endpoint else _AWS
+        self.place = place
+        self.sqs: SQSClient = connect("sqs")
+        self._stacks: CloudFormationClient = connect("cloudformation")
+        self._connect = connect
 
     @classmethod
     @aws_errors()
     def on_aws(cls, name: str, region: str | None) -> Self:
-        return cls(name, boto3.Session(region_name=region))
+        session = boto3.Session(region_name=region)
+        return cls(name, session.region_name, partial(session.client, config=_AWS))
 
     @classmethod
     @aws_errors()
     def local(cls, endpoint: str) -> Self:
-        session = boto3.Session("test", "test", region_name="us-east-1")
-        return cls("hookyard", session, endpoint)
-
-    @cached_property
-    def sqs(self) -> "SQSClient":
-        return self._session.client("sqs", endpoint_url=self._endpoint, config=self._config)
+        return cls("hookyard", "the local emulator", partial(emulator.client, endpoint=endpoint))
 
     @aws_errors()
     def output(self, key: str) -> str:
@@ -81,7 +80,7 @@ class Deployment:
 
     @aws_errors()
     def operator_key(self) -> str:
-        secrets = self._session.client("secretsmanager", endpoint_url=self._endpoint, config=self._config)
+        secrets: SecretsManagerClient = self._connect("secretsmanager")
         return secrets.get_secret_value(SecretId=self.output("OperatorKeySecret"))["SecretString"]
 
     @aws_errors()
@@ -96,13 +95,12 @@ class Deployment:
     @aws_errors()
     def alarms(self) -> list[Alarm]:
         # The prefix alone would give `hookyard` the alarms of `hookyard-staging` too.
-        stacks = self._session.client("cloudformation", endpoint_url=self._endpoint, config=self._config)
         own = {
             resource.get("PhysicalResourceId")
-            for page in stacks.get_paginator("list_stack_resources").paginate(StackName=self.name)
+            for page in self._stacks.get_paginator("list_stack_resources").paginate(StackName=self.name)
             for resource in page["StackResourceSummaries"]
         }
-        cloudwatch = self._session.client("cloudwatch", endpoint_url=self._endpoint, config=self._config)
+        cloudwatch: CloudWatchClient = self._connect("cloudwatch")
         return [
             Alarm(alarm["AlarmName"], alarm["StateValue"], alarm.get("StateReason", ""))
             for page in cloudwatch.get_paginator("describe_alarms").paginate(AlarmNamePrefix=self.name)
@@ -112,9 +110,8 @@ class Deployment:
 
     @cached_property
     def _outputs(self) -> dict[str, str]:
-        stacks = self._session.client("cloudformation", endpoint_url=self._endpoint, config=self._config)
         try:
-            stack = stacks.describe_stacks(StackName=self.name)["Stacks"][0]
+            stack = self._stacks.describe_stacks(StackName=self.name)["Stacks"][0]
         except ClientError as error:
             if "does not exist" in str(error):
                 raise UserError(f"There is no stack named {self.name} in {self.place}.") from error

@@ -1,0 +1,75 @@
+import hashlib
+import hmac
+import time
+from datetime import UTC, datetime
+
+import pytest
+import requests
+from standardwebhooks import Webhook
+
+from hookyard.sending import signing
+from hookyard_cli.listener import Listener
+from hookyard_cli.terminal import UserError
+
+SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
+BODY = '{"t":"é","price":1.10}'
+
+
+def exchange(secret, headers=None, body=BODY, path="/hook", status=200):
+    seen = []
+    with Listener(0, secret, status, seen.append) as listener, requests.Session() as session:
+        session.trust_env = False
+        response = session.post(listener.url + path, data=body.encode(), headers=headers, timeout=10)
+    (received,) = seen
+    return response, received
+
+
+def signed_by_the_reference_library():
+    now = datetime.now(UTC)
+    return {
+        "Webhook-Id": "evt_1",
+        "Webhook-Timestamp": str(int(now.timestamp())),
+        "Webhook-Signature": Webhook(SECRET).sign("evt_1", now, BODY),
+    }
+
+
+def test_a_signed_request_is_verified_and_gets_the_chosen_status():
+    response, received = exchange(SECRET, signed_by_the_reference_library(), status=503)
+    assert (response.status_code, received.verified, received.body) == (503, True, BODY.encode())
+
+
+def test_a_changed_body_is_refused_with_the_reason():
+    response, received = exchange(SECRET, signed_by_the_reference_library(), body="{}")
+    assert (response.status_code, received.verified, received.problem) == (401, False, "no signature matches")
+
+
+def test_a_public_key_verifies_an_ed25519_signature():
+    key = signing.new_private_key()
+    headers = signing.signed_headers([key], "evt_1", int(time.time()), BODY.encode())
+    assert exchange(signing.public_key(key), headers)[1].verified is True
+
+
+def test_without_a_secret_a_request_is_taken_but_not_called_verified():
+    response, received = exchange(None)
+    assert (response.status_code, received.verified) == (200, None)
+
+
+def test_a_challenge_is_answered_whatever_status_deliveries_get():
+    response, _ = exchange(SECRET, path="/hook?a=1&challenge_code=abc", status=500)
+    expected = hmac.new(SECRET.encode(), b"abc", hashlib.sha256).hexdigest()
+    assert response.status_code == 200
+    assert response.json() == {"challenge_code": "abc", "challenge_response": expected}
+
+
+@pytest.mark.parametrize(
+    "secret", [None, signing.public_key(signing.new_private_key())], ids=["none", "public"]
+)
+def test_a_challenge_fails_without_the_secret(secret):
+    response, received = exchange(secret, path="/?challenge_code=abc")
+    assert response.status_code == 400
+    assert "secret" in received.problem
+
+
+def test_a_port_in_use_is_named():
+    with Listener(0, None, 200, print) as first, pytest.raises(UserError, match=f"port {first.port}"):
+        Listener(first.port, None, 200, print)
