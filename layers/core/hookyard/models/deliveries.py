@@ -37,6 +37,10 @@ class Ref(NamedTuple):
     event: str
     accepted_us: int
 
+    @classmethod
+    def of(cls, event: Event, webhook_id: int) -> "Ref":
+        return cls(event.tenant, webhook_id, event.id, event.accepted_us)
+
 
 class Ticket(Struct, frozen=True, kw_only=True):
     v: int
@@ -78,7 +82,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @classmethod
     def implied_by(cls, event: Event, slug: str, webhook_id: int) -> Self:
         return cls(
-            ref=Ref(event.tenant, webhook_id, event.id, event.accepted_us),
+            ref=Ref.of(event, webhook_id),
             slug=slug,
             type=event.type,
             status="pending",
@@ -111,6 +115,9 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
             return (self.finished_at or 0) + RESEND_WINDOW
         # The margin lets wake be a week late without anything unfinished losing its event.
         return 0 if self.wake_at is None else self.wake_at + RESEND_WINDOW
+
+    def expired(self, now: float) -> bool:
+        return self.finished and now >= self.expires_at
 
     def cancellation(self, webhook: Webhook | None) -> str | None:
         """Why it must not wait any longer, if it must not."""

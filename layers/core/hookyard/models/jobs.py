@@ -60,3 +60,8 @@ class Job(Struct, frozen=True, kw_only=True):
     due_at: float
     """No worker may start it before then. A worker pushes it ahead to keep others out."""
     rev: str = ""
+
+
+class JobTicket(Struct, frozen=True):
+    v: int
+    job: str

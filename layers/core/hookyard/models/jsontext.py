@@ -30,7 +30,9 @@ def decode(raw: bytes) -> str:
 def check(text: bytes, depth: int = limits.DATA_DEPTH + _ENVELOPE_DEPTH) -> None:
     """Refuse what is not one JSON value. The depth comes first, since parsers recurse."""
     if _deeper_than(text, depth):
-        raise Unreadable(f"the JSON is nested too deeply; data may be at most {limits.DATA_DEPTH} levels deep")
+        raise Unreadable(
+            f"the JSON is nested too deeply; data may be at most {limits.DATA_DEPTH} levels deep"
+        )
     try:
         text.decode()
         msgspec.json.decode(text, type=msgspec.Raw)
@@ -96,4 +98,6 @@ def _cause(text: bytes, error: msgspec.DecodeError) -> str:
         return f"\\{lone.decode(errors='replace')} is a lone surrogate, which is no character"
     if word := re.search(rb"\b(NaN|Infinity)\b", _STRINGS.sub(b"", text)):
         return f"{word[1].decode()} is not a JSON number"
-    return str(error).removeprefix("JSON is malformed: ").replace("Input data was truncated", "it ends too soon")
+    return (
+        str(error).removeprefix("JSON is malformed: ").replace("Input data was truncated", "it ends too soon")
+    )

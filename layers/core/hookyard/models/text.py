@@ -17,6 +17,16 @@ def check_line(text: str, field: str, limit: int = limits.NAME_LENGTH) -> str:
     return text
 
 
+def check_token(text: str, field: str, shortest: int) -> str:
+    """A credential that has to travel in a header."""
+    token = text.strip()
+    if not re.fullmatch(rf"[!-~]{{{shortest},{limits.CREDENTIAL_LENGTH}}}", token):
+        raise invalid(
+            field, f"must be at least {shortest} and at most 1,024 printable ASCII characters, without spaces"
+        )
+    return token
+
+
 def clean_name(text: str | None, field: str = "name") -> str | None:
     return check_line((text or "").strip(), field) or None
 

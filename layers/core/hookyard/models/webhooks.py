@@ -78,7 +78,9 @@ class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def holding(self) -> bool:
-        return self.state == "paused" or self.health.exhausted or self.ownership.status in ("pending", "blocked")
+        return (
+            self.state == "paused" or self.health.exhausted or self.ownership.status in ("pending", "blocked")
+        )
 
 
 class SigningKeys(Struct, frozen=True, omit_defaults=True):

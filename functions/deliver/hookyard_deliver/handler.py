@@ -1,0 +1,21 @@
+"""Triggered by the delivery queue and the retry queue."""
+
+from typing import Any
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from hookyard.aws.queues import batch_response, incoming
+from hookyard.pipeline.deliver import Deliver
+from hookyard.telemetry import tallied
+from hookyard.yard import Handler, Yard, time_left
+
+
+def build(yard: Yard) -> Handler:
+    def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+        with tallied(yard.settings.stack) as tally:
+            return batch_response(Deliver(yard, tally, time_left(context)).run(incoming(event)))
+
+    return handle
+
+
+handle = build(Yard())

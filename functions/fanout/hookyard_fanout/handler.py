@@ -1,0 +1,24 @@
+"""Triggered by the ingest queue."""
+
+from typing import Any
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from hookyard.aws.queues import batch_response, incoming
+from hookyard.pipeline.fanout import Fanout
+from hookyard.pipeline.routing import Routes
+from hookyard.telemetry import tallied
+from hookyard.yard import Handler, Yard, time_left
+
+
+def build(yard: Yard) -> Handler:
+    routes = Routes(yard.table)
+
+    def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+        with tallied(yard.settings.stack) as tally:
+            return batch_response(Fanout(yard, routes, tally, time_left(context)).run(incoming(event)))
+
+    return handle
+
+
+handle = build(Yard())

@@ -1,0 +1,24 @@
+"""Triggered by the schedule, each minute, and by the job queue."""
+
+from typing import Any
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from hookyard.aws.queues import batch_response, incoming
+from hookyard.pipeline import job_runner, wake
+from hookyard.telemetry import tallied
+from hookyard.yard import Handler, Yard, time_left
+
+
+def build(yard: Yard) -> Handler:
+    def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+        with tallied(yard.settings.stack) as tally:
+            if "Records" in event:
+                return batch_response(job_runner.run(yard, incoming(event), tally, time_left(context)))
+            wake.sweep(yard, tally, time_left(context))
+            return {}
+
+    return handle
+
+
+handle = build(Yard())

@@ -1,0 +1,99 @@
+"""One signed request to a receiver. Deliveries, test sends and challenges all go out through here."""
+
+import base64
+
+from msgspec.structs import replace
+
+from hookyard import tenants
+from hookyard.models import limits
+from hookyard.models.deliveries import Attempt
+from hookyard.models.events import Event
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.profiles import profile_of
+from hookyard.profiles.profile import Parties
+from hookyard.sending import signing
+from hookyard.sending.messages import ClientCredentials, Outcome, Request
+from hookyard.yard import Yard
+
+
+def secrets_of(yard: Yard, webhook: Webhook) -> WebhookSecrets:
+    return yard.vault.unseal(webhook.sealed, _context(webhook), WebhookSecrets)
+
+
+def sealing(yard: Yard, webhook: Webhook, secrets: WebhookSecrets) -> Webhook:
+    return replace(webhook, sealed=yard.vault.seal(secrets, _context(webhook)))
+
+
+def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
+    return Parties(
+        tenant, webhook, secrets_of(yard, webhook), lambda: tenants.secrets_of(yard, tenant).encryption_file
+    )
+
+
+def make(
+    yard: Yard, tenant: Tenant, webhook: Webhook, event: Event, timeout: float
+) -> tuple[Attempt, Outcome]:
+    """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form."""
+    profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), yard.clock.now()
+    body = profile.body(parties, event)
+    outcome = yard.sender.send(
+        signed(parties, event.id, body, profile.headers(parties, event, body), now, timeout)
+    )
+    success = outcome.status_code is not None and outcome.status_code in profile.accepts
+    attempt = Attempt(
+        at=round(now, 3),
+        success=success,
+        status_code=outcome.status_code,
+        error=None if success else _error(webhook, outcome),
+        duration_ms=outcome.duration_ms,
+        response=_kept(outcome.body),
+    )
+    return attempt, outcome
+
+
+def signed(
+    parties: Parties, event_id: str, body: bytes, extra: dict[str, str], now: float, timeout: float
+) -> Request:
+    webhook, secrets = parties.webhook, parties.secrets
+    keys = [keys.private_key or keys.secret for keys in secrets.signing_at(now)]
+    headers = [
+        ("Content-Type", "application/json"),
+        ("User-Agent", "Hookyard"),
+        *secrets.headers.items(),
+        *extra.items(),
+        *signing.signed_headers(keys, event_id, int(now), body).items(),
+    ]
+    if webhook.basic_auth:
+        login = f"{webhook.basic_auth.username}:{secrets.basic_password}".encode()
+        headers.append(("Authorization", f"Basic {base64.b64encode(login).decode()}"))
+    oauth2 = None
+    if client := webhook.oauth2:
+        oauth2 = ClientCredentials(
+            client.token_url, client.client_id, secrets.client_secret or "", client.scope
+        )
+    last_of_each = {name.lower(): (name, value) for name, value in headers}
+    return Request(webhook.url, dict(last_of_each.values()), body, timeout, oauth2)
+
+
+def _error(webhook: Webhook, outcome: Outcome) -> str | None:
+    """What a status code does not say by itself."""
+    if outcome.status_code is None:
+        return outcome.error
+    if 300 <= outcome.status_code < 400 and outcome.location:
+        # A redirect often repeats the URL's query, which may hold a token.
+        location = outcome.location.partition("?")[0] if "?" in webhook.url else outcome.location
+        return f"redirected to {_kept(location.encode(errors='replace'))}, and redirects are not followed"
+    if 200 <= outcome.status_code < 300:
+        return f"the {webhook.profile} profile does not count {outcome.status_code} as success"
+    return None
+
+
+def _kept(reply: bytes) -> str:
+    # A bad byte becomes three, so the text is cut again after decoding.
+    text = reply[: limits.REPLY_BYTES_KEPT + 3].decode(errors="replace")
+    return text.encode()[: limits.REPLY_BYTES_KEPT].decode(errors="ignore")
+
+
+def _context(webhook: Webhook) -> str:
+    return f"webhook/{webhook.tenant}/{webhook.uuid}"

@@ -1,0 +1,1 @@
+"""The AWS services beside the table: bus, queues, secrets and mail."""

@@ -1,0 +1,65 @@
+"""boto3 clients, each made once and only if it is used."""
+
+import threading
+from typing import TYPE_CHECKING, Any
+
+import boto3
+from botocore.config import Config
+from botocore.exceptions import BotoCoreError, ClientError
+
+if TYPE_CHECKING:
+    from mypy_boto3_dynamodb import DynamoDBClient
+    from mypy_boto3_events import EventBridgeClient
+    from mypy_boto3_secretsmanager import SecretsManagerClient
+    from mypy_boto3_ses import SESClient
+    from mypy_boto3_sqs import SQSClient
+
+AWS_ERRORS = (BotoCoreError, ClientError)
+
+# boto3's own timeouts are 60 s, which is longer than most of these functions live.
+_CONFIG = Config(
+    connect_timeout=2,
+    read_timeout=5,
+    retries={"mode": "standard", "total_max_attempts": 3},
+    max_pool_connections=20,
+    tcp_keepalive=True,
+)
+
+
+class Clients:
+    def __init__(self, session: boto3.Session | None = None) -> None:
+        self._session = session
+        self._made: dict[str, Any] = {}
+        self._lock = threading.Lock()  # Clients are thread-safe; the session that makes them is not.
+
+    def _client(self, service: Any) -> Any:
+        with self._lock:
+            if service not in self._made:
+                self._session = self._session or boto3.Session()
+                self._made[service] = self._session.client(service, config=_CONFIG)
+            return self._made[service]
+
+    @property
+    def dynamodb(self) -> "DynamoDBClient":
+        client: DynamoDBClient = self._client("dynamodb")
+        return client
+
+    @property
+    def events(self) -> "EventBridgeClient":
+        client: EventBridgeClient = self._client("events")
+        return client
+
+    @property
+    def secretsmanager(self) -> "SecretsManagerClient":
+        client: SecretsManagerClient = self._client("secretsmanager")
+        return client
+
+    @property
+    def ses(self) -> "SESClient":
+        client: SESClient = self._client("ses")
+        return client
+
+    @property
+    def sqs(self) -> "SQSClient":
+        client: SQSClient = self._client("sqs")
+        return client

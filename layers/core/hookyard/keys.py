@@ -1,0 +1,99 @@
+"""Keys: making them, revoking them, and telling who holds one."""
+
+import hashlib
+import hmac
+import re
+import secrets
+
+from hookyard.models.errors import Conflict, Forbidden, NotFound, Unauthenticated, invalid
+from hookyard.models.pages import Page, ascending, position_of
+from hookyard.models.tenants import NO_TENANT, Caller, Key, Role, Tenant
+from hookyard.models.text import check_token, clean_email, quoted
+from hookyard.store import keys as stored
+from hookyard.store import tenants
+from hookyard.store.table import Changed
+from hookyard.yard import Yard
+
+_ID = re.compile(r"key_[0-9a-f]{20}")
+
+
+def authenticate(yard: Yard, token: str | None) -> Caller:
+    if not (token := (token or "").strip()):
+        raise Unauthenticated("no key was given")
+    digest, first = _digest(token), _first_key(yard)
+    return _caller(
+        yard, first if hmac.compare_digest(digest, first.digest) else stored.find(yard.table, digest)
+    )
+
+
+def holder(yard: Yard, tenant: int, key_id: str) -> Caller:
+    """Who holds a key that authenticated earlier, unless it has been revoked since."""
+    first = _first_key(yard)
+    return _caller(yard, first if key_id == first.id else stored.get(yard.table, tenant, key_id))
+
+
+def create(
+    yard: Yard, caller: Caller, tenant: Tenant | None, role: Role, email: str | None, imported: str | None
+) -> tuple[Key, str]:
+    """Returns the key and its token, which is not kept."""
+    roles = ("admin", "viewer") if tenant else ("operator", "publisher")
+    if caller.role != "operator" and (imported is not None or role not in roles):
+        raise Forbidden("only an operator may import a key or grant more than admin")
+    if role not in roles:
+        raise invalid("role", f"must be {' or '.join(roles)} here")
+    email = clean_email(email)
+    token = "hky_" + secrets.token_hex(24) if imported is None else check_token(imported, "key", shortest=20)
+    digest = _digest(token)
+    in_use = Conflict("this key is already in use")
+    if digest == _first_key(yard).digest or stored.find(yard.table, digest):
+        raise in_use
+    number, now = tenant.number if tenant else NO_TENANT, yard.clock.now()
+    key = Key(
+        id=f"key_{int(now * 1000):012x}{secrets.token_hex(4)}",
+        digest=digest,
+        role=role,
+        user_id=stored.user_id(yard.table, number, email),
+        email=email,
+        tenant=number,
+        slug=tenant.id if tenant else None,
+        created_at=now,
+    )
+    try:
+        stored.add(yard.table, key)
+    except Changed:
+        raise in_use from None
+    return key, token
+
+
+def get(yard: Yard, tenant: Tenant | None, key_id: str) -> Key:
+    number = tenant.number if tenant else NO_TENANT
+    key = stored.get(yard.table, number, key_id) if _ID.fullmatch(key_id) else None
+    if key is None:
+        raise NotFound(f"there is no key {quoted(key_id)}")
+    return key
+
+
+def page(yard: Yard, tenant: Tenant | None, limit: int, cursor: str | None) -> Page[Key]:
+    keys = stored.of_tenant(yard.table, tenant.number if tenant else NO_TENANT)
+    return ascending(keys, lambda key: key.id, limit, position_of(cursor))
+
+
+def revoke(yard: Yard, tenant: Tenant | None, key_id: str) -> None:
+    yard.table.until_unopposed(lambda: stored.remove(yard.table, get(yard, tenant, key_id)))
+
+
+def _caller(yard: Yard, key: Key | None) -> Caller:
+    tenant = tenants.get(yard.table, key.slug, key.tenant) if key and key.slug else None
+    if key is None or (key.slug and tenant is None):
+        raise Unauthenticated("the key is unknown or has been revoked")
+    return Caller(key, key.role, tenant)
+
+
+def _first_key(yard: Yard) -> Key:
+    """The operator key that came with the stack. Changing its secret revokes it."""
+    digest = _digest(yard.vault.secret(yard.settings.operator_key_secret))
+    return Key(id=f"first_{digest[:16]}", digest=digest, role="operator", user_id=0, created_at=0)
+
+
+def _digest(token: str) -> str:
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -1,0 +1,129 @@
+"""The ownership challenge: the receiver proves that it wants this webhook's events."""
+
+import uuid
+from dataclasses import replace as redirected
+
+import msgspec
+from msgspec.structs import replace
+
+from hookyard import attempts, webhook_changes
+from hookyard.aws.bus import NotReported
+from hookyard.models.errors import Conflict
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Ownership, Webhook
+from hookyard.profiles import profile_of
+from hookyard.sending.urls import parse_url
+from hookyard.telemetry import logger
+from hookyard.yard import Yard
+
+MAX_FAILURES = 5
+_TIMEOUT = 10
+
+
+class _Answer(msgspec.Struct):
+    challenge_code: str
+    challenge_response: str
+
+
+def after_change(before: Webhook | None, after: Webhook) -> Webhook:
+    """The ownership that a new or changed webhook has. Nothing here lifts a block or forgets a failure."""
+    required = after.require_verification or profile_of(after).always_verified
+    ownership = after.ownership
+    if ownership.status == "blocked":
+        pass
+    elif not required:
+        ownership = Ownership(failures=ownership.failures)
+    elif before is None:
+        ownership = Ownership("pending", never_proved=True)
+    elif ownership.status == "not_required" or (before.url, before.profile) != (after.url, after.profile):
+        ownership = replace(ownership, status="pending")
+    return replace(after, require_verification=required, ownership=ownership)
+
+
+def verify(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+    if webhook.ownership.status == "blocked":
+        raise Conflict(
+            f"the webhook is blocked after {MAX_FAILURES} failed challenges; an operator can unblock it"
+        )
+    if webhook.ownership.status == "not_required":
+        raise Conflict("the webhook does not require verification; set require_verification first")
+    return challenge(yard, tenant, webhook)
+
+
+def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+    """Returns the webhook with the result in its ownership."""
+    error = _ask(yard, tenant, webhook)
+
+    def record(current: Webhook) -> Webhook:
+        ownership = current.ownership
+        if current.url != webhook.url or ownership.status not in ("pending", "verified"):
+            return current
+        if error is None:
+            return replace(current, ownership=Ownership("verified"))
+        failures = ownership.failures + 1
+        status = "blocked" if failures >= MAX_FAILURES else "pending"
+        return replace(current, ownership=replace(ownership, status=status, failures=failures, error=error))
+
+    saved = webhook_changes.amend(yard, tenant, webhook.id, record)
+    if error and saved.url == webhook.url:
+        _tell(yard, tenant, saved, error)
+    return saved
+
+
+def unblock(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
+    def lift(current: Webhook) -> Webhook:
+        if current.ownership.status != "blocked":
+            return current
+        lifted = Ownership("pending", never_proved=current.ownership.never_proved)
+        return after_change(current, replace(current, ownership=lifted))
+
+    return webhook_changes.amend(yard, tenant, webhook_id, lift)
+
+
+def _ask(yard: Yard, tenant: Tenant, webhook: Webhook) -> str | None:
+    """Why the receiver failed, or None."""
+    code, parties = str(uuid.uuid4()), attempts.parties_to(yard, tenant, webhook)
+    body = msgspec.json.encode({"challenge_code": code})
+    request = attempts.signed(parties, f"challenge_{uuid.uuid4().hex}", body, {}, yard.clock.now(), _TIMEOUT)
+    outcome = yard.sender.send(
+        redirected(request, url=parse_url(webhook.url).with_query("challenge_code", code))
+    )
+    if outcome.status_code != 200:
+        return outcome.error or f"the receiver answered {outcome.status_code}, not 200"
+    try:
+        answer = msgspec.json.decode(outcome.body.removeprefix(b"\xef\xbb\xbf"), type=_Answer)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return "the answer is not JSON with challenge_code and challenge_response"
+    if answer.challenge_code != code:
+        return "the answer does not repeat the challenge_code"
+    return (
+        None
+        if profile_of(webhook).proves(parties, code, answer.challenge_response)
+        else "the challenge_response is wrong"
+    )
+
+
+def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
+    failures, blocked = webhook.ownership.failures, webhook.ownership.status == "blocked"
+    outlook = (
+        "It is now blocked. Ask your provider to unblock it."
+        if blocked
+        else f"Fix the receiver and verify it again. {MAX_FAILURES} failures in a row block it; this is number {failures}."
+    )
+    yard.mailer.send(
+        webhook.owner_email or tenant.email,
+        f"Webhook {webhook.id} of {tenant.id} failed verification",
+        f"Webhook {webhook.id}, at {parse_url(webhook.url).host}, failed its ownership challenge: {error}.\n\n{outlook}\n",
+    )
+    detail = {
+        "tenant": tenant.id,
+        "webhook_id": webhook.id,
+        "error": error,
+        "failures": failures,
+        "blocked": blocked,
+    }
+    try:
+        yard.bus.report("webhook.verification_failed", detail)
+    except NotReported:
+        # The webhook is saved, and the caller is about to see this failure in the answer.
+        logger.exception("a failed verification was not reported", tenant=tenant.id, webhook_id=webhook.id)

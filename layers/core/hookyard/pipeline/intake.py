@@ -1,0 +1,73 @@
+"""Reading an event as the bus hands it over."""
+
+import base64
+
+import msgspec
+from msgspec import UNSET, Raw, UnsetType
+
+from hookyard.aws.queues import Incoming
+from hookyard.models import jsontext
+from hookyard.models.errors import Unreadable, invalid
+from hookyard.models.events import Publication, check_id, check_type
+from hookyard.models.times import parse_us
+from hookyard.publishing import API_SOURCE
+from hookyard.tenants import SLUG, unknown
+
+
+class _Detail(msgspec.Struct):
+    tenant: str
+    id: str | int | None = None
+    timestamp: str | None = None
+    data: Raw = Raw()
+    data_json: str | UnsetType = UNSET
+    data_base64: str | UnsetType = UNSET
+    tenant_number: int | None = None
+    accepted_at: str | None = None
+
+
+class _BusEvent(msgspec.Struct):
+    id: str
+    source: str
+    time: str
+    detail: _Detail
+    type: str = msgspec.field(name="detail-type")
+
+
+def read(message: Incoming) -> tuple[Publication, str]:
+    """The event, and the bus's own id for it. Raises a Refusal that says why an event cannot be used."""
+    text = message.body.encode(errors="surrogatepass")
+    jsontext.check(text)
+    try:
+        event = msgspec.json.decode(text, type=_BusEvent)
+    except msgspec.ValidationError as error:
+        raise Unreadable(f"not a Hookyard event: {error}") from None
+    detail, from_api = event.detail, event.source == API_SOURCE
+    if not SLUG.fullmatch(detail.tenant):
+        raise unknown(detail.tenant)
+    publication = Publication(
+        slug=detail.tenant,
+        tenant=detail.tenant_number if from_api else None,
+        id=check_id("evt_" + event.id.replace("-", "") if detail.id is None else str(detail.id)),
+        type=check_type(event.type, "detail-type"),
+        timestamp_us=parse_us(detail.timestamp or event.time, "timestamp"),
+        accepted_us=parse_us(detail.accepted_at, "accepted_at")
+        if from_api and detail.accepted_at
+        else message.sent_us,
+        data=_data(detail),
+    )
+    return publication, event.id
+
+
+def _data(detail: _Detail) -> bytes:
+    forms = [bytes(detail.data)] if detail.data else []
+    if detail.data_json is not UNSET:
+        forms.append(detail.data_json.encode().strip())
+    if detail.data_base64 is not UNSET:
+        try:
+            forms.append(base64.b64decode(detail.data_base64, validate=True).strip())
+        except ValueError:
+            raise invalid("data_base64", "is not base64") from None
+    if len(forms) != 1:
+        raise invalid("data", "is missing" if not forms else "is given in more than one form")
+    jsontext.check_data(forms[0])
+    return forms[0]

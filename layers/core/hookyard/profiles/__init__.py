@@ -1,0 +1,26 @@
+"""Every profile, by name."""
+
+from hookyard.models.errors import Unavailable
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles.profile import Profile
+from hookyard.profiles.standard import STANDARD
+
+PROFILES = {profile.name: profile for profile in (STANDARD,)}
+
+_STALLED_AT_ONCE = 3
+
+
+def profile_of(webhook: Webhook) -> Profile:
+    if webhook.profile not in PROFILES:
+        raise Unavailable(f"this Hookyard has no profile {webhook.profile!r}; upgrade the stack")
+    return PROFILES[webhook.profile]
+
+
+def timeout_of(webhook: Webhook) -> float:
+    return webhook.timeout or profile_of(webhook).timeout
+
+
+def pace_of(webhook: Webhook) -> float | None:
+    """The most attempts that may start in a second, if there is a limit."""
+    stalled = _STALLED_AT_ONCE / timeout_of(webhook) if webhook.health.stalled else None
+    return min(filter(None, (webhook.rate_limit, stalled)), default=None)

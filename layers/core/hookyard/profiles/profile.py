@@ -1,0 +1,102 @@
+"""A delivery contract, as data. The defaults are the Standard Webhooks contract."""
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import msgspec
+
+from hookyard.models.errors import FieldError
+from hookyard.models.events import Event
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import HOUR, MINUTE
+from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.sending import signing
+
+
+class Gone(Enum):
+    """What an answer of 410 does."""
+
+    RETRY = auto()
+    DISABLE = auto()
+    DELETE = auto()
+
+
+class Http(Enum):
+    """When a URL may be plain HTTP."""
+
+    NEVER = auto()
+    BY_SETTING = auto()
+    ALWAYS = auto()
+
+
+class Unsendable(Exception):
+    """The event cannot take this profile's form, now or on a retry. The text says why."""
+
+
+@dataclass(frozen=True)
+class Parties:
+    """Who is sending to whom, and their secrets."""
+
+    tenant: Tenant
+    webhook: Webhook
+    secrets: WebhookSecrets
+    encryption_file: Callable[[], dict[str, str]]
+
+
+def _no_headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
+    return {}
+
+
+def _hmac_proves(parties: Parties, code: str, response: str) -> bool:
+    return response.lower() == signing.challenge_response(parties.secrets.current.secret, code)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    name: str
+    title: str
+    body: Callable[[Parties, Event], bytes]
+    headers: Callable[[Parties, Event, bytes], dict[str, str]] = _no_headers
+    """Beside the Standard Webhooks headers, which every profile sends."""
+    numbered: bool = False
+    """The body needs Event.number."""
+    uses_shared_secret: bool = False
+
+    accepts: Container[int] = range(200, 300)
+    timeout: float = 15
+    waits: tuple[float, ...] = (5, 5 * MINUTE, 30 * MINUTE, *(h * HOUR for h in (2, 5, 10, 14, 20, 24)))
+    jitter: float = 0.1
+    window: float | None = None
+    """All attempts are promised within this time, so Retry-After cannot push them beyond it."""
+    on_gone: Gone = Gone.RETRY
+    disable_after: float | None = None
+    """A webhook is disabled after this long with nothing but failures."""
+    holds_when_exhausted: bool = False
+    """Once a delivery has used up its attempts, the rest are held until an update or a good test."""
+
+    http: Http = Http.NEVER
+    refused_domains: tuple[str, ...] = ()
+    event_types: tuple[str, ...] = ()
+    """Known without being in the catalog."""
+    single_event: bool = False
+    always_verified: bool = False
+    proves: Callable[[Parties, str, str], bool] = _hmac_proves
+    """Whether a response answers an ownership challenge's code."""
+    clash: Callable[[Webhook, Webhook], FieldError | None] | None = None
+    """Why a webhook cannot stand beside another of the same tenant and profile."""
+
+
+def data_alone(parties: Parties, event: Event) -> bytes:
+    return event.data
+
+
+def json_object(**members: object) -> bytes:
+    """Members that are bytes are JSON text, and go in untouched."""
+    return msgspec.json.encode(
+        {name: msgspec.Raw(value) if isinstance(value, bytes) else value for name, value in members.items()}
+    )
+
+
+def growing(first: float, factor: float, count: int, at_most: float = float("inf")) -> tuple[float, ...]:
+    return tuple(min(first * factor**step, at_most) for step in range(count))

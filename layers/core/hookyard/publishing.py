@@ -1,0 +1,108 @@
+"""Putting events on the bus for the HTTP API."""
+
+import base64
+import hashlib
+import re
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import msgspec
+
+from hookyard.aws.bus import Entry
+from hookyard.models import jsontext, limits
+from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
+from hookyard.models.events import Publication, check_id, check_type
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import micros, parse_us, rfc3339_us
+from hookyard.telemetry import logger
+from hookyard.yard import Yard
+
+API_SOURCE = "hookyard.api"
+
+# SQS refuses U+FFFE and U+FFFF, and the bus may undo any escape, or escape DEL to six times its size.
+_NEEDS_BASE64 = re.compile(rb"\x7f|\xef\xbf[\xbe\xbf]")
+
+
+@dataclass(frozen=True)
+class NewEvent:
+    type: str
+    data: bytes
+    id: str | None = None
+    timestamp: str | None = None
+
+
+class NotAllAccepted(Unavailable):
+    def __init__(self, results: list[tuple[str, bool]]) -> None:
+        missing = sum(not accepted for _, accepted in results)
+        super().__init__(
+            f"the bus did not take {missing} of {len(results)} events; publish again with the same ids"
+        )
+        self.results = results
+
+
+def publish(yard: Yard, tenant: Tenant, event: NewEvent, idempotency_key: str | None = None) -> str:
+    """Returns the event's id, once the bus has taken it."""
+    key = None if idempotency_key is None else check_id(idempotency_key, "Idempotency-Key")
+    return _put(yard, [_checked(tenant, event, key, micros(yard.clock.now()), "")])[0]
+
+
+def publish_batch(
+    yard: Yard, tenant: Tenant, events: Sequence[NewEvent], idempotency_key: str | None = None
+) -> list[str]:
+    """One bad event refuses the whole batch."""
+    if not 1 <= len(events) <= limits.BATCH_EVENTS:
+        raise invalid("events", f"a batch must hold 1 to {limits.BATCH_EVENTS} events")
+    key = None if idempotency_key is None else check_id(idempotency_key, "Idempotency-Key")
+    now_us = micros(yard.clock.now())
+    checked: list[Publication] = []
+    errors: list[FieldError] = []
+    for index, event in enumerate(events):
+        fallback_id = key and "evt_" + hashlib.sha256(f"{key}/{index}".encode()).hexdigest()[:26]
+        try:
+            # A microsecond apart, so that the history keeps the batch's order.
+            checked.append(
+                _checked(tenant, event, fallback_id, now_us - len(events) + 1 + index, f"events.{index}.")
+            )
+        except Invalid as refusal:
+            errors += refusal.errors
+    if errors:
+        raise Invalid(*errors)
+    return _put(yard, checked)
+
+
+def _checked(tenant: Tenant, event: NewEvent, fallback_id: str | None, now_us: int, path: str) -> Publication:
+    jsontext.check_data(event.data, f"{path}data")
+    given_id = None if event.id is None else check_id(event.id, f"{path}id")
+    return Publication(
+        slug=tenant.id,
+        tenant=tenant.number,
+        id=given_id or fallback_id or f"evt_{secrets.token_hex(13)}",
+        type=check_type(event.type, f"{path}type"),
+        timestamp_us=now_us if event.timestamp is None else parse_us(event.timestamp, f"{path}timestamp"),
+        accepted_us=now_us,
+        data=event.data,
+    )
+
+
+def _put(yard: Yard, events: list[Publication]) -> list[str]:
+    refused = yard.bus.put([Entry(API_SOURCE, event.type, _detail(event)) for event in events])
+    results = [(event.id, index not in refused) for index, event in enumerate(events)]
+    for event_id, accepted in results:
+        logger.info("accepted" if accepted else "not accepted", tenant=events[0].slug, event_id=event_id)
+    if refused:
+        raise NotAllAccepted(results)
+    return [event.id for event in events]
+
+
+def _detail(event: Publication) -> bytes:
+    detail = {
+        "tenant": event.slug,
+        "tenant_number": event.tenant,
+        "id": event.id,
+        "timestamp": rfc3339_us(event.timestamp_us),
+        "accepted_at": rfc3339_us(event.accepted_us),
+    }
+    if _NEEDS_BASE64.search(event.data):
+        return msgspec.json.encode({**detail, "data_base64": base64.b64encode(event.data).decode()})
+    return msgspec.json.encode({**detail, "data_json": event.data.decode()})

@@ -1,0 +1,58 @@
+"""The template's parameters and resources, as the functions see them."""
+
+import os
+from collections.abc import Mapping
+from ipaddress import ip_network
+from typing import Annotated, Self
+
+import msgspec
+
+from hookyard.models.times import DAY
+from hookyard.sending.targets import TargetRules
+
+_PREFIX = "HOOKYARD_"
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """Each field is read from HOOKYARD_ and its name in capitals. An empty value is no value."""
+
+    stack: str = "hookyard"
+    table: str = ""
+    bus: str = ""
+    delivery_queue: str = ""
+    retry_queue: str = ""
+    job_queue: str = ""
+    rejected_queue: str = ""
+    stack_key_secret: str = ""
+    operator_key_secret: str = ""
+    ca_bundle: str = ""
+    allowed_networks: str = ""
+    blocked_domains: str = ""
+    allow_http: bool = False
+    retention_days: Annotated[int, msgspec.Meta(ge=1)] = 30
+    mail_from: str = ""
+    public_url: str = ""
+    portal_name: str = "Hookyard"
+    portal_accent: Annotated[str, msgspec.Meta(pattern="^#[0-9A-Fa-f]{6}$")] = "#3451b2"
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
+        given = {
+            name.removeprefix(_PREFIX).lower(): value.strip()
+            for name, value in environment.items()
+            if name.startswith(_PREFIX) and value.strip()
+        }
+        return msgspec.convert(given, cls, strict=False)
+
+    @property
+    def retention(self) -> int:
+        return self.retention_days * DAY
+
+    @property
+    def target_rules(self) -> TargetRules:
+        networks = tuple(ip_network(cidr, strict=False) for cidr in _split(self.allowed_networks))
+        return TargetRules(networks, tuple(_split(self.blocked_domains)))
+
+
+def _split(text: str) -> list[str]:
+    return text.replace(",", " ").split()

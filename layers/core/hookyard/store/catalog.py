@@ -1,0 +1,27 @@
+"""The event-type catalog, which all tenants share."""
+
+from collections.abc import Iterator
+
+from hookyard.models.events import EventType
+from hookyard.store.items import ItemKey, new_rev, pack, unpack
+from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table
+
+_PARTITION = "CATALOG"
+
+
+def get(table: Table, name: str) -> EventType | None:
+    item = table.get(ItemKey(_PARTITION, name))
+    return unpack(item, EventType) if item else None
+
+
+def by_name(table: Table) -> Iterator[EventType]:
+    return (unpack(item, EventType) for item in table.partition(_PARTITION))
+
+
+def add(table: Table, entry: EventType) -> None:
+    """Raises Changed if the name is taken."""
+    table.write(Put(pack(ItemKey(_PARTITION, entry.name), entry, rev=new_rev()), ABSENT))
+
+
+def remove(table: Table, name: str) -> None:
+    table.write(Delete(ItemKey(_PARTITION, name), NOT_NEWER))

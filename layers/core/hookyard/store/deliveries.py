@@ -1,0 +1,71 @@
+"""Deliveries, under keys that already list them by webhook and time."""
+
+import math
+from collections.abc import Iterable
+
+import msgspec
+from msgspec.structs import replace
+
+from hookyard.models.deliveries import Attempt, Delivery, Ref, Status
+from hookyard.models.events import position
+from hookyard.models.pages import Page
+from hookyard.models.times import DAY
+from hookyard.store import events
+from hookyard.store.items import SHARDS, Item, ItemKey, data_of, new_rev, pack, shard, unpack
+from hookyard.store.lists import Window, read_page
+from hookyard.store.table import Put, Table, unchanged
+
+_attempts = msgspec.json.Decoder(tuple[Attempt, ...])
+
+
+def partitions(tenant: int, webhook_id: int, status: Status | None = None) -> list[str]:
+    return [f"T{tenant}#W{webhook_id}#{status or 'D'}#{number}" for number in SHARDS]
+
+
+def key(ref: Ref) -> ItemKey:
+    return ItemKey(
+        partitions(ref.tenant, ref.webhook)[shard(ref.event)], position(ref.accepted_us, ref.event)
+    )
+
+
+def read(item: Item) -> Delivery:
+    delivery = unpack(item, Delivery)
+    return replace(delivery, attempts=_attempts.decode(data)) if (data := data_of(item)) else delivery
+
+
+def get_many(table: Table, refs: Iterable[Ref]) -> dict[Ref, Delivery]:
+    return {found.ref: found for found in map(read, table.get_many(map(key, refs)).values())}
+
+
+def page(
+    table: Table, tenant: int, webhook_id: int, status: Status | None, window: Window, now: float
+) -> Page[Delivery]:
+    def wanted(item: Item) -> Delivery | None:
+        delivery = read(item)
+        return delivery if status in (None, delivery.status) and not delivery.expired(now) else None
+
+    indexed = None if status == "delivered" else status
+    return read_page(table, partitions(tenant, webhook_id, indexed), window, wanted, indexed=bool(indexed))
+
+
+def put(table: Table, delivery: Delivery) -> Delivery:
+    """Raises Changed unless the stored one is still the one that this came from."""
+    ref, expires_at = delivery.ref, delivery.expires_at
+    if delivery.needs_event_until > expires_at:
+        # The event comes first, so no crash leaves a delivery that outlives it. Rewriting it is billed by
+        # its size, so one that still waits asks for a day more than it needs.
+        expires_at = math.ceil(delivery.needs_event_until) + (0 if delivery.finished else DAY)
+        events.keep_until(table, ref, expires_at)
+    stored = replace(delivery, expires_at=expires_at, rev=new_rev())
+    by_status = partitions(ref.tenant, ref.webhook, stored.status)[shard(ref.event)]
+    item = pack(
+        key(ref),
+        replace(stored, attempts=()),
+        rev=stored.rev,
+        data=msgspec.json.encode(stored.attempts) if stored.attempts else None,
+        listed=None if stored.status == "delivered" else (by_status, stored.position),
+        due_at=stored.wake_at,
+        expires_at=expires_at if stored.finished else None,
+    )
+    table.write(Put(item, unchanged(delivery.rev)))
+    return stored

@@ -1,0 +1,190 @@
+"""The DynamoDB calls, with the loops and conditions that each needs to be safe."""
+
+import random
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from botocore.exceptions import ClientError
+
+from hookyard.aws.clients import Clients
+from hookyard.models.errors import Unavailable
+from hookyard.models.times import Clock
+from hookyard.store.items import FORMAT, Item, ItemKey, check_format
+
+T = TypeVar("T")
+
+_TRIES = 20
+_BATCH_TRIES = 6
+_RACES = {"ConditionalCheckFailed", "TransactionConflict"}
+
+
+class Condition(NamedTuple):
+    expression: str
+    values: Item | None = None
+
+
+# Settles two creations of the same thing.
+ABSENT = Condition("attribute_not_exists(pk)")
+# For writes made without reading first: what a newer Hookyard wrote stays untouched.
+NOT_NEWER = Condition("attribute_not_exists(pk) OR v <= :v", {":v": {"N": str(FORMAT)}})
+
+
+def unchanged(rev: str) -> Condition:
+    """Settles every read-then-write race, and keeps what was deleted meanwhile from coming back."""
+    return Condition("rev = :rev", {":rev": {"S": rev}}) if rev else ABSENT
+
+
+class Put(NamedTuple):
+    item: Item
+    condition: Condition
+
+
+class Delete(NamedTuple):
+    key: ItemKey
+    condition: Condition
+
+
+class Changed(Exception):
+    """Someone else wrote first. `item` is what is there now, where DynamoDB tells."""
+
+    def __init__(self, item: Item | None = None) -> None:
+        super().__init__("the item changed")
+        self.item = item
+
+
+class Table:
+    def __init__(self, clients: Clients, name: str, clock: Clock) -> None:
+        self._clients = clients
+        self._name = name
+        self._clock = clock
+
+    def get(self, key: ItemKey) -> Item | None:
+        answer = self._clients.dynamodb.get_item(TableName=self._name, Key=key.wire(), ConsistentRead=True)
+        return answer.get("Item")
+
+    def get_many(self, keys: Iterable[ItemKey]) -> dict[ItemKey, Item]:
+        found: dict[ItemKey, Item] = {}
+
+        def read(wanted: list[Any]) -> list[Any]:
+            answer: Any = self._clients.dynamodb.batch_get_item(
+                RequestItems={self._name: {"Keys": wanted, "ConsistentRead": True}}
+            )
+            found.update((ItemKey.of(item), item) for item in answer["Responses"].get(self._name, []))
+            return list(answer.get("UnprocessedKeys", {}).get(self._name, {}).get("Keys", []))
+
+        self._in_batches([key.wire() for key in dict.fromkeys(keys)], 100, read)
+        return found
+
+    def delete_many(self, keys: Iterable[ItemKey]) -> None:
+        def delete(requests: list[Any]) -> list[Any]:
+            answer = self._clients.dynamodb.batch_write_item(RequestItems={self._name: requests})
+            return list(answer.get("UnprocessedItems", {}).get(self._name, []))
+
+        self._in_batches([{"DeleteRequest": {"Key": key.wire()}} for key in dict.fromkeys(keys)], 25, delete)
+
+    def write(self, *writes: Put | Delete) -> None:
+        """All or nothing. Raises Changed if a condition does not hold."""
+        client = self._clients.dynamodb
+        try:
+            match writes:
+                case [Put() as put]:
+                    client.put_item(**self._request(put), ReturnValuesOnConditionCheckFailure="ALL_OLD")
+                case [Delete() as delete]:
+                    client.delete_item(**self._request(delete), ReturnValuesOnConditionCheckFailure="ALL_OLD")
+                case _:
+                    steps: list[Any] = [{type(write).__name__: self._request(write)} for write in writes]
+                    client.transact_write_items(TransactItems=steps)
+        except ClientError as error:
+            changed = _as_changed(error)
+            rev = writes[0].item.get("rev") if isinstance(writes[0], Put) else None
+            # When an answer is lost the SDK writes again, and fails against its own first write.
+            if not (rev and changed.item and changed.item.get("rev") == rev):
+                raise changed from None
+
+    def update(self, key: ItemKey, expression: str, values: Item, condition: Condition) -> Item:
+        """Returns the attributes that it set."""
+        try:
+            answer = self._clients.dynamodb.update_item(
+                TableName=self._name,
+                Key=key.wire(),
+                UpdateExpression=expression,
+                ConditionExpression=condition.expression,
+                ExpressionAttributeValues={**values, **(condition.values or {})},
+                ReturnValues="UPDATED_NEW",
+                ReturnValuesOnConditionCheckFailure="ALL_OLD",
+            )
+        except ClientError as error:
+            raise _as_changed(error) from None
+        return answer.get("Attributes", {})
+
+    def query(
+        self,
+        condition: str,
+        values: Item,
+        *,
+        index: str | None = None,
+        descending: bool = False,
+        first_page: int | None = None,
+    ) -> Iterator[Item]:
+        """Reads lazily, so a caller that stops early pays only for the pages that it touched."""
+        request: dict[str, Any] = {
+            "TableName": self._name,
+            "KeyConditionExpression": condition,
+            "ExpressionAttributeValues": values,
+            "ScanIndexForward": not descending,
+            **({"IndexName": index} if index else {"ConsistentRead": True}),
+            **({"Limit": first_page} if first_page else {}),
+        }
+        while True:
+            answer = self._clients.dynamodb.query(**request)
+            yield from answer["Items"]
+            if "LastEvaluatedKey" not in answer:
+                return
+            request["ExclusiveStartKey"] = answer["LastEvaluatedKey"]
+            if first_page:
+                request["Limit"] = min(request["Limit"] * 2, 500)
+
+    def partition(self, pk: str, prefix: str | None = None) -> Iterator[Item]:
+        if prefix is None:
+            return self.query("pk = :pk", {":pk": {"S": pk}}, first_page=200)
+        return self.query("pk = :pk AND begins_with(sk, :sk)", {":pk": {"S": pk}, ":sk": {"S": prefix}})
+
+    def until_unopposed(self, read_and_write: Callable[[], T]) -> T:
+        """Run it again whenever someone else wrote between its read and its write."""
+        for attempt in range(_TRIES):
+            try:
+                return read_and_write()
+            except Changed:
+                self._back_off(attempt)
+        raise Unavailable("too many changes at once; try again")
+
+    def _in_batches(self, work: list[Any], size: int, call: Callable[[list[Any]], list[Any]]) -> None:
+        for start in range(0, len(work), size):
+            left, stuck = work[start : start + size], 0
+            while rest := call(left):
+                # A large answer is cut short without any throttling, so only a lack of progress counts.
+                stuck += len(rest) == len(left)
+                if stuck == _BATCH_TRIES:
+                    raise Unavailable("the table is throttling; try again")
+                self._back_off(stuck)
+                left = rest
+
+    def _back_off(self, attempt: int) -> None:
+        self._clock.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.8)))
+
+    def _request(self, write: Put | Delete) -> dict[str, Any]:
+        target = {"Item": write.item} if isinstance(write, Put) else {"Key": write.key.wire()}
+        expression, values = write.condition
+        request = {"TableName": self._name, "ConditionExpression": expression, **target}
+        return {**request, "ExpressionAttributeValues": values} if values else request
+
+
+def _as_changed(error: ClientError) -> Changed:
+    """Raises the error itself unless it tells of a lost race."""
+    answer: Any = error.response
+    codes = {reason.get("Code") for reason in answer.get("CancellationReasons", [])}
+    if not (codes | {answer["Error"]["Code"].removesuffix("Exception")}) & _RACES:
+        raise error
+    if item := answer.get("Item"):
+        check_format(item)
+    return Changed(item)

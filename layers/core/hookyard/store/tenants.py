@@ -1,0 +1,42 @@
+"""Tenants. Theirs is the one item keyed by slug; it gives the number that keys everything else."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from hookyard.models.tenants import Tenant
+from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
+from hookyard.store.table import Delete, Put, Table, unchanged
+
+_LIST = "TENANTS"
+
+
+def key(slug: str) -> ItemKey:
+    return ItemKey(f"TENANT#{slug}")
+
+
+def read(item: Item | None, number: int | None = None) -> Tenant | None:
+    """With a number, a later tenant that has taken the slug does not count."""
+    tenant = unpack(item, Tenant) if item else None
+    return tenant if tenant and number in (None, tenant.number) else None
+
+
+def get(table: Table, slug: str, number: int | None = None) -> Tenant | None:
+    return read(table.get(key(slug)), number)
+
+
+def listed(table: Table, after: str | None, first_page: int) -> Iterator[Tenant]:
+    values = {":pk": {"S": _LIST}, ":after": {"S": after or "!"}}
+    items = table.query("lpk = :pk AND lsk > :after", values, index="lists", first_page=first_page)
+    return (unpack(item, Tenant) for item in items)
+
+
+def put(tenant: Tenant) -> tuple[Put, Tenant]:
+    """The write, and the tenant as it is after it."""
+    stored = replace(tenant, rev=new_rev())
+    item = pack(key(tenant.id), stored, rev=stored.rev, listed=(_LIST, tenant.id))
+    return Put(item, unchanged(tenant.rev)), stored
+
+
+def delete(tenant: Tenant) -> Delete:
+    return Delete(key(tenant.id), unchanged(tenant.rev))

@@ -1,0 +1,116 @@
+"""The one way in which a webhook is written, with all that a change sets off."""
+
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from hookyard import jobs, tenants
+from hookyard.models import limits
+from hookyard.models.deliveries import UNFINISHED
+from hookyard.models.errors import Invalid, NotFound, invalid
+from hookyard.models.jobs import Announce, Review, Task
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles import pace_of, profile_of
+from hookyard.sending.urls import parse_url
+from hookyard.store import tenants as stored_tenants
+from hookyard.store import webhooks as stored
+from hookyard.store.table import Changed
+from hookyard.yard import Yard
+
+
+def get(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
+    if (webhook := stored.get(yard.table, tenant.number, webhook_id)) is None:
+        raise NotFound(f"there is no webhook {webhook_id}")
+    return webhook
+
+
+def add(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+    def write() -> Webhook:
+        current = tenants.get(yard, tenant.id, tenant.number)
+        if len(current.roster) >= limits.WEBHOOKS_PER_TENANT:
+            raise invalid(
+                "webhooks", f"a tenant may have at most {limits.WEBHOOKS_PER_TENANT} webhooks", "limit"
+            )
+        current = replace(current, last_webhook_id=current.last_webhook_id + 1)
+        return _save(yard, current, replace(webhook, id=current.last_webhook_id), [])
+
+    return yard.table.until_unopposed(write)
+
+
+def amend(
+    yard: Yard,
+    tenant: Tenant,
+    webhook_id: int,
+    change: Callable[[Webhook], Webhook],
+    *,
+    automatic: bool = False,
+) -> Webhook:
+    """`change` runs again, on the newer webhook, whenever another writer came first."""
+
+    def write() -> Webhook:
+        before = get(yard, tenant, webhook_id)
+        if (after := change(before)) == before:
+            return before
+        health_alone = replace(after, health=before.health) == before
+        after, tasks = _consequences(before, after, automatic)
+        if not health_alone:
+            return _save(yard, tenants.get(yard, tenant.id, tenant.number), after, tasks)
+        put, saved = stored.put(after)
+        jobs.start(yard, tenant, tasks, put)
+        return saved
+
+    return yard.table.until_unopposed(write)
+
+
+def remove(
+    yard: Yard, tenant: Tenant, webhook_id: int, only_if: Callable[[Webhook], bool] = lambda _: True
+) -> None:
+    def write() -> None:
+        if only_if(webhook := get(yard, tenant, webhook_id)):
+            current = tenants.get(yard, tenant.id, tenant.number)
+            roster = {other: version for other, version in current.roster.items() if other != webhook_id}
+            put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
+            cancel = Review(webhook=webhook_id, statuses=UNFINISHED)
+            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook))
+
+    yard.table.until_unopposed(write)
+
+
+def _consequences(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhook, list[Task]]:
+    tasks: list[Task] = []
+    if pace_of(after) != pace_of(before):
+        after = replace(after, line=before.line + 1)
+        if pace_of(before):
+            tasks.append(Review(webhook=after.id, statuses=("pending", "retrying")))
+    if after.state == "disabled" and before.state != "disabled":
+        announce = Announce(
+            webhook=after.id,
+            host=parse_url(after.url).host,
+            reason=after.disabled_reason or "",
+            automatic=automatic,
+            email=after.owner_email,
+        )
+        return replace(after, era=before.era + 1), [Review(webhook=after.id, statuses=UNFINISHED), announce]
+    if before.holding and not after.holding:
+        tasks.append(Review(webhook=after.id, statuses=("held",)))
+    return after, tasks
+
+
+def _save(yard: Yard, tenant: Tenant, webhook: Webhook, tasks: list[Task]) -> Webhook:
+    """The write to the tenant fails if any of its webhooks changed since it was read."""
+    if clash := profile_of(webhook).clash:
+        others = stored.of_tenant(yard.table, tenant.number)
+        if not stored.agree(tenant, others):
+            raise Changed
+        for other in others:
+            if (
+                other.id != webhook.id
+                and other.profile == webhook.profile
+                and (error := clash(webhook, other))
+            ):
+                raise Invalid(error)
+    put, saved = stored.put(replace(webhook, version=webhook.version + 1))
+    put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
+    jobs.start(yard, tenant, tasks, put_tenant, put)
+    return saved

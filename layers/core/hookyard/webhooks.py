@@ -1,0 +1,169 @@
+"""Managing webhooks: what the native API, the dialects and the portal all call."""
+
+import uuid
+from functools import cache
+
+from msgspec.structs import replace
+
+from hookyard import attempts, catalog, ownership, webhook_changes, webhook_fields
+from hookyard.models import limits
+from hookyard.models.deliveries import Attempt
+from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.events import Event, check_type
+from hookyard.models.tenants import Caller, Tenant
+from hookyard.models.times import DAY, micros
+from hookyard.models.webhooks import Health, SigningKeys, Webhook, WebhookSecrets
+from hookyard.profiles import profile_of, timeout_of
+from hookyard.profiles.profile import Unsendable
+from hookyard.sending import signing
+from hookyard.store import counters
+from hookyard.store import webhooks as stored
+from hookyard.webhook_changes import get
+from hookyard.webhook_changes import remove as delete
+from hookyard.webhook_fields import Policy, WebhookFields
+from hookyard.yard import Yard
+
+__all__ = [
+    "create",
+    "delete",
+    "errors_in",
+    "get",
+    "of_tenant",
+    "rotate_secret",
+    "secret",
+    "send_test",
+    "update",
+]
+
+TEST_TYPE = "webhook.test"
+GRACE_SECONDS = DAY
+_TEST_TIMEOUT = 25  # The gateway hangs up at 30 s.
+_RETIRING_KEPT = 4
+
+
+def of_tenant(yard: Yard, tenant: Tenant, profile: str | None = None) -> list[Webhook]:
+    """In order of id."""
+    return [w for w in stored.of_tenant(yard.table, tenant.number) if profile in (None, w.profile)]
+
+
+def create(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
+    blank, secrets = _blank(yard, caller, tenant)
+    webhook, secrets = webhook_fields.apply(
+        blank, secrets, {"url": "", "events": (), **fields}, _policy(yard)
+    )
+    webhook = ownership.after_change(None, attempts.sealing(yard, webhook, secrets))
+    webhook = webhook_changes.add(yard, tenant, webhook)
+    return ownership.challenge(yard, tenant, webhook) if webhook.ownership.status == "pending" else webhook
+
+
+def errors_in(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> tuple[FieldError, ...]:
+    """For a caller that has errors of its own, and wants to show them all at once. Stores nothing."""
+    try:
+        webhook_fields.apply(*_blank(yard, caller, tenant), fields, _policy(yard))
+    except Invalid as refusal:
+        return refusal.errors
+    return ()
+
+
+def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: WebhookFields) -> Webhook:
+    policy = _policy(yard)
+    must_prove = False
+
+    def change(before: Webhook) -> Webhook:
+        nonlocal must_prove
+        after, secrets = webhook_fields.apply(before, attempts.secrets_of(yard, before), fields, policy)
+        after = ownership.after_change(before, attempts.sealing(yard, after, secrets))
+        asked_anew = after.ownership != before.ownership or after.url != before.url
+        must_prove = asked_anew and after.ownership.status == "pending"
+        return replace(after, health=_health_after_update(before, after), updated_at=yard.clock.now())
+
+    webhook = webhook_changes.amend(yard, tenant, webhook_id, change)
+    return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
+
+
+def secret(yard: Yard, webhook: Webhook) -> str:
+    return attempts.secrets_of(yard, webhook).current.secret
+
+
+def rotate_secret(yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: int = GRACE_SECONDS) -> Webhook:
+    """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period."""
+    if not 0 <= grace_seconds <= limits.GRACE_SECONDS:
+        raise invalid("grace_seconds", f"must be 0 to {limits.GRACE_SECONDS:,}")
+
+    def change(before: Webhook) -> Webhook:
+        now, secrets = yard.clock.now(), attempts.secrets_of(yard, before)
+        end = now + grace_seconds
+        retiring = tuple(replace(keys, until=min(keys.until or end, end)) for keys in secrets.signing_at(now))
+        private_key = signing.new_private_key() if before.signing == "ed25519" else None
+        current = SigningKeys(signing.new_secret(), private_key)
+        after = replace(before, public_key=private_key and signing.public_key(private_key), updated_at=now)
+        return attempts.sealing(
+            yard, after, replace(secrets, current=current, retiring=retiring[:_RETIRING_KEPT])
+        )
+
+    return webhook_changes.amend(yard, tenant, webhook_id, change)
+
+
+def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
+    """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
+    event_type = check_type(event_type or TEST_TYPE)
+    entry, now_us = catalog.find(yard, event_type), micros(yard.clock.now())
+    numbered = profile_of(webhook).numbered
+    event = Event(
+        tenant=tenant.number,
+        id=f"test_{uuid.uuid4().hex}",
+        type=event_type,
+        timestamp_us=now_us,
+        accepted_us=now_us,
+        data=entry.example.encode() if entry and entry.example else b'{"test":true}',
+        number=counters.take(yard.table, counters.event_numbers(tenant.number))[0] if numbered else None,
+    )
+    try:
+        attempt, _ = attempts.make(yard, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT))
+    except Unsendable as reason:
+        raise invalid("type", str(reason)) from None
+    if attempt.success:
+        healthy = Health("success")
+        webhook_changes.amend(
+            yard,
+            tenant,
+            webhook.id,
+            lambda now: replace(now, health=healthy) if now.url == webhook.url else now,
+        )
+    return attempt
+
+
+def _blank(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[Webhook, WebhookSecrets]:
+    now = yard.clock.now()
+    webhook = Webhook(
+        tenant=tenant.number,
+        id=0,
+        uuid=str(uuid.uuid4()),
+        url="",
+        events=(),
+        profile="standard",
+        sealed="",
+        created_by=caller.key.user_id,
+        # An operator's address is not the customer's to see, nor the one to write to.
+        owner_email=caller.key.email if caller.key.tenant == tenant.number else None,
+        created_at=now,
+        updated_at=now,
+    )
+    return webhook, WebhookSecrets(SigningKeys(signing.new_secret()))
+
+
+def _policy(yard: Yard) -> Policy:
+    """Its answers are kept for the request, so a write that must be tried again looks nothing up twice."""
+    return Policy(
+        allow_http=yard.settings.allow_http,
+        vet=cache(lambda url: yard.sender.vet(url)),
+        catalog=cache(lambda: [entry.name for entry in catalog.entries(yard)]),
+    )
+
+
+def _health_after_update(before: Webhook, after: Webhook) -> Health:
+    if before.health.exhausted:
+        return Health()
+    if after.url != before.url or after.state != before.state:
+        return Health(before.health.status)
+    return before.health

@@ -1,0 +1,65 @@
+"""Everything outside the process that the use cases work with. Each function keeps one between calls."""
+
+import threading
+from collections.abc import Callable
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from hookyard.aws.bus import Bus
+from hookyard.aws.clients import Clients
+from hookyard.aws.mail import Mailer
+from hookyard.aws.queues import Queue
+from hookyard.aws.vault import Vault
+from hookyard.models.times import Clock
+from hookyard.settings import Settings
+from hookyard.store.table import Table
+
+if TYPE_CHECKING:
+    from hookyard.sending.sender import Sender
+
+Handler = Callable[[dict[str, Any], LambdaContext], dict[str, Any]]
+TimeLeft = Callable[[], float]
+"""Seconds until Lambda ends the invocation."""
+
+
+class Yard:
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        clients: Clients | None = None,
+        clock: Clock | None = None,
+        random: Random | None = None,
+        sender: "Sender | None" = None,
+    ) -> None:
+        self.settings = settings = settings or Settings.from_environment()
+        self.clients = clients = clients or Clients()
+        self.clock = clock or Clock()
+        self.random = random or Random()
+        self.table = Table(clients, settings.table, self.clock)
+        self.bus = Bus(clients, settings.bus)
+        self.delivery_queue = Queue(clients, settings.delivery_queue)
+        self.retry_queue = Queue(clients, settings.retry_queue)
+        self.job_queue = Queue(clients, settings.job_queue)
+        self.rejected_queue = Queue(clients, settings.rejected_queue)
+        self.vault = Vault(clients, settings.stack_key_secret, self.clock)
+        self.mailer = Mailer(clients, settings.mail_from)
+        self._sender = sender
+        self._lock = threading.Lock()
+
+    @property
+    def sender(self) -> "Sender":
+        # Made on first use: most invocations send nothing, and need not import requests.
+        with self._lock:
+            if self._sender is None:
+                from hookyard.sending.sender import Sender
+
+                roots = self.settings.ca_bundle and self.vault.secret(self.settings.ca_bundle)
+                self._sender = Sender(self.settings.target_rules, roots or None)
+            return self._sender
+
+
+def time_left(context: LambdaContext) -> TimeLeft:
+    return lambda: context.get_remaining_time_in_millis() / 1000
