@@ -408,7 +408,7 @@ Resources:
       Role: !GetAtt WakeRole.Arn
       Timeout: 120
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: wake}}
-      # A long job queues its own next part.
+      # A job queues its own later passes.
       RecursiveLoop: Allow
       Events:
         Minute:
@@ -490,7 +490,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: ["dynamodb:DeleteItem", "dynamodb:ConditionCheckItem"]
+                Action: dynamodb:DeleteItem
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
@@ -519,7 +519,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: ["dynamodb:DeleteItem", "dynamodb:ConditionCheckItem"]
+                Action: dynamodb:DeleteItem
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: sqs:SendMessage

@@ -61,7 +61,7 @@ def dev(
 
 @app.command()
 def deploy(
-    stack: Annotated[str, typer.Option(envvar="HOOKYARD_STACK", help="The stack's name.")] = "hookyard",
+    stack: Annotated[str, typer.Option(help="The stack's name.")] = "hookyard",
     region: Annotated[str | None, typer.Option(help="The AWS region, if not your default one.")] = None,
     parameter: Parameters = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Apply the changes without asking.")] = False,
