@@ -75,7 +75,7 @@ def deliveries(
     cursor: str | None = None,
     status: Status | None = None,
 ) -> Page[Delivery]:
-    """A delivery is not written before its first result, so pending ones come from the events that name it."""
+    """Nothing is written before a first result, so pending ones come from the events that name them."""
     window = Window(limit=limit, after=position_of(cursor))
     written = stored_deliveries.page(yard.table, tenant.number, webhook_id, status, window, yard.clock.now())
     if status == "pending":

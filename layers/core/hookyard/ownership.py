@@ -108,12 +108,13 @@ def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
     outlook = (
         "It is now blocked. Ask your provider to unblock it."
         if blocked
-        else f"Fix the receiver and verify it again. {MAX_FAILURES} failures in a row block it; this is number {failures}."
+        else f"Fix the receiver and verify again. This is failure {failures}; {MAX_FAILURES} block it."
     )
     yard.mailer.send(
         webhook.owner_email or tenant.email,
         f"Webhook {webhook.id} of {tenant.id} failed verification",
-        f"Webhook {webhook.id}, at {parse_url(webhook.url).host}, failed its ownership challenge: {error}.\n\n{outlook}\n",
+        f"Webhook {webhook.id}, at {parse_url(webhook.url).host}, failed its ownership challenge: "
+        f"{error}.\n\n{outlook}\n",
     )
     detail = {
         "tenant": tenant.id,

@@ -86,7 +86,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
             slug=slug,
             type=event.type,
             status="pending",
-            era=event.webhooks.get(webhook_id, 0),
+            era=event.webhooks.get(webhook_id, -1),  # A missed event is from before every era.
             next_attempt_at=event.accepted_us / 1_000_000,
             deadline=event.deadline,
             expires_at=event.expires_at,

@@ -1,6 +1,6 @@
 """A webhook's JMESPath condition. Customers write these, so neither size nor time may run away."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jmespath
@@ -11,11 +11,11 @@ from jmespath.visitor import TreeInterpreter
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 
-Node = dict[str, Any]
+Node = Mapping[str, Any]
 
 _STEPS = 100_000
 _GROWING = {"multi_select_list": "a multiselect", "multi_select_dict": "a multiselect", "pipe": "a pipe"}
-_SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE  # type: ignore[attr-defined]
+_SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE
 
 
 def check_filter(expression: str) -> str:

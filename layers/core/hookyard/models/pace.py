@@ -27,7 +27,7 @@ class Turn(NamedTuple):
 
 
 def take_turns(pace: Pace, rate: float, now: float, waited: Sequence[bool]) -> tuple[Pace, list[Turn]]:
-    """A turn for each delivery. `waited` tells those that come from the line, which newcomers may not pass."""
+    """A turn for each delivery. `waited` marks those from the line, which newcomers may not pass."""
     gate, end, turns = max(pace.gate_free_at, now), pace.line_ends_at, []
     for from_line in waited:
         if (from_line or end <= now) and gate <= now + HORIZON:

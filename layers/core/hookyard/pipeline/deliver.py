@@ -183,7 +183,7 @@ class Deliver:
         self._follow_up(message, delivery.serial, saved)
 
     def _follow_up(self, message: Incoming, serial: int, delivery: Delivery) -> None:
-        """What a ticket still owes once the table is right. After a crash, the ticket comes again and does it."""
+        """What a ticket still owes once the table is right. After a crash, it comes again and does this."""
         if delivery.serial != serial:
             return
         if delivery.status == "failed":

@@ -111,7 +111,7 @@ class Fanout:
         )
         stored = events.add(self._yard.table, event, now)
         fields = {"tenant": publication.slug, "event_id": event.id}
-        # The same bus id is this very message again, whose tickets may be missing. Another is a second publish.
+        # The same bus id is this message again, whose tickets may be missing. Another is a second publish.
         if stored.bus_id != event.bus_id:
             logger.info("repeated", extra=fields)
             self._tally.count("EventsRepeated")

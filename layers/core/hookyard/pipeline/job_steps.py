@@ -109,7 +109,7 @@ def _announce(yard: Yard, job: Job, task: Announce, email: str | None) -> None:
 
 
 def _move(yard: Yard, seen: list[Delivery], decide: Callable[[Delivery], Delivery | None]) -> None:
-    """Lists lag, so each delivery is decided on as it is now. One without an item is taken as it was seen."""
+    """Lists lag, so each delivery is decided on as it is now, or as it was seen if it has no item."""
     table = yard.table
     current = deliveries.get_many(table, (delivery.ref for delivery in seen))
 

@@ -1,0 +1,131 @@
+"""An event is something that happened. Publishing one sends it to every webhook that wants it."""
+
+from typing import Literal
+
+import msgspec
+from pydantic import Field
+
+from hookyard import history, publishing
+from hookyard.models import jsontext, limits
+from hookyard.models.errors import invalid
+from hookyard.models.events import Event
+from hookyard.models.times import parse_us, rfc3339_us
+from hookyard_api.native.deliveries import DeliveryView, delivery_view
+from hookyard_api.native.endpoints import TENANT, endpoint
+from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, PageQuery, Time, View
+from hookyard_api.surface import PUBLISHERS, READERS, Call
+
+
+class NewEvent(Input):
+    type: str = Field(description="Up to 128 of `A-Z a-z 0-9 _ - : . /`.", examples=["order.paid"])
+    data: JsonText = Field(examples=[{"id": 42, "total": "19.90"}])
+    id: str | None = Field(
+        None,
+        description="Up to 128 of `A-Z a-z 0-9 _ - :`. A repeated id is delivered once.",
+        examples=["order-42-paid"],
+    )
+    timestamp: GivenTime | None = Field(None, description="When it happened. Now, unless given.")
+
+    def for_core(self) -> publishing.NewEvent:
+        return publishing.NewEvent(self.type, bytes(self.data), self.id, self.timestamp)
+
+
+class NewBatch(Input):
+    events: list[NewEvent] = Field(description="1 to 100 events.")
+
+    @classmethod
+    def member(cls, name: str, text: bytes) -> object:
+        if name != "events" or (elements := jsontext.elements(text)) is None:
+            return super().member(name, text)
+        if len(elements) > limits.BATCH_EVENTS:
+            raise invalid("events", f"a batch may hold at most {limits.BATCH_EVENTS} events")
+        return [NewEvent.sliced(element) for element in elements]
+
+
+class Accepted(View):
+    id: str = Field(examples=["order-42-paid"])
+
+
+class BatchResult(Accepted):
+    status: Literal["accepted"]
+
+
+class AcceptedBatch(View):
+    data: list[BatchResult] = Field(description="In the order of the request.")
+
+
+class EventQuery(PageQuery):
+    type: str | None = Field(None, description="An event type, or a prefix and `*`.")
+    since: GivenTime | None = None
+    until: GivenTime | None = None
+
+
+class EventView(Accepted):
+    type: str = Field(examples=["order.paid"])
+    timestamp: Time
+    accepted_at: Time = Field(description="When Hookyard took it. Lists are in this order.")
+
+
+class EventDetail(EventView):
+    data: JsonText = Field(examples=[{"id": 42, "total": "19.90"}])
+    deliveries: list[DeliveryView]
+
+
+def _view(event: Event) -> EventView:
+    return EventView(
+        id=event.id,
+        type=event.type,
+        timestamp=rfc3339_us(event.timestamp_us),
+        accepted_at=rfc3339_us(event.accepted_us),
+    )
+
+
+def _idempotency_key(call: Call) -> str | None:
+    return call.request.headers.get("idempotency-key", "").strip() or None
+
+
+@endpoint("POST", TENANT + "/events", PUBLISHERS, 202)
+def publish_event(call: Call, body: NewEvent) -> Accepted:
+    """Publish an event.
+
+    The answer is 202 only once the bus has taken it. An `Idempotency-Key` header stands in for `id`.
+    """
+    return Accepted(id=publishing.publish(call.yard, call.tenant, body.for_core(), _idempotency_key(call)))
+
+
+@endpoint("POST", TENANT + "/events/batch", PUBLISHERS, 202)
+def publish_batch(call: Call, body: NewBatch) -> AcceptedBatch:
+    """Publish up to 100 events.
+
+    One invalid event refuses the whole batch. If the bus takes only some, the answer is a 503 whose `data`
+    says which. With an `Idempotency-Key` header, events without an `id` get the same one on every repeat.
+    """
+    events = [event.for_core() for event in body.events]
+    ids = publishing.publish_batch(call.yard, call.tenant, events, _idempotency_key(call))
+    return AcceptedBatch(data=[BatchResult(id=event_id, status="accepted") for event_id in ids])
+
+
+@endpoint("GET", TENANT + "/events", READERS)
+def list_events(call: Call, query: EventQuery) -> ListOf[EventView]:
+    """List a tenant's events, newest first.
+
+    `since` and `until` bound `accepted_at`, both inclusive.
+    """
+    page = history.events(
+        call.yard,
+        call.tenant,
+        query.limit,
+        query.cursor,
+        pattern=query.type,
+        since_us=parse_us(query.since, "since") if query.since else None,
+        until_us=parse_us(query.until, "until") if query.until else None,
+    )
+    return ListOf[EventView].of(page, _view)
+
+
+@endpoint("GET", TENANT + "/events/{event}", READERS)
+def get_event(call: Call) -> EventDetail:
+    """Read an event with its data and its deliveries."""
+    event = history.event(call.yard, call.tenant, call.params["event"])
+    deliveries = [*map(delivery_view, history.deliveries_of(call.yard, call.tenant, event))]
+    return EventDetail(**dict(_view(event)), data=msgspec.Raw(event.data), deliveries=deliveries)

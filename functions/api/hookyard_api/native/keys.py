@@ -1,0 +1,100 @@
+"""Keys are API credentials, each with a role. Only a key's hash is stored."""
+
+from pydantic import Field
+
+from hookyard import keys
+from hookyard.models.tenants import Key, Role, Tenant
+from hookyard.models.times import rfc3339
+from hookyard_api.native.endpoints import TENANT, endpoint, locate
+from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
+from hookyard_api.surface import ADMINS, OPERATORS, Call
+
+
+class NewKey(Input):
+    role: Role = Field(
+        description="`admin` or `viewer` for a tenant; `operator` or `publisher` otherwise.",
+        examples=["admin"],
+    )
+    email: str | None = Field(
+        None,
+        description="Its owner. A tenant's keys with one email are one user.",
+        examples=["dev@example.com"],
+    )
+    key: str | None = Field(
+        None, description="Imports an existing token of at least 20 characters. Operators only."
+    )
+
+
+class KeyView(View):
+    id: str = Field(examples=["key_019b8d7c3a405e1f77c2"])
+    role: Role
+    user_id: int = Field(examples=[1])
+    email: str | None = Field(examples=["dev@example.com"])
+    created_at: Time
+
+
+class CreatedKey(KeyView):
+    key: str = Field(description="Shown only here.", examples=["hky_…"])
+
+
+def _view(key: Key) -> KeyView:
+    return KeyView(
+        id=key.id, role=key.role, user_id=key.user_id, email=key.email, created_at=rfc3339(key.created_at)
+    )
+
+
+def _create(call: Call, tenant: Tenant | None, body: NewKey) -> CreatedKey:
+    key, token = keys.create(call.yard, call.caller, tenant, body.role, body.email, body.key)
+    locate(call, key.id)
+    return CreatedKey(**dict(_view(key)), key=token)
+
+
+@endpoint("POST", TENANT + "/keys", ADMINS, 201)
+def create_tenant_key(call: Call, body: NewKey) -> CreatedKey:
+    """Create or import a tenant's key."""
+    return _create(call, call.tenant, body)
+
+
+@endpoint("GET", TENANT + "/keys", ADMINS)
+def list_tenant_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
+    """List a tenant's keys."""
+    return ListOf[KeyView].of(keys.page(call.yard, call.tenant, query.limit, query.cursor), _view)
+
+
+@endpoint("GET", TENANT + "/keys/{key_id}", ADMINS)
+def get_tenant_key(call: Call) -> KeyView:
+    """Read a tenant's key, without its token."""
+    return _view(keys.get(call.yard, call.tenant, call.params["key_id"]))
+
+
+@endpoint("DELETE", TENANT + "/keys/{key_id}", ADMINS, 204)
+def revoke_tenant_key(call: Call) -> None:
+    """Revoke a tenant's key, and end its portal sessions."""
+    keys.revoke(call.yard, call.tenant, call.params["key_id"])
+
+
+@endpoint("POST", "/v1/keys", OPERATORS, 201)
+def create_key(call: Call, body: NewKey) -> CreatedKey:
+    """Create or import an operator or publisher key."""
+    return _create(call, None, body)
+
+
+@endpoint("GET", "/v1/keys", OPERATORS)
+def list_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
+    """List operator and publisher keys.
+
+    The first operator key is not among them: it lives in Secrets Manager.
+    """
+    return ListOf[KeyView].of(keys.page(call.yard, None, query.limit, query.cursor), _view)
+
+
+@endpoint("GET", "/v1/keys/{key_id}", OPERATORS)
+def get_key(call: Call) -> KeyView:
+    """Read an operator or publisher key, without its token."""
+    return _view(keys.get(call.yard, None, call.params["key_id"]))
+
+
+@endpoint("DELETE", "/v1/keys/{key_id}", OPERATORS, 204)
+def revoke_key(call: Call) -> None:
+    """Revoke an operator or publisher key."""
+    keys.revoke(call.yard, None, call.params["key_id"])

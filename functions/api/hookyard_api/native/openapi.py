@@ -1,0 +1,138 @@
+"""The OpenAPI document, made from the endpoints. `make openapi` writes it to docs/openapi.json."""
+
+import inspect
+import json
+import re
+import sys
+from functools import cache
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from hookyard_api.native.endpoints import ENDPOINTS, Endpoint
+from hookyard_api.native.schemas import Problem
+
+Json = dict[str, Any]
+
+_TAGS = ["tenants", "keys", "event_types", "webhooks", "events", "deliveries", "about"]
+_PATH_EXAMPLES = {"tenant": "acme", "id": 1, "event": "order-42-paid", "name": "order.paid"}
+_DESCRIPTION = """\
+Outgoing webhooks in your own AWS account.
+
+Send a key as `Authorization: Bearer <key>`. Times are RFC 3339 in UTC. An error is
+`application/problem+json`, and a 422 names each field that is wrong. Another tenant's things are a 404."""
+
+
+@cache
+def document() -> str:
+    models = [Problem, *(model for each in ENDPOINTS for model in (each.body, each.answer) if model)]
+    references, schemas = models_json_schema(
+        [(model, "validation") for model in dict.fromkeys(models)],
+        ref_template="#/components/schemas/{model}",
+    )
+
+    def content(model: type[BaseModel], kind: str = "application/json") -> Json:
+        reference = references[model, "validation"]
+        return {kind: {"schema": reference, "example": _example(reference, schemas["$defs"])}}
+
+    paths: dict[str, Json] = {}
+    for each in sorted(ENDPOINTS, key=lambda each: _TAGS.index(_tag(each))):
+        operation = _operation(each)
+        if each.body:
+            required = any(field.is_required() for field in each.body.model_fields.values())
+            operation["requestBody"] = {"required": required, "content": content(each.body)}
+        if each.answer:
+            operation["responses"][str(each.status)]["content"] = content(each.answer)
+        paths.setdefault(each.path.replace("+", ""), {})[each.method.lower()] = operation
+    problem = {
+        "description": "The cause is in `detail`.",
+        "content": content(Problem, "application/problem+json"),
+    }
+    whole = {
+        "openapi": "3.1.0",
+        "info": {"title": "Hookyard", "version": "1", "description": _DESCRIPTION},
+        "tags": [{"name": tag, "description": sys.modules[f"{__package__}.{tag}"].__doc__} for tag in _TAGS],
+        "paths": paths,
+        "components": {
+            "schemas": schemas["$defs"],
+            "responses": {"Problem": problem},
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+    return json.dumps(whole, indent=1, ensure_ascii=False) + "\n"
+
+
+def _tag(endpoint: Endpoint) -> str:
+    return endpoint.function.__module__.rpartition(".")[2]
+
+
+def _operation(endpoint: Endpoint) -> Json:
+    summary, _, details = (inspect.getdoc(endpoint.function) or "").partition("\n\n")
+    roles = f"Roles: {', '.join(endpoint.roles)}." if endpoint.roles else "Needs no key."
+    return {
+        "operationId": endpoint.function.__name__,
+        "tags": [_tag(endpoint)],
+        "summary": summary.removesuffix("."),
+        "description": f"{' '.join(details.split())} {roles}".strip(),
+        "security": [{"key": []}] if endpoint.roles else [],
+        "parameters": _parameters(endpoint),
+        "responses": {
+            str(endpoint.status): {"description": HTTPStatus(endpoint.status).phrase},
+            **{str(status): {"$ref": "#/components/responses/Problem"} for status in _refusals(endpoint)},
+        },
+    }
+
+
+def _refusals(endpoint: Endpoint) -> list[int]:
+    possible = {
+        400: endpoint.body,
+        401: endpoint.roles,
+        403: endpoint.roles,
+        404: "{" in endpoint.path,
+        409: endpoint.method == "POST",
+        413: endpoint.body,
+        422: endpoint.body or endpoint.query,
+        503: endpoint.roles,
+    }
+    return [status for status, applies in possible.items() if applies]
+
+
+def _parameters(endpoint: Endpoint) -> list[Json]:
+    parameters: list[Json] = [
+        {
+            "name": name,
+            "in": "path",
+            "required": True,
+            "schema": {"type": "integer" if name == "id" else "string"},
+        }
+        | ({"example": _PATH_EXAMPLES[name]} if name in _PATH_EXAMPLES else {})
+        for name in re.findall(r"\{(\w+)", endpoint.path)
+    ]
+    for name, field in (endpoint.query.model_json_schema()["properties"] if endpoint.query else {}).items():
+        schema = {**field.get("anyOf", [field])[0]}
+        description = schema.pop("description", None) or field.get("description", "")
+        parameters.append({"name": name, "in": "query", "description": description, "schema": schema})
+    if endpoint.status == 202 and "publisher" in endpoint.roles:
+        parameters.append({"name": "Idempotency-Key", "in": "header", "schema": {"type": "string"}})
+    return parameters
+
+
+def _example(schema: Json, definitions: Json) -> object:
+    """Every required field, and those optional ones that have an example."""
+    if "examples" in schema:
+        return schema["examples"][0]
+    if "$ref" in schema:
+        return _example(definitions[schema["$ref"].rpartition("/")[2]], definitions)
+    if "properties" in schema:
+        return {
+            name: _example(field, definitions)
+            for name, field in schema["properties"].items()
+            if name in schema.get("required", ()) or "examples" in field
+        }
+    if "items" in schema:
+        return [_example(schema["items"], definitions)]
+    if "enum" in schema or "const" in schema:
+        return schema.get("const") or schema["enum"][0]
+    return {"string": "…", "boolean": False}.get(schema.get("type", ""))

@@ -1,0 +1,117 @@
+"""Tenants are the operator's customers. Each owns keys, webhooks and events."""
+
+from pydantic import Field
+
+from hookyard import sessions, tenants
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import rfc3339
+from hookyard_api.native.endpoints import TENANT, endpoint, locate
+from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View, omissible
+from hookyard_api.surface import ADMINS, OPERATORS, Call
+
+
+class TenantChange(Input):
+    name: str | None = Field(None, examples=["Acme Inc."])
+    email: str | None = Field(
+        None, description="Gets the mail about webhooks whose key has no email.", examples=["ops@example.com"]
+    )
+    app_key: str = omissible(
+        description="Imports a customer's existing application key. Generated unless given."
+    )
+
+
+class NewTenant(TenantChange):
+    id: str = Field(description="Up to 63 of `a-z 0-9 _ -`. `webhooks` is reserved.", examples=["acme"])
+
+
+class TenantView(View):
+    id: str = Field(examples=["acme"])
+    number: int = Field(description="Never given to another tenant.", examples=[1])
+    name: str | None = Field(examples=["Acme Inc."])
+    email: str | None = Field(examples=["ops@example.com"])
+    app_key: str = Field(description="A second credential, for the dialects that ask for one.")
+    created_at: Time
+
+
+class NewPortalLink(Input):
+    role: sessions.PortalRole = Field("admin", examples=["admin"])
+    expires_in: int = Field(
+        sessions.LINK_SECONDS, description="Seconds, from 1 to seven days.", examples=[900]
+    )
+
+
+class PortalLink(View):
+    url: str = Field(examples=["https://hooks.example.com/portal/enter?token=…"])
+    expires_at: Time
+
+
+class EncryptionFile(View):
+    model_config = View.model_config | {"serialize_by_alias": True}
+
+    webhook: str = Field(description="The Fernet key for answering ownership challenges.")
+    webhook_event: str = Field(alias="webhook-event", description="The Fernet key of `X-Event-Signature`.")
+
+
+def _view(call: Call, tenant: Tenant) -> TenantView:
+    return TenantView(
+        id=tenant.id,
+        number=tenant.number,
+        name=tenant.name,
+        email=tenant.email,
+        app_key=tenants.secrets_of(call.yard, tenant).app_key,
+        created_at=rfc3339(tenant.created_at),
+    )
+
+
+@endpoint("POST", "/v1/tenants", OPERATORS, 201)
+def create_tenant(call: Call, body: NewTenant) -> TenantView:
+    """Create a tenant."""
+    tenant = tenants.create(call.yard, body.id, body.given())
+    locate(call, tenant.id)
+    return _view(call, tenant)
+
+
+@endpoint("GET", "/v1/tenants", OPERATORS)
+def list_tenants(call: Call, query: PageQuery) -> ListOf[TenantView]:
+    """List tenants, by id."""
+    return ListOf[TenantView].of(
+        tenants.page(call.yard, query.limit, query.cursor), lambda each: _view(call, each)
+    )
+
+
+@endpoint("GET", TENANT, ADMINS)
+def get_tenant(call: Call) -> TenantView:
+    """Read a tenant."""
+    return _view(call, call.tenant)
+
+
+@endpoint("PATCH", TENANT, OPERATORS)
+def update_tenant(call: Call, body: TenantChange) -> TenantView:
+    """Change a tenant."""
+    return _view(call, tenants.update(call.yard, call.tenant, body.given()))
+
+
+@endpoint("DELETE", TENANT, OPERATORS, 204)
+def delete_tenant(call: Call) -> None:
+    """Delete a tenant.
+
+    Its keys and deliveries stop at once, and its data is removed in the background.
+    """
+    tenants.delete(call.yard, call.tenant)
+
+
+@endpoint("POST", TENANT + "/portal-links", ADMINS, 201)
+def create_portal_link(call: Call, body: NewPortalLink) -> PortalLink:
+    """Make a link that signs a browser in to the portal.
+
+    The link, and the sessions that it starts, end when the key that made it is revoked.
+    """
+    path, expires_at = sessions.link(call.yard, call.caller, call.tenant, body.role, body.expires_in)
+    url = call.reply_headers["Location"] = call.request.base_url + path
+    return PortalLink(url=url, expires_at=rfc3339(expires_at))
+
+
+@endpoint("GET", TENANT + "/encryption-file", ADMINS)
+def get_encryption_file(call: Call) -> EncryptionFile:
+    """Download the tenant's encryption file, for the profiles that use one."""
+    return EncryptionFile.model_validate(tenants.secrets_of(call.yard, call.tenant).encryption_file)

@@ -1,0 +1,148 @@
+"""A webhook as the native API reads and shows it."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, WithJsonSchema, field_validator
+
+from hookyard.models.times import rfc3339
+from hookyard.models.webhooks import HealthStatus, Signing, State, Verification, Webhook
+from hookyard.profiles import PROFILES
+from hookyard_api.native.schemas import Input, Time, View, omissible
+
+ProfileName = Annotated[str, WithJsonSchema({"type": "string", "enum": list(PROFILES)})]
+Number = Annotated[int | float, WithJsonSchema({"type": "number"})]
+
+_URL: dict[str, Any] = {
+    "description": "HTTPS, unless settings or profile allow HTTP. `user:password@` becomes `basic_auth`.",
+    "examples": ["https://example.com/hooks"],
+}
+_EVENTS: dict[str, Any] = {
+    "description": "Up to 100 event types. `order.*` and `*` match by prefix.",
+    "examples": [["order.*"]],
+}
+
+
+class BasicAuth(Input):
+    username: str
+    password: str | None = Field(None, description="Never read back. Left out, the stored one stays.")
+
+
+class OAuth2(Input):
+    token_url: str
+    client_id: str
+    client_secret: str | None = Field(None, description="Never read back. Left out, the stored one stays.")
+    scope: str | None = None
+
+
+class WebhookChange(Input):
+    """Null clears a field."""
+
+    url: str = omissible(**_URL)
+    name: str | None = Field(None, examples=["Orders"])
+    events: list[str] = omissible(**_EVENTS)
+    secret: str = omissible(description="`whsec_` and the base64 of 24 to 64 bytes. Generated unless given.")
+    shared_secret: str | None = Field(
+        None, description="Any text, for a profile with a signature of its own."
+    )
+    profile: ProfileName = omissible(description="The delivery contract. `standard` unless given.")
+    state: State = omissible(
+        description="`paused` holds deliveries. `disabled` cancels them and makes no more."
+    )
+    require_verification: bool = omissible(description="The receiver must answer an ownership challenge.")
+    timeout: float | None = Field(None, description="1 to 40 seconds. Overrides the profile.")
+    retry_schedule: list[int] | None = Field(
+        None, description="Up to 100 waits in seconds, 30 days in all. Overrides the profile."
+    )
+    headers: dict[str, str | None] | None = Field(
+        None,
+        description="Up to 20, 4 KiB in all. Values are read back as null, and null keeps a stored value.",
+    )
+    basic_auth: BasicAuth | None = None
+    oauth2: OAuth2 | None = Field(None, description="Client credentials for a Bearer token.")
+    signing: Signing = omissible(description="`hmac` unless given.")
+    filter: str | None = Field(None, description="A JMESPath condition on the event's data.")
+    rate_limit: float | None = Field(None, description="0.01 to 1,000 requests a second.")
+
+
+class NewWebhook(WebhookChange):
+    url: str = Field(**_URL)
+    events: list[str] = Field(**_EVENTS)
+
+
+class BasicAuthView(View):
+    username: str
+
+
+class OAuth2View(View):
+    token_url: str
+    client_id: str
+    scope: str | None
+
+
+class WebhookView(View):
+    id: int = Field(examples=[1])
+    uuid: str = Field(examples=["0b9f6c0e-6a53-4f0e-9f0a-3f1d6f1f5a77"])
+    url: str = Field(examples=["https://example.com/hooks"])
+    name: str | None = Field(examples=["Orders"])
+    events: list[str] = Field(examples=[["order.*"]])
+    profile: ProfileName
+    state: State
+    disabled_reason: str | None
+    health: HealthStatus = Field(description="From the latest attempt.")
+    require_verification: bool
+    verification: Verification
+    verification_error: str | None = Field(description="Why the latest ownership challenge failed.")
+    timeout: Number | None
+    retry_schedule: list[int] | None
+    headers: dict[str, None] = Field(description="The names alone.", examples=[{}])
+    basic_auth: BasicAuthView | None
+    oauth2: OAuth2View | None
+    has_shared_secret: bool
+    signing: Signing
+    public_key: str | None = Field(description="With `ed25519`: `whpk_` and the base64 of the key.")
+    filter: str | None
+    rate_limit: Number | None
+    created_by: int = Field(description="The `user_id` of the key that made it.", examples=[1])
+    created_at: Time
+    updated_at: Time
+
+    @field_validator("timeout", "rate_limit")
+    @classmethod
+    def _whole_if_it_is(cls, number: float | None) -> float | None:
+        return int(number) if number and number % 1 == 0 else number
+
+
+class CreatedWebhook(WebhookView):
+    secret: str = Field(examples=["whsec_…"])
+
+
+def webhook_view(webhook: Webhook) -> WebhookView:
+    basic, client = webhook.basic_auth, webhook.oauth2
+    return WebhookView(
+        id=webhook.id,
+        uuid=webhook.uuid,
+        url=webhook.url,
+        name=webhook.name,
+        events=list(webhook.events),
+        profile=webhook.profile,
+        state=webhook.state,
+        disabled_reason=webhook.disabled_reason,
+        health=webhook.health.status,
+        require_verification=webhook.require_verification,
+        verification=webhook.ownership.status,
+        verification_error=webhook.ownership.error,
+        timeout=webhook.timeout,
+        retry_schedule=None if webhook.retry_schedule is None else list(webhook.retry_schedule),
+        headers=dict.fromkeys(webhook.header_names),
+        basic_auth=basic and BasicAuthView(username=basic.username),
+        oauth2=client
+        and OAuth2View(token_url=client.token_url, client_id=client.client_id, scope=client.scope),
+        has_shared_secret=webhook.has_shared_secret,
+        signing=webhook.signing,
+        public_key=webhook.public_key,
+        filter=webhook.filter,
+        rate_limit=webhook.rate_limit,
+        created_by=webhook.created_by,
+        created_at=rfc3339(webhook.created_at),
+        updated_at=rfc3339(webhook.updated_at),
+    )

@@ -1,0 +1,150 @@
+"""A family of routes with its own way to authenticate and to say no: the native API, or one dialect."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import unquote
+
+from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
+from aws_lambda_powertools.utilities.typing import LambdaContext
+
+from hookyard import tenants
+from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal, WrongMethod
+from hookyard.models.tenants import Caller, Role, Tenant
+from hookyard.telemetry import logger, tallied
+from hookyard.web import HttpRequest, Reply
+from hookyard.yard import Yard
+
+OPERATORS: tuple[Role, ...] = ("operator",)
+PUBLISHERS: tuple[Role, ...] = ("operator", "publisher")
+ADMINS: tuple[Role, ...] = ("operator", "admin")
+READERS: tuple[Role, ...] = ("operator", "admin", "viewer")
+ANY_KEY: tuple[Role, ...] = ("operator", "publisher", "admin", "viewer")
+NO_KEY: tuple[Role, ...] = ()
+
+
+@dataclass
+class Call:
+    """A request whose caller may use its route."""
+
+    yard: Yard
+    request: HttpRequest
+    params: dict[str, str]
+    _caller: Caller | None = None
+    _tenant: Tenant | None = None
+    reply_headers: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def caller(self) -> Caller:
+        if self._caller is None:
+            raise TypeError("this route takes no key")
+        return self._caller
+
+    @property
+    def tenant(self) -> Tenant:
+        """The one that the path names as {tenant}, or else the key's own."""
+        if self._tenant is None:
+            raise Forbidden("this key belongs to no tenant")
+        return self._tenant
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    """`{name}` matches one segment, and a final `{name+}` all the rest."""
+    roles: Collection[Role]
+    respond: Callable[[Call], Reply]
+
+    @property
+    def rule(self) -> str:
+        return re.sub(r"\{(\w+)\}", r"<\1>", re.sub(r"\{\w+\+\}", ".+", self.path))
+
+    def fits(self, path: str) -> bool:
+        return re.fullmatch(re.sub(r"<\w+>", "[^/]+", self.rule), path) is not None
+
+
+class Surface:
+    def __init__(
+        self,
+        owns: str,
+        authenticate: Callable[[Yard, HttpRequest], Caller],
+        refuse: Callable[[Refusal], Reply],
+    ) -> None:
+        """`owns` matches every path, without its trailing slash, for which this surface answers."""
+        self.owns = re.compile(owns, re.DOTALL)
+        self.routes: list[Route] = []
+        self._authenticate = authenticate
+        self._refuse = refuse
+        self._resolver = APIGatewayHttpResolver()
+        self._resolver.not_found(self._unrouted)
+        self._resolver.exception_handler(Exception)(self._failed)
+
+    def route(
+        self, methods: str, *paths: str, roles: Collection[Role]
+    ) -> Callable[[Callable[[Call], Reply]], Callable[[Call], Reply]]:
+        """`methods` are separated by spaces."""
+
+        def register(respond: Callable[[Call], Reply]) -> Callable[[Call], Reply]:
+            for method in methods.split():
+                for path in paths:
+                    self._add(Route(method, path, roles, respond))
+            return respond
+
+        return register
+
+    def serve(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any]:
+        self._resolver.context.update(yard=yard, request=request)
+        return self._resolver.resolve(
+            {**request.event, "rawPath": request.path, "headers": request.headers}, context
+        )
+
+    def _add(self, route: Route) -> None:
+        def respond(**params: str) -> Response[str]:
+            yard, request = self._resolver.context["yard"], self._resolver.context["request"]
+            if rest := re.search(r"\{(\w+)\+\}", route.path):
+                params[rest[1]] = request.path[rest.start() :]
+            call = self._admit(
+                route, Call(yard, request, {name: unquote(text) for name, text in params.items()})
+            )
+            reply = route.respond(call)
+            reply.headers |= call.reply_headers
+            return _response(reply)
+
+        self.routes.append(route)
+        self._resolver.route(route.rule, route.method)(respond)
+
+    def _admit(self, route: Route, call: Call) -> Call:
+        if not route.roles:
+            return call
+        caller, slug = self._authenticate(call.yard, call.request), call.params.get("tenant")
+        # Before the role, so that a key learns nothing of which other tenants exist.
+        if slug is not None and caller.tenant and caller.tenant.id != slug:
+            raise tenants.unknown(slug)
+        if caller.role not in route.roles:
+            raise Forbidden(f"this needs the role {' or '.join(route.roles)}, and the key's is {caller.role}")
+        tenant = caller.tenant or (None if slug is None else tenants.get(call.yard, slug))
+        return Call(call.yard, call.request, call.params, caller, tenant)
+
+    def _unrouted(self, _: Exception) -> Response[str]:
+        request: HttpRequest = self._resolver.context["request"]
+        allowed = sorted({route.method for route in self.routes if route.fits(request.path)})
+        if not allowed or request.method in allowed:
+            return self._failed(NotFound("there is nothing at this path"))
+        reply = self._refuse(WrongMethod(f'Method "{request.method}" not allowed.'))
+        reply.headers["Allow"] = ", ".join(allowed)
+        return _response(reply)
+
+    def _failed(self, error: Exception) -> Response[str]:
+        if not isinstance(error, Refusal) or error.status >= 500:
+            logger.error("a request failed", exc_info=error)
+            with tallied(self._resolver.context["yard"].settings.stack) as tally:
+                tally.count("ServerErrors")
+        refusal = error if isinstance(error, Refusal) else Broken("Hookyard failed; it is safe to try again")
+        return _response(self._refuse(refusal))
+
+
+def _response(reply: Reply) -> Response[str]:
+    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
+    return Response(reply.status, reply.content_type, reply.body, headers)
