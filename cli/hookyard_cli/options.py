@@ -13,7 +13,7 @@ from hookyard_cli.client import Client, Server
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
-    from hookyard_cli.stack import Stack
+    from hookyard_cli.deployment import Deployment
 
 _DEFAULT_DATA = Path(".hookyard")
 _PANEL = "Server and output"
@@ -55,7 +55,7 @@ class Options:
             return Server(url, _checked_key(key))
 
         if self.stack:
-            stack = self.find_stack()
+            stack = self.deployment()
             own_url = _checked_url(stack.output("ApiUrl"))
             if url in (None, own_url):
                 return Server(own_url, _checked_key(stack.operator_key() if key is None else key))
@@ -70,12 +70,12 @@ class Options:
             "set HOOKYARD_URL and HOOKYARD_KEY, or give --stack NAME."
         )
 
-    def find_stack(self) -> "Stack":
-        from hookyard_cli.stack import Stack  # It imports boto3, which is slow.
+    def deployment(self) -> "Deployment":
+        from hookyard_cli.deployment import Deployment  # It imports boto3, which is slow.
 
         self._check()
         if self.stack:
-            return Stack.on_aws(self.stack, self.region)
+            return Deployment.on_aws(self.stack, self.region)
         dev = self._dev_file()
         url = self._url() or (None if self.folder else os.environ.get("HOOKYARD_URL"))
         if dev is None or (url and _checked_url(url) != _checked_url(dev.url)):
@@ -83,7 +83,7 @@ class Options:
                 "This command works on a stack's queues, not through the API. "
                 "Give --stack NAME, or --data FOLDER for a running `hookyard dev`."
             )
-        return Stack.local(dev.aws_endpoint)
+        return Deployment.local(dev.aws_endpoint)
 
     def _check(self) -> None:
         # An unset shell variable must not send a command to whichever server is found next.

@@ -194,6 +194,7 @@ def test_a_piped_table_keeps_each_row_on_one_line(api):
         "active",
         "-",
         "-",
+        "-",
     ]
 
 

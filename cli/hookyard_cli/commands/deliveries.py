@@ -38,7 +38,7 @@ def list_deliveries(
     """List a webhook's deliveries, newest first."""
     path = route("tenants", tenant, "webhooks", webhook, "deliveries")
     page = options.client().collect(path, None if everything else limit, cursor, status=status)
-    columns = ["event_id", "type", "status", "attempt_count", "next_attempt_at"]
+    columns = ["event_id", "type", "status", "attempt_count", "accepted_at", "next_attempt_at"]
     output.show_page(page, options.json, "deliveries", columns)
 
 

@@ -42,6 +42,12 @@ def create(
     output.show_record(options.client().call("POST", route("event-types"), body), options.json)
 
 
+@command(app, "show")
+def show(options: Options, name: Name) -> None:
+    """Show an event type with its example."""
+    output.show_record(options.client().call("GET", route("event-types", name)), options.json)
+
+
 @command(app, "delete")
 def delete(options: Options, name: Name, yes: Yes = False) -> None:
     """Remove an event type from the catalog."""

@@ -27,7 +27,9 @@ app = noun("Browse a tenant's events.")
 def list_events(
     options: Options,
     tenant: Tenant,
-    event_type: Annotated[str | None, typer.Option("--type", metavar="TYPE", help="Only this type.")] = None,
+    event_type: Annotated[
+        str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")
+    ] = None,
     since: Since = None,
     until: Until = None,
     limit: Limit = 50,
@@ -43,7 +45,7 @@ def list_events(
         since=arguments.moment(since),
         until=arguments.moment(until),
     )
-    output.show_page(page, options.json, "events", ["id", "type", "timestamp"])
+    output.show_page(page, options.json, "events", ["id", "type", "timestamp", "accepted_at"])
 
 
 @command(app, "show")
@@ -51,7 +53,7 @@ def show(options: Options, tenant: Tenant, event: EventId) -> None:
     """Show an event with its data and its deliveries."""
     found = options.client().call("GET", route("tenants", tenant, "events", event))
     output.show_record(
-        found, options.json, deliveries=["webhook_id", "status", "attempt_count", "next_attempt_at"]
+        found, options.json, deliveries=["webhook_id", "status", "attempt_count", "next_attempt_at", "reason"]
     )
 
 
@@ -62,4 +64,4 @@ def data(options: Options, tenant: Tenant, event: EventId) -> None:
     if sys.stdout.isatty():
         output.print_json(text)
     else:
-        typer.echo(bytes(text))
+        typer.echo(bytes(text), nl=False)

@@ -16,6 +16,9 @@ app = noun("List and manage API keys: a tenant's, or without one the operator's 
 Owner = Annotated[
     str | None, typer.Argument(metavar="TENANT", help="Leave out for operator and publisher keys.")
 ]
+Names = Annotated[
+    list[str], typer.Argument(metavar="[TENANT] ID", help="The key's tenant, if any, and its id.")
+]
 
 
 class Role(StrEnum):
@@ -53,21 +56,29 @@ def create(
         output.remark("Keep the key now: it is not shown again.")
 
 
+@command(app, "show")
+def show(options: Options, names: Names) -> None:
+    """Show a key's role and owner."""
+    output.show_record(options.client().call("GET", _key(names)), options.json)
+
+
 @command(app, "delete")
-def delete(
-    options: Options,
-    names: Annotated[list[str], typer.Argument(metavar="[TENANT] ID", help="The key's tenant, and its id.")],
-    yes: Yes = False,
-) -> None:
+def delete(options: Options, names: Names, yes: Yes = False) -> None:
     """Revoke a key."""
-    *tenant, key_id = names
-    if len(tenant) > 1:
-        raise UserError("Give one key's id, after its tenant if it has one.")
-    client = options.client()
-    output.confirm(f"Revoke the key {key_id}?", yes)
-    client.send("DELETE", _keys(tenant[0] if tenant else None, key_id))
-    output.show_done(f"Revoked the key {key_id}.", {"deleted": key_id}, options.json)
+    client, path = options.client(), _key(names)
+    output.confirm(f"Revoke the key {names[-1]}?", yes)
+    client.send("DELETE", path)
+    output.show_done(f"Revoked the key {names[-1]}.", {"deleted": names[-1]}, options.json)
 
 
-def _keys(tenant: str | None, *key_id: str) -> str:
-    return route("keys", *key_id) if tenant is None else route("tenants", tenant, "keys", *key_id)
+def _keys(tenant: str | None) -> str:
+    return route("keys") if tenant is None else route("tenants", tenant, "keys")
+
+
+def _key(names: list[str]) -> str:
+    match names:
+        case [key_id]:
+            return route("keys", key_id)
+        case [tenant, key_id]:
+            return route("tenants", tenant, "keys", key_id)
+    raise UserError("Give one key's id, after its tenant if it has one.")

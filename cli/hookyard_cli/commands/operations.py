@@ -14,7 +14,7 @@ from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
-    from hookyard_cli.stack import Stack
+    from hookyard_cli.deployment import Deployment
 
 app = typer.Typer()
 rejected = noun("See why bus events were rejected, or discard them.")
@@ -47,7 +47,7 @@ Match = Annotated[str, typer.Option(metavar="TEXT", help="Only messages that con
 @command(app, "status")
 def status(options: Options) -> None:
     """Show queue depths and alarms. Exits with 1 when something needs attention."""
-    stack = options.find_stack()
+    stack = options.deployment()
     depths = {
         name: stack.depth(name) for name in [*_WORKING_QUEUES, *(queue for queue, _ in _ROUTES.values())]
     }
@@ -87,7 +87,7 @@ def redrive(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the messages, and move none.")] = False,
 ) -> None:
     """Move dead letters back into the pipeline. Fix their cause first, or they will return."""
-    stack = options.find_stack()
+    stack = options.deployment()
     results = [
         _redrive(stack, source, match, limit, dry_run)
         for source in dict.fromkeys(sources or [source for source in Source if source is not Source.REJECTED])
@@ -108,9 +108,9 @@ def redrive(
 @command(rejected, "list")
 def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> None:
     """Show rejected events with their reasons. They stay in the queue."""
-    from hookyard_cli.stack import aws_errors
+    from hookyard_cli.deployment import aws_errors
 
-    stack = options.find_stack()
+    stack = options.deployment()
     with aws_errors(), Reading(stack.sqs, stack.output("RejectedQueue")) as reading:
         count = stack.depth("RejectedQueue").waiting
         found = [
@@ -128,9 +128,9 @@ def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> Non
 @command(rejected, "discard")
 def discard_rejected(options: Options, match: Match = "", yes: Yes = False) -> None:
     """Delete rejected events for good. To send them again, use `hookyard redrive rejected`."""
-    from hookyard_cli.stack import aws_errors
+    from hookyard_cli.deployment import aws_errors
 
-    stack = options.find_stack()
+    stack = options.deployment()
     which = f"the rejected events that contain '{match}'" if match else "every rejected event"
     output.confirm(f"Discard {which} of {stack.name} in {stack.place}?", yes)
     with aws_errors(), Reading(stack.sqs, stack.output("RejectedQueue")) as reading:
@@ -147,8 +147,8 @@ class _Redriven(msgspec.Struct):
     failures: list[str] = []
 
 
-def _redrive(stack: "Stack", source: Source, match: str, limit: int | None, dry_run: bool) -> _Redriven:
-    from hookyard_cli.stack import aws_errors
+def _redrive(stack: "Deployment", source: Source, match: str, limit: int | None, dry_run: bool) -> _Redriven:
+    from hookyard_cli.deployment import aws_errors
 
     result = _Redriven(*_ROUTES[source])
     # The count is taken once, so the run ends however fast messages come back.

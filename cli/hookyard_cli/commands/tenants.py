@@ -14,6 +14,9 @@ app = noun("List and manage tenants: your customers.")
 
 Name = Annotated[str | None, typer.Option(help="The name that people see.")]
 Email = Annotated[str | None, typer.Option(help="Where to mail notices about its webhooks.")]
+AppKey = Annotated[
+    str | None, typer.Option(metavar="KEY", help="Import a customer's existing application key.")
+]
 
 
 @command(app, "list")
@@ -29,9 +32,12 @@ def create(
     tenant: Annotated[str, typer.Argument(metavar="TENANT", help="Its id: a slug, such as acme.")],
     name: Name = None,
     email: Email = None,
+    app_key: AppKey = None,
 ) -> None:
     """Create a tenant."""
-    created = options.client().call("POST", route("tenants"), given(id=tenant, name=name, email=email))
+    created = options.client().call(
+        "POST", route("tenants"), given(id=tenant, name=name, email=email, app_key=app_key)
+    )
     output.show_record(created, options.json)
 
 
@@ -42,12 +48,20 @@ def show(options: Options, tenant: Tenant) -> None:
 
 
 @command(app, "update")
-def update(options: Options, tenant: Tenant, name: Name = None, email: Email = None) -> None:
-    """Change a tenant's name or email. An empty value removes it."""
-    changes = {field: text or None for field, text in given(name=name, email=email).items()}
+def update(
+    options: Options, tenant: Tenant, name: Name = None, email: Email = None, app_key: AppKey = None
+) -> None:
+    """Change a tenant. An empty --name or --email removes it."""
+    changes = {field: text or None for field, text in given(name=name, email=email, app_key=app_key).items()}
     if not changes:
-        raise UserError("Nothing to change. Give --name or --email.")
+        raise UserError("Nothing to change. Give --name, --email or --app-key.")
     output.show_record(options.client().call("PATCH", route("tenants", tenant), changes), options.json)
+
+
+@command(app, "encryption-file")
+def encryption_file(options: Options, tenant: Tenant) -> None:
+    """Print the tenant's encryption file, for the profiles that use one."""
+    output.print_json(options.client().call("GET", route("tenants", tenant, "encryption-file")))
 
 
 @command(app, "delete")

@@ -25,6 +25,9 @@ class Settings:
     secret: Annotated[str | None, _option("--secret", "SECRET", "Sign with this, not a generated one.")] = (
         None
     )
+    shared_secret: Annotated[
+        str | None, _option("--shared-secret", "TEXT", "For a profile with its own signature.")
+    ] = None
     profile: Annotated[str | None, _option("--profile", "NAME", "The delivery contract (standard).")] = None
     signing: Annotated[str | None, _option("--signing", "KIND", "hmac or ed25519.")] = None
     filter: Annotated[str | None, _option("--filter", "JMESPATH", "A condition on the event's data.")] = None
@@ -53,6 +56,7 @@ class Settings:
             events=arguments.split_commas(self.events),
             name=self.name,
             secret=self.secret,
+            shared_secret=self.shared_secret,
             profile=self.profile,
             signing=self.signing,
             filter=self.filter,

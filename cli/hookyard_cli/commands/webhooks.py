@@ -23,7 +23,9 @@ def list_webhooks(
 ) -> None:
     """List a tenant's webhooks."""
     page = options.client().collect(route("tenants", tenant, "webhooks"), event=event, state=state)
-    output.show_page(page, options.json, "webhooks", ["id", "url", "events", "state", "health", "name"])
+    output.show_page(
+        page, options.json, "webhooks", ["id", "url", "events", "state", "health", "verification", "name"]
+    )
 
 
 @command(app, "create")
@@ -112,6 +114,8 @@ def rotate_secret(
     body = given(grace_seconds=arguments.seconds(grace))
     answer = options.client().call("POST", _path(tenant, webhook, "rotate-secret"), body)
     output.show_done(value(answer, "secret"), answer, options.json)
+    if not options.json and (public_key := value(answer, "public_key")):
+        output.remark(f"The new public key is {public_key}")
 
 
 @command(app, "test")
@@ -126,7 +130,7 @@ def send_test(
     """Send a test event now, and show the receiver's answer. Exits with 1 if the attempt failed."""
     attempt = options.client().call("POST", _path(tenant, webhook, "test"), given(type=event_type))
     output.show_record(attempt, options.json)
-    if value(attempt, "error"):
+    if not value(attempt, "success"):
         raise typer.Exit(1)
 
 
@@ -135,7 +139,7 @@ def verify(options: Options, tenant: Tenant, webhook: WebhookId) -> None:
     """Run the ownership challenge. Exits with 1 if the receiver failed it."""
     answer = options.client().call("POST", _path(tenant, webhook, "verify"))
     output.show_record(answer, options.json)
-    if value(answer, "verification") != "verified":
+    if value(answer, "verification_error"):
         raise typer.Exit(1)
 
 

@@ -53,7 +53,7 @@ def aws_errors() -> Iterator[None]:
         raise UserError(str(error)) from error
 
 
-class Stack:
+class Deployment:
     def __init__(self, name: str, place: str, connect: Callable[[Any], Any]) -> None:
         self.name = name
         self.place = place
