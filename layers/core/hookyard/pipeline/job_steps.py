@@ -104,7 +104,7 @@ def _announce(yard: Yard, job: Job, task: Announce, email: str | None) -> None:
             email,
             f"Webhook {task.webhook} of {job.slug} was disabled",
             f"Webhook {task.webhook}, at {task.host}, was disabled because {task.reason}.\n\n"
-            "It gets no events now. Once the receiver works, enable the webhook and recover what it missed.\n",
+            "It gets no events now. Once the receiver works, enable it and recover what it missed.\n",
         )
 
 
