@@ -2,10 +2,17 @@
 
 from hookyard.models.errors import Unavailable
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles.beyonic import BEYONIC
+from hookyard.profiles.epixel import EPIXEL
+from hookyard.profiles.payments_hub import PAYMENTS_HUB
 from hookyard.profiles.profile import Profile
+from hookyard.profiles.resource_guru import RESOURCE_GURU
 from hookyard.profiles.standard import STANDARD
+from hookyard.profiles.zala import ZALA
 
-PROFILES = {profile.name: profile for profile in (STANDARD,)}
+PROFILES = {
+    profile.name: profile for profile in (STANDARD, BEYONIC, PAYMENTS_HUB, EPIXEL, RESOURCE_GURU, ZALA)
+}
 
 _STALLED_AT_ONCE = 3
 

@@ -1,0 +1,40 @@
+"""How Beyonic delivers."""
+
+from hookyard.models.events import Event
+from hookyard.models.times import MINUTE, rfc3339
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles.profile import Gone, Parties, Profile, growing, json_object
+
+
+def hook(webhook: Webhook) -> dict[str, object]:
+    """The webhook as both the API and each delivery show it."""
+    return {
+        "id": webhook.id,
+        "created": rfc3339(int(webhook.created_at)),
+        "updated": rfc3339(int(webhook.updated_at)),
+        "event": webhook.events[0],
+        "target": webhook.url,
+        "user": webhook.created_by,
+    }
+
+
+def _body(parties: Parties, event: Event) -> bytes:
+    return json_object(hook=hook(parties.webhook), data=event.data)
+
+
+BEYONIC = Profile(
+    name="beyonic",
+    title="Beyonic",
+    body=_body,
+    accepts={200},
+    timeout=5,
+    waits=growing(MINUTE, 2, count=10),
+    on_gone=Gone.DELETE,
+    event_types=(
+        "payment.status.changed",
+        "collection.received",
+        "contact.created",
+        "collectionrequest.status.changed",
+    ),
+    single_event=True,
+)

@@ -1,0 +1,49 @@
+"""How Resource Guru delivers."""
+
+import hmac
+
+from hookyard.models import jsontext
+from hookyard.models.events import Event
+from hookyard.models.times import DAY, HOUR
+from hookyard.profiles.profile import Http, Parties, Profile, Unsendable, growing, json_object
+
+TYPES = ("account", "booking", "client", "project", "resource", "resource_type")
+_ACTIONS = ("create", "update", "delete")
+
+
+def type_and_action(event_type: str) -> tuple[str, str]:
+    kind, dot, action = event_type.rpartition(".")
+    return (kind, action) if dot else (event_type, "")
+
+
+def model(event: Event) -> bytes:
+    """The body, which the payload history shows too."""
+    if jsontext.members(event.data) is None:
+        raise Unsendable("the data must be a JSON object, since this profile adds action and type to it")
+    kind, action = type_and_action(event.type)
+    payload = jsontext.with_members(event.data, {"action": action, "type": kind})
+    return json_object(id=event.number, timestamp=event.timestamp_us // 1_000_000, payload=payload)
+
+
+def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
+    headers = {"User-Agent": "ResourceGuru/Webhooks"}
+    if secret := parties.secrets.shared_secret:
+        headers["X-ResourceGuru-Key"] = secret
+        headers["X-ResourceGuru-Signature"] = hmac.digest(secret.encode(), body, "sha256").hex()
+    return headers
+
+
+RESOURCE_GURU = Profile(
+    name="resource-guru",
+    title="Resource Guru",
+    body=lambda parties, event: model(event),
+    headers=_headers,
+    numbered=True,
+    uses_shared_secret=True,
+    waits=growing(30, 2, count=99, at_most=7 * HOUR),
+    jitter=0,
+    window=30 * DAY,
+    holds_when_exhausted=True,
+    http=Http.ALWAYS,
+    event_types=tuple(f"{kind}.{action}" for kind in TYPES for action in _ACTIONS),
+)

@@ -1,0 +1,33 @@
+"""How Zala delivers."""
+
+from hookyard.models import jsontext
+from hookyard.models.events import Event
+from hookyard.models.times import HOUR, MINUTE
+from hookyard.profiles.profile import Parties, Profile, growing, json_object
+
+
+def _body(parties: Parties, event: Event) -> bytes:
+    data = jsontext.members(event.data) or {}
+    subject = {"id": data["id"]} if "id" in data else {}
+    return json_object(business_id=parties.tenant.id, event=event.type, **subject)
+
+
+ZALA = Profile(
+    name="zala",
+    title="Zala",
+    body=_body,
+    timeout=40,
+    waits=(0, 5 * MINUTE, 5 * MINUTE, *growing(5 * MINUTE, 1.4, count=14)),
+    window=48 * HOUR,
+    refused_domains=("localhost",),
+    event_types=(
+        "app/uninstalled",
+        "app/suspended",
+        "app/resumed",
+        "order/created",
+        "order/updated",
+        "order/paid",
+        "order/cancelled",
+    ),
+    single_event=True,
+)
