@@ -3,10 +3,17 @@
 from hookyard.models.errors import FieldError
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Http, Profile, data_alone
+from hookyard.sending.urls import parse_url
+
+
+def _destination(webhook: Webhook) -> tuple[str, str, str]:
+    """The same for every spelling of one URL."""
+    url = parse_url(webhook.url)
+    return url.scheme, url.authority, url.target
 
 
 def _same_url(webhook: Webhook, other: Webhook) -> FieldError | None:
-    if webhook.url != other.url:
+    if _destination(webhook) != _destination(other):
         return None
     return FieldError("url", f"is already the URL of webhook {other.id}", "taken")
 

@@ -16,13 +16,16 @@ def type_and_action(event_type: str) -> tuple[str, str]:
     return (kind, action) if dot else (event_type, "")
 
 
-def model(event: Event) -> bytes:
-    """The body, which the payload history shows too."""
+def payload(event: Event) -> bytes:
     if jsontext.members(event.data) is None:
         raise Unsendable("the data must be a JSON object, since this profile adds action and type to it")
     kind, action = type_and_action(event.type)
-    payload = jsontext.with_members(event.data, {"action": action, "type": kind})
-    return json_object(id=event.number, timestamp=event.timestamp_us // 1_000_000, payload=payload)
+    return jsontext.with_members(event.data, {"action": action, "type": kind})
+
+
+def model(event: Event, content: bytes) -> bytes:
+    """The body, which the payload history shows too."""
+    return json_object(id=event.number, timestamp=event.timestamp_us // 1_000_000, payload=content)
 
 
 def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
@@ -36,7 +39,7 @@ def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
 RESOURCE_GURU = Profile(
     name="resource-guru",
     title="Resource Guru",
-    body=lambda parties, event: model(event),
+    body=lambda parties, event: model(event, payload(event)),
     headers=_headers,
     numbered=True,
     uses_shared_secret=True,
