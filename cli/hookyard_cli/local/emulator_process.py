@@ -17,7 +17,7 @@ from typing import Any
 from hypercorn.asyncio import serve
 from hypercorn.config import Config
 from ministack.app import app
-from ministack.core import lambda_runtime
+from ministack.core import iam_actions, lambda_runtime
 from ministack.services import lambda_svc, sqs
 
 _DRAIN_SECONDS = 3
@@ -42,6 +42,17 @@ def _relay_function_output() -> None:
     lambda_runtime.Worker._read_stderr = relay
     lambda_runtime.Worker._drain_stderr_bounded = lambda _: ""
     lambda_svc._emit_lambda_logs = lambda *_, **__: None
+
+
+def _authorise_batches_as_aws_does() -> None:
+    """IAM has no sqs:SendMessageBatch. A batch call needs the right to the single one."""
+    extract = iam_actions.extract_iam_action
+
+    def extract_single(*request: Any) -> Any:
+        action = extract(*request)
+        return action.removesuffix("Batch") if action and action.startswith("sqs:") else action
+
+    iam_actions.extract_iam_action = extract_single
 
 
 def _poll_only_when_told() -> None:
@@ -107,6 +118,7 @@ def _wait_for_stop(stop: threading.Event) -> None:
 
 def main() -> None:
     _relay_function_output()
+    _authorise_batches_as_aws_does()
     _poll_only_when_told()
     _share_workers_fairly()
     stop = threading.Event()
