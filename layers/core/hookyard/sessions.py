@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +16,7 @@ from hookyard.models.times import HOUR
 from hookyard.store import tenants
 from hookyard.yard import Yard
 
+T = TypeVar("T")
 PortalRole = Literal["admin", "viewer"]
 
 LINK_SECONDS = 15 * 60
@@ -71,6 +72,18 @@ def begin_with_key(yard: Yard, token: str) -> str:
 
 def resume(yard: Yard, cookie: str) -> Session:
     return _session(yard, _open(yard, cookie, "session"))
+
+
+def seal(yard: Yard, session: Session, value: object, purpose: str) -> str:
+    """For a value that the browser carries to a later page of this session, and must not read or change."""
+    return yard.vault.seal(value, f"portal/{session.csrf}/{purpose}")
+
+
+def unseal(yard: Yard, session: Session, text: str, purpose: str, kind: type[T]) -> T | None:
+    try:
+        return yard.vault.unseal(text, f"portal/{session.csrf}/{purpose}", kind)
+    except (CannotDecrypt, NewerFormat):
+        return None
 
 
 def _begin(yard: Yard, note: _Note) -> str:

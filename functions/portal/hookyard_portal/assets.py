@@ -1,0 +1,40 @@
+"""The stylesheet, the script and the icon. Their addresses change with their text, so browsers keep them."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from hookyard.profiles import PROFILES
+from hookyard_portal import accent
+
+CONTENT_TYPES = {
+    "portal.css": "text/css; charset=utf-8",
+    "portal.js": "text/javascript; charset=utf-8",
+    "icon.svg": "image/svg+xml",
+}
+
+
+@cache
+def text(name: str, colour: str) -> str:
+    source = (Path(__file__).with_name("static") / name).read_text(encoding="utf-8")
+    if name == "portal.css":
+        return source + accent.stylesheet(colour) + _profile_rules()
+    return source.replace("currentColor", colour) if name == "icon.svg" else source
+
+
+@cache
+def version(name: str, colour: str) -> str:
+    return hashlib.sha256(text(name, colour).encode()).hexdigest()[:12]
+
+
+def url(name: str, colour: str) -> str:
+    return f"/portal/static/{name}?v={version(name, colour)}"
+
+
+def _profile_rules() -> str:
+    """The form hides what belongs to a profile that is not chosen, unless something in it is ticked."""
+    return "".join(
+        f'form:not(:has([name="profile"][value="{name}"]:checked)) '
+        f'[data-profile="{name}"]:not(:has(:checked)) {{ display: none; }}\n'
+        for name in PROFILES
+    )

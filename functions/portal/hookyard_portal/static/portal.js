@@ -1,0 +1,28 @@
+// Comforts only: every page works without this file.
+"use strict";
+
+for (const button of document.querySelectorAll("[data-copy]")) {
+  const source = document.getElementById(button.dataset.copy);
+  const caption = button.firstElementChild;
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    try {
+      await navigator.clipboard.writeText(source.textContent);
+      caption.textContent = "Copied";
+    } catch {
+      getSelection().selectAllChildren(source);
+      caption.textContent = "Selected";
+    }
+    setTimeout(() => (caption.textContent = "Copy"), 2000);
+  });
+}
+
+// A test or a challenge can take seconds, and a second click would do the thing twice.
+for (const form of document.querySelectorAll("form[method=post]")) {
+  form.addEventListener("submit", (event) => {
+    if (form.ariaBusy === "true") event.preventDefault();
+    form.ariaBusy = "true";
+    setTimeout(() => (form.ariaBusy = null), 30000); // No answer takes longer; the user may have stopped it.
+  });
+  addEventListener("pageshow", () => (form.ariaBusy = null));
+}

@@ -1,0 +1,77 @@
+"""Values as people read them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from http.client import responses
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from hookyard.models.deliveries import Attempt
+from hookyard.models.times import DAY, HOUR, MINUTE
+from hookyard.models.webhooks import Webhook
+
+
+class Condition(NamedTuple):
+    label: str
+    tone: str
+
+
+_HEALTH = {
+    "ready": Condition("Ready", "plain"),
+    "success": Condition("Healthy", "good"),
+    "retrying": Condition("Retrying", "warn"),
+    "failed": Condition("Failing", "bad"),
+}
+
+
+def condition(webhook: Webhook) -> Condition:
+    """State, verification and health in one word: whichever most explains what happens to events."""
+    if webhook.state == "disabled":
+        return Condition("Disabled", "plain")
+    if webhook.ownership.status == "blocked":
+        return Condition("Blocked", "bad")
+    if webhook.ownership.status == "pending":
+        return Condition("Unverified", "warn")
+    if webhook.state == "paused":
+        return Condition("Paused", "plain")
+    return _HEALTH[webhook.health.status]
+
+
+def label(webhook: Webhook) -> str:
+    return webhook.name or urlsplit(webhook.url).netloc
+
+
+def answer(attempt: Attempt) -> str:
+    if attempt.status_code is None:
+        return "No answer"
+    return f"{attempt.status_code} {responses.get(attempt.status_code, '')}".strip()
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Rounded to one unit."""
+    for unit, name in ((DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")):
+        if seconds >= unit * 0.99:
+            return counted(round(seconds / unit), name)
+    return counted(round(seconds), "second")
+
+
+def relative(moment: float, now: float) -> str:
+    if moment > now:
+        return f"in {duration(max(moment - now, 1))}"
+    return "just now" if now - moment < MINUTE else f"{duration(now - moment)} ago"
+
+
+def retries(waits: Sequence[float]) -> str:
+    return f"{counted(len(waits), 'retry', 'retries')} over {duration(sum(waits))}" if waits else "no retries"
+
+
+def utc(moment: float, layout: str = "%d %b %Y, %H:%M:%S UTC") -> str:
+    return datetime.fromtimestamp(moment, UTC).strftime(layout)
