@@ -117,6 +117,8 @@ def _wait_for_stop(stop: threading.Event) -> None:
 
 
 def main() -> None:
+    # ministack has read it by now. The functions would inherit it, and stop logging their attempts.
+    del os.environ["LOG_LEVEL"]
     _relay_function_output()
     _authorise_batches_as_aws_does()
     _poll_only_when_told()
