@@ -139,6 +139,6 @@ def _words(field: Any) -> str:
         case list():
             return ", ".join(map(_words, field))
         case dict():
-            return ", ".join(f"{name}={_words(inner)}" for name, inner in field.items() if inner is not None)
+            return ", ".join(f"{name}={_words(inner)}".removesuffix("=") for name, inner in field.items())
         case _:
             return str(field)

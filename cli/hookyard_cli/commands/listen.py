@@ -1,7 +1,9 @@
 """`hookyard listen`."""
 
+import os
 import re
 import signal
+import sys
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -39,10 +41,18 @@ def listen(
             "--secret is not a whsec_ secret or a whpk_ public key. See `hookyard webhooks secret`."
         )
     show = _print_json if as_json else partial(_print_text, with_headers=headers)
+
+    def show_or_stop(request: "Received") -> None:
+        try:
+            show(request)
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            os.kill(os.getpid(), signal.SIGTERM)
+
     # Blocked before any thread starts, so that they reach only the wait below.
     stops = {signal.SIGINT, signal.SIGTERM}
     signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-    with Listener(port, secret, status, show) as listener:
+    with Listener(port, secret, status, show_or_stop) as listener:
         output.remark(f"Listening on {listener.url}. Press Ctrl+C to stop.")
         if secret is None:
             output.remark("Signatures are not checked: give --secret for that.")
