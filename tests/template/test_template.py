@@ -1,0 +1,211 @@
+"""What `sam validate --lint` lets pass, and what the emulator does not enforce."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from hookyard.settings import Settings
+from hookyard_cli import project
+from layers.core.build_layer import AWS_SERVICES
+
+FUNCTIONS = ["Api", "Portal", "Fanout", "Deliver", "Wake"]
+
+
+def of_type(resources, kind):
+    found = {name: r.get("Properties", {}) for name, r in resources.items() if r["Type"] == f"AWS::{kind}"}
+    assert found, kind
+    return found
+
+
+def as_list(value):
+    return value if isinstance(value, list) else [value]
+
+
+def named(reference):
+    """The logical id in a Ref or a GetAtt, or in the first branch of an If."""
+    if "Fn::If" in reference:
+        return named(reference["Fn::If"][1])
+    return reference.get("Ref") or reference.get("Fn::GetAtt", [None])[0]
+
+
+def statements(resources, function):
+    role = resources[named(resources[function]["Properties"]["Role"])]["Properties"]
+    shared = [resources[named(arn)]["Properties"] for arn in role["ManagedPolicyArns"] if named(arn)]
+    return [s for policy in role["Policies"] + shared for s in policy["PolicyDocument"]["Statement"]]
+
+
+def may(resources, function, action, resource):
+    return any(
+        action in as_list(s["Action"]) and resource in map(named, as_list(s["Resource"]))
+        for s in statements(resources, function)
+    )
+
+
+def source_of(*packages):
+    files = [project.package_files(package) for package in packages]
+    return "".join(text.decode() for each in files for name, text in each.items() if name.endswith(".py"))
+
+
+def test_the_template_has_the_five_functions(resources):
+    assert set(of_type(resources, "Lambda::Function")) == {f"{name}Function" for name in FUNCTIONS}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_handler_imports_from_its_folder_and_needs_only_what_the_layer_holds(template, name):
+    function = template["Resources"][f"{name}Function"]["Properties"]
+    module, _, handler = function["Handler"].rpartition(".")
+    assert (project.ROOT / function["CodeUri"] / f"{module.replace('.', '/')}.py").is_file()
+    script = f"""
+import sys
+before = set(sys.modules)
+from {module} import {handler}
+assert callable({handler})
+loaded = {{name.partition(".")[0] for name in set(sys.modules) - before}}
+from importlib.metadata import packages_distributions
+print(*(d for name, found in packages_distributions().items() if name in loaded for d in found))
+"""
+    environment = {"AWS_DEFAULT_REGION": "us-east-1", "AWS_CONFIG_FILE": os.devnull}
+    run = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    locked = re.findall(r"^([\w-]+)==", (project.ROOT / "layers/core/requirements.txt").read_text(), re.M)
+    used = {name.lower().replace("_", "-") for name in run.stdout.split()}
+    assert "msgspec" in used
+    # urllib3 and requests take these if they happen to be installed.
+    assert used - {"hookyard", "h2", "hpack", "hyperframe"} <= set(locked)
+
+
+def test_each_queue_trigger_reports_partial_failures_and_has_no_window(resources):
+    for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
+        assert mapping["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
+        assert mapping["BatchSize"] <= 10
+        assert "MaximumBatchingWindowInSeconds" not in mapping
+
+
+def test_each_polled_queue_outlasts_its_function_and_has_dead_letters(resources):
+    queues = of_type(resources, "SQS::Queue")
+    for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
+        queue, function = named(mapping["EventSourceArn"]), named(mapping["FunctionName"])
+        assert queues[queue]["VisibilityTimeout"] >= 1.5 * resources[function]["Properties"]["Timeout"]
+        dead_letters = named(queues[queue]["RedrivePolicy"]["deadLetterTargetArn"])
+        assert queues[dead_letters]["MessageRetentionPeriod"] == 14 * 86400
+        for action in ("sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"):
+            assert may(resources, function, action, queue)
+
+
+def test_backoff_may_hide_a_retry_as_often_as_any_schedule_needs(resources):
+    assert may(resources, "DeliverFunction", "sqs:ChangeMessageVisibility", "RetryQueue")
+    assert resources["RetryQueue"]["Properties"]["RedrivePolicy"]["maxReceiveCount"] == 1000
+
+
+def test_the_rule_alone_may_write_to_its_queue_and_its_dead_letters(resources):
+    [target] = resources["IngestRule"]["Properties"]["Targets"]
+    policies = {named(p["Queues"][0]): p for p in of_type(resources, "SQS::QueuePolicy").values()}
+    for arn in (target["Arn"], target["DeadLetterConfig"]["Arn"]):
+        assert policies[named(arn)]["PolicyDocument"]["Statement"] == [
+            {
+                "Effect": "Allow",
+                "Principal": {"Service": "events.amazonaws.com"},
+                "Action": "sqs:SendMessage",
+                "Resource": arn,
+                "Condition": {"ArnEquals": {"aws:SourceArn": {"Fn::GetAtt": ["IngestRule", "Arn"]}}},
+            }
+        ]
+        assert "KmsMasterKeyId" not in resources[named(arn)]["Properties"]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_role_has_no_wildcard_action_and_no_unconditional_wildcard_resource(resources, name):
+    for statement in statements(resources, f"{name}Function"):
+        assert not any("*" in action for action in as_list(statement["Action"]))
+        assert "*" not in json.dumps(statement["Resource"]) or "Condition" in statement
+
+
+def test_only_functions_that_sign_or_authenticate_read_secrets(resources):
+    def readers(secret):
+        action = "secretsmanager:GetSecretValue"
+        return {name for name in FUNCTIONS if may(resources, f"{name}Function", action, secret)}
+
+    assert readers("StackKey") == {"Api", "Portal", "Deliver"}
+    assert readers("OperatorKey") == {"Api", "Portal"}
+
+
+def test_the_layer_keeps_the_model_of_every_service_that_a_role_may_call(resources):
+    actions = [
+        a for n in FUNCTIONS for s in statements(resources, f"{n}Function") for a in as_list(s["Action"])
+    ]
+    assert {action.partition(":")[0] for action in actions} - {"logs"} == AWS_SERVICES
+
+
+def test_the_gateway_sends_the_portal_its_paths_and_the_api_all_others(resources):
+    paths = resources["HttpApi"]["Properties"]["Body"]["paths"]
+    targets = {path: re.search(r"\$\{(\w+)\.Arn\}", json.dumps(spec))[1] for path, spec in paths.items()}
+    assert targets == {
+        "$default": "ApiFunction",
+        "/portal": "PortalFunction",
+        "/portal/{proxy+}": "PortalFunction",
+    }
+    [stage] = of_type(resources, "ApiGatewayV2::Stage").values()
+    assert stage["StageName"] == "$default"
+    assert set(stage["DefaultRouteSettings"]) == {"ThrottlingRateLimit", "ThrottlingBurstLimit"}
+
+
+def test_the_table_and_the_key_to_its_secrets_outlive_the_stack(resources):
+    for name in ("Table", "StackKey"):
+        assert resources[name]["DeletionPolicy"].startswith("Retain")
+        assert resources[name]["UpdateReplacePolicy"] == "Retain"
+
+
+def test_the_stack_key_is_never_generated_anew(resources):
+    """Any change to this property makes CloudFormation replace the key of a running stack."""
+    assert resources["StackKey"]["Properties"]["GenerateSecretString"] == {
+        "PasswordLength": 64,
+        "ExcludeCharacters": r"""!"#$%&'()*+,-./:;<=>?@[\]^_`{|}~""",
+    }
+
+
+def test_the_environment_holds_exactly_the_settings_that_the_code_reads(template):
+    variables = template["Globals"]["Function"]["Environment"]["Variables"]
+    assert set(variables) == {f"HOOKYARD_{name.upper()}" for name in Settings.__struct_fields__}
+
+
+def test_every_queue_that_nothing_polls_has_an_alarm(resources):
+    polled = {named(m["EventSourceArn"]) for m in of_type(resources, "Lambda::EventSourceMapping").values()}
+    watched = {
+        named(alarm["Dimensions"][0]["Value"])
+        for alarm in of_type(resources, "CloudWatch::Alarm").values()
+        if (alarm["MetricName"], alarm["Threshold"]) == ("ApproximateNumberOfMessagesVisible", 0)
+    }
+    assert watched == set(of_type(resources, "SQS::Queue")) - polled
+
+
+def test_alarms_and_the_dashboard_name_only_metrics_that_the_code_emits(resources):
+    widgets = json.loads(resources["Dashboard"]["Properties"]["DashboardBody"]["Fn::Sub"])["widgets"]
+    metrics = [metric[:2] for widget in widgets for metric in widget["properties"]["metrics"]]
+    metrics += [(a["Namespace"], a["MetricName"]) for a in of_type(resources, "CloudWatch::Alarm").values()]
+    source = source_of("hookyard", *(f"hookyard_{name.lower()}" for name in FUNCTIONS))
+    own = {name for namespace, name in metrics if namespace == "Hookyard"}
+    assert "DeliveryLag" in own
+    assert {name for name in own if f'"{name}"' not in source} == set()
+
+
+def test_the_manual_has_every_parameter_and_every_alarm(template, resources):
+    deploying = (project.ROOT / "docs/deploying.md").read_text()
+    assert [name for name in template["Parameters"] if f"`{name}`" not in deploying] == []
+    runbook = (project.ROOT / "docs/runbook.md").read_text()
+    alarms = of_type(resources, "CloudWatch::Alarm").values()
+    names = [alarm["AlarmName"]["Fn::Sub"].removeprefix("${AWS::StackName}-") for alarm in alarms]
+    assert [name for name in names if name not in runbook] == []
+
+
+def test_lock_files_agree_and_name_no_address():
+    def pins(name):
+        text = (project.ROOT / name).read_text()
+        assert "://" not in text
+        return set(re.findall(r"^[\w-]+==\S+", text, re.M))
+
+    assert pins("layers/core/requirements.txt") < pins("requirements/run.txt") < pins("requirements/test.txt")
+    assert all(pins(f"requirements/{name}.txt") for name in ("bootstrap", "runtime", "sam"))
