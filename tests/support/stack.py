@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 import boto3
 import urllib3
 from moto.core import DEFAULT_ACCOUNT_ID
+from moto.dynamodb import dynamodb_backends
 from moto.ses import ses_backends
 from moto.sqs import sqs_backends
 from requests.adapters import HTTPAdapter
@@ -135,7 +136,7 @@ class Stack:
         return self.intercept(operation, request, perform) if self.intercept else perform(**request)
 
     def invoke(self, function, event, seconds=None):
-        """`seconds` is the time left, as a number or a function. It is the template's timeout unless given."""
+        """`seconds` is the time left, as a number or a function; the template's timeout unless given."""
         if function not in self._handlers:
             self._handlers[function] = importlib.import_module(f"hookyard_{function}.handler").build(
                 self.yard
@@ -205,7 +206,8 @@ class Stack:
         end, last_wake = time.time() + seconds, 0
         for _ in range(5000):
             self.settle()
-            due = [int(item["dsk"]["N"]) for item in self.items() if "dsk" in item]
+            table = dynamodb_backends[DEFAULT_ACCOUNT_ID][REGION].tables["table"]
+            due = [int(item.attrs["dsk"].value) for item in table.all_items() if "dsk" in item.attrs]
             minute = math.ceil(max(min(due), time.time(), last_wake + 1) / 60) * 60 if due else math.inf
             shows = [
                 max(m.visible_at, m.delayed_until) / 1000 for queue in POLLED for m in self._messages(queue)

@@ -1,0 +1,52 @@
+import pytest
+from jmespath.exceptions import JMESPathError
+
+from hookyard.models.errors import Invalid
+from hookyard.models.filters import check_filter, passes
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("total == `0`", True),
+        ("total", True),
+        ("items[?sku == 'a|b'] && !missing", True),
+        ('items[0:1].sku == `["a|b"]`', True),
+        ("starts_with(to_string(total), '0')", True),
+        ("items[?sku == 'c']", False),
+        ("note", False),
+        ("missing", False),
+    ],
+)
+def test_a_filter_passes_what_jmespath_calls_true(expression, expected):
+    assert passes(check_filter(expression), {"total": 0, "note": "", "items": [{"sku": "a|b"}]}) is expected
+
+
+@pytest.mark.parametrize(
+    ("expression", "cause"),
+    [
+        ("a ==", "not valid JMESPath"),
+        ("a == 'open", "not valid JMESPath"),
+        ("a == `1`]", "not valid JMESPath"),
+        ("a | b", "a pipe"),
+        ("a[?[b, c]]", "a multiselect"),
+        ("length({a: a})", "a multiselect"),
+        ("join(a, b)", "join()"),
+        ("to_string(@)." * 5 + "a", "to_string()"),
+        ("a[*].not_null(`[1, 1]`)[]", "literal list"),
+        ("`[1, 1]`[?`[1, 1]`[?@]]", "literal list"),
+        ("lenght(a)", "lenght()"),
+        ("contains(a)", "takes 2"),
+        ("(" * 500 + "a" + ")" * 500, "nested too deeply"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_filter_that_cannot_work_or_could_run_away_is_refused(expression, cause):
+    with pytest.raises(Invalid) as refusal:
+        check_filter(expression)
+    assert cause in str(refusal.value)
+
+
+def test_a_filter_is_stopped_after_a_bounded_number_of_steps():
+    with pytest.raises(JMESPathError, match="steps"):
+        passes(check_filter("[?" + " && ".join(["@"] * 50) + "]"), [1] * 100_000)

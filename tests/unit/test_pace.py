@@ -1,0 +1,29 @@
+from itertools import pairwise
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hookyard.models.pace import HORIZON, Pace, Turn, take_turns
+
+
+@settings(derandomize=True, database=None)
+@given(
+    rate=st.floats(0.01, 1000),
+    batches=st.lists(
+        st.tuples(st.floats(0, 5), st.lists(st.booleans(), min_size=1, max_size=10)), max_size=20
+    ),
+)
+def test_admitted_attempts_are_never_closer_than_the_rate_allows(rate, batches):
+    pace, now, starts = Pace(), 1000.0, []
+    for pause, waited in batches:
+        now += pause
+        pace, turns = take_turns(pace, rate, now, waited)
+        assert all(now <= turn.at <= now + HORIZON for turn in turns if turn.admitted)
+        starts += [turn.at for turn in turns if turn.admitted]
+    assert all(later - earlier >= 0.999 / rate for earlier, later in pairwise(starts))
+
+
+def test_a_newcomer_does_not_pass_those_in_line():
+    pace, turns = take_turns(Pace(), 0.1, 0, [False] * 3)
+    assert turns == [Turn(0, True), Turn(10, False), Turn(20, False)]
+    assert take_turns(pace, 0.1, 10, [False, True])[1] == [Turn(30, False), Turn(10, True)]
