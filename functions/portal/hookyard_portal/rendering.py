@@ -33,6 +33,7 @@ def _environment() -> "Environment":
         "condition": wording.condition,
         "counted": wording.counted,
         "duration": wording.duration,
+        "fault": wording.fault,
         "indented": jsontext.indented,
         "label": wording.label,
         "relative": wording.relative,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hookyard.sessions import ENTRY_PATH
 from hookyard.web import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.pages import entry, webhooks
+from hookyard_portal.pages import actions, deliveries, editing, entry, events, webhooks
 from hookyard_portal.visit import Visit
 
 
@@ -26,4 +26,28 @@ ROUTES = (
     Route("POST", "/portal/sign-out", "viewer", entry.sign_out),
     Route("GET", "/portal", "viewer", entry.home),
     Route("GET", "/portal/webhooks", "viewer", webhooks.listing),
+    Route("GET", "/portal/webhooks/new", "admin", editing.new),
+    Route("POST", "/portal/webhooks/new", "admin", editing.create),
+    Route("GET", "/portal/webhooks/{id}", "viewer", webhooks.show),
+    Route("GET", "/portal/webhooks/{id}/edit", "admin", editing.edit),
+    Route("POST", "/portal/webhooks/{id}/edit", "admin", editing.update),
+    Route("POST", "/portal/webhooks/{id}/pause", "admin", actions.pause),
+    Route("POST", "/portal/webhooks/{id}/activate", "admin", actions.activate),
+    Route("GET", "/portal/webhooks/{id}/disable", "admin", actions.confirm_disable),
+    Route("POST", "/portal/webhooks/{id}/disable", "admin", actions.disable),
+    Route("GET", "/portal/webhooks/{id}/delete", "admin", actions.confirm_delete),
+    Route("POST", "/portal/webhooks/{id}/delete", "admin", actions.delete),
+    Route("POST", "/portal/webhooks/{id}/reveal-secret", "admin", actions.reveal),
+    Route("GET", "/portal/webhooks/{id}/rotate-secret", "admin", actions.confirm_rotate),
+    Route("POST", "/portal/webhooks/{id}/rotate-secret", "admin", actions.rotate),
+    Route("POST", "/portal/webhooks/{id}/verify", "admin", actions.verify),
+    Route("POST", "/portal/webhooks/{id}/test", "admin", actions.send_test),
+    Route("GET", "/portal/webhooks/{id}/recover", "admin", deliveries.recover_form),
+    Route("POST", "/portal/webhooks/{id}/recover", "admin", deliveries.recover),
+    Route("GET", "/portal/webhooks/{id}/deliveries/{event}", "viewer", deliveries.show),
+    Route("POST", "/portal/webhooks/{id}/deliveries/{event}/resend", "admin", deliveries.resend),
+    Route("GET", "/portal/events", "viewer", events.listing),
+    Route("GET", "/portal/events/{event}", "viewer", events.show),
+    Route("GET", "/portal/catalog", "viewer", events.types),
+    Route("GET", "/portal/encryption-file", "admin", webhooks.encryption_file),
 )

@@ -17,6 +17,8 @@ from hookyard.yard import Yard
 from hookyard_portal import rendering
 from hookyard_portal.cookies import Cookies
 
+PAGE_ROWS = 20
+
 _NOTICE_SECONDS = 60
 _COOKIE_BYTES = 3900  # Browsers drop a cookie of more than 4,096.
 

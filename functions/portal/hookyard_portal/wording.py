@@ -1,5 +1,6 @@
 """Values as people read them."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from http.client import responses
@@ -49,6 +50,13 @@ def answer(attempt: Attempt) -> str:
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def fault(message: str) -> str:
+    """Most of the core's messages go on from a field's name, and here they stand under its label."""
+    return sentence(
+        f"this {message}" if re.match(r"(is|must|may|cannot|calls|gives)\b", message) else message
+    )
 
 
 def counted(count: int, one: str, many: str = "") -> str:

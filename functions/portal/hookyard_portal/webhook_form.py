@@ -1,0 +1,261 @@
+"""The webhook form as text, and the change that it asks for. The rules of each field are the core's."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, cast
+
+from msgspec import Struct
+
+from hookyard.models import limits
+from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.text import quoted
+from hookyard.models.times import DAY, HOUR, MINUTE
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles import PROFILES
+from hookyard.webhook_fields import WebhookFields
+
+Texts = dict[str, str]
+"""By the name of the input."""
+
+_HEADER_ROWS = tuple(f"header.{row}" for row in range(limits.HEADERS))
+_SECRETS = (
+    "secret",
+    "shared_secret",
+    "basic_auth.password",
+    "oauth2.client_secret",
+    *(f"{row}.value" for row in _HEADER_ROWS),
+)
+_UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": 1}
+
+
+class Carried(Struct, frozen=True):
+    """Sealed into the form, so a page that comes back with errors neither shows a secret nor loses it."""
+
+    opened: Texts
+    """The form as it first was. Only what differs from this is saved, so others' changes since then stay."""
+    secrets: Texts
+
+
+@dataclass
+class WebhookForm:
+    webhook: Webhook | None
+    opened: Texts
+    texts: Texts
+    secrets: Texts = field(default_factory=dict)
+    cleared: set[str] = field(default_factory=set)
+    errors: Texts = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, webhook: Webhook | None) -> Self:
+        return cls(webhook, _texts_of(webhook), _texts_of(webhook))
+
+    @classmethod
+    def posted(
+        cls, webhook: Webhook | None, pairs: Sequence[tuple[str, str]], carried: Carried | None
+    ) -> Self:
+        carried = carried or Carried(_texts_of(webhook), {})
+        given = {name: text.replace("\r\n", "\n") for name, text in pairs}
+        texts = {name: given.get(name, text) for name, text in carried.opened.items()}
+        texts["require_verification"] = given.get("require_verification", "")
+        patterns = " ".join(text for name, text in pairs if name == "events").replace(",", " ").split()
+        texts["events"] = " ".join(dict.fromkeys(patterns))
+        typed = {name: given[name] for name in _SECRETS if given.get(name)}
+        cleared = {name for name in (*_SECRETS, *_HEADER_ROWS) if f"clear.{name}" in given} - typed.keys()
+        unused = cleared | {f"{row}.value" for row in _HEADER_ROWS if not texts[row]}
+        earlier = {name: text for name, text in carried.secrets.items() if name not in unused}
+        return cls(webhook, carried.opened, texts, earlier | typed, cleared)
+
+    @property
+    def carried(self) -> Carried:
+        return Carried(self.opened, self.secrets)
+
+    @property
+    def patterns(self) -> list[str]:
+        return self.texts["events"].split()
+
+    def has_error_in(self, *prefixes: str) -> bool:
+        return any(name.startswith(prefixes) for name in self.errors)
+
+    def stores(self, name: str) -> bool:
+        """Whether the webhook has a value for this secret input."""
+        if (webhook := self.webhook) is None:
+            return False
+        if name.endswith(".value"):
+            return self.texts[name.removesuffix(".value")].strip().lower() in map(
+                str.lower, webhook.header_names
+            )
+        return {
+            "secret": True,
+            "shared_secret": webhook.has_shared_secret,
+            "basic_auth.password": webhook.basic_auth is not None,
+            "oauth2.client_secret": webhook.oauth2 is not None,
+        }[name]
+
+    def changes(self) -> WebhookFields:
+        """What cannot be read is left out, and noted in `errors`."""
+        fields: dict[str, Any] = {}
+        for name, read in _READERS.items():
+            if self.webhook is None or self.texts[name] != self.opened[name]:
+                try:
+                    fields[name] = read(self.texts[name].strip())
+                except ValueError as fault:
+                    self.errors[name] = str(fault)
+        if self.webhook is None or set(self.patterns) != set(self.opened["events"].split()):
+            fields["events"] = self.patterns
+        if self._touched("header."):
+            fields["headers"] = self._headers()
+        if self._touched("auth", "basic_auth.", "oauth2."):
+            try:
+                fields |= self._authentication()
+            except Invalid as refusal:
+                self.refuse(refusal.errors)
+        if "secret" in self.secrets:
+            fields["secret"] = self.secrets["secret"]
+        profile = PROFILES.get(self.texts["profile"])
+        if "shared_secret" in self.cleared:
+            fields["shared_secret"] = None
+        elif "shared_secret" in self.secrets and profile and profile.uses_shared_secret:
+            fields["shared_secret"] = self.secrets["shared_secret"]
+        return cast(WebhookFields, fields)
+
+    def refuse(self, errors: Sequence[FieldError]) -> None:
+        """Put each of the core's errors beside its input."""
+        places = {f"headers.{self.texts[row].strip()[:64]}": row for row in _HEADER_ROWS}
+        places |= {"basic_auth": "auth", "oauth2": "auth"}
+        for error in errors:
+            self.errors.setdefault(places.get(error.field, error.field), error.message)
+            self.secrets.pop(error.field, None)
+
+    def _touched(self, *prefixes: str) -> bool:
+        edited = (name for name, text in self.texts.items() if text != self.opened[name])
+        return any(name.startswith(prefixes) for name in (*edited, *self.secrets, *self.cleared))
+
+    def _headers(self) -> dict[str, str | None]:
+        headers: dict[str, str | None] = {}
+        for row in _HEADER_ROWS:
+            name, value = self.texts[row].strip(), self.secrets.get(f"{row}.value")
+            if row in self.cleared or not (name or value):
+                continue
+            if not name:
+                self.errors[row] = "give this header a name, and type its value again"
+                del self.secrets[f"{row}.value"]
+            elif name in headers:
+                self.errors[row] = "is given twice"
+            elif value is None and not self.stores(f"{row}.value"):
+                self.errors[row] = "give this header a value"
+            else:
+                headers[name] = value
+        return headers
+
+    def _authentication(self) -> WebhookFields:
+        texts, fields = self.texts, WebhookFields(basic_auth=None, oauth2=None)
+        if texts["auth"] == "basic":
+            kept = self.stores("basic_auth.password") and "basic_auth.password" not in self.cleared
+            password = self.secrets.get("basic_auth.password", None if kept else "")
+            if not texts["basic_auth.username"] and password == "":
+                raise invalid("basic_auth.username", "is required")
+            fields["basic_auth"] = {"username": texts["basic_auth.username"], "password": password}
+        elif texts["auth"] == "oauth2":
+            fields["oauth2"] = {
+                "token_url": texts["oauth2.token_url"].strip(),
+                "client_id": texts["oauth2.client_id"],
+                "client_secret": self.secrets.get("oauth2.client_secret"),
+                "scope": texts["oauth2.scope"],
+            }
+        return fields
+
+
+def _schedule_text(waits: Sequence[int] | None) -> str:
+    if waits is None:
+        return ""
+    return ", ".join(map(_wait_text, waits)) or "none"
+
+
+def _wait_text(seconds: int) -> str:
+    unit = next(unit for unit, size in _UNITS.items() if seconds % size == 0) if seconds else "s"
+    return f"{seconds // _UNITS[unit]}{unit}"
+
+
+def _schedule(text: str) -> list[int] | None:
+    if text.lower() in ("", "none"):
+        return [] if text else None
+    waits = []
+    for word in re.sub(r"(?<=\d) (?=[a-z])", "", text.lower()).replace(",", " ").split():
+        if not (wait := re.fullmatch(r"([0-9]{1,9})([dhms]?)", word)):
+            raise ValueError(f"{quoted(word)} is not a wait such as 30s, 5m, 2h or 1d")
+        waits.append(int(wait[1]) * _UNITS[wait[2] or "s"])
+    return waits
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text) if text else None
+    except ValueError:
+        raise ValueError("must be a number") from None
+
+
+def _number_text(number: float | None) -> str:
+    return "" if number is None else str(number).removesuffix(".0")
+
+
+def _one_of(*choices: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}")
+        return text
+
+    return read
+
+
+_READERS: dict[str, Callable[[str], object]] = {
+    "url": str,
+    "name": str,
+    "profile": str,
+    "state": _one_of("active", "paused", "disabled"),
+    "signing": _one_of("hmac", "ed25519"),
+    "require_verification": bool,
+    "timeout": _number,
+    "retry_schedule": _schedule,
+    "rate_limit": _number,
+    "filter": str,
+}
+
+
+def _texts_of(webhook: Webhook | None) -> Texts:
+    webhook = webhook or _BLANK
+    basic, client = webhook.basic_auth, webhook.oauth2
+    return {
+        "url": webhook.url,
+        "name": webhook.name or "",
+        "events": " ".join(webhook.events),
+        "profile": webhook.profile,
+        "state": webhook.state,
+        "signing": webhook.signing,
+        "require_verification": "on" if webhook.require_verification else "",
+        "timeout": _number_text(webhook.timeout),
+        "retry_schedule": _schedule_text(webhook.retry_schedule),
+        "rate_limit": _number_text(webhook.rate_limit),
+        "filter": (webhook.filter or "").replace("\r\n", "\n"),
+        "auth": "basic" if basic else "oauth2" if client else "none",
+        "basic_auth.username": basic.username if basic else "",
+        "oauth2.token_url": client.token_url if client else "",
+        "oauth2.client_id": client.client_id if client else "",
+        "oauth2.scope": (client and client.scope) or "",
+        **dict.fromkeys(_HEADER_ROWS, ""),
+        **dict(zip(_HEADER_ROWS, webhook.header_names, strict=False)),
+    }
+
+
+_BLANK = Webhook(
+    tenant=0,
+    id=0,
+    uuid="",
+    url="",
+    events=(),
+    profile="standard",
+    sealed="",
+    created_by=0,
+    created_at=0,
+    updated_at=0,
+)
