@@ -5,12 +5,16 @@ import re
 import shutil
 import signal
 import socket
+import ssl
 import stat
 import subprocess
 from urllib.parse import urlsplit
 
 import psutil
 import pytest
+import standardwebhooks
+import svix
+import trustme
 
 from hookyard_cli import project
 from tests.support.local_stack import HOOKYARD, LocalStack, wait_for
@@ -65,14 +69,17 @@ def test_the_demo_works_whatever_the_users_aws_and_proxy_settings_and_again_on_o
         assert trap.connections == 0
 
 
-def test_a_waiting_retry_survives_ctrl_c_and_is_sent_by_the_changed_code(tmp_path):
+def test_a_waiting_retry_survives_ctrl_c_and_is_sent_over_https_by_the_changed_code(tmp_path):
     code = tmp_path / "code/hookyard_deliver"
     shutil.copytree(project.ROOT / "functions/deliver/hookyard_deliver", code)
     environment = os.environ | {"PYTHONPATH": str(code.parent)}
-    with Receiver() as receiver, LocalStack(tmp_path, env=environment) as stack:
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    with Receiver(tls) as receiver, LocalStack(tmp_path, "--ca-bundle", "ca.pem", env=environment) as stack:
         receiver.answer(500, 200)
         stack.api.post("/v1/tenants", json={"id": "acme"})
-        stack.api.post("/v1/tenants/acme/webhooks", json={"url": receiver.url(), "events": ["*"]})
+        webhook = stack.api.post("/v1/tenants/acme/webhooks", json={"url": receiver.url(), "events": ["*"]})
         stack.api.post("/v1/tenants/acme/events", json={"id": "waits", "type": "a.b", "data": 1})
         receiver.wait_for(1)
         children = stack.children()
@@ -83,7 +90,9 @@ def test_a_waiting_retry_survives_ctrl_c_and_is_sent_by_the_changed_code(tmp_pat
 
         (code / "__init__.py").write_text("print('the changed code is running')")
         stack.start()
-        assert receiver.wait_for(2)[1].headers["webhook-id"] == "waits"
+        retry = receiver.wait_for(2)[1]
+        for verifier in (standardwebhooks.Webhook, svix.Webhook):
+            verifier(webhook.json()["secret"]).verify(retry.body, dict(retry.headers))
         stack.wait_for_output("waits  attempt 2: 200")
         assert "the changed code is running" in stack.log
 
@@ -104,9 +113,14 @@ def test_a_stack_that_is_killed_outright_leaves_no_process_and_keeps_its_data(tm
         assert stack.stop(signal.SIGTERM) == 0
 
 
-def test_an_emulator_that_dies_is_reported_and_its_workers_are_ended(tmp_path):
+def test_a_worker_that_dies_is_replaced_but_an_emulator_that_dies_ends_the_stack(tmp_path):
     with LocalStack(tmp_path) as stack:
-        wait_for(stack.worker_pids)
+        assert stack.api.get("/health").status_code == 200
+        [worker] = map(psutil.Process, stack.worker_pids("api"))
+        worker.kill()
+        wait_for(lambda: ended(worker))
+        assert stack.api.get("/health").status_code == 200
+
         children = stack.children()
         [emulator] = psutil.Process(stack.process.pid).children()
         emulator.kill()

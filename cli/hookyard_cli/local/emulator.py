@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -27,10 +28,14 @@ OWN_AWS_SETTINGS = {
 }
 
 
+@cache
+def _session() -> boto3.Session:
+    return boto3.Session("test", "test", region_name=REGION)
+
+
 def client(service: str, endpoint: str) -> Any:
-    session = boto3.Session("test", "test", region_name=REGION)
     config = Config(proxies={}, retries={"total_max_attempts": 1}, read_timeout=60, max_pool_connections=32)
-    return session.client(service, endpoint_url=endpoint, config=config)  # type: ignore[call-overload]
+    return _session().client(service, endpoint_url=endpoint, config=config)  # type: ignore[call-overload]
 
 
 class Emulator:
