@@ -37,7 +37,7 @@ def test_a_new_webhook_is_enabled_and_has_exactly_the_vendors_fields(client, rec
 
 
 def test_enabled_takes_numbers_booleans_and_digits(acme, client, receiver):
-    for n, (on, off) in enumerate([(1, 0), (True, False), ("1", "0")]):
+    for n, (on, off) in enumerate([(1, 0), (1.0, 0.0), (True, False), ("1", "0")]):
         webhook = client.create(receiver.url(f"/{n}"), enabled=off)
         assert (webhook["enabled"], acme.read(webhook)["state"]) == (False, "disabled")
         assert client.update(webhook, enabled=on)["enabled"] is True

@@ -22,7 +22,7 @@ T = TypeVar("T")
 TENANT_ADMINS: tuple[Role, ...] = ("admin",)
 TENANT_READERS: tuple[Role, ...] = ("admin", "viewer")
 
-_FLAGS = {"1": True, "true": True, "0": False, "false": False}
+_FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _LONGEST_ECHO = 130
 
 

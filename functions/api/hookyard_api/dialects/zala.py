@@ -26,7 +26,6 @@ from hookyard_api.surface import Call, Surface
 
 _ALL = "/webhooks"
 _ONE = _ALL + "/{id}"
-_SIZE, _MAX_SIZE = 30, 200
 
 
 def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
@@ -59,7 +58,7 @@ def list_webhooks(call: Call) -> Reply:
     page = NumberedPage(
         [webhook for webhook in all_webhooks(call, ZALA) if not event or event in webhook.events],
         number_in_query(call, "page", 1),
-        min(number_in_query(call, "size", _SIZE), _MAX_SIZE),
+        number_in_query(call, "size", 30),
     )
     links = {"next": page.next, "prev": page.previous, "first": 1, "last": page.last}
     headers = {
