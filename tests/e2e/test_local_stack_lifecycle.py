@@ -8,6 +8,7 @@ import socket
 import ssl
 import stat
 import subprocess
+import sys
 from urllib.parse import urlsplit
 
 import psutil
@@ -17,6 +18,7 @@ import svix
 import trustme
 
 from hookyard_cli import project
+from hookyard_cli.local.emulator import OWN_AWS_SETTINGS
 from tests.support.local_stack import HOOKYARD, LocalStack, wait_for
 from tests.support.receiver import Receiver
 
@@ -66,6 +68,11 @@ def test_the_demo_works_whatever_the_users_aws_and_proxy_settings_and_again_on_o
             to_paste = "\n".join(re.findall(r"^  (?:export|curl) .*", stack.output, re.M))
             subprocess.run(["sh", "-ec", to_paste], env={"PATH": os.environ["PATH"]}, check=True)
             stack.wait_for_output("verified ")
+
+            manual = (project.ROOT / "docs/local-stack.md").read_text()
+            example = re.search(r"```python\n(.*?)```", manual, re.S)[1]
+            subprocess.run([sys.executable, "-c", example], cwd=tmp_path, env=OWN_AWS_SETTINGS, check=True)
+            stack.wait_for_output("1043}")
         assert trap.connections == 0
 
 
