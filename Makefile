@@ -7,7 +7,7 @@ LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(
 ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
 
-.PHONY: help install dev lint test test-release lock
+.PHONY: help openapi install dev lint test test-release bench lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -29,12 +29,19 @@ test: lint ## lint, then run the tests
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
 
+bench: .venv/installed-for-tests .venv-layer/installed .venv-peers/installed ## measure cost and speed on Linux; ARGS=--write-docs updates docs/performance.md
+	$(BIN)/python -m benchmarks $(ARGS)
+
+openapi: install ## rewrite docs/openapi.json from the code
+	$(BIN)/python -X utf8 -c 'from hookyard_api.native.openapi import document; print(document(), end="")' > docs/openapi.json
+
 lock: $(UV) ## rewrite the lock files from pyproject.toml; UPGRADE=--upgrade moves to newer versions
 	$(LOCK) $(ANYWHERE) pyproject.toml --group test -o requirements/test.txt
 	$(LOCK) $(ANYWHERE) $(TESTED) pyproject.toml -o requirements/run.txt
 	$(LOCK) $(ANYWHERE) --group bootstrap -o requirements/bootstrap.txt
 	$(LOCK) $(ANYWHERE) --group sam -o requirements/sam.txt
 	$(LOCK) $(ANYWHERE) $(TESTED) --group runtime -o requirements/runtime.txt
+	$(LOCK) $(ANYWHERE) --group peers -o requirements/peers.txt
 	$(LOCK) --python-version 3.13 --python-platform aarch64-manylinux_2_34 $(TESTED) --group layer \
 		-o layers/core/requirements.txt
 
@@ -61,4 +68,13 @@ $(UV):
 .venv-runtime/installed: requirements/runtime.txt | $(UV)
 	PYENV_VERSION=3.13 $(UV) venv --quiet --clear --python 3.13 .venv-runtime
 	$(INSTALL) --python .venv-runtime --require-hashes -r $<
+	@touch $@
+
+# The benchmark runs the functions and the peers on Lambda's Python if it is to hand.
+.venv-layer/installed: layers/core/requirements.txt
+.venv-peers/installed: requirements/peers.txt
+.venv-layer/installed .venv-peers/installed: | $(UV)
+	PYENV_VERSION=3.13 $(UV) venv --quiet --clear --no-python-downloads --python 3.13 $(@D) \
+		|| $(UV) venv --quiet --clear --python $(BIN)/python $(@D)
+	$(INSTALL) --python $(@D) --compile-bytecode --require-hashes -r $^
 	@touch $@

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from hookyard.models.times import DAY, HOUR, MINUTE
+from hookyard.pipeline import job_steps
 from tests.support.customer import ok, refused
 
 
@@ -131,9 +132,10 @@ def test_what_fails_again_is_not_recovered_again_by_the_same_request(stack, acme
 
 
 @pytest.mark.parametrize("state", ["paused", "disabled"])
-def test_a_backlog_goes_on_in_bounded_steps_across_invocations(stack, acme, receiver, state):
+def test_a_backlog_goes_on_in_bounded_steps_across_invocations(stack, acme, receiver, state, monkeypatch):
+    monkeypatch.setattr(job_steps, "_STEP", 10)
     webhook = acme.webhook(receiver, state=state)
-    published = acme.publish_many(130)
+    published = acme.publish_many(25)
     stack.settle()
     acme.change(webhook, state="active")
     if state == "disabled":
@@ -141,7 +143,7 @@ def test_a_backlog_goes_on_in_bounded_steps_across_invocations(stack, acme, rece
 
     time_for_one_step = iter([120, 1])
     stack.poll("job", seconds=lambda: next(time_for_one_step))
-    assert sorted(ticket["ref"][2] for ticket in stack.queued("delivery")) == sorted(published[:100])
+    assert sorted(ticket["ref"][2] for ticket in stack.queued("delivery")) == sorted(published[:10])
     stack.run_for(5 * MINUTE)
     assert arrivals(receiver) == dict.fromkeys(published, 1)
 

@@ -1,0 +1,109 @@
+"""Has the product write a little of everything that it stores, and keeps that as a fixture.
+
+When the format's version rises, run `python -m tests.support.format_fixture` once and commit the new file
+beside the older ones. An existing fixture is never rewritten.
+"""
+
+import base64
+import json
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import moto
+import time_machine
+
+from hookyard.models.times import HOUR
+from hookyard.store.items import FORMAT
+from tests.support.customer import Customer, ok
+from tests.support.network import Network
+from tests.support.receiver import Reply
+from tests.support.stack import POLLED, Stack
+
+FOLDER = Path(__file__).parents[1] / "fixtures"
+URL = "https://receiver.example.com"
+
+
+def send_to(stack, receiver):
+    """The stored URLs have no port, and the receiver's differs in each run."""
+    send = stack.yard.sender.send
+
+    def to_this_port(request):
+        moved = {"url": request.url.replace(URL, receiver.url(""))}
+        if request.oauth2:
+            moved["oauth2"] = replace(request.oauth2, token_url=receiver.url("/token"))
+        return send(replace(request, **moved))
+
+    stack.yard.sender.send = to_this_port
+
+
+def token_or(status):
+    return lambda request: (
+        Reply(200, body=b'{"access_token":"token"}') if request.path == "/token" else status
+    )
+
+
+def _use(stack, receiver):
+    receiver.answer(token_or(500))
+    acme, leaving = Customer(stack, "acme", name="Acme", email="ops@example.com"), Customer(stack, "leaving")
+    key = acme.key(email="dev@example.com")["key"]
+    oauth2 = {"token_url": f"{URL}/token", "client_id": "id", "client_secret": "client-secret", "scope": "s"}
+    kinds = {
+        "queued": {"headers": {"X-Key": "header-value"}, "basic_auth": {"username": "u", "password": "p"}},
+        "parked": {"retry_schedule": [3 * HOUR], "signing": "ed25519", "oauth2": oauth2, "timeout": 7},
+        "failed": {"retry_schedule": [], "filter": "price > `1`", "name": "Zoë's"},
+        "held": {"state": "paused"},
+        "missed": {"state": "disabled"},
+        "throttled": {"rate_limit": 0.01},
+        "numbered": {"profile": "resource-guru", "shared_secret": "shared"},
+        "cancelled": {},
+        "unverified": {"require_verification": True},
+    }
+    webhooks = {name: acme.webhook(f"{URL}/{name}", **fields) for name, fields in kinds.items()}
+    old_secret = webhooks["queued"]["secret"]
+    ok(acme.post("/webhooks/1/rotate-secret"))
+    ok(stack.api.post("/v1/event-types", json={"name": "booking.create", "example": {"id": 1}}), 201)
+
+    def publish(event_id):
+        body = f'{{"type":"booking.create","id":"{event_id}","data":{{"price":1.10,"t":"é"}}}}'
+        ok(acme.post("/events", data=body.encode()), 202)
+
+    publish("tried-1"), publish("tried-2")
+    stack.settle()
+    publish("fanned-out")
+    stack.poll("ingest")
+    publish("on-the-bus")
+    acme.change(webhooks["cancelled"], state="disabled")
+    acme.change(webhooks["held"], state="active")
+    acme.change(webhooks["missed"], state="active")
+    ok(acme.post("/webhooks/5/recover", {"since": 0}), 202)
+    ok(stack.api.delete(leaving.path), 204)
+
+    paths = ["", "/keys", "/webhooks", "/events", "/events/tried-1", "/encryption-file"]
+    paths += [f"/webhooks/{w['id']}/{rest}" for w in webhooks.values() for rest in ("secret", "deliveries")]
+    paths += [f"/webhooks/{number}/deliveries/tried-1" for number in (1, 2, 3)]
+    views = {path: ok(stack.api.get(path)) for path in ["/v1/event-types", *(acme.path + p for p in paths)]}
+    return {
+        "key": key,
+        "old_secret": old_secret,
+        "link": ok(acme.post("/portal-links"), 201)["url"],
+        "views": views,
+    }
+
+
+def main():
+    with Network() as network, time_machine.travel(time.time()) as traveller, moto.mock_aws():
+        stack, receiver = Stack(network, traveller), network.receiver()
+        send_to(stack, receiver)
+        fixture = _use(stack, receiver)
+        fixture |= {
+            "time": time.time(),
+            "items": stack.items(),
+            "queues": {q: stack.queued(q) for q in POLLED},
+        }
+    with (FOLDER / f"format-{FORMAT}.json").open("x", encoding="utf-8") as file:
+        json.dump(fixture, file, indent=1, ensure_ascii=False, default=lambda b: base64.b64encode(b).decode())
+
+
+if __name__ == "__main__":
+    main()
