@@ -135,7 +135,7 @@ def test_every_dialect_route_admits_exactly_its_roles(world, surface):
     for route in surface.routes:
         reads = route.method == "GET" and not route.path.endswith("/test")
         allowed = {"admin", "viewer"} if reads else {"admin"}
-        # Where the path names no tenant, the key does: an operator's has none, and a stranger acts on their own.
+        # Where the path names no tenant, the key does: an operator's has none, a stranger's its own.
         allowed |= {"operator"} if "{tenant}" in route.path else set() if "{" in route.path else {"stranger"}
         for who, key in world.keys.items():
             owner = world.other if who == "stranger" else world.acme

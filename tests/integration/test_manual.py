@@ -50,7 +50,8 @@ def test_the_node_example_accepts_a_real_request_and_no_other(stack, acme, recei
     script = f"""{example("receiving.md", "js")}
         const [secret, headers, text] = {arguments};
         const tries = [[headers, text], [headers, text + " "], [{{}}, text]];
-        console.log(JSON.stringify(tries.map(([each, body]) => isAuthentic(secret, each, Buffer.from(body)))));"""
+        const results = tries.map(([each, body]) => isAuthentic(secret, each, Buffer.from(body)));
+        console.log(JSON.stringify(results));"""
     node = [compute_driver_executable()[0], "--input-type=module", "--eval", script]
     assert json.loads(subprocess.run(node, capture_output=True, check=True).stdout) == [True, False, False]
 

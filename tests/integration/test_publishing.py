@@ -206,3 +206,11 @@ def test_an_unusable_bus_event_is_rejected_whole_with_its_reason(stack, acme, re
     assert event["detail"] == detail
     assert [report["reason"] for report in stack.reports("event.rejected")] == [letter["reason"]]
     assert (len(receiver.requests), stack.queued("ingest")) == (1, [])
+
+
+def test_a_rejection_names_the_tenant_and_event_as_far_as_they_can_be_read(stack, acme):
+    stack.put_on_bus({"tenant": "acme", "id": "no-data"})
+    stack.put_on_bus({"tenant": ["acme"], "id": None})
+    stack.settle()
+    named = [(report["tenant"], report["event_id"]) for report in stack.reports("event.rejected")]
+    assert named == [("acme", "no-data"), (None, None)]

@@ -9,9 +9,8 @@ import msgspec
 
 from hookyard import tickets
 from hookyard.aws.queues import Incoming, Outgoing
-from hookyard.models import jsontext
 from hookyard.models.deliveries import Delivery
-from hookyard.models.errors import Refusal, Unavailable, Unreadable
+from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import intake, routing
@@ -129,21 +128,15 @@ class Fanout:
             except Unavailable:
                 raise
             except Refusal as refusal:
-                self._reject(message, publication, str(refusal))
+                self._reject(message, str(refusal))
         except Exception:
             self._tally.error("an event will be tried again", event_id=publication and publication.id)
             self._kept[message.id] = message
 
-    def _reject(self, message: Incoming, publication: Publication | None, reason: str) -> None:
-        text = message.body.encode(errors="replace")
-        try:
-            jsontext.check(text)
-            original: object = msgspec.Raw(text)
-        except Unreadable:
-            original = text.decode()
+    def _reject(self, message: Incoming, reason: str) -> None:
+        original, detail = intake.remains(message)
         body = msgspec.json.encode({"reason": reason, "event": original}).decode()
         self._yard.rejected_queue.send(Outgoing(body, "rejected"))
-        detail = {"tenant": publication and publication.slug, "event_id": publication and publication.id}
         self._yard.bus.report("event.rejected", {**detail, "reason": reason})
         logger.warning("rejected", reason=reason, extra=detail)
         self._tally.count("EventsRejected")

@@ -8,7 +8,7 @@ from msgspec import UNSET, Raw, UnsetType
 from hookyard.aws.queues import Incoming
 from hookyard.models import jsontext
 from hookyard.models.errors import Unreadable, invalid
-from hookyard.models.events import Publication, check_id, check_type
+from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.times import parse_us
 from hookyard.publishing import API_SOURCE
 from hookyard.tenants import SLUG, unknown
@@ -56,6 +56,22 @@ def read(message: Incoming) -> tuple[Publication, str]:
         data=_data(detail),
     )
     return publication, event.id
+
+
+def remains(message: Incoming) -> tuple[Raw | str, dict[str, str | None]]:
+    """An unusable event as it came, and its tenant and id as far as they can be read."""
+    text = message.body.encode(errors="replace")
+    try:
+        jsontext.check(text)
+    except Unreadable:
+        return text.decode(), {"tenant": None, "event_id": None}
+    detail = jsontext.members((jsontext.members(text) or {}).get("detail", b"{}")) or {}
+
+    def named(field: str) -> str | None:
+        value = detail.get(field, b"null").decode()
+        return value.strip('"') if value != "null" and ID.fullmatch(value.strip('"')) else None
+
+    return Raw(text), {"tenant": named("tenant"), "event_id": named("id")}
 
 
 def _data(detail: _Detail) -> bytes:
