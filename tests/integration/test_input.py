@@ -85,6 +85,10 @@ def test_what_is_not_json_is_a_400_that_names_the_cause(stack, acme):
     assert stack.queued("ingest") == []
 
 
+def test_a_whole_number_may_be_written_with_a_point(acme):
+    assert acme.webhook("https://a.example/", retry_schedule=[5.0, 6e1])["retry_schedule"] == [5, 60]
+
+
 def test_a_number_too_large_for_a_field_is_named(acme):
     assert list(refused(acme.post("/webhooks", data=b'{"timeout":1e999}'))) == ["timeout"]
     body = b'{"url":"https://a.example/","events":["*"],"timeout":' + b"9" * 400 + b"}"

@@ -145,6 +145,10 @@ class Surface:
         return _response(self._refuse(refusal))
 
 
+def headers_for(refusal: Refusal, scheme: str = "Bearer") -> dict[str, str]:
+    return {401: {"WWW-Authenticate": scheme}, 503: {"Retry-After": "1"}}.get(refusal.status, {})
+
+
 def _response(reply: Reply) -> Response[str]:
     headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
     return Response(reply.status, reply.content_type, reply.body, headers)

@@ -14,7 +14,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.webhook_fields import WebhookFields
-from hookyard_api.surface import Call
+from hookyard_api.surface import Call, headers_for
 
 T = TypeVar("T")
 
@@ -137,8 +137,7 @@ def messages(refusal: Invalid, names: Mapping[str, str], wording: Mapping[str, s
 
 
 def refused(refusal: Refusal, body: object, *, status: int | None = None, scheme: str = "Bearer") -> Reply:
-    headers = {401: {"WWW-Authenticate": scheme}, 503: {"Retry-After": "1"}}.get(refusal.status)
-    return Reply.json(status or refusal.status, body, headers)
+    return Reply.json(status or refusal.status, body, headers_for(refusal, scheme))
 
 
 def iso_time(seconds: float) -> str:

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from http import HTTPStatus
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from hookyard import keys, webhooks
-from hookyard.models.errors import Invalid, NotFound, Refusal, Unauthenticated
+from hookyard.models.errors import NotFound, Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
-from hookyard.publishing import NotAllAccepted
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
+from hookyard_api.native.problems import refuse
 from hookyard_api.native.schemas import Input, View
 from hookyard_api.surface import Call, Surface
 
@@ -59,25 +58,7 @@ def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
     return keys.authenticate(yard, token)
 
 
-def _problem(refusal: Refusal) -> Reply:
-    status = refusal.status
-    problem: dict[str, Any] = {
-        "type": "about:blank",
-        "title": HTTPStatus(status).phrase,
-        "status": status,
-        "detail": str(refusal),
-    }
-    if isinstance(refusal, Invalid):
-        problem["errors"] = [{"field": error.field, "message": error.message} for error in refusal.errors]
-    if isinstance(refusal, NotAllAccepted):
-        problem["data"] = [
-            {"id": id_, "status": "accepted" if ok else "refused"} for id_, ok in refusal.results
-        ]
-    headers = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}.get(status)
-    return Reply.json(status, problem, headers, "application/problem+json")
-
-
-NATIVE = Surface(".*", _authenticate, _problem)
+NATIVE = Surface(".*", _authenticate, refuse)
 ENDPOINTS: list[Endpoint] = []
 
 

@@ -11,13 +11,24 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from hookyard.models import errors
 from hookyard_api.native.endpoints import ENDPOINTS, Endpoint
-from hookyard_api.native.schemas import Problem
+from hookyard_api.native.problems import MEDIA_TYPE, Problem, problem
 
 Json = dict[str, Any]
 
 _TAGS = ["tenants", "keys", "event_types", "webhooks", "events", "deliveries", "about"]
 _PATH_EXAMPLES = {"tenant": "acme", "id": 1, "event": "order-42-paid", "name": "order.paid"}
+_REFUSALS = [
+    errors.Unreadable("not valid JSON: NaN is not a JSON number"),
+    errors.Unauthenticated("the key is unknown or has been revoked"),
+    errors.Forbidden("this needs the role operator, and the key's is viewer"),
+    errors.NotFound("there is no tenant 'acme'"),
+    errors.Conflict("the webhook is disabled; enable it first"),
+    errors.TooLarge("the request body is too large: 2,000,000 bytes, and the limit is 1 MiB"),
+    errors.invalid("url", "the URL must use HTTPS"),
+    errors.Unavailable("too many changes at once; try again"),
+]
 _DESCRIPTION = """\
 Outgoing webhooks in your own AWS account.
 
@@ -33,9 +44,9 @@ def document() -> str:
         ref_template="#/components/schemas/{model}",
     )
 
-    def content(model: type[BaseModel], kind: str = "application/json") -> Json:
+    def content(model: type[BaseModel]) -> Json:
         reference = references[model, "validation"]
-        return {kind: {"schema": reference, "example": _example(reference, schemas["$defs"])}}
+        return {"application/json": {"schema": reference, "example": _example(reference, schemas["$defs"])}}
 
     paths: dict[str, Json] = {}
     for each in sorted(ENDPOINTS, key=lambda each: _TAGS.index(_tag(each))):
@@ -46,9 +57,12 @@ def document() -> str:
         if each.answer:
             operation["responses"][str(each.status)]["content"] = content(each.answer)
         paths.setdefault(each.path.replace("+", ""), {})[each.method.lower()] = operation
-    problem = {
-        "description": "The cause is in `detail`.",
-        "content": content(Problem, "application/problem+json"),
+    refusals = {
+        str(example["status"]): {
+            "description": example["title"],
+            "content": {MEDIA_TYPE: {"schema": references[Problem, "validation"], "example": example}},
+        }
+        for example in map(problem, _REFUSALS)
     }
     whole = {
         "openapi": "3.1.0",
@@ -57,7 +71,7 @@ def document() -> str:
         "paths": paths,
         "components": {
             "schemas": schemas["$defs"],
-            "responses": {"Problem": problem},
+            "responses": refusals,
             "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
         },
     }
@@ -80,7 +94,7 @@ def _operation(endpoint: Endpoint) -> Json:
         "parameters": _parameters(endpoint),
         "responses": {
             str(endpoint.status): {"description": HTTPStatus(endpoint.status).phrase},
-            **{str(status): {"$ref": "#/components/responses/Problem"} for status in _refusals(endpoint)},
+            **{str(status): {"$ref": f"#/components/responses/{status}"} for status in _refusals(endpoint)},
         },
     }
 

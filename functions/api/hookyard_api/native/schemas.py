@@ -45,6 +45,14 @@ _WORDING = {
 _ERRORS_SHOWN = 20
 
 
+def _number(text: str) -> float:
+    """To JSON Schema, 5.0 is an integer."""
+    return int(number) if (number := float(text)).is_integer() else number
+
+
+_decoder = msgspec.json.Decoder(float_hook=_number)
+
+
 class Input(BaseModel):
     """Checks types alone. Ranges and formats are the core's rules, which the portal and dialects share."""
 
@@ -67,7 +75,7 @@ class Input(BaseModel):
         if (field := cls.model_fields.get(name)) is None or field.annotation is Any:
             return msgspec.Raw(text)
         try:
-            return msgspec.json.decode(text)
+            return _decoder.decode(text)
         except msgspec.ValidationError:
             raise invalid(name, "holds a number that is out of range") from None
 
@@ -104,21 +112,6 @@ class ListOf(View, Generic[V]):
     @classmethod
     def of(cls, page: Page[T], view: Callable[[T], V]) -> Self:
         return cls(data=[view(item) for item in page.items], next_cursor=page.cursor)
-
-
-class FieldProblem(View):
-    field: str = Field(examples=["url"])
-    message: str = Field(examples=["the URL must use HTTPS"])
-
-
-class Problem(View):
-    """RFC 9457."""
-
-    type: str = "about:blank"
-    title: str = Field(examples=["Unprocessable Entity"])
-    status: int = Field(examples=[422])
-    detail: str = Field(examples=["url: the URL must use HTTPS"])
-    errors: list[FieldProblem] | None = Field(None, description="With a 422.")
 
 
 def omissible(**described: Any) -> Any:
