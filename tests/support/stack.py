@@ -36,7 +36,7 @@ RESOURCES = project.template()["Resources"]
 POLLED = {"ingest": "fanout", "delivery": "deliver", "retry": "deliver", "job": "wake"}
 
 _session = boto3.Session("test", "test", region_name=REGION)
-_clients = Clients(_session)
+_clients = Clients(_session, check_requests=True)
 _one_call_at_a_time = threading.Lock()  # moto has no locks round conditional writes.
 
 

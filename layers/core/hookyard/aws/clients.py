@@ -23,12 +23,16 @@ _CONFIG = Config(
     retries={"mode": "standard", "total_max_attempts": 3},
     max_pool_connections=20,
     tcp_keepalive=True,
+    # Otherwise boto3 composes its own, twice for every call.
+    user_agent="Hookyard",
 )
 
 
 class Clients:
-    def __init__(self, session: boto3.Session | None = None) -> None:
+    def __init__(self, session: boto3.Session | None = None, *, check_requests: bool = False) -> None:
+        """AWS checks each request itself, so having boto3 do so too is only worth its CPU on an emulator."""
         self._session = session
+        self._config = _CONFIG.merge(Config(parameter_validation=check_requests))
         self._made: dict[str, Any] = {}
         self._lock = threading.Lock()  # Clients are thread-safe; the session that makes them is not.
 
@@ -36,7 +40,7 @@ class Clients:
         with self._lock:
             if service not in self._made:
                 self._session = self._session or boto3.Session()
-                self._made[service] = self._session.client(service, config=_CONFIG)
+                self._made[service] = self._session.client(service, config=self._config)
             return self._made[service]
 
     @property
