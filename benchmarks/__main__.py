@@ -1,0 +1,78 @@
+"""Measure everything, print the tables and write results.json."""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from benchmarks import chart, cold_start, delay, growth, report, speed, spending
+from benchmarks.receiver import Receiver
+from benchmarks.rig import LAYER_PYTHON, Rig
+from benchmarks.stack import deployed
+from benchmarks.worker import BenchmarkFailed
+from hookyard_cli import project
+
+RESULTS = project.ROOT / "benchmarks/results.json"
+PAGE = project.ROOT / "docs/performance.md"
+CHART = project.ROOT / "docs/images/monthly-cost.svg"
+
+
+def measure() -> dict[str, Any]:
+    results: dict[str, Any] = {"machine": _machine()}
+    with tempfile.TemporaryDirectory() as folder, Receiver(Path(folder)) as receiver:
+        rig = Rig(Path(folder), receiver)
+        with deployed(rig) as stack:
+            for step in (spending.measure, speed.cpu, speed.worker_rate, speed.memory, cold_start.measure):
+                _announce(step.__module__, step.__name__)
+                results |= step(rig, stack)
+        for on_its_own_stack in (growth.measure, delay.measure):
+            _announce(on_its_own_stack.__module__, on_its_own_stack.__name__)
+            results |= on_its_own_stack(rig)
+    return results
+
+
+def _announce(module: str, name: str) -> None:
+    print(f"Running {module}.{name}", file=sys.stderr)
+
+
+def _machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    python = subprocess.check_output([LAYER_PYTHON, "--version"], text=True).strip()
+    cores = len(os.sched_getaffinity(0))
+    return f"{cores} cores ({next(models, 'unnamed')}, {platform.machine()}) under Linux, with {python}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
+    parser.add_argument("--write-docs", action="store_true", help="update docs/performance.md and its chart")
+    parser.add_argument(
+        "--reuse", action="store_true", help="take the last run's results, and measure nothing"
+    )
+    arguments = parser.parse_args()
+    if arguments.reuse:
+        if not RESULTS.exists():
+            sys.exit("There is no earlier run to reuse.")
+        results = json.loads(RESULTS.read_text())
+    else:
+        if sys.platform != "linux":
+            sys.exit("The benchmark needs Linux.")
+        RESULTS.unlink(missing_ok=True)
+        try:
+            results = measure()
+        except BenchmarkFailed as failure:
+            sys.exit(f"The benchmark failed: {failure}")
+        RESULTS.write_text(json.dumps(results, indent=2) + "\n")
+    print(*report.sections(results).values(), sep="\n\n")
+    if arguments.write_docs:
+        PAGE.write_text(report.rewritten(PAGE.read_text(encoding="utf-8"), results), encoding="utf-8")
+        CHART.write_text(chart.draw(results), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

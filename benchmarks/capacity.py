@@ -1,0 +1,94 @@
+"""What DynamoDB would bill for recorded calls, by its published size rules and the template's indexes."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from hookyard_cli import project
+
+Item = dict[str, dict[str, Any]]
+
+WRITE_UNIT = 1024
+READ_UNIT = 4096
+_STORAGE_OVERHEAD = 100
+_TABLE = project.template()["Resources"]["Table"]["Properties"]
+
+
+class Call(NamedTuple):
+    operation: str
+    """As boto3 names its method."""
+    request: dict[str, Any]
+    response: dict[str, Any]
+
+
+def size(item: Item) -> int:
+    return sum(len(name.encode()) + _value_size(value) for name, value in item.items())
+
+
+def index_entries(item: Item) -> Iterator[Item]:
+    """What each global index that takes the item holds of it."""
+    for index in _TABLE["GlobalSecondaryIndexes"]:
+        keys, projection = _key_names(index), index["Projection"]
+        if keys <= item.keys():
+            held = keys | _key_names(_TABLE) | set(projection.get("NonKeyAttributes", []))
+            everything = projection["ProjectionType"] == "ALL"
+            yield {name: value for name, value in item.items() if everything or name in held}
+
+
+def new_items(calls: Iterable[Call]) -> list[Item]:
+    """Refuses any other write: its price depends on the item that was there before."""
+    items: dict[tuple[str, ...], Item] = {}
+    for operation, request, _ in calls:
+        if operation == "put_item":
+            key = tuple(request["Item"][name]["S"] for name in sorted(_key_names(_TABLE)))
+            if items.setdefault(key, request["Item"]) is not request["Item"]:
+                raise ValueError(f"the item {key} was written twice, which the model cannot price")
+        elif operation in ("update_item", "delete_item", "batch_write_item", "transact_write_items"):
+            raise ValueError(f"the model cannot price {operation}")
+    return list(items.values())
+
+
+def write_units(calls: Iterable[Call]) -> int:
+    entries = (entry for item in new_items(calls) for entry in (item, *index_entries(item)))
+    return sum(math.ceil(size(entry) / WRITE_UNIT) for entry in entries)
+
+
+def read_units(calls: Iterable[Call]) -> float:
+    return sum(map(_read_units, calls))
+
+
+def stored_bytes(entries: Iterable[Item]) -> int:
+    return sum(size(entry) + _STORAGE_OVERHEAD for entry in entries)
+
+
+def _read_units(call: Call) -> float:
+    """A read that finds nothing is billed like one that finds a small item."""
+    operation, request, response = call
+    match operation:
+        case "get_item":
+            sizes = [size(response.get("Item", {}))]
+        case "query":
+            sizes = [sum(map(size, response["Items"]))]
+        case "batch_get_item":
+            [(table, request)] = request["RequestItems"].items()
+            sizes = [size(item) for item in response["Responses"].get(table, [])]
+            sizes += [0] * (len(request["Keys"]) - len(sizes))
+        case _:
+            return 0
+    units = sum(max(1, math.ceil(each / READ_UNIT)) for each in sizes)
+    return units if request.get("ConsistentRead") else units / 2
+
+
+def _value_size(value: dict[str, Any]) -> int:
+    match value:
+        case {"S": text}:
+            return len(text.encode())
+        case {"B": data}:
+            return len(data)
+        case {"N": number}:
+            return math.ceil(len(number.replace(".", "").strip("-0")) / 2) + 1
+    raise ValueError(f"the model has no size rule for the type {next(iter(value))}")
+
+
+def _key_names(table_or_index: dict[str, Any]) -> set[str]:
+    return {key["AttributeName"] for key in table_or_index["KeySchema"]}

@@ -1,0 +1,104 @@
+"""The cost model: recorded invocations in, dollars out."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from benchmarks import capacity, prices
+from benchmarks.stack import FUNCTIONS, RESOURCES, Passage
+from benchmarks.worker import Invocation
+from hookyard_cli import project
+
+Bill = dict[str, float]
+"""Dollars, by what they pay for."""
+
+_GLOBALS = project.template()["Globals"]["Function"]
+_FAIR_REQUEST = prices.SQS_REQUEST + prices.SQS_FAIR_SURCHARGE
+
+
+def billed_seconds(function: str, invocation: Invocation) -> float:
+    """Nothing is taken to overlap: CPU at the function's share of a core, AWS calls, and the receiver."""
+    share = min(1, _memory(function) / prices.MB_FOR_A_CORE)
+    seconds = invocation.cpu / share + invocation.round_trips * prices.ROUND_TRIP_SECONDS
+    return math.ceil(seconds * 1000) / 1000 + (prices.RECEIVER_SECONDS if function == "deliver" else 0)
+
+
+def per_million(passages: Sequence[Passage], publishes: Sequence[Invocation] = ()) -> Bill:
+    """`publishes` are the API's invocations, if the events came that way. Every message is under 64 KB."""
+    bill: Bill = defaultdict(float)
+    events = sum(passage.events for passage in passages)
+    bill["EventBridge"] = events * prices.BUS_EVENT
+    bill["SQS"] = events * prices.SQS_REQUEST  # The rule sends each event on its own.
+    for passage in passages:
+        # The pollers receive and delete each batch. Only tickets are in a fair queue.
+        bill["SQS"] += 2 * prices.SQS_REQUEST + 2 * len(passage.deliver) * _FAIR_REQUEST
+        _add(bill, "fanout", passage.fanout)
+        for invocation in passage.deliver:
+            _add(bill, "deliver", invocation)
+        bill["Egress"] += (passage.bytes_sent + passage.events * prices.WIRE_OVERHEAD) * prices.EGRESS_BYTE
+    for invocation in publishes:
+        _add(bill, "api", invocation)
+        bill["HTTP API"] += prices.HTTP_API_REQUEST
+        bill["Egress"] += (len(json.dumps(invocation.result)) + prices.WIRE_OVERHEAD) * prices.EGRESS_BYTE
+    return {name: dollars / events * prices.MILLION for name, dollars in bill.items()}
+
+
+def idle_month(wake: Invocation) -> Bill:
+    """`wake` is a run that found nothing due."""
+    one_run: Bill = defaultdict(float)
+    _add(one_run, "wake", wake)
+    functions = [RESOURCES[f"{name.title()}Function"]["Properties"] for name in FUNCTIONS]
+    queues = sum(event["Type"] == "SQS" for each in functions for event in each["Events"].values())
+    return {
+        "Idle polls": queues * prices.IDLE_POLLS_A_MINUTE * prices.MINUTES_A_MONTH * prices.SQS_REQUEST,
+        "wake": sum(one_run.values()) * prices.MINUTES_A_MONTH,
+        "Alarms": _count("AWS::CloudWatch::Alarm") * prices.ALARM_MONTH,
+        "Metrics": metrics_month([wake]),
+        "Dashboard": _count("AWS::CloudWatch::Dashboard") * prices.DASHBOARD_MONTH,
+        "Secrets": _count("AWS::SecretsManager::Secret") * prices.SECRET_MONTH,
+    }
+
+
+def metrics_month(invocations: Iterable[Invocation]) -> float:
+    """A metric is billed only for the hours in which it is written. This is for all hours."""
+    records = (json.loads(line) for invocation in invocations for line in invocation.log)
+    written = {
+        (record["service"], metric["Name"])
+        for record in records
+        if "_aws" in record
+        for metric in record["_aws"]["CloudWatchMetrics"][0]["Metrics"]
+    }
+    return len(written) * prices.METRIC_MONTH
+
+
+def _add(bill: Bill, function: str, invocation: Invocation) -> None:
+    calls, items = invocation.calls, capacity.new_items(invocation.calls)
+    for call in calls:
+        match call.operation:
+            case "send_message_batch":
+                bill["SQS"] += _FAIR_REQUEST
+            case "get_secret_value":
+                bill["Lambda"] += prices.SECRET_CALL
+            case "put_events" | "put_item" | "get_item" | "batch_get_item" | "query":
+                pass  # Priced by the event, or by the unit.
+            case other:
+                raise ValueError(f"the model cannot price {other}")
+    bill["DynamoDB writes"] += capacity.write_units(calls) * prices.WRITE_UNIT
+    bill["DynamoDB reads"] += capacity.read_units(calls) * prices.READ_UNIT
+    table = capacity.stored_bytes(items)
+    indexes = capacity.stored_bytes(entry for item in items for entry in capacity.index_entries(item))
+    bill["Storage for 30 days"] += (table + indexes) * prices.TABLE_BYTE_MONTH
+    bill["Point-in-time recovery"] += table * prices.RECOVERY_BYTE_MONTH
+    gb_seconds = billed_seconds(function, invocation) * _memory(function) / 1024
+    bill["Lambda"] += prices.LAMBDA_REQUEST + gb_seconds * prices.LAMBDA_GB_SECOND
+    logged = sum(len(line.encode()) + prices.LOG_LINE_OVERHEAD for line in invocation.log)
+    bill["Logs"] += (logged + prices.LAMBDA_LOG_BYTES) * (prices.LOG_BYTE + prices.LOG_BYTE_MONTH)
+
+
+def _memory(function: str) -> int:
+    return int((_GLOBALS | RESOURCES[f"{function.title()}Function"]["Properties"])["MemorySize"])
+
+
+def _count(kind: str) -> int:
+    return sum(resource["Type"] == kind for resource in RESOURCES.values())

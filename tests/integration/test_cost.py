@@ -1,0 +1,143 @@
+"""What an event costs in AWS calls and DynamoDB units. A change here changes docs/performance.md."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from benchmarks import capacity, payloads
+from benchmarks.capacity import Call
+from tests.support.customer import ok
+
+
+@pytest.fixture
+def spent(stack):
+    """Runs an action, and returns the AWS calls that it caused."""
+
+    def during(action):
+        calls = []
+
+        def record(operation, request, perform):
+            response = perform(**request)
+            calls.append(Call(operation, request, response))
+            return response
+
+        stack.intercept = record
+        action()
+        stack.intercept = None
+        return calls
+
+    return during
+
+
+def operations(calls):
+    return Counter(call.operation for call in calls)
+
+
+def publish(acme, count):
+    random = Random(0)
+    for _ in range(count):
+        acme.publish_text(payloads.order(random))
+
+
+def warm_up(stack, acme, receiver, webhooks=1):
+    """The first event also fills caches, and gives each webhook its health."""
+    for number in range(webhooks):
+        acme.webhook(receiver.url(f"/{number}"))
+    publish(acme, 1)
+    stack.settle()
+
+
+@pytest.mark.parametrize(
+    ("events", "webhooks", "calls", "write_units", "read_units"),
+    [
+        (1, 1, {"batch_get_item": 2, "put_item": 2, "send_message_batch": 1}, 3, 5),
+        (1, 3, {"batch_get_item": 2, "put_item": 4, "send_message_batch": 1}, 5, 9),
+        (10, 1, {"batch_get_item": 2, "put_item": 20, "send_message_batch": 1}, 30, 23),
+        (10, 2, {"batch_get_item": 3, "put_item": 30, "send_message_batch": 2}, 40, 37),
+    ],
+)
+def test_events_delivered_at_the_first_try_cost_exactly_this(
+    stack, acme, receiver, spent, events, webhooks, calls, write_units, read_units
+):
+    warm_up(stack, acme, receiver, webhooks)
+    publish(acme, events)
+
+    made = spent(stack.settle)
+
+    assert len(receiver.requests) == (1 + events) * webhooks
+    assert operations(made) == calls
+    assert (capacity.write_units(made), capacity.read_units(made)) == (write_units, read_units)
+
+
+def test_an_event_logs_one_line_when_stored_and_one_for_its_attempt(stack, acme, receiver):
+    warm_up(stack, acme, receiver)
+    publish(acme, 1)
+    stack.logs.clear()
+
+    stack.settle()
+
+    assert [line["message"] for line in stack.logs] == ["stored", "attempt"]
+
+
+def test_an_event_that_no_webhook_wants_is_only_stored(stack, acme, spent):
+    publish(acme, 1)
+
+    made = spent(stack.settle)
+
+    assert operations(made) == {"batch_get_item": 1, "put_item": 1}
+    assert capacity.write_units(made) == 2
+
+
+def test_a_further_failed_attempt_costs_one_read_one_write_and_one_wait(stack, acme, receiver, spent):
+    receiver.answer(500)
+    acme.webhook(receiver, retry_schedule=[5, 5, 5])
+    publish(acme, 1)
+    stack.settle()
+    stack.skip(7)
+
+    made = spent(stack.settle)
+
+    assert len(receiver.requests) == 2
+    assert operations(made) == {"batch_get_item": 1, "put_item": 1, "change_message_visibility": 1}
+
+
+@pytest.mark.parametrize(("events", "bus_calls"), [(1, 1), (10, 1), (100, 10)])
+def test_publishing_reads_the_key_and_the_tenant_and_writes_only_to_the_bus(
+    stack, acme, spent, events, bus_calls
+):
+    publisher = stack.caller(ok(stack.api.post("/v1/keys", json={"role": "publisher"}), 201)["key"])
+    batch = {"events": [{"type": "order.paid", "data": {}}] * events}
+
+    made = spent(lambda: ok(publisher.post(f"{acme.path}/events/batch", json=batch), 202))
+
+    assert operations(made) == {"get_item": 2, "put_events": bus_calls}
+
+
+def test_wake_with_nothing_due_asks_each_shard_once_whatever_the_history(stack, acme, receiver, spent):
+    warm_up(stack, acme, receiver)
+
+    made = spent(stack.wake)
+
+    assert operations(made) == {"query": 8}
+    assert capacity.read_units(made) == 4
+
+
+KEY = {"pk": {"S": "a"}, "sk": {"S": "b"}}  # 6 bytes, with the names
+LISTED = {"lpk": {"S": "c"}, "lsk": {"S": "d"}}
+DUE = {"dpk": {"S": "0"}, "dsk": {"N": "1"}}
+
+
+@pytest.mark.parametrize(
+    ("attributes", "units"),
+    [
+        ({"data": {"B": bytes(1014)}}, 1),
+        ({"data": {"B": bytes(1015)}}, 2),
+        ({"doc": {"S": "é" * 508}}, 2),
+        ({"data": {"B": bytes(1500)}, **LISTED}, 3),
+        ({"doc": {"S": "x" * 1500}, **LISTED}, 4),
+        ({"doc": {"S": "x" * 1500}, **LISTED, **DUE}, 5),
+    ],
+)
+def test_write_units_round_up_the_item_and_what_each_index_projects_of_it(attributes, units):
+    assert capacity.write_units([Call("put_item", {"Item": KEY | attributes}, {})]) == units
