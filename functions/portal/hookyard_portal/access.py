@@ -51,7 +51,7 @@ def _check_form(visit: Visit, expected: str) -> None:
 
 def _to_sign_in(visit: Visit, come_back: bool) -> Reply:
     query = {"ended": "1"} if visit.cookies.get("session") or not come_back else {}
-    if come_back and visit.request.path.count("/") > 2:
+    if come_back and visit.request.path not in ("/portal", "/portal/webhooks"):
         query["next"] = visit.request.path
     visit.cookies.drop("session")
     return visit.redirect(f"/portal/sign-in?{urlencode(query)}".rstrip("?"))

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hookyard.models import jsontext, times
+from hookyard.models import times
 from hookyard_portal import assets, wording
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _environment() -> "Environment":
         "counted": wording.counted,
         "duration": wording.duration,
         "fault": wording.fault,
-        "indented": jsontext.indented,
+        "indented": wording.indented,
         "label": wording.label,
         "relative": wording.relative,
         "retries": wording.retries,

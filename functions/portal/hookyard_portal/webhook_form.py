@@ -12,7 +12,6 @@ from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.text import quoted
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import PROFILES
 from hookyard.webhook_fields import WebhookFields
 
 Texts = dict[str, str]
@@ -112,11 +111,8 @@ class WebhookForm:
                 self.refuse(refusal.errors)
         if "secret" in self.secrets:
             fields["secret"] = self.secrets["secret"]
-        profile = PROFILES.get(self.texts["profile"])
-        if "shared_secret" in self.cleared:
-            fields["shared_secret"] = None
-        elif "shared_secret" in self.secrets and profile and profile.uses_shared_secret:
-            fields["shared_secret"] = self.secrets["shared_secret"]
+        if self._touched("shared_secret"):
+            fields["shared_secret"] = self.secrets.get("shared_secret")
         return cast(WebhookFields, fields)
 
     def refuse(self, errors: Sequence[FieldError]) -> None:

@@ -7,6 +7,7 @@ from http.client import responses
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
@@ -48,8 +49,16 @@ def answer(attempt: Attempt) -> str:
     return f"{attempt.status_code} {responses.get(attempt.status_code, '')}".strip()
 
 
+def indented(data: bytes) -> str:
+    """Deep data can grow sixtyfold when it is laid out, and Lambda returns no more than 6 MB."""
+    text = jsontext.indented(data)
+    return text if len(text) <= 4 * limits.DATA_BYTES else data.decode()
+
+
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+    """A host or a field's name at the start keeps its case."""
+    text = re.sub(r"^[a-z](?=[a-z]*:? )", lambda first: first[0].upper(), text)
+    return text + ("" if not text or text.endswith((".", "?", "!")) else ".")
 
 
 def fault(message: str) -> str:

@@ -1,6 +1,7 @@
 """The tenant's events, and the catalog of their types."""
 
 from hookyard import catalog, history, webhooks
+from hookyard.models import limits
 from hookyard.models.errors import NotFound
 from hookyard.web import Reply
 from hookyard_portal.visit import PAGE_ROWS, Visit
@@ -26,4 +27,5 @@ def show(visit: Visit) -> Reply:
 
 
 def types(visit: Visit) -> Reply:
-    return visit.page("catalog.html", entries=catalog.entries(visit.yard))
+    cursor = visit.request.query.get("cursor")
+    return visit.page("catalog.html", entries=catalog.page(visit.yard, limits.PAGE, cursor), cursor=cursor)

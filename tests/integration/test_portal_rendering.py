@@ -1,0 +1,94 @@
+"""Others' text stays text in the portal, and the operator's name and colour are used."""
+
+import json
+import re
+from random import Random
+
+import pytest
+
+from hookyard_portal import accent
+from hookyard_portal.routes import ROUTES
+from tests.support.customer import Customer, ok
+from tests.support.portal import Visitor, signed_in
+from tests.support.receiver import Reply
+
+WEBHOOK = "/portal/webhooks/1"
+MARKUP = """"'></textarea></title></pre><b id=planted onclick=x>{{7*7}}&amp;"""
+
+
+def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, receiver):
+    stack.configure(portal_name=MARKUP)
+    customer = Customer(stack, "acme", name=MARKUP)
+    ok(stack.api.post("/v1/event-types", json={"name": "a", "description": MARKUP, "example": MARKUP}), 201)
+    url, hostile = receiver.url("/'><b>?q=\"><b>&amp;"), Reply(302, {"Location": MARKUP}, MARKUP.encode())
+    client = {"token_url": url, "client_id": MARKUP, "client_secret": MARKUP, "scope": MARKUP}
+    common = {"name": MARKUP, "filter": f"a != `{json.dumps(MARKUP)}`", "headers": {"X-'&amp": MARKUP}}
+    customer.webhook(url, basic_auth={"username": MARKUP, "password": MARKUP}, **common)
+    customer.webhook(url, oauth2=client, require_verification=True, **common)
+    receiver.answer(hostile)
+    customer.publish("a", {MARKUP: MARKUP}, id="e1")
+    stack.settle()
+    admin = signed_in(stack, customer)
+    form = admin.open(WEBHOOK + "/edit")
+    everywhere = {name: MARKUP for name in form.fields("Save changes") if name not in ("csrf", "carried")}
+    shown = [r.path for r in ROUTES if r.method == "GET" and not re.search("static|encryption", r.path)]
+
+    pages = [admin.open(path.format(id=number, event="e1")) for path in shown for number in (1, 2)]
+    pages += [
+        tested := admin.open(WEBHOOK).press("Send test"),
+        admin.open(WEBHOOK).press("Send test", {"type": MARKUP}),
+        refused := form.press("Save changes", everywhere),
+        form.press("Save changes", everywhere | {"profile": "standard", "auth": "oauth2"}),
+        admin.open(WEBHOOK + "/recover").press("Start recovery", {"since": MARKUP, "until": MARKUP}),
+        admin.open("/portal/events").press("Find", {"id": MARKUP}),
+        admin.open("/portal/events/%3Cb%3E"),
+        admin.open("/portal/webhooks/%3Cb%3E"),
+        Visitor(stack).open("/portal/sign-in").press("Sign in", {"key": MARKUP, "next": MARKUP}),
+        deleted := admin.open(WEBHOOK + "/delete").press("Delete webhook"),
+    ]
+
+    for page in pages:
+        assert page.status < 500
+        assert (page.all("b"), page.all("style"), [script.raw for script in page.all("script")]) == (
+            [],
+            [],
+            [""],
+        )
+        assert not [name for e in page.all() for name in e.attributes if name.startswith(("on", "style"))]
+    assert tested.one("h1").text == tested.one("pre").text == MARKUP
+    assert refused.fields("Save changes")["name"] == refused.fields("Save changes")["filter"] == [MARKUP]
+    assert deleted.one(role="status").text == f"Deleted {MARKUP}."
+
+
+def test_the_operators_name_and_colour_are_used_and_a_new_colour_gets_a_new_address(stack):
+    before = Visitor(stack).open("/portal").one(rel="stylesheet").attributes["href"]
+    stack.configure(portal_name="Parcelly", portal_accent="#ffcc00")
+
+    page = Visitor(stack).open("/portal")
+    stylesheet = stack.api.get(page.one(rel="stylesheet").attributes["href"])
+
+    assert page.one("title").text == "Sign in · Parcelly"
+    assert "--accent: #ffcc00" in stylesheet.text
+    assert "immutable" in stylesheet.headers["Cache-Control"]
+    assert stack.api.get(before).headers["Cache-Control"] == "no-store"
+
+
+def test_any_accent_can_be_read_on_every_background(stack):
+    css = stack.api.get("/portal/static/portal.css").text
+    light, dark = zip(
+        *(re.findall(rf"--{name}: (#\w+)", css) for name in ("page", "sunken", "fill")), strict=True
+    )
+    random = Random(0)
+    assert accent.contrast("#777777", "#ffffff") == pytest.approx(4.48, abs=0.01)
+
+    for colour in [
+        "#000000",
+        "#ffffff",
+        "#ffff00",
+        "#777777",
+        *(f"#{random.randbytes(3).hex()}" for _ in range(300)),
+    ]:
+        rules = accent.stylesheet(colour)
+        assert accent.contrast(re.search(r"--on-accent: (#\w+)", rules)[1], colour) >= 4.5
+        for text, grounds in zip(re.findall(r"--accent-text: (#\w+)", rules), (light, dark), strict=True):
+            assert min(accent.contrast(text, ground) for ground in grounds) >= 4.5
