@@ -89,9 +89,9 @@ def test_a_whole_number_may_be_written_with_a_point(acme):
     assert acme.webhook("https://a.example/", retry_schedule=[5.0, 6e1])["retry_schedule"] == [5, 60]
 
 
-def test_a_number_too_large_for_a_field_is_named(acme):
-    assert list(refused(acme.post("/webhooks", data=b'{"timeout":1e999}'))) == ["timeout"]
-    body = b'{"url":"https://a.example/","events":["*"],"timeout":' + b"9" * 400 + b"}"
+@pytest.mark.parametrize("number", ["1e999", "9" * 400, "9" * 5000], ids=len)
+def test_a_number_too_large_for_a_field_is_named(acme, number):
+    body = f'{{"url":"https://a.example/","events":["*"],"timeout":{number}}}'
     assert list(refused(acme.post("/webhooks", data=body))) == ["timeout"]
 
 
