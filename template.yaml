@@ -1003,7 +1003,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${AWS::StackName}-wake-lag
-      AlarmDescription: Long waits are being woken more than five minutes late.
+      AlarmDescription: Long waits are being woken more than five minutes late, or not at all.
       AlarmActions: [!Ref AlarmTopic]
       Namespace: Hookyard
       MetricName: WakeLag
@@ -1013,7 +1013,8 @@ Resources:
       ComparisonOperator: GreaterThanThreshold
       Threshold: 300
       EvaluationPeriods: 5
-      TreatMissingData: notBreaching
+      # Every sweep reports its lag, so silence means that wake is not running.
+      TreatMissingData: breaching
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard

@@ -253,3 +253,12 @@ def test_every_page_passes_axe_and_fits_the_screen(
         inspect()
 
     assert faults == []
+
+
+def test_the_api_reference_shows_every_route_with_nothing_from_another_host(browser, local_stack):
+    paths = ok(local_stack.api.get("/openapi.json"))["paths"]
+    with tab(browser, local_stack.url, complaints=["deep link"]) as page:
+        page.goto(f"{local_stack.url}/docs")
+        expect(page.locator(".opblock")).to_have_count(sum(map(len, paths.values())))
+        page.get_by_text("Publish an event", exact=True).click()
+        expect(page.locator(".opblock-body")).to_contain_text('"order-42-paid"')

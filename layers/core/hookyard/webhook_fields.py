@@ -190,7 +190,7 @@ class _Draft:
                 raise invalid("headers", f"{quoted(name)} is not a valid header name")
             field = f"headers.{name[:64]}"
             if _RESERVED_HEADERS.fullmatch(name):
-                raise invalid(field, "is set by Hookyard and cannot be changed")
+                raise invalid(field, "is set by the sender and cannot be changed")
             if name.lower() in map(str.lower, headers):
                 raise invalid(field, "is given twice")
             if (text := stored.get(name.lower()) if value is None else value) is None:

@@ -14,6 +14,7 @@ from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import intake, routing
+from hookyard.pipeline.threads import Threads
 from hookyard.profiles import profile_of
 from hookyard.store import counters, events
 from hookyard.store.snapshot import Snapshot
@@ -54,10 +55,7 @@ class Fanout:
         arrivals.sort(key=lambda arrival: arrival.publication.accepted_us)
         routed = self._route(arrivals)
         self._number(routed)
-        outgoing: list[tuple[Incoming, Outgoing]] = []
-        for arrival in routed:
-            with self._guard(arrival.message, arrival.publication):
-                outgoing += [(arrival.message, tickets.message(each.ticket)) for each in self._store(arrival)]
+        outgoing = self._store_all(routed)
         for index in self._yard.delivery_queue.send_all([ticket for _, ticket in outgoing]):
             self._kept[outgoing[index][0].id] = outgoing[index][0]
         return list(self._kept.values())
@@ -90,6 +88,22 @@ class Fanout:
             numbers = counters.take(self._yard.table, counters.event_numbers(tenant), len(theirs))
             for arrival, number in zip(theirs, numbers, strict=True):
                 arrival.number = number
+
+    def _store_all(self, arrivals: list[_Arrival]) -> list[tuple[Incoming, Outgoing]]:
+        """All at once, but for publishes of the same id, of which the first must win. Returns the tickets."""
+        by_id = defaultdict(list)
+        for arrival in arrivals:
+            by_id[arrival.tenant, arrival.publication.id].append(arrival)
+        with Threads() as threads:
+            stored = [threads.submit(self._store_in_turn, same) for same in by_id.values()]
+        return [ticket for future in stored for ticket in future.result()]
+
+    def _store_in_turn(self, arrivals: list[_Arrival]) -> list[tuple[Incoming, Outgoing]]:
+        outgoing: list[tuple[Incoming, Outgoing]] = []
+        for arrival in arrivals:
+            with self._guard(arrival.message, arrival.publication):
+                outgoing += [(arrival.message, tickets.message(each.ticket)) for each in self._store(arrival)]
+        return outgoing
 
     def _store(self, arrival: _Arrival) -> list[Delivery]:
         publication, now = arrival.publication, self._yard.clock.now()
@@ -135,8 +149,9 @@ class Fanout:
 
     def _reject(self, message: Incoming, reason: str) -> None:
         original, detail = intake.remains(message)
+        # First, since an event at SQS's own size limit has no room for a reason and ends as a dead letter.
+        logger.warning("rejected", reason=reason, extra=detail)
         body = msgspec.json.encode({"reason": reason, "event": original}).decode()
         self._yard.rejected_queue.send(Outgoing(body, "rejected"))
         self._yard.bus.report("event.rejected", {**detail, "reason": reason})
-        logger.warning("rejected", reason=reason, extra=detail)
         self._tally.count("EventsRejected")
