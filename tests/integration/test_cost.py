@@ -1,5 +1,7 @@
 """What an event costs in AWS calls and DynamoDB units. A change here changes docs/performance.md."""
 
+import threading
+import zlib
 from collections import Counter
 from random import Random
 
@@ -78,6 +80,25 @@ def test_an_event_logs_one_line_when_stored_and_one_for_its_attempt(stack, acme,
     stack.settle()
 
     assert [line["message"] for line in stack.logs] == ["stored", "attempt"]
+
+
+def test_a_batch_is_stored_at_once_but_for_a_repeated_id_whose_first_publish_wins(stack, acme, receiver):
+    warm_up(stack, acme, receiver)
+    for event_id, data in [("a", "first"), ("a", "second"), ("b", "other"), ("c", "other")]:
+        acme.publish(data=data, id=event_id)
+    together, written = threading.Barrier(3), []
+
+    def meet(operation, request, perform):
+        if operation == "put_item" and len(written) < 3:
+            written.append(zlib.decompress(request["Item"]["data"]["B"]))
+            together.wait(30)
+        return perform(**request)
+
+    stack.intercept = meet
+    stack.settle()
+
+    assert sorted(written) == [b'"first"', b'"other"', b'"other"']
+    assert sorted(each.json()["data"] for each in receiver.requests[1:]) == ["first", "other", "other"]
 
 
 def test_an_event_that_no_webhook_wants_is_only_stored(stack, acme, spent):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, as_completed
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -19,6 +19,7 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules, throttle
 from hookyard.pipeline.rules import Verdict
+from hookyard.pipeline.threads import Threads
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone, Unsendable
 from hookyard.store import counters, deliveries, events
@@ -50,7 +51,7 @@ class Deliver:
 
     def run(self, messages: list[Incoming]) -> list[Incoming]:
         """Returns the messages that must come again."""
-        with ThreadPoolExecutor(max_workers=len(messages) or 1) as pool:
+        with Threads() as pool:
             running: dict[Future[Verdict | None], _Due] = {}
             for group in self._due_by_webhook(messages):
                 with self._guard(*(due.message for due in group)):
