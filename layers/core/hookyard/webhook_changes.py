@@ -91,7 +91,9 @@ def _consequences(before: Webhook, after: Webhook, automatic: bool) -> tuple[Web
             automatic=automatic,
             email=after.owner_email,
         )
-        return replace(after, era=before.era + 1), [Review(webhook=after.id, statuses=UNFINISHED), announce]
+        # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
+        after = replace(after, era=before.era + 1, line=before.line + 1)
+        return after, [Review(webhook=after.id, statuses=UNFINISHED), announce]
     if before.holding and not after.holding:
         tasks.append(Review(webhook=after.id, statuses=("held",)))
     return after, tasks

@@ -71,7 +71,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Set while it waits its turn in that line of a throttled webhook."""
     next_attempt_at: float | None = None
     wake_at: float | None = None
-    """Set on all that is unfinished: when wake issues a ticket, unless the delivery has moved on."""
+    """When wake issues a ticket, unless it has moved on. Set until it has finished and owes no report."""
     finished_at: float | None = None
     deadline: int
     expires_at: int
@@ -99,6 +99,10 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def finished(self) -> bool:
         return self.status not in UNFINISHED
+
+    @property
+    def owes_report(self) -> bool:
+        return self.status == "failed" and self.wake_at is not None
 
     @property
     def due_at(self) -> float:
@@ -133,7 +137,13 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def finish(self, status: Status, now: float, reason: str | None = None) -> Self:
         return replace(
-            self, status=status, reason=reason, finished_at=now, next_attempt_at=None, wake_at=None, line=None
+            self,
+            status=status,
+            reason=reason,
+            finished_at=now,
+            next_attempt_at=None,
+            line=None,
+            wake_at=now + TICKET_GRACE if status == "failed" else None,
         )
 
     def wait(self, until: float, *, parked: bool, line: int | None = None) -> Self:

@@ -4,6 +4,7 @@ The gate spaces the attempts themselves. Those that it cannot admit soon each ge
 line, so a backlog comes back at the rate that the gate admits instead of spinning on the queue.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,9 @@ class Turn(NamedTuple):
     admitted: bool
 
 
-def take_turns(pace: Pace, rate: float, now: float, waited: Sequence[bool]) -> tuple[Pace, list[Turn]]:
+def take_turns(
+    pace: Pace, rate: float, now: float, waited: Sequence[bool], deadline: float = math.inf
+) -> tuple[Pace, list[Turn]]:
     """A turn for each delivery. `waited` marks those from the line, which newcomers may not pass."""
     gate, end, turns = max(pace.gate_free_at, now), pace.line_ends_at, []
     for from_line in waited:
@@ -35,5 +38,7 @@ def take_turns(pace: Pace, rate: float, now: float, waited: Sequence[bool]) -> t
             gate += 1 / rate
         else:
             turns.append(Turn(max(end, gate), admitted=False))
-            end = max(end, gate) + 1 / rate
+            # A turn past the deadline is never used. Keeping it would, in the end, leave only such turns.
+            if turns[-1].at < deadline:
+                end = turns[-1].at + 1 / rate
     return replace(pace, gate_free_at=gate, line_ends_at=end), turns

@@ -60,14 +60,16 @@ class Deliver:
                         pool.submit(self._take, *each): each[0] for each in zip(group, turns, strict=True)
                     }
             left = Counter(due.webhook.uuid for due in running.values())
-            verdicts: dict[str, list[Verdict]] = defaultdict(list)
+            verdicts: dict[str, dict[Incoming, Verdict]] = defaultdict(dict)
             for future in as_completed(running):
                 due, uuid = running[future], running[future].webhook.uuid
-                verdicts[uuid] += filter(None, [future.result()])
+                if verdict := future.result():
+                    verdicts[uuid][due.message] = verdict
                 left[uuid] -= 1
-                if not left[uuid] and verdicts[uuid]:
-                    with self._guard():
-                        self._update_webhook(due.tenant, due.webhook, verdicts[uuid])
+                if not left[uuid] and (theirs := verdicts[uuid]):
+                    # A retry will tell the webhook again. A last attempt has only its ticket to do that.
+                    with self._guard(*(message for message in theirs if theirs[message].retry_at is None)):
+                        self._update_webhook(due.tenant, due.webhook, list(theirs.values()))
         return list(self._kept.values())
 
     def _due_by_webhook(self, messages: list[Incoming]) -> list[list[_Due]]:
@@ -92,6 +94,8 @@ class Deliver:
         delivery = snapshot.delivery(ref) or _unwritten(ticket, event)
         if ticket.serial != delivery.serial:
             return None
+        if webhook and (verdict := rules.unheeded(delivery, webhook)):
+            self._update_webhook(tenant, webhook, [verdict])
         if delivery.finished or (
             delivery.rev and now < delivery.due_at and not delivery.cancellation(webhook)
         ):
@@ -113,7 +117,9 @@ class Deliver:
                 in_line = delivery.wait(turn.at, parked=wait > LOOKAHEAD, line=due.webhook.line)
                 self._move(due.message, delivery, in_line)
             elif self._time_left() < wait + timeout_of(due.webhook) + _TIME_TO_RECORD:
-                self._come_back(due.message, delivery.ticket, 0)
+                # Written first, so that wake knows of every ticket on the retry queue.
+                put_off = delivery.wait(clock.now(), parked=False, line=delivery.line)
+                self._move(due.message, delivery, put_off)
             else:
                 clock.sleep(wait)
                 try:
@@ -187,7 +193,7 @@ class Deliver:
         """What a ticket still owes once the table is right. After a crash, it comes again and does this."""
         if delivery.serial != serial:
             return
-        if delivery.status == "failed":
+        if delivery.owes_report:
             last = delivery.attempts[-1] if delivery.attempts else None
             detail = {
                 **_names(delivery),
@@ -197,6 +203,8 @@ class Deliver:
             }
             self._yard.bus.report("delivery.failed", detail)
             self._tally.count("DeliveriesFailed")
+            with suppress(Changed):
+                deliveries.put(self._yard.table, replace(delivery, wake_at=None))
         elif not delivery.finished:
             self._come_back(message, delivery.ticket, delivery.due_at - self._yard.clock.now())
 

@@ -7,7 +7,8 @@ from hookyard import tickets
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.jobs import Announce, Job, Place, Purge, Recover, Review
-from hookyard.models.times import MINUTE, micros
+from hookyard.models.pace import HORIZON
+from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.pipeline.wake import WRITERS
 from hookyard.store import deliveries, events, purge, tenants, webhooks
 from hookyard.store.lists import Window
@@ -35,7 +36,14 @@ def step(yard: Yard, job: Job) -> Place | None:
 
 def pauses_between_passes(job: Job) -> tuple[float, ...]:
     """Later passes catch what the index did not show yet, and what workers wrote from an older view."""
-    return () if isinstance(job.task, Announce) else (5, 2 * MINUTE)
+    match job.task:
+        case Announce():
+            return ()
+        case Review(statuses=("held",)):
+            # Nothing else would look at a held delivery for weeks.
+            return 5, 2 * MINUTE, HOUR
+        case _:
+            return 5, 2 * MINUTE
 
 
 def _review(yard: Yard, job: Job, task: Review) -> Place | None:
@@ -49,7 +57,9 @@ def _review(yard: Yard, job: Job, task: Review) -> Place | None:
             return delivery.finish("cancelled", now, delivery.cancellation(webhook))
         let_go = delivery.status == "held" and not webhook.holding
         line_is_void = delivery.line is not None and delivery.line < webhook.line
-        return delivery.release(now) if let_go or line_is_void else None
+        # One whose turn has come may be in the middle of its attempt, and a new ticket would repeat that.
+        has_to_wait = delivery.due_at > yard.clock.now() + HORIZON
+        return delivery.release(now) if let_go or (line_is_void and has_to_wait) else None
 
     part, after = job.place.part, job.place.after
     window = Window(limit=_STEP, after=after, oldest_first=True)

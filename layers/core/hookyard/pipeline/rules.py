@@ -49,7 +49,7 @@ def judge(
     profile = profile_of(webhook)
     own = webhook.retry_schedule
     waits = (profile.waits if own is None else own)[delivery.round_attempts :]
-    gone = attempt.status_code == 410 and profile.on_gone is not Gone.RETRY
+    gone = _gone(webhook, attempt)
     if attempt.success or gone or not waits:
         return Verdict(attempt, gone=gone, timed_out=outcome.timed_out)
     asked = min(asked_wait(outcome.retry_after, now), DAY)
@@ -93,11 +93,24 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
         return tried.finish("delivered", now)
     if current.finished:
         return tried
-    return (
-        tried.finish("failed", now)
-        if verdict.retry_at is None
-        else tried.wait(verdict.retry_at, parked=verdict.parked)
-    )
+    if verdict.retry_at is None:
+        return tried.finish("failed", now)
+    # If this attempt's ticket was voided meanwhile, it cannot carry the retry.
+    return tried.wait(verdict.retry_at, parked=verdict.parked or current.serial != started.serial)
+
+
+def unheeded(delivery: Delivery, webhook: Webhook) -> Verdict | None:
+    """The verdict that ended a delivery, if a crash may have kept it from the webhook and it still holds."""
+    last = delivery.attempts[-1] if delivery.attempts and not delivery.reason else None
+    if last is None or delivery.status != ("delivered" if last.success else "failed"):
+        return None
+    # A worker's view is up to a minute old, so the attempt may have gone to a URL replaced since then.
+    if delivery.era != webhook.era or webhook.updated_at > last.at - MINUTE:
+        return None
+    gone, health = _gone(webhook, last), webhook.health
+    if gone or (health.failing_since and health.failing_since <= last.at):
+        return Verdict(last, gone=gone, timed_out=health.stalled and not last.success)
+    return None
 
 
 def after_attempts(webhook: Webhook, verdicts: Sequence[Verdict], now: float) -> Webhook:
@@ -122,3 +135,7 @@ def after_attempts(webhook: Webhook, verdicts: Sequence[Verdict], now: float) ->
     if reason and webhook.state != "disabled":
         return replace(webhook, health=health, state="disabled", disabled_reason=reason)
     return replace(webhook, health=health)
+
+
+def _gone(webhook: Webhook, attempt: Attempt) -> bool:
+    return attempt.status_code == 410 and profile_of(webhook).on_gone is not Gone.RETRY

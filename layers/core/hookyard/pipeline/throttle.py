@@ -23,7 +23,8 @@ def turns(yard: Yard, webhook: Webhook, deliveries: Sequence[Delivery]) -> list[
         if pace.line < webhook.line:
             pace = replace(Pace(line=webhook.line), rev=pace.rev)
         waited = [delivery.line == webhook.line for delivery in deliveries]
-        pace, given = take_turns(pace, rate, yard.clock.now(), waited)
+        deadline = max(delivery.deadline for delivery in deliveries)
+        pace, given = take_turns(pace, rate, yard.clock.now(), waited, deadline)
         stored.put_pace(yard.table, webhook, pace, int(max(pace.gate_free_at, pace.line_ends_at)) + DAY)
         return given
 

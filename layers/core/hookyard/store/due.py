@@ -1,4 +1,4 @@
-"""The sparse index of all that is unfinished, by when wake should look at it."""
+"""The sparse index of all that is unfinished or unreported, by when wake should look at it."""
 
 from collections.abc import Iterator
 from itertools import islice
