@@ -7,7 +7,7 @@ LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(
 ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
 
-.PHONY: help openapi install dev lint test test-release bench lock
+.PHONY: help openapi install dev lint test test-release soak bench lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -28,6 +28,9 @@ test: lint ## lint, then run the tests
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
+
+soak: .venv/installed-for-tests ## run the fault simulation for many seeds; choose them with SEEDS=1-200
+	SEEDS=$(or $(SEEDS),1-200) $(BIN)/pytest --quiet --numprocesses 2 tests/reliability/test_simulation.py $(ARGS)
 
 bench: .venv/installed-for-tests .venv-layer/installed .venv-peers/installed ## measure cost and speed on Linux; ARGS=--write-docs updates docs/performance.md
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,0 +1,81 @@
+"""What can go wrong with one call. Each fault stands in for it; `faults_for` lists those that fit."""
+
+from botocore.exceptions import ClientError, ReadTimeoutError
+
+from tests.reliability.table import WRITES
+
+
+def throttled(rig, operation, request, perform):
+    raise ClientError({"Error": {"Code": "ThrottlingException", "Message": "Slow down"}}, operation)
+
+
+def crash_after(rig, operation, request, perform):
+    try:
+        perform(**request)
+    finally:
+        rig.crash()
+
+
+def answer_lost(rig, operation, request, perform):
+    perform(**request)
+    raise ReadTimeoutError(endpoint_url=operation)
+
+
+def repeated(rig, operation, request, perform):
+    """The first answer is lost, and the SDK calls again."""
+    perform(**request)
+    return perform(**request)
+
+
+def partly_refused(rig, operation, request, perform):
+    """The call succeeds, but for its last entry."""
+    return _PARTIAL[operation](request, perform)
+
+
+def faults_for(operation):
+    if operation == "send_request":
+        return [crash_after]
+    faults = [throttled, crash_after]
+    if operation in WRITES or operation in ("put_events", "send_message_batch", "change_message_visibility"):
+        # A repeated transaction carries a token, by which DynamoDB ignores it.
+        faults += [answer_lost] if operation == "transact_write_items" else [answer_lost, repeated]
+    return [*faults, partly_refused] if operation in _PARTIAL else faults
+
+
+def inflict(fault, rig, operation, request, perform):
+    rig.running[-1].troubled = True
+    return fault(rig, operation, request, perform)
+
+
+def _bus(request, perform):
+    taken = request["Entries"][:-1]
+    results = perform(Entries=taken)["Entries"] if taken else []
+    return {"FailedEntryCount": 1, "Entries": [*results, {"ErrorCode": "InternalFailure"}]}
+
+
+def _queue(request, perform):
+    *taken, refused = request["Entries"]
+    answer = perform(**request | {"Entries": taken}) if taken else {"Successful": []}
+    return answer | {"Failed": [{"Id": refused["Id"], "SenderFault": False, "Code": "InternalError"}]}
+
+
+def _reads(request, perform):
+    wanted = request["RequestItems"]["table"]
+    *taken, refused = wanted["Keys"]
+    answer = perform(RequestItems={"table": wanted | {"Keys": taken}}) if taken else {"Responses": {}}
+    return answer | {"UnprocessedKeys": {"table": wanted | {"Keys": [refused]}}}
+
+
+def _writes(request, perform):
+    *taken, refused = request["RequestItems"]["table"]
+    if taken:
+        perform(RequestItems={"table": taken})
+    return {"UnprocessedItems": {"table": [refused]}}
+
+
+_PARTIAL = {
+    "put_events": _bus,
+    "send_message_batch": _queue,
+    "batch_get_item": _reads,
+    "batch_write_item": _writes,
+}

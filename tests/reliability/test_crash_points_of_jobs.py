@@ -1,0 +1,74 @@
+"""Changes that set off background work, with each fault at each call in turn."""
+
+from hookyard.models.times import HOUR
+from tests.reliability.crash_points import at_every_call
+from tests.support.customer import ok
+
+
+def test_what_a_pause_held_arrives_after_the_resume(rig):
+    webhook = rig.webhook()
+    rig.publish("a", "b")
+    rig.poll("ingest")
+
+    def story():
+        rig.change(webhook, state="paused")
+        rig.settle()
+        rig.change(webhook, state="active")
+
+    def check():
+        assert rig.statuses(webhook) == {"a": "delivered", "b": "delivered"}
+
+    at_every_call(rig, story, check)
+
+
+def test_410_disables_the_webhook_cancels_what_waits_and_is_reported(rig):
+    webhook = rig.webhook(retry_schedule=[5 * HOUR])
+    rig.answer = lambda _, event: {"waiting": 500, "gone": 410}[event]
+    rig.publish("waiting")
+    rig.settle()
+    rig.publish("gone")
+    rig.poll("ingest")
+
+    def check():
+        assert rig.latest(webhook).state == "disabled"
+        assert rig.statuses(webhook) == {"waiting": "cancelled", "gone": "failed"}
+        assert len(rig.arrivals(webhook, "waiting")) == 1
+        assert {report["automatic"] for report in rig.reports("webhook.disabled")} == {True}
+        assert "send_email" in [operation for operation, _ in rig.calls]
+
+    at_every_call(rig, rig.settle, check)
+
+
+def test_a_recovery_sends_what_failed_was_cancelled_or_was_missed_and_nothing_else(rig):
+    webhook = rig.webhook(retry_schedule=[HOUR])
+    rig.answer = lambda _, event: 200 if event == "fine" else 500
+    rig.publish("fine", "failed")
+    rig.run_out()
+    rig.publish("cancelled")
+    rig.settle()
+    rig.change(webhook, state="disabled")
+    rig.publish("missed")
+    rig.run_out()
+    rig.change(webhook, state="active")
+    rig.answer = lambda *_: 200
+
+    def check():
+        assert rig.statuses(webhook) == dict.fromkeys(["fine", "failed", "cancelled", "missed"], "delivered")
+        assert len(rig.arrivals(webhook, "fine")) == 1
+
+    at_every_call(rig, lambda: rig.recover(webhook), check)
+
+
+def test_a_deleted_tenant_leaves_nothing_behind(rig):
+    before = {item["pk"]["S"] for item in rig.items()}
+    webhook = rig.webhook(retry_schedule=[5 * HOUR])
+    rig.answer = lambda *_: 500
+    rig.publish("a")
+    rig.settle()
+    ok(rig.api.delete(rig.acme.path), 204)
+
+    def check():
+        assert {item["pk"]["S"] for item in rig.items()} < before
+        assert len(rig.arrivals(webhook, "a")) == 1
+
+    at_every_call(rig, rig.settle, check, audited=False)

@@ -1,0 +1,41 @@
+"""`make soak` runs these for many seeds. SEEDS=40-40 repeats one."""
+
+import os
+
+import pytest
+
+from tests.reliability.audit import audit, audit_without_faults
+from tests.reliability.rig import Accepted, Arrived
+from tests.reliability.simulation import Simulation
+
+FIRST, LAST = map(int, os.environ.get("SEEDS", "1-4").split("-"))
+each_seed = pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
+
+
+def assert_that_all_arrives_once_mended(rig, simulation):
+    left = simulation.mend()
+    audit(rig)
+    for event, kind in rig.entries(Accepted):
+        for webhook in left:
+            if {"*", kind} & set(rig.wants[webhook]):
+                assert 200 in [each.status for each in rig.arrivals(webhook, event)], (webhook, event)
+    rig.figures.update(
+        simulations=1, events=len(set(rig.entries(Accepted))), requests=len(rig.entries(Arrived))
+    )
+
+
+@each_seed
+def test_nothing_is_lost_whatever_goes_wrong(rig, seed):
+    simulation = Simulation(rig, seed, faults=True)
+    simulation.run()
+    audit(rig)
+    rig.figures["dead letters"] += sum(len(rig.queued(name)) for name in rig.queues if name.endswith("-dead"))
+    assert_that_all_arrives_once_mended(rig, simulation)
+
+
+@each_seed
+def test_nothing_is_sent_twice_when_nothing_goes_wrong(rig, seed):
+    simulation = Simulation(rig, seed, faults=False)
+    simulation.run()
+    audit_without_faults(rig)
+    assert_that_all_arrives_once_mended(rig, simulation)
