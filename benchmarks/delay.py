@@ -38,7 +38,9 @@ def measure(rig: Rig) -> dict[str, float]:
                 now = time.time()
                 started[post("/acme/events", type=payloads.TYPE, data=order)["id"]] = now
                 time.sleep(max(0, now + _GAP_SECONDS - time.time()))
-            return [1000 * (each.at - started[each.id]) for each in rig.receiver.expect(started, _PATIENCE)]
+            return [
+                1000 * (each.at - started[each.id]) for each in rig.receiver.expect([*started], _PATIENCE)
+            ]
 
         post("", id="acme")
         post("/acme/webhooks", url=rig.receiver.url(), events=["*"])

@@ -14,6 +14,7 @@ _ROUNDS = 15
 _TENANTS = 10
 _EVENTS = 150
 _PAGE = 50
+_DUE = 50  # Enough to reach every shard, or chance would decide how many calls wake makes.
 _TENANT = "tenant-0"
 
 
@@ -45,12 +46,13 @@ def _fill(rig: Rig, stack: Stack, tenants: int, events: int, dead_port: int) -> 
         stack.add_tenant(f"tenant-{number}")
     for _ in range(events // BATCH):
         stack.send(_TENANT)
-    # Nothing polls the retry queue, so each later run of wake finds these ten tickets missing.
+    # Nothing polls the retry queue, so each later run of wake finds these tickets missing.
     stack.create("/v1/tenants", id="failing")
     stack.create("/v1/tenants/failing/webhooks", url=f"https://127.0.0.1:{dead_port}/", events=["*"])
-    stack.put_on_bus("failing", rig.orders(BATCH))
-    stack.poll("IngestQueue", stack.warm("fanout"))
-    stack.poll("DeliveryQueue", stack.warm("deliver"))
+    for _ in range(_DUE // BATCH):
+        stack.put_on_bus("failing", rig.orders(BATCH))
+        stack.poll("IngestQueue", stack.warm("fanout"))
+        stack.poll("DeliveryQueue", stack.warm("deliver"))
     return str(stack.create("/v1/keys", role="publisher")["key"])
 
 
@@ -64,7 +66,7 @@ def _round(rig: Rig, stack: Stack, key: str) -> dict[str, list[Invocation]]:
     if any(len(json.loads(page.result["body"])["data"]) != _PAGE for page in pages):
         raise BenchmarkFailed("a page of history was not full")
     wake = stack.warm("wake").invoke({}, skip=HOUR)
-    if sum(call.operation == "put_item" for call in wake.calls) != BATCH:
+    if sum(call.operation == "put_item" for call in wake.calls) != _DUE:
         raise BenchmarkFailed("wake did not find the deliveries that were due")
     return {
         "publish": [*published.values()],

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import closing
 from http.client import HTTPSConnection
 from pathlib import Path
@@ -46,7 +46,7 @@ class Receiver:
     def url(self, delay_ms: int = 0) -> str:
         return f"https://{_HOST}:{self._port}/after/{delay_ms}"
 
-    def expect(self, ids: Iterable[str], patience: float = 0) -> list[Arrival]:
+    def expect(self, ids: Sequence[str], patience: float = 0) -> list[Arrival]:
         """Fails unless exactly these have arrived since the last call."""
         wanted, arrivals, deadline = Counter(ids), self._take(), time.monotonic() + patience
         while len(arrivals) < wanted.total() and time.monotonic() < deadline:

@@ -67,6 +67,8 @@ class Stack:
             "AWS_DEFAULT_REGION": REGION,
             "AWS_ACCESS_KEY_ID": "test",
             "AWS_SECRET_ACCESS_KEY": "test",
+            # Lambda always sets this, and the logger adds it to every line.
+            "_X_AMZN_TRACE_ID": f"Root=1-{'0' * 8}-{'0' * 24};Sampled=0",
         }
         self._workers: dict[str, Worker] = {}
         self._webhooks: dict[str, int] = {}
