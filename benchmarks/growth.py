@@ -10,9 +10,9 @@ from benchmarks.stack import Stack, deployed
 from benchmarks.worker import BenchmarkFailed, Invocation
 from hookyard.models.times import HOUR
 
-_ROUNDS = 15
+_ROUNDS = 16
 _TENANTS = 10
-_EVENTS = 150
+_EVENTS = 140
 _PAGE = 50
 _DUE = 50  # Enough to reach every shard, or chance would decide how many calls wake makes.
 _TENANT = "tenant-0"
@@ -26,8 +26,8 @@ def measure(rig: Rig) -> dict[str, float]:
         sizes = {small: (_TENANTS, _EVENTS), large: (10 * _TENANTS, 10 * (_EVENTS + _ROUNDS * BATCH))}
         keys = {stack: _fill(rig, stack, *size, dead.getsockname()[1]) for stack, size in sizes.items()}
         seen: dict[Stack, dict[str, list[list[Invocation]]]] = {stack: defaultdict(list) for stack in sizes}
-        for _ in range(_ROUNDS):
-            for stack in sizes:
+        for number in range(_ROUNDS):
+            for stack in (small, large) if number % 2 else (large, small):
                 for operation, invocations in _round(rig, stack, keys[stack]).items():
                     seen[stack][operation].append(invocations)
     figures = {}
@@ -65,14 +65,14 @@ def _round(rig: Rig, stack: Stack, key: str) -> dict[str, list[Invocation]]:
     ]
     if any(len(json.loads(page.result["body"])["data"]) != _PAGE for page in pages):
         raise BenchmarkFailed("a page of history was not full")
-    wake = stack.warm("wake").invoke({}, skip=HOUR)
-    if sum(call.operation == "put_item" for call in wake.calls) != _DUE:
+    wakes = [stack.warm("wake").invoke({}, skip=HOUR) for _ in range(2)]
+    if any(sum(call.operation == "put_item" for call in wake.calls) != _DUE for wake in wakes):
         raise BenchmarkFailed("wake did not find the deliveries that were due")
     return {
         "publish": [*published.values()],
         "deliver": passage.invocations,
         "history": pages,
-        "wake": [wake],
+        "wake": wakes,
     }
 
 
