@@ -36,13 +36,16 @@ def test_since_and_until_are_understood_in_every_spelling(stack, acme):
     stack.settle()
 
     day = datetime.fromtimestamp(midnight, UTC).date()
+    dates = [f"{day}", f"{day:%Y%m%d}"]
     spellings = [
-        *(f"{day}", f"{day}T00:00:00Z", f"{day}t00:00:00.000z", f"{day}T00:00:00", f"{day}%2000:00"),
+        *dates,
+        *(f"{day}T00:00:00Z", f"{day}t00:00:00.000z", f"{day}T00:00:00", f"{day}%2000:00"),
         *(f"{day}T02:00:00%2B02:00", f"{day}T02:00:00+02:00", f"{day}T02:00:00+0200", f"{int(midnight)}"),
     ]
     for text in spellings:
         assert ids(ok(stack.api.get(f"{acme.path}/events?since={text}"))["data"]) == [after], text
-        assert ids(ok(stack.api.get(f"{acme.path}/events?until={text}"))["data"]) == [before], text
+        until = [after, before] if text in dates else [before]
+        assert ids(ok(stack.api.get(f"{acme.path}/events?until={text}"))["data"]) == until, text
     accepted_at = acme.get(f"/events/{after}")["accepted_at"]
     assert ids(acme.all("/events", since=accepted_at, until=accepted_at)) == [after]
 

@@ -106,7 +106,18 @@ def test_unknown_paths_and_methods_are_problems_too(stack, acme):
 
 
 @pytest.mark.parametrize(
-    "query", ["limit=0", "limit=201", "limit=ten", "cursor=junk", "since=soon", "typo=1"]
+    "query",
+    [
+        "limit=0",
+        "limit=201",
+        "limit=ten",
+        "cursor=junk",
+        "since=soon",
+        "since=2026",
+        "until=2026-01-05%2B02:00",
+        "type=*.paid",
+        "typo=1",
+    ],
 )
 def test_a_bad_query_names_its_field(stack, acme, query):
     assert list(refused(stack.api.get(f"{acme.path}/events?{query}"))) == [query.partition("=")[0]]
@@ -179,3 +190,16 @@ def test_a_request_nested_50000_deep_is_refused_under_a_256_mb_cap(acme):
     refusal = "the JSON is nested too deeply; data may be at most 64 levels deep"
     assert result.stdout.splitlines() == [f"400 {refusal}"] * 2, result.stderr
     assert refused(acme.post("/events", data=b"[" * 50_000 + b"]" * 50_000), 400) == refusal
+
+
+@pytest.mark.parametrize(
+    "head", [b"Content-Disposition: form-data; name*", b"X: y" + b"; a=b" * 200_000, b"; name=\xff"], ids=len
+)
+def test_a_malformed_multipart_form_is_a_400(stack, acme, head):
+    body = b"--b\r\n" + head + b"\r\n\r\nvalue\r\n--b--\r\n"
+    headers = {
+        "Content-Type": "multipart/form-data; boundary=b",
+        "Authorization": f"Token {acme.key()['key']}",
+    }
+    for path in ("/portal/sign-in", "/api/webhooks"):
+        assert stack.caller(None).post(path, data=body, headers=headers).status_code == 400

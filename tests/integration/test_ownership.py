@@ -3,9 +3,11 @@
 import hashlib
 import hmac
 import json
+import time
 
 import pytest
 
+from hookyard.models import limits
 from hookyard.models.times import DAY
 from tests.support.customer import ok, refused
 from tests.support.receiver import Reply
@@ -120,3 +122,14 @@ def test_a_mail_that_ses_refuses_fails_nothing(stack, verified_webhook):
     stack.configure(mail_from="unverified@example.org")
     assert verified_webhook()["verification"] == "pending"
     assert any(line["message"] == "SES did not take a mail" for line in stack.logs)
+
+
+def test_a_tenant_can_cause_only_so_much_mail_a_day(stack, acme, verified_webhook, monkeypatch):
+    monkeypatch.setattr(limits, "MAILS_A_DAY", 2)
+    stack.skip(DAY - time.time() % DAY)
+    for _ in range(3):
+        acme.delete(verified_webhook())
+    assert (len(stack.mail), len(stack.reports("webhook.verification_failed"))) == (2, 3)
+    stack.skip(DAY)
+    verified_webhook()
+    assert len(stack.mail) == 3

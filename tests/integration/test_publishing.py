@@ -214,3 +214,12 @@ def test_a_rejection_names_the_tenant_and_event_as_far_as_they_can_be_read(stack
     stack.settle()
     named = [(report["tenant"], report["event_id"]) for report in stack.reports("event.rejected")]
     assert named == [("acme", "no-data"), (None, None)]
+
+
+@pytest.mark.parametrize("timestamp", [1767605400, 1767605400.0, "2026-01-05T10:30:00+01:00"])
+def test_a_timestamp_means_the_same_on_the_bus_and_over_http(stack, acme, receiver, timestamp):
+    acme.webhook(receiver)
+    acme.publish(timestamp=timestamp)
+    stack.put_on_bus({"tenant": "acme", "data": 1, "timestamp": timestamp})
+    stack.settle()
+    assert [request.json()["timestamp"] for request in receiver.requests] == ["2026-01-05T09:30:00Z"] * 2

@@ -5,7 +5,7 @@ import json
 import zlib
 
 from hookyard.models.times import HOUR
-from tests.support.customer import ok
+from tests.support.customer import ok, refused
 from tests.support.receiver import Reply, drop
 from tests.support.stack import OPERATOR_KEY
 
@@ -75,3 +75,33 @@ def test_a_ciphertext_copied_to_another_webhook_does_not_open(stack, acme, recei
     doc = json.loads(second["doc"]["S"]) | {"sealed": json.loads(first["doc"]["S"])["sealed"]}
     stack.dynamodb.put_item(TableName="table", Item=second | {"doc": {"S": json.dumps(doc)}})
     assert "belongs to another item" in ok(stack.api.get(f"{acme.path}/webhooks/2/secret"), 503)["detail"]
+
+
+def test_credentials_that_a_receiver_echoes_are_masked_in_its_reply(stack, acme, network, receiver):
+    issuer = network.receiver("login.example.com")
+    issuer.answer(Reply(200, body=b'{"access_token":"the/access-token"}'))
+    echoed = ("Authorization", "X-Key")
+    receiver.answer(
+        lambda r: Reply(
+            200, body=json.dumps([r.headers[name] for name in echoed]).replace("/", "\\/").encode()
+        )
+    )
+    headers = {"X-Key": 'the/"header"'}
+    acme.webhook(receiver, headers=headers, basic_auth={"username": "user", "password": "pw"})
+    acme.webhook(
+        receiver, headers=headers, oauth2={"token_url": issuer.url(), "client_id": "a", "client_secret": "b"}
+    )
+    event_id = acme.publish()
+    stack.settle()
+    replies = [acme.delivery({"id": number}, event_id)["attempts"][0]["response"] for number in (1, 2)]
+    assert replies == ['["Basic [secret]", "[secret]"]', '["Bearer [secret]", "[secret]"]']
+
+
+def test_a_client_secret_does_not_follow_its_token_url_to_another_host(stack, acme, receiver):
+    client = {"token_url": receiver.url("/token"), "client_id": "a"}
+    webhook = acme.webhook(receiver, oauth2=client | {"client_secret": "b"})
+    acme.change(webhook, oauth2=client | {"token_url": receiver.url("/v2/token")})
+    moved = {"oauth2": client | {"token_url": "https://elsewhere.example.com/token"}}
+    assert refused(stack.api.patch(f"{acme.path}/webhooks/1", json=moved)) == {
+        "oauth2.client_secret": "is required"
+    }

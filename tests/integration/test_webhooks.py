@@ -220,3 +220,8 @@ def test_a_test_send_is_cut_off_before_the_gateway_hangs_up(stack, acme, receive
     monkeypatch.setattr(stack.yard.sender, "send", lambda r: timeouts.append(r.timeout) or send(r))
     ok(acme.post("/webhooks/1/test"))
     assert timeouts == [25]
+
+
+def test_a_catalog_name_that_its_own_path_could_not_reach_is_refused(stack):
+    for name in ("order/", "/order", "a//b", "a/../b", "."):
+        assert list(refused(stack.api.post("/v1/event-types", json={"name": name}))) == ["name"]

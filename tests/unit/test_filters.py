@@ -32,7 +32,6 @@ def test_a_filter_passes_what_jmespath_calls_true(expression, expected):
         ("a[?[b, c]]", "a multiselect"),
         ("length({a: a})", "a multiselect"),
         ("join(a, b)", "join()"),
-        ("to_string(@)." * 5 + "a", "to_string()"),
         ("a[*].not_null(`[1, 1]`)[]", "literal list"),
         ("`[1, 1]`[?`[1, 1]`[?@]]", "literal list"),
         ("lenght(a)", "lenght()"),
@@ -47,6 +46,24 @@ def test_a_filter_that_cannot_work_or_could_run_away_is_refused(expression, caus
     assert cause in str(refusal.value)
 
 
-def test_a_filter_is_stopped_after_a_bounded_number_of_steps():
+@pytest.mark.parametrize(
+    ("expression", "cause"),
+    [
+        ("[?" + " && ".join(["@"] * 50) + "]", "steps"),
+        (" || ".join(["!sum(@)"] * 50), "steps"),
+        ("[*].reverse(not_null('" + "😀" * 900 + "'))", "steps"),
+        ("to_string(map(&'" + "😀" * 900 + "', @))", "steps"),
+        ("to_string([:2])", "no list or object"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_filter_is_stopped_before_its_time_or_memory_runs_away(expression, cause):
+    with pytest.raises(JMESPathError, match=cause):
+        passes(check_filter(expression), [1] * 25_000)
+
+
+def test_the_filters_of_one_event_share_a_bounded_number_of_steps():
+    assert passes("[?@ == `1`]", [1] * 10_000, among=10)
+    assert passes("[?@ == `1`]", [1] * 800, among=200)
     with pytest.raises(JMESPathError, match="steps"):
-        passes(check_filter("[?" + " && ".join(["@"] * 50) + "]"), [1] * 100_000)
+        passes("[?@ == `1`]", [1] * 10_000, among=200)

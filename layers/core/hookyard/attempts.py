@@ -1,6 +1,8 @@
 """One signed request to a receiver. Deliveries, test sends and challenges all go out through here."""
 
 import base64
+import json
+import re
 
 from msgspec.structs import replace
 
@@ -47,7 +49,7 @@ def make(
         status_code=outcome.status_code,
         error=None if success else _error(webhook, outcome),
         duration_ms=outcome.duration_ms,
-        response=_kept(outcome.body),
+        response=_kept(_masked(outcome.body, parties)),
     )
     return attempt, outcome
 
@@ -65,8 +67,7 @@ def signed(
         *signing.signed_headers(keys, event_id, int(now), body).items(),
     ]
     if webhook.basic_auth:
-        login = f"{webhook.basic_auth.username}:{secrets.basic_password}".encode()
-        headers.append(("Authorization", f"Basic {base64.b64encode(login).decode()}"))
+        headers.append(("Authorization", f"Basic {_basic(parties)}"))
     oauth2 = None
     if client := webhook.oauth2:
         oauth2 = ClientCredentials(
@@ -87,6 +88,23 @@ def _error(webhook: Webhook, outcome: Outcome) -> str | None:
     if 200 <= outcome.status_code < 300:
         return f"the {webhook.profile} profile does not count {outcome.status_code} as success"
     return None
+
+
+def _basic(parties: Parties) -> str | None:
+    user, password = parties.webhook.basic_auth, parties.secrets.basic_password
+    return base64.b64encode(f"{user.username}:{password}".encode()).decode() if user else None
+
+
+def _masked(reply: bytes, parties: Parties) -> bytes:
+    """Debug pages and errors echo the request's headers, and a viewer may read the reply."""
+    secrets = parties.secrets
+    sent = [*secrets.headers.values(), secrets.shared_secret, secrets.basic_password, _basic(parties)]
+    # Masking a very short value would garble replies, and such a value protects nothing.
+    for text in sorted((text for text in sent if text and len(text) >= 6), key=len, reverse=True):
+        in_json = json.dumps(text)[1:-1]
+        for spelling in (text, in_json, in_json.replace("/", "\\/")):
+            reply = reply.replace(spelling.encode(), b"[secret]")
+    return re.sub(rb"Bearer [\w.~+/=\\-]+", b"Bearer [secret]", reply) if parties.webhook.oauth2 else reply
 
 
 def _kept(reply: bytes) -> str:

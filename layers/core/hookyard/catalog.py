@@ -17,7 +17,10 @@ from hookyard.yard import Yard
 def add(
     yard: Yard, name: str, description: str | None, example: bytes | None, dialects: Sequence[str]
 ) -> EventType:
-    check_type(name, "name")
+    if {"", ".", ".."} & set(check_type(name, "name").split("/")):
+        raise invalid(
+            "name", "becomes part of a path, so it may not have an empty, . or .. part between slashes"
+        )
     if description and len(description) > limits.DESCRIPTION_LENGTH:
         raise invalid("description", f"may be at most {limits.DESCRIPTION_LENGTH:,} characters long")
     if example is not None:

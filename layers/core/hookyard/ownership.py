@@ -6,7 +6,7 @@ from dataclasses import replace as redirected
 import msgspec
 from msgspec.structs import replace
 
-from hookyard import attempts, webhook_changes
+from hookyard import attempts, notices, webhook_changes
 from hookyard.aws.bus import NotReported
 from hookyard.models.errors import Conflict
 from hookyard.models.tenants import Tenant
@@ -110,8 +110,10 @@ def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
         if blocked
         else f"Fix the receiver and verify again. This is failure {failures}; {MAX_FAILURES} block it."
     )
-    yard.mailer.send(
-        webhook.owner_email or tenant.email,
+    notices.mail(
+        yard,
+        tenant,
+        webhook.owner_email,
         f"Webhook {webhook.id} of {tenant.id} failed verification",
         f"Webhook {webhook.id}, at {parse_url(webhook.url).host}, failed its ownership challenge: "
         f"{error}.\n\n{outlook}\n",

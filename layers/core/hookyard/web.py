@@ -1,10 +1,9 @@
 """An HTTP API request (payload 2.0) as people really send it, and the reply. The API and portal share it."""
 
 import base64
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from email.parser import BytesParser
-from email.policy import HTTP
 from functools import cached_property
 from typing import Any
 from urllib.parse import parse_qsl
@@ -88,7 +87,7 @@ class HttpRequest:
             )
         except UnicodeError:
             raise Unreadable("the form is not valid UTF-8") from None
-        except (ValueError, RecursionError):
+        except ValueError:
             raise Unreadable(f"the form is malformed, or has more than {_FORM_FIELDS:,} fields") from None
 
 
@@ -117,13 +116,15 @@ def whole_number(text: str | None) -> int | None:
 
 
 def _multipart(kind: str, body: bytes) -> list[tuple[str, str]]:
-    if body.count(b"\n--") > _FORM_FIELDS:
+    """Not the standard library's mail parser, which a crafted header keeps busy for half a minute."""
+    if not (boundary := re.search(r'boundary="?([^";\s]+)', kind, re.IGNORECASE)):
         raise ValueError
-    message = BytesParser(policy=HTTP).parsebytes(f"Content-Type: {kind}\r\n\r\n".encode() + body)
-    parts = (
-        (p.get_param("name", header="content-disposition"), p.get_payload(decode=True))
-        for p in message.walk()
-    )
-    return [
-        (name, value.decode()) for name, value in parts if isinstance(name, str) and isinstance(value, bytes)
-    ]
+    parts = (b"\r\n" + body).split(b"\r\n--" + boundary[1].encode())[1:-1]
+    if len(parts) > _FORM_FIELDS:
+        raise ValueError
+    fields = []
+    for head, _, value in (part.partition(b"\r\n\r\n") for part in parts):
+        if not (name := re.search(rb'; ?name="?([^";\r\n]*)', head, re.IGNORECASE)):
+            raise ValueError
+        fields.append((name[1].decode(), value.decode()))
+    return fields

@@ -220,7 +220,10 @@ class _Draft:
         if url.username is not None:
             raise invalid("oauth2.token_url", "may not hold a user name or password")
         client_id = _credential(given["client_id"].strip(), "oauth2.client_id")
-        secret = _credential(given.get("client_secret") or self.secrets.client_secret, "oauth2.client_secret")
+        # The secret is never read back, so it may not be steered to another server either.
+        same_server = self.webhook.oauth2 and not _moved(self.webhook.oauth2.token_url, url)
+        kept = self.secrets.client_secret if same_server else None
+        secret = _credential(given.get("client_secret") or kept, "oauth2.client_secret")
         scope = check_line(given.get("scope") or "", "oauth2.scope", limits.CREDENTIAL_LENGTH).strip()
         self.set(oauth2=OAuth2Client(url.text, client_id, scope or None))
         self.keep_secret(client_secret=secret)

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from hookyard import history, redelivery
 from hookyard.models.deliveries import Attempt, Delivery, Status
-from hookyard.models.times import parse_us, rfc3339, rfc3339_us
+from hookyard.models.times import parse_until_us, parse_us, rfc3339, rfc3339_us
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import GivenTime, Input, ListOf, PageQuery, Time, View
 from hookyard_api.surface import ADMINS, READERS, Call
@@ -108,7 +108,7 @@ def recover_deliveries(call: Call, body: Recovery) -> StartedRecovery:
     """
     since, until = (
         parse_us(body.since, "since"),
-        None if body.until is None else parse_us(body.until, "until"),
+        None if body.until is None else parse_until_us(body.until),
     )
     started = redelivery.recover(call.yard, call.tenant, webhook_of(call), since, until)
     return StartedRecovery(since=rfc3339_us(started.since_us), until=rfc3339_us(started.until_us))

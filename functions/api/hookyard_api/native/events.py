@@ -8,8 +8,8 @@ from pydantic import Field
 from hookyard import history, publishing
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import invalid
-from hookyard.models.events import Event
-from hookyard.models.times import parse_us, rfc3339_us
+from hookyard.models.events import Event, check_pattern
+from hookyard.models.times import parse_until_us, parse_us, rfc3339_us
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, PageQuery, Time, View
@@ -116,9 +116,9 @@ def list_events(call: Call, query: EventQuery) -> ListOf[EventView]:
         call.tenant,
         query.limit,
         query.cursor,
-        pattern=query.type,
+        pattern=query.type and check_pattern(query.type, "type"),
         since_us=parse_us(query.since, "since") if query.since else None,
-        until_us=parse_us(query.until, "until") if query.until else None,
+        until_us=parse_until_us(query.until) if query.until else None,
     )
     return ListOf[EventView].of(page, _view)
 

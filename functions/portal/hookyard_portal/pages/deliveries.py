@@ -2,7 +2,7 @@
 
 from hookyard import history, redelivery
 from hookyard.models.errors import Invalid
-from hookyard.models.times import DAY, parse_us
+from hookyard.models.times import DAY, parse_until_us, parse_us
 from hookyard.web import Reply
 from hookyard_portal import wording
 from hookyard_portal.visit import Notice, Visit
@@ -35,7 +35,7 @@ def recover(visit: Visit) -> Reply:
     webhook, texts = visit.webhook, {name: visit.form.get(name, "") for name in ("since", "until")}
     try:
         since_us = parse_us(texts["since"], "since")
-        until_us = parse_us(texts["until"], "until") if texts["until"] else None
+        until_us = parse_until_us(texts["until"]) if texts["until"] else None
         redelivery.recover(visit.yard, visit.tenant, webhook, since_us, until_us)
     except Invalid as refusal:
         errors = {error.field: error.message for error in refusal.errors}

@@ -13,7 +13,8 @@ from hookyard.models.errors import invalid
 
 Node = Mapping[str, Any]
 
-_STEPS = 100_000
+_STEPS_FOR_A_FILTER = 100_000
+_STEPS_FOR_AN_EVENT = 1_000_000
 _GROWING = {"multi_select_list": "a multiselect", "multi_select_dict": "a multiselect", "pipe": "a pipe"}
 _SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE
 
@@ -22,7 +23,7 @@ def check_filter(expression: str) -> str:
     if len(expression) > limits.FILTER_LENGTH:
         raise invalid("filter", f"may be at most {limits.FILTER_LENGTH:,} characters long", "too_long")
     try:
-        faults = list(_faults(jmespath.compile(expression).parsed, parent={}, quotings=[]))
+        faults = list(_faults(jmespath.compile(expression).parsed, parent={}))
     except (JMESPathError, ValueError) as error:
         column = getattr(error, "lex_position", getattr(error, "lexer_position", len(expression)))
         raise invalid("filter", f"is not valid JMESPath: look near character {column + 1}") from None
@@ -33,29 +34,29 @@ def check_filter(expression: str) -> str:
     return expression
 
 
-def passes(expression: str, data: Any) -> bool:
-    """Raises if the expression cannot be applied to this data."""
-    result = _Bounded().visit(jmespath.compile(expression).parsed, data)
+def passes(expression: str, data: Any, among: int = 1) -> bool:
+    """Raises if it cannot be applied to this data. `among` filters share what one event may cost."""
+    interpreter = _Bounded(min(_STEPS_FOR_A_FILTER, _STEPS_FOR_AN_EVENT // among))
+    result = interpreter.visit(jmespath.compile(expression).parsed, data)
     return result is not None and result is not False and result not in ("", [], {})
 
 
-def _faults(node: Node, parent: Node, quotings: list[Node]) -> Iterator[str]:
+def _faults(node: Node, parent: Node) -> Iterator[str]:
     kind, value = node["type"], node.get("value")
     if kind in _GROWING:
         yield f"may not hold {_GROWING[kind]}, whose result could grow without bound"
     elif kind == "function_expression":
-        yield from _function_faults(node, quotings)
+        yield from _function_faults(node["value"], len(node["children"]))
     elif kind == "literal" and isinstance(value, list | dict):
         compared = parent.get("type") == "comparator" or parent.get("value") == "contains"
         if not compared:
             yield "may use a literal list or object only in a comparison or in contains()"
     for child in node["children"]:
         if isinstance(child, dict):
-            yield from _faults(child, node, quotings)
+            yield from _faults(child, node)
 
 
-def _function_faults(node: Node, quotings: list[Node]) -> Iterator[str]:
-    name, given = node["value"], len(node["children"])
+def _function_faults(name: str, given: int) -> Iterator[str]:
     if name not in _SIGNATURES:
         yield f"calls {name}(), which JMESPath does not have"
         return
@@ -64,18 +65,32 @@ def _function_faults(node: Node, quotings: list[Node]) -> Iterator[str]:
         yield f"gives {name}() {given} arguments, and it takes {len(wanted)}"
     if name == "join":
         yield "may not call join(), whose result could grow without bound"
-    if name == "to_string":
-        # Each further call can double the escapes of the one before.
-        quotings.append(node)
-        if len(quotings) > 4:
-            yield "may call to_string() at most four times, or its result could grow without bound"
+
+
+class _Functions(Functions):
+    def call_function(self, function_name: str, resolved_args: Any) -> Any:
+        # A short list can refer to one long text many times, and writing it out would copy each.
+        if function_name == "to_string" and isinstance(resolved_args[0], list | dict):
+            raise JMESPathError("to_string() takes no list or object here")
+        return super().call_function(function_name, resolved_args)
 
 
 class _Bounded(TreeInterpreter):
-    steps = 0
+    def __init__(self, steps: int) -> None:
+        super().__init__(jmespath.Options(custom_functions=_Functions()))
+        self._steps_left = steps
 
     def visit(self, node: Any, *args: Any, **kwargs: Any) -> Any:
-        self.steps += 1
-        if self.steps > _STEPS:
-            raise JMESPathError(f"the filter took more than {_STEPS:,} steps")
-        return super().visit(node, *args, **kwargs)
+        result = super().visit(node, *args, **kwargs)
+        # Whatever takes this result may go through all of it without visiting another node.
+        size = (
+            len(result) // 64
+            if isinstance(result, str)
+            else len(result)
+            if isinstance(result, list | dict)
+            else 0
+        )
+        self._steps_left -= 1 + size
+        if self._steps_left < 0:
+            raise JMESPathError("the filter took too many steps")
+        return result

@@ -12,7 +12,10 @@ DAY = 24 * HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_US = 253_402_300_799_999_999  # The end of the year 9999.
-_EPOCH_SECONDS = re.compile(r"[0-9]{1,12}(\.[0-9]{1,9})?")
+# Four to eight digits are far more likely a year or a date than a moment early in 1970.
+_EPOCH_SECONDS = re.compile(r"([0-9]{1,3}|[0-9]{9,12})(\.[0-9]{1,9})?")
+_DATE = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}")
+_DATE_AND_MAYBE_TIME = re.compile(_DATE.pattern + r"([T ].+)?")
 # In a query string, an unescaped "+" arrives as a space.
 _OFFSET_THAT_LOST_ITS_PLUS = re.compile(r"([T ]\d\d:\d\d[\d:.,]*) (\d\d(?::?\d\d)?)$")
 
@@ -45,6 +48,8 @@ def parse_us(text: str, field: str) -> int:
     try:
         if _EPOCH_SECONDS.fullmatch(text):
             us = micros(float(text))
+        elif not _DATE_AND_MAYBE_TIME.fullmatch(text):
+            raise ValueError
         else:
             moment = datetime.fromisoformat(_OFFSET_THAT_LOST_ITS_PLUS.sub(r"\1+\2", text))
             us = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
@@ -55,3 +60,8 @@ def parse_us(text: str, field: str) -> int:
     if not 0 <= us <= _LAST_US:
         raise invalid(field, "must lie between the years 1970 and 9999")
     return us
+
+
+def parse_until_us(text: str) -> int:
+    """The end of a span. A date includes its whole day."""
+    return parse_us(text, "until") + (micros(DAY) - 1 if _DATE.fullmatch(text.strip()) else 0)

@@ -17,7 +17,7 @@ from hookyard.tenants import SLUG, unknown
 class _Detail(msgspec.Struct):
     tenant: str
     id: str | int | None = None
-    timestamp: str | None = None
+    timestamp: str | int | float | None = None
     data: Raw = Raw()
     data_json: str | UnsetType = UNSET
     data_base64: str | UnsetType = UNSET
@@ -49,7 +49,7 @@ def read(message: Incoming) -> tuple[Publication, str]:
         tenant=detail.tenant_number if from_api else None,
         id=check_id("evt_" + event.id.replace("-", "") if detail.id is None else str(detail.id)),
         type=check_type(event.type, "detail-type"),
-        timestamp_us=parse_us(detail.timestamp or event.time, "timestamp"),
+        timestamp_us=parse_us(str(detail.timestamp or event.time), "timestamp"),
         accepted_us=parse_us(detail.accepted_at, "accepted_at")
         if from_api and detail.accepted_at
         else message.sent_us,

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from hookyard import tickets
+from hookyard import notices, tickets
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.jobs import Announce, Job, Place, Purge, Recover, Review
 from hookyard.models.pace import HORIZON
+from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.pipeline.wake import WRITERS
 from hookyard.store import deliveries, events, purge, tenants, webhooks
@@ -30,7 +31,7 @@ def step(yard: Yard, job: Job) -> Place | None:
         case Recover():
             return _recover(yard, job, task)
         case Announce():
-            _announce(yard, job, task, task.email or tenant.email)
+            _announce(yard, job, task, tenant)
             return None
 
 
@@ -101,7 +102,7 @@ def _recover(yard: Yard, job: Job, task: Recover) -> Place | None:
     return Place(after=page.next) if page.next else None
 
 
-def _announce(yard: Yard, job: Job, task: Announce, email: str | None) -> None:
+def _announce(yard: Yard, job: Job, task: Announce, tenant: Tenant) -> None:
     detail = {
         "tenant": job.slug,
         "webhook_id": task.webhook,
@@ -110,8 +111,10 @@ def _announce(yard: Yard, job: Job, task: Announce, email: str | None) -> None:
     }
     yard.bus.report("webhook.disabled", detail)
     if task.automatic:
-        yard.mailer.send(
-            email,
+        notices.mail(
+            yard,
+            tenant,
+            task.email,
             f"Webhook {task.webhook} of {job.slug} was disabled",
             f"Webhook {task.webhook}, at {task.host}, was disabled because {task.reason}.\n\n"
             "It gets no events now. Once the receiver works, enable it and recover what it missed.\n",

@@ -36,17 +36,17 @@ class Routes:
 
 def wanting(event: Publication, webhooks: list[Webhook]) -> list[Webhook]:
     """Disabled ones included."""
+    subscribed = [w for w in webhooks if not w.ownership.never_proved and matches(w.events, event.type)]
+    filtered = sum(webhook.filter is not None for webhook in subscribed)
     data = cache(lambda: json.loads(event.data))
 
     def passes(webhook: Webhook) -> bool:
         try:
-            return webhook.filter is None or filters.passes(webhook.filter, data())
+            return webhook.filter is None or filters.passes(webhook.filter, data(), among=filtered)
         except Exception as error:
             # A filter can fail in many ways, and the error's text would quote the data.
             fields = {"tenant": event.slug, "webhook_id": webhook.id, "event_id": event.id}
             logger.warning("a filter failed, and does not match", cause=type(error).__name__, extra=fields)
             return False
 
-    return [
-        w for w in webhooks if not w.ownership.never_proved and matches(w.events, event.type) and passes(w)
-    ]
+    return [webhook for webhook in subscribed if passes(webhook)]

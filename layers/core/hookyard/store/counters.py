@@ -1,7 +1,7 @@
-"""Numbers that rise and are never given twice. They may skip."""
+"""Counters. The numbers that they give rise, may skip, and are never given twice."""
 
-from hookyard.store.items import FORMAT, ItemKey
-from hookyard.store.table import NOT_NEWER, Table
+from hookyard.store.items import FORMAT, ItemKey, new_rev, pack, unpack
+from hookyard.store.table import NOT_NEWER, Put, Table, unchanged
 
 TENANTS = ItemKey("COUNTER#tenants")
 USERS = ItemKey("COUNTER#users")
@@ -16,3 +16,17 @@ def take(table: Table, counter: ItemKey, count: int = 1) -> range:
     values = {":count": {"N": str(count)}, ":v": {"N": str(FORMAT)}}
     last = int(table.update(counter, "SET v = :v ADD taken :count", values, NOT_NEWER)["taken"]["N"])
     return range(last - count + 1, last + 1)
+
+
+def count_mail(table: Table, tenant: int, day: int) -> int:
+    """How many mails the tenant has caused on this day, counting one more."""
+    key = ItemKey(f"T{tenant}", "MAIL")
+
+    def count() -> int:
+        item = table.get(key)
+        counted_day, mails, rev = unpack(item, tuple[int, int, str]) if item else (day, 0, "")
+        doc = (day, mails + 1 if counted_day == day else 1, new_rev())
+        table.write(Put(pack(key, doc, rev=doc[2]), unchanged(rev)))
+        return doc[1]
+
+    return table.until_unopposed(count)
