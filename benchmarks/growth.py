@@ -14,6 +14,7 @@ _ROUNDS = 16
 _TENANTS = 10
 _EVENTS = 140
 _PAGE = 50
+_PAGE_READS = 4  # One is so short that the machine's noise would decide the ratio.
 _DUE = 50  # Enough to reach every shard, or chance would decide how many calls wake makes.
 _TENANT = "tenant-0"
 
@@ -61,7 +62,7 @@ def _round(rig: Rig, stack: Stack, key: str) -> dict[str, list[Invocation]]:
     passage = stack.carry(_TENANT, list(published))
     pages = [
         stack.request("GET", f"/v1/tenants/{_TENANT}/{path}?limit={_PAGE}")
-        for path in ("events", "webhooks/1/deliveries")
+        for path in ("events", "webhooks/1/deliveries") * _PAGE_READS
     ]
     if any(len(json.loads(page.result["body"])["data"]) != _PAGE for page in pages):
         raise BenchmarkFailed("a page of history was not full")

@@ -6,6 +6,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.pipeline.deliver import Deliver
+from hookyard.pipeline.threads import on_one_core
 from hookyard.telemetry import tallied
 from hookyard.yard import Handler, Yard, time_left
 
@@ -18,4 +19,4 @@ def build(yard: Yard) -> Handler:
     return handle
 
 
-handle = build(Yard())
+handle = on_one_core(build(Yard()))

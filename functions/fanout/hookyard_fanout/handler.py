@@ -7,6 +7,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.pipeline.fanout import Fanout
 from hookyard.pipeline.routing import Routes
+from hookyard.pipeline.threads import on_one_core
 from hookyard.telemetry import tallied
 from hookyard.yard import Handler, Yard, time_left
 
@@ -21,4 +22,4 @@ def build(yard: Yard) -> Handler:
     return handle
 
 
-handle = build(Yard())
+handle = on_one_core(build(Yard()))
