@@ -24,7 +24,7 @@ lint: .venv/installed-for-tests ## check style, types and the direction of impor
 	$(BIN)/lint-imports
 
 test: lint ## lint, then run the tests
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)

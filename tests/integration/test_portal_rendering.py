@@ -21,9 +21,10 @@ def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, rec
     customer = Customer(stack, "acme", name=MARKUP)
     ok(stack.api.post("/v1/event-types", json={"name": "a", "description": MARKUP, "example": MARKUP}), 201)
     url, hostile = receiver.url("/'><b>?q=\"><b>&amp;"), Reply(302, {"Location": MARKUP}, MARKUP.encode())
-    client = {"token_url": url, "client_id": MARKUP, "client_secret": MARKUP, "scope": MARKUP}
-    common = {"name": MARKUP, "filter": f"a != `{json.dumps(MARKUP)}`", "headers": {"X-'&amp": MARKUP}}
-    customer.webhook(url, basic_auth={"username": MARKUP, "password": MARKUP}, **common)
+    secret = MARKUP + "!"  # A reply that echoed a secret would be masked, and its markup with it.
+    client = {"token_url": url, "client_id": MARKUP, "client_secret": secret, "scope": MARKUP}
+    common = {"name": MARKUP, "filter": f"a != `{json.dumps(MARKUP)}`", "headers": {"X-'&amp": secret}}
+    customer.webhook(url, basic_auth={"username": MARKUP, "password": secret}, **common)
     customer.webhook(url, oauth2=client, require_verification=True, **common)
     receiver.answer(hostile)
     customer.publish("a", {MARKUP: MARKUP}, id="e1")
