@@ -64,10 +64,11 @@ def test_the_demo_works_whatever_the_users_aws_and_proxy_settings_and_again_on_o
 
             with occupy(stack.url), occupy(stack.aws_endpoint), occupy(webhook["url"]):
                 stack.start()
+            stack.wait_for_output('signature of {"type":"webhook.test"')
             assert len(stack.api.get("/v1/tenants/demo/events").json()["data"]) == 1
             to_paste = "\n".join(re.findall(r"^  (?:export|curl) .*", stack.output, re.M))
             subprocess.run(["sh", "-ec", to_paste], env={"PATH": os.environ["PATH"]}, check=True)
-            stack.wait_for_output("verified ")
+            stack.wait_for_output('signature of {"type":"order.paid"')
 
             manual = (project.ROOT / "docs/local-stack.md").read_text()
             example = re.search(r"```python\n(.*?)```", manual, re.S)[1]

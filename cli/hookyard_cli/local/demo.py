@@ -1,4 +1,4 @@
-"""The demo: a tenant, a webhook to a built-in receiver, and one event on the first start."""
+"""The demo: a tenant, a webhook to a built-in receiver, and one verified request on each start."""
 
 import contextlib
 import json
@@ -22,6 +22,7 @@ class Demo:
         self._key = operator_key
         self._record = folder / "demo.json"
         self._first_start = not self._record.exists()
+        self._webhook_path: str | None = None
 
     @contextlib.contextmanager
     def receiver(self) -> Iterator[None]:
@@ -38,13 +39,17 @@ class Demo:
             if webhook := self._call("GET", path, allow=404):
                 listener.secret = self._call("GET", f"{path}/secret")["secret"]
                 if known and webhook["url"] == f"http://127.0.0.1:{known['port']}" != listener.url:
-                    self._call("PATCH", path, {"url": listener.url})
+                    webhook = self._call("PATCH", path, {"url": listener.url})
+                self._webhook_path = path if webhook["url"] == listener.url else None
             self._record.write_text(json.dumps({"webhook": webhook_id, "port": listener.port}))
             yield
 
-    def publish_once(self) -> None:
+    def send(self) -> None:
+        """Later starts send a test, which leaves the history as the user left it."""
         if self._first_start:
             self._call("POST", f"{TENANT}/events", EVENT)
+        elif self._webhook_path:
+            self._call("POST", f"{self._webhook_path}/test")
 
     def show_next_steps(self) -> None:
         link = self._call("POST", f"{TENANT}/portal-links", {}, allow=404)

@@ -76,7 +76,7 @@ def run(options: Options) -> None:
             demo.show_next_steps()
         say("")
         if demo:
-            demo.publish_once()
+            demo.send()
         details = {"url": url, "operator_key": key, "aws_endpoint": emulator.endpoint, "bus": bus}
         running.enter_context(_announce(folder / "dev.json", details))
 
