@@ -13,7 +13,6 @@ import pytest
 
 from tests.support.customer import Customer, ok
 from tests.support.local_stack import wait_for
-from tests.support.receiver import Receiver
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -21,12 +20,6 @@ DOCS = Path(__file__).parents[2] / "docs"
 @pytest.fixture
 def customer(local_stack):
     return Customer(local_stack, f"t{uuid.uuid4().hex[:12]}")
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
 
 
 def ids(requests):

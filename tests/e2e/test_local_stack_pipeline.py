@@ -19,12 +19,6 @@ def tenant(local_stack):
 
 
 @pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
-
-
-@pytest.fixture
 def release(receiver):
     """`receiver` answers nothing until this event is set."""
     released = threading.Event()

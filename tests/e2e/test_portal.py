@@ -15,7 +15,7 @@ from hookyard.profiles import PROFILES
 from hookyard_portal.routes import ROUTES
 from tests.support.customer import Customer, ok
 from tests.support.local_stack import wait_for
-from tests.support.receiver import Receiver, Reply, drop
+from tests.support.receiver import Reply, drop
 
 NO_BROWSER = (
     "The portal's browser tests need Chromium: run `.venv/bin/playwright install chromium`, "
@@ -46,12 +46,6 @@ def browser():
 @pytest.fixture
 def customer(browser, local_stack):
     return Customer(local_stack, f"portal-{uuid.uuid4().hex[:8]}")
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as receiver:
-        yield receiver
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard import tenants
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal, WrongMethod
 from hookyard.models.tenants import Caller, Role, Tenant
-from hookyard.telemetry import logger, tallied
-from hookyard.web import HttpRequest, Reply
+from hookyard.telemetry import note_server_error
+from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
 
 OPERATORS: tuple[Role, ...] = ("operator",)
@@ -47,6 +47,13 @@ class Call:
         if self._tenant is None:
             raise Forbidden("this key belongs to no tenant")
         return self._tenant
+
+    @property
+    def webhook_id(self) -> int:
+        """The path's {id}."""
+        if (number := whole_number(self.params["id"])) is None:
+            raise NotFound("a webhook's id is a whole number")
+        return number
 
 
 @dataclass(frozen=True)
@@ -138,9 +145,7 @@ class Surface:
 
     def _failed(self, error: Exception) -> Response[str]:
         if not isinstance(error, Refusal) or error.status >= 500:
-            logger.error("a request failed", exc_info=error)
-            with tallied(self._resolver.context["yard"].settings.stack) as tally:
-                tally.count("ServerErrors")
+            note_server_error(self._resolver.context["yard"].settings.stack, error)
         refusal = error if isinstance(error, Refusal) else Broken("Hookyard failed; it is safe to try again")
         return _response(self._refuse(refusal))
 

@@ -8,7 +8,7 @@ from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.models.errors import Broken, NotFound, Refusal, WrongMethod
-from hookyard.telemetry import logger, tallied
+from hookyard.telemetry import note_server_error
 from hookyard.web import HttpRequest, Reply
 from hookyard.yard import Handler, Yard
 from hookyard_portal import access
@@ -67,9 +67,7 @@ def _unrouted(request: HttpRequest) -> Refusal:
 
 def _failed(visit: Visit, error: Exception) -> Reply:
     if not isinstance(error, Refusal) or error.status >= 500:
-        logger.error("a request failed", exc_info=error)
-        with tallied(visit.yard.settings.stack) as tally:
-            tally.count("ServerErrors")
+        note_server_error(visit.yard.settings.stack, error)
         # What an operator must do about a 503 is in the log. A customer can only wait.
         status = error.status if isinstance(error, Refusal) else Broken.status
         return visit.page("error.html", status, code=status, cause=None)

@@ -44,3 +44,10 @@ def tallied(stack: str) -> Iterator[Tally]:
             for (name, unit), value in tally.values.items():
                 metrics.add_metric(name, unit, value)
             metrics.flush_metrics()
+
+
+def note_server_error(stack: str, error: Exception) -> None:
+    """For a request that is answered with a 5xx, which Lambda does not count as an error."""
+    logger.error("a request failed", exc_info=error)
+    with tallied(stack) as tally:
+        tally.count("ServerErrors")

@@ -32,11 +32,9 @@ def all_webhooks(call: Call, profile: Profile) -> list[Webhook]:
 
 def named_webhook(call: Call, profile: Profile) -> Webhook:
     """The one whose {id} is in the path. To a dialect, webhooks of other profiles do not exist."""
-    if (number := whole_number(call.params["id"])) is None:
-        raise NotFound("a webhook's id is a whole number")
-    webhook = webhooks.get(call.yard, call.tenant, number)
+    webhook = webhooks.get(call.yard, call.tenant, call.webhook_id)
     if webhook.profile != profile.name:
-        raise NotFound(f"there is no webhook {number}")
+        raise NotFound(f"there is no webhook {webhook.id}")
     return webhook
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hookyard import keys, webhooks
-from hookyard.models.errors import NotFound, Unauthenticated
+from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
-from hookyard.web import HttpRequest, Reply, whole_number
+from hookyard.web import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.native.problems import refuse
 from hookyard_api.native.schemas import Input, View
@@ -78,11 +78,5 @@ def locate(call: Call, name: object) -> None:
     call.reply_headers["Location"] = f"{call.request.base_url}{call.request.path}/{name}"
 
 
-def webhook_id(call: Call) -> int:
-    if (number := whole_number(call.params["id"])) is None:
-        raise NotFound("a webhook's id is a whole number")
-    return number
-
-
 def webhook_of(call: Call) -> Webhook:
-    return webhooks.get(call.yard, call.tenant, webhook_id(call))
+    return webhooks.get(call.yard, call.tenant, call.webhook_id)

@@ -7,7 +7,7 @@ from hookyard.models.events import matches
 from hookyard.models.pages import ascending, position_of
 from hookyard.models.webhooks import State
 from hookyard_api.native.deliveries import AttemptView, attempt_view
-from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, locate, webhook_id, webhook_of
+from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, locate, webhook_of
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, View
 from hookyard_api.native.webhook_schemas import (
     CreatedWebhook,
@@ -81,13 +81,13 @@ def update_webhook(call: Call, body: WebhookChange) -> WebhookView:
 
     Only the fields that are sent change. The next attempt of every waiting delivery uses the new values.
     """
-    return webhook_view(webhooks.update(call.yard, call.tenant, webhook_id(call), body.given()))
+    return webhook_view(webhooks.update(call.yard, call.tenant, call.webhook_id, body.given()))
 
 
 @endpoint("DELETE", WEBHOOK, ADMINS, 204)
 def delete_webhook(call: Call) -> None:
     """Delete a webhook, and cancel its waiting deliveries."""
-    webhooks.delete(call.yard, call.tenant, webhook_id(call))
+    webhooks.delete(call.yard, call.tenant, call.webhook_id)
 
 
 @endpoint("GET", WEBHOOK + "/secret", ADMINS)
@@ -102,7 +102,7 @@ def rotate_secret(call: Call, body: Rotation) -> RotatedSecret:
 
     Both secrets sign during the grace period. An Ed25519 key pair is replaced in the same way.
     """
-    webhook = webhooks.rotate_secret(call.yard, call.tenant, webhook_id(call), body.grace_seconds)
+    webhook = webhooks.rotate_secret(call.yard, call.tenant, call.webhook_id, body.grace_seconds)
     return RotatedSecret(secret=webhooks.secret(call.yard, webhook), public_key=webhook.public_key)
 
 
@@ -127,4 +127,4 @@ def verify_webhook(call: Call) -> WebhookView:
 @endpoint("POST", WEBHOOK + "/unblock", OPERATORS)
 def unblock_webhook(call: Call) -> WebhookView:
     """Lift a block, so that the webhook can be verified again."""
-    return webhook_view(ownership.unblock(call.yard, call.tenant, webhook_id(call)))
+    return webhook_view(ownership.unblock(call.yard, call.tenant, call.webhook_id))

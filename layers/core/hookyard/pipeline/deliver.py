@@ -166,17 +166,11 @@ class Deliver:
 
     def _record(self, started: Delivery, verdict: Verdict) -> Delivery | None:
         """The request has gone out, so its result is merged with whatever happened meanwhile."""
-        table = self._yard.table
 
-        def write(current: Delivery | None) -> Delivery | None:
-            moved = current and rules.recorded(current, started, verdict, self._yard.clock.now())
-            return moved and deliveries.put(table, moved)
+        def merged(current: Delivery | None) -> Delivery | None:
+            return current and rules.recorded(current, started, verdict, self._yard.clock.now())
 
-        with suppress(Changed):
-            return write(started)
-        return table.until_unopposed(
-            lambda: write(deliveries.get_many(table, [started.ref]).get(started.ref))
-        )
+        return deliveries.revise(self._yard.table, started.ref, started, merged)
 
     def _move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
         try:

@@ -13,7 +13,6 @@ from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.pipeline.wake import WRITERS
 from hookyard.store import deliveries, events, purge, tenants, webhooks
 from hookyard.store.lists import Window
-from hookyard.store.table import Changed
 from hookyard.yard import Yard
 
 _STEP = 100
@@ -126,16 +125,11 @@ def _move(yard: Yard, seen: list[Delivery], decide: Callable[[Delivery], Deliver
     table = yard.table
     current = deliveries.get_many(table, (delivery.ref for delivery in seen))
 
-    def write(delivery: Delivery, stored: Delivery | None) -> Delivery | None:
-        moved = decide(stored or delivery) if stored or not delivery.rev else None
-        return moved and deliveries.put(table, moved)
-
     def move(delivery: Delivery) -> Delivery | None:
-        ref = delivery.ref
-        try:
-            return write(delivery, current.get(ref))
-        except Changed:
-            return table.until_unopposed(lambda: write(delivery, deliveries.get_many(table, [ref]).get(ref)))
+        def decided(stored: Delivery | None) -> Delivery | None:
+            return decide(stored or delivery) if stored or not delivery.rev else None
+
+        return deliveries.revise(table, delivery.ref, current.get(delivery.ref), decided)
 
     with ThreadPoolExecutor(WRITERS) as pool:
         moves = [pool.submit(move, delivery) for delivery in seen]

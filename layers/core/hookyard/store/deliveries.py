@@ -1,7 +1,8 @@
 """Deliveries, under keys that already list them by webhook and time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import msgspec
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from hookyard.models.times import DAY
 from hookyard.store import events
 from hookyard.store.items import SHARDS, Item, ItemKey, data_of, new_rev, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
-from hookyard.store.table import Put, Table, unchanged
+from hookyard.store.table import Changed, Put, Table, unchanged
 
 _attempts = msgspec.json.Decoder(tuple[Attempt, ...])
 
@@ -69,3 +70,17 @@ def put(table: Table, delivery: Delivery) -> Delivery:
     )
     table.write(Put(item, unchanged(delivery.rev)))
     return stored
+
+
+def revise(
+    table: Table, ref: Ref, seen: Delivery | None, decide: Callable[[Delivery | None], Delivery | None]
+) -> Delivery | None:
+    """Write what `decide` makes of it, if anything. It is read afresh only if another writer came first."""
+
+    def write(current: Delivery | None) -> Delivery | None:
+        moved = decide(current)
+        return moved and put(table, moved)
+
+    with suppress(Changed):
+        return write(seen)
+    return table.until_unopposed(lambda: write(get_many(table, [ref]).get(ref)))
