@@ -90,6 +90,11 @@ def parse_url(text: str, *, max_length: int = MAX_URL_LENGTH) -> Url:
     )
 
 
+def host_of(webhook_url: str) -> str:
+    """What names a receiver in a mail or on a page: a URL's host, or a destination's whole ARN."""
+    return webhook_url if webhook_url.startswith("arn:") else parse_url(webhook_url).host
+
+
 def ascii_name(name: str) -> str:
     """A host name as DNS knows it. Raises UnicodeError if it has no such spelling."""
     if name.isascii():
