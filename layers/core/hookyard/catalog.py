@@ -44,7 +44,7 @@ def add(
         stored.add(yard.table, entry)
         return entry
 
-    return yard.table.until_unopposed(write)
+    return yard.table.retry_on_conflict(write)
 
 
 def find(yard: Yard, name: str) -> EventType | None:

@@ -79,7 +79,7 @@ def page(yard: Yard, tenant: Tenant | None, limit: int, cursor: str | None) -> P
 
 
 def revoke(yard: Yard, tenant: Tenant | None, key_id: str) -> None:
-    yard.table.until_unopposed(lambda: stored.remove(yard.table, get(yard, tenant, key_id)))
+    yard.table.retry_on_conflict(lambda: stored.remove(yard.table, get(yard, tenant, key_id)))
 
 
 def _caller(yard: Yard, key: Key | None) -> Caller:

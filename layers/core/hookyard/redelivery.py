@@ -27,7 +27,7 @@ def resend(yard: Yard, tenant: Tenant, webhook: Webhook, event_id: str) -> Deliv
             yard.table, delivery.restart(webhook, yard.clock.now(), yard.settings.retention)
         )
 
-    delivery = yard.table.until_unopposed(restart)
+    delivery = yard.table.retry_on_conflict(restart)
     tickets.issue(yard.delivery_queue, [delivery], yard.clock.now())
     logger.info("resend", tenant=tenant.id, webhook_id=webhook.id, event_id=event.id)
     return delivery

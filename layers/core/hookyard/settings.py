@@ -20,6 +20,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     table: str = ""
     bus: str = ""
     delivery_queue: str = ""
+    slow_queue: str = ""
     retry_queue: str = ""
     job_queue: str = ""
     rejected_queue: str = ""

@@ -41,10 +41,10 @@ def create(yard: Yard, slug: str, fields: TenantFields) -> Tenant:
         if stored.get(yard.table, slug):
             raise Conflict(f"the tenant {slug} already exists")
         number = counters.take(yard.table, counters.TENANTS)[0]
-        blank = Tenant(id=slug, number=number, created_at=yard.clock.now(), sealed="")
+        blank = Tenant(id=slug, number=number, created_at=yard.clock.now(), sealed="", swept=True)
         return _save(yard, blank, fresh, fields)
 
-    return yard.table.until_unopposed(add)
+    return yard.table.retry_on_conflict(add)
 
 
 def get(yard: Yard, slug: str, number: int | None = None) -> Tenant:
@@ -70,7 +70,7 @@ def update(yard: Yard, tenant: Tenant, fields: TenantFields) -> Tenant:
         current = get(yard, tenant.id, tenant.number)
         return _save(yard, current, secrets_of(yard, current), fields)
 
-    return yard.table.until_unopposed(change)
+    return yard.table.retry_on_conflict(change)
 
 
 def delete(yard: Yard, tenant: Tenant) -> None:
@@ -80,7 +80,7 @@ def delete(yard: Yard, tenant: Tenant) -> None:
         current = get(yard, tenant.id, tenant.number)
         jobs.start(yard, current, [Purge(last_webhook_id=current.last_webhook_id)], stored.delete(current))
 
-    yard.table.until_unopposed(remove)
+    yard.table.retry_on_conflict(remove)
 
 
 def secrets_of(yard: Yard, tenant: Tenant) -> TenantSecrets:

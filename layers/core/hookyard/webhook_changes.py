@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from hookyard import jobs, tenants
+from hookyard import consequences, jobs, tenants
 from hookyard.models import limits
 from hookyard.models.deliveries import UNFINISHED
 from hookyard.models.errors import Invalid, NotFound, invalid
-from hookyard.models.jobs import Announce, Review, Task
+from hookyard.models.jobs import Review, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import pace_of, profile_of
-from hookyard.sending.urls import parse_url
+from hookyard.profiles import profile_of
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
@@ -35,7 +34,7 @@ def add(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
         return _save(yard, current, replace(webhook, id=current.last_webhook_id), [])
 
-    return yard.table.until_unopposed(write)
+    return yard.table.retry_on_conflict(write)
 
 
 def amend(
@@ -53,14 +52,14 @@ def amend(
         if (after := change(before)) == before:
             return before
         health_alone = replace(after, health=before.health) == before
-        after, tasks = _consequences(before, after, automatic)
+        after, tasks = consequences.of_webhook(before, after, automatic)
         if not health_alone:
             return _save(yard, tenants.get(yard, tenant.id, tenant.number), after, tasks)
         put, saved = stored.put(after)
         jobs.start(yard, tenant, tasks, put)
         return saved
 
-    return yard.table.until_unopposed(write)
+    return yard.table.retry_on_conflict(write)
 
 
 def remove(
@@ -74,29 +73,7 @@ def remove(
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED)
             jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook))
 
-    yard.table.until_unopposed(write)
-
-
-def _consequences(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhook, list[Task]]:
-    tasks: list[Task] = []
-    if pace_of(after) != pace_of(before):
-        after = replace(after, line=before.line + 1)
-        if pace_of(before):
-            tasks.append(Review(webhook=after.id, statuses=("pending", "retrying")))
-    if after.state == "disabled" and before.state != "disabled":
-        announce = Announce(
-            webhook=after.id,
-            host=parse_url(after.url).host,
-            reason=after.disabled_reason or "",
-            automatic=automatic,
-            email=after.owner_email,
-        )
-        # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
-        after = replace(after, era=before.era + 1, line=before.line + 1)
-        return after, [Review(webhook=after.id, statuses=UNFINISHED), announce]
-    if before.holding and not after.holding:
-        tasks.append(Review(webhook=after.id, statuses=("held",)))
-    return after, tasks
+    yard.table.retry_on_conflict(write)
 
 
 def _save(yard: Yard, tenant: Tenant, webhook: Webhook, tasks: list[Task]) -> Webhook:

@@ -41,6 +41,7 @@ class Yard:
         self.table = Table(clients, settings.table, self.clock)
         self.bus = Bus(clients, settings.bus)
         self.delivery_queue = Queue(clients, settings.delivery_queue)
+        self.slow_queue = Queue(clients, settings.slow_queue or settings.delivery_queue)
         self.retry_queue = Queue(clients, settings.retry_queue)
         self.job_queue = Queue(clients, settings.job_queue)
         self.rejected_queue = Queue(clients, settings.rejected_queue)

@@ -11,6 +11,7 @@ from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
 
 Status = Literal["pending", "retrying", "held", "delivered", "failed", "cancelled"]
+Trigger = Literal["schedule", "resend", "recovery"]
 UNFINISHED: tuple[Status, ...] = ("pending", "retrying", "held")
 
 LOOKAHEAD = 2 * MINUTE
@@ -27,6 +28,11 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     error: str | None = None
     duration_ms: int
     response: str = ""
+    trigger: Trigger = "schedule"
+    revision: int | None = None
+    """The `version` of the webhook that it was sent with. Format 1 did not keep it."""
+    extra: dict[str, str] = {}
+    """Whatever of its request cannot be rebuilt from that revision and the event."""
 
 
 class Ref(NamedTuple):

@@ -54,6 +54,10 @@ class Invalid(Refusal):
         self.errors = errors
 
 
+class TooMany(Refusal):
+    status = 429
+
+
 class Broken(Refusal):
     """Stands for an unexpected exception, whose own text goes to the log alone."""
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Literal
 
 from msgspec import Struct
 
@@ -11,6 +12,8 @@ from hookyard.models.text import quoted
 
 ID = re.compile(rf"[A-Za-z0-9_:-]{{1,{limits.ID_LENGTH}}}")
 TYPE = re.compile(rf"[A-Za-z0-9_:./-]{{1,{limits.TYPE_LENGTH}}}")
+
+SkipReason = Literal["filter", "channel", "disabled", "unverified"]
 
 
 class Publication(Struct, frozen=True, kw_only=True):
@@ -24,6 +27,8 @@ class Publication(Struct, frozen=True, kw_only=True):
     timestamp_us: int
     accepted_us: int
     data: bytes
+    tags: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
 
 
 class Event(Struct, frozen=True, kw_only=True):
@@ -40,6 +45,13 @@ class Event(Struct, frozen=True, kw_only=True):
     """The webhooks that want it, each with the era that it was in."""
     missed: tuple[int, ...] = ()
     """The webhooks that would have wanted it, had they not been disabled."""
+    skipped: dict[int, SkipReason] = {}
+    """The other webhooks that take its type, and why each does not get it."""
+    undecided: tuple[int, ...] = ()
+    """Those of `webhooks` whose filter was too costly for fanout, and is left to deliver."""
+    tags: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    erased: bool = False
     number: int | None = None
     """Rises per tenant. Given only where a profile sends it."""
     deadline: int = 0
@@ -57,9 +69,13 @@ class EventType(Struct, frozen=True, kw_only=True, omit_defaults=True):
     description: str | None = None
     example: str | None = None
     """JSON text."""
+    schema: str | None = None
+    """A JSON Schema, as text."""
+    archived: bool = False
     dialects: tuple[str, ...] = ()
     number: int
     created_at: float
+    updated_at: float | None = None
 
 
 def position(accepted_us: int, event_id: str = "") -> str:

@@ -34,11 +34,31 @@ def check_filter(expression: str) -> str:
     return expression
 
 
+class OutOfSteps(JMESPathError):
+    pass
+
+
+class Budget:
+    """The steps that one or more evaluations may take between them."""
+
+    def __init__(self, steps: int = _STEPS_FOR_A_FILTER) -> None:
+        self.left = steps
+
+    def spend(self, steps: int) -> None:
+        self.left -= steps
+        if self.left < 0:
+            raise OutOfSteps("the filter took too many steps")
+
+
+def passes_within(budget: Budget, expression: str, data: Any) -> bool:
+    """Raises OutOfSteps, or another error if it cannot be applied to this data."""
+    result = _Bounded(budget).visit(jmespath.compile(expression).parsed, data)
+    return result is not None and result is not False and result not in ("", [], {})
+
+
 def passes(expression: str, data: Any, among: int = 1) -> bool:
     """Raises if it cannot be applied to this data. `among` filters share what one event may cost."""
-    interpreter = _Bounded(min(_STEPS_FOR_A_FILTER, _STEPS_FOR_AN_EVENT // among))
-    result = interpreter.visit(jmespath.compile(expression).parsed, data)
-    return result is not None and result is not False and result not in ("", [], {})
+    return passes_within(Budget(min(_STEPS_FOR_A_FILTER, _STEPS_FOR_AN_EVENT // among)), expression, data)
 
 
 def _faults(node: Node, parent: Node) -> Iterator[str]:
@@ -76,9 +96,9 @@ class _Functions(Functions):
 
 
 class _Bounded(TreeInterpreter):
-    def __init__(self, steps: int) -> None:
+    def __init__(self, budget: Budget) -> None:
         super().__init__(jmespath.Options(custom_functions=_Functions()))
-        self._steps_left = steps
+        self._budget = budget
 
     def visit(self, node: Any, *args: Any, **kwargs: Any) -> Any:
         result = super().visit(node, *args, **kwargs)
@@ -90,7 +110,5 @@ class _Bounded(TreeInterpreter):
             if isinstance(result, list | dict)
             else 0
         )
-        self._steps_left -= 1 + size
-        if self._steps_left < 0:
-            raise JMESPathError("the filter took too many steps")
+        self._budget.spend(1 + size)
         return result

@@ -6,9 +6,16 @@ from typing import Literal
 from msgspec import Struct
 
 Role = Literal["operator", "publisher", "admin", "viewer"]
+TenantState = Literal["active", "suspended"]
 
 NO_TENANT = 0
 """The tenant number under which operator and publisher keys are filed."""
+
+
+class TenantLimits(Struct, frozen=True, omit_defaults=True):
+    webhooks: int | None = None
+    rate: float | None = None
+    """Requests a second, over all its webhooks."""
 
 
 class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -22,6 +29,16 @@ class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The version of each webhook, by id. It changes in one transaction with the webhook, which makes
     rules across webhooks hold under concurrent requests, and tells fanout when its cache is stale."""
     last_webhook_id: int = 0
+    profile: str | None = None
+    """Of the webhooks that it makes in the portal."""
+    state: TenantState = "active"
+    limits: TenantLimits = TenantLimits()
+    line: int = 0
+    """Rises when its rate limit is raised or lifted. See Webhook.line."""
+    slow: dict[int, int] = {}
+    """The webhooks that are in the slow lane, each with its run of quick answers."""
+    swept: bool = False
+    """The sweep knows of all its events. False until those of format 1 have been counted."""
     rev: str = ""
 
 

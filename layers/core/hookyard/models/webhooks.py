@@ -10,15 +10,32 @@ Verification = Literal["not_required", "pending", "verified", "blocked"]
 Signing = Literal["hmac", "ed25519"]
 
 
+class Backoff(Struct, frozen=True, omit_defaults=True):
+    """The pace that a receiver's timeouts or 429s have called for."""
+
+    rate: float
+    """Attempts a second."""
+    since: float
+    """Attempts that began earlier say nothing about this rate."""
+    quiet_until: float = 0
+    """What Retry-After asked for."""
+
+
 class Health(Struct, frozen=True, omit_defaults=True):
     """What attempts have shown. It is the same after each success, so successes write nothing."""
 
     status: HealthStatus = "ready"
     failing_since: float | None = None
     stalled: bool = False
-    """Its attempts time out, so only a few run at a time."""
+    """Format 1's form of `backoff`: its attempts time out."""
     exhausted: bool = False
     """A delivery used up its attempts, and the profile holds the rest until someone acts."""
+    timeouts: int = 0
+    """In a row, counted until they call for a backoff."""
+    backoff: Backoff | None = None
+    last_error: str | None = None
+    """Why it is failing, in words. Renewed at most once a minute."""
+    last_error_at: float | None = None
 
 
 class Ownership(Struct, frozen=True, omit_defaults=True):
@@ -63,6 +80,9 @@ class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
     public_key: str | None = None
     filter: str | None = None
     rate_limit: float | None = None
+    channels: tuple[str, ...] = ()
+    """If it has any, it gets only events that share one."""
+    metadata: dict[str, str] = {}
     sealed: str
     created_by: int
     owner_email: str | None = None
@@ -71,7 +91,7 @@ class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
     era: int = 0
     """Rises each time it is disabled. Waiting deliveries of an earlier era are cancelled."""
     line: int = 0
-    """Rises each time its pace changes. Places in an earlier line are void."""
+    """Rises each time its pace quickens. A delivery that waits in an earlier line may go sooner."""
     version: int = 0
     """Rises with each change but those of health. See Tenant.roster."""
     rev: str = ""

@@ -28,4 +28,4 @@ def turns(yard: Yard, webhook: Webhook, deliveries: Sequence[Delivery]) -> list[
         stored.put_pace(yard.table, webhook, pace, int(max(pace.gate_free_at, pace.line_ends_at)) + DAY)
         return given
 
-    return yard.table.until_unopposed(take)
+    return yard.table.retry_on_conflict(take)

@@ -34,3 +34,5 @@ class Outcome:
     timed_out: bool = False
     retry_after: str | None = None
     location: str | None = field(default=None, repr=False)
+    ours: bool = False
+    """Nothing was sent because this worker ran short of something, so no attempt is used up."""

@@ -29,4 +29,4 @@ def count_mail(table: Table, tenant: int, day: int) -> int:
         table.write(Put(pack(key, doc, rev=doc[2]), unchanged(rev)))
         return doc[1]
 
-    return table.until_unopposed(count)
+    return table.retry_on_conflict(count)

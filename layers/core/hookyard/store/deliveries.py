@@ -83,4 +83,4 @@ def revise(
 
     with suppress(Changed):
         return write(seen)
-    return table.until_unopposed(lambda: write(get_many(table, [ref]).get(ref)))
+    return table.retry_on_conflict(lambda: write(get_many(table, [ref]).get(ref)))

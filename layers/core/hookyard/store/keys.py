@@ -53,4 +53,4 @@ def user_id(table: Table, tenant: int, email: str | None) -> int:
         table.write(Put(pack(place, number), ABSENT))
         return number
 
-    return table.until_unopposed(find_or_add)
+    return table.retry_on_conflict(find_or_add)

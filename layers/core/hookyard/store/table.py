@@ -149,7 +149,7 @@ class Table:
             return self.query("pk = :pk", {":pk": {"S": pk}}, first_page=200)
         return self.query("pk = :pk AND begins_with(sk, :sk)", {":pk": {"S": pk}, ":sk": {"S": prefix}})
 
-    def until_unopposed(self, read_and_write: Callable[[], T]) -> T:
+    def retry_on_conflict(self, read_and_write: Callable[[], T]) -> T:
         """Run it again whenever someone else wrote between its read and its write."""
         for attempt in range(_TRIES):
             try:
@@ -157,6 +157,9 @@ class Table:
             except Changed:
                 self._back_off(attempt)
         raise Unavailable("too many changes at once; try again")
+
+    until_unopposed = retry_on_conflict
+    """Its name in the first release."""
 
     def _in_batches(self, work: list[Any], size: int, call: Callable[[list[Any]], list[Any]]) -> None:
         for start in range(0, len(work), size):
