@@ -3,97 +3,22 @@
 Who may use a route is worked out here from the manual's table of roles, not from what the route declares.
 """
 
-import copy
 import re
 
 import pytest
-from moto.core import DEFAULT_ACCOUNT_ID
-from moto.dynamodb import dynamodb_backends
 
-from hookyard.profiles import PROFILES
 from hookyard_api.handler import SURFACES
 from hookyard_api.native import NATIVE
 from hookyard_portal.routes import ROUTES
-from tests.support.customer import Customer, ok
-from tests.support.stack import OPERATOR_KEY, REGION
+from tests.support.access import World, check
 from tests.support.vendors import VENDORS
 
-MARK = "belongs-to-acme"
-READS = {"get_item", "batch_get_item", "query", "get_secret_value"}
 EVERYONE = {"nobody", "revoked", "operator", "publisher", "admin", "viewer", "stranger"}
-
-
-class World:
-    def __init__(self, stack, acme, receiver):
-        self.stack, self.acme, self.receiver = stack, acme, receiver
-        self.other = Customer(stack, "other")
-        self.spare = {"tenant": acme.key(), "global": self._global_key("publisher")}
-        self.keys = {
-            "nobody": None,
-            "operator": OPERATOR_KEY,
-            "publisher": self._global_key("publisher")["key"],
-            "admin": acme.key("admin")["key"],
-            "viewer": acme.key("viewer")["key"],
-            "stranger": self.other.key("admin")["key"],
-        }
-        self.revoked = acme.key("admin")
-        self.keys["revoked"] = self.revoked["key"]
-        self.webhooks = {
-            name: acme.webhook(receiver.url(f"/{MARK}"), ["order.paid"], profile=name) for name in PROFILES
-        }
-        acme.publish("order.paid", {"note": MARK}, id="event-1")
-        ok(stack.api.post("/v1/event-types", json={"name": "order.paid"}), 201)
-        stack.settle()
-
-    def _global_key(self, role):
-        return ok(self.stack.api.post("/v1/keys", json={"role": role}), 201)
-
-    def begin(self):
-        ok(self.stack.api.delete(f"{self.acme.path}/keys/{self.revoked['id']}"), 204)
-        self._table = dynamodb_backends[DEFAULT_ACCOUNT_ID][REGION].tables
-        self._items = copy.deepcopy(self._table["table"].items)
-
-    def fill(self, path, profile="standard"):
-        values = {
-            **self.webhooks[profile],
-            "tenant": "acme",
-            "event": "event-1",
-            "name": "order.paid",
-            "asset": "start.js",
-            "key_id": self.spare["tenant" if "{tenant}" in path else "global"]["id"],
-        }
-        return re.sub(r"\{(\w+)\+?\}", lambda name: str(values[name[1]]), path)
-
-    def attempt(self, api, method, path, **options):
-        """The response, and whether the request changed or sent anything. The table is then put back."""
-        self.stack.calls.clear()
-        sent = len(self.receiver.requests)
-        response = api.request(method, path, allow_redirects=False, **options)
-        acted = any(name not in READS for name, _ in self.stack.calls) or len(self.receiver.requests) > sent
-        if acted:
-            self._table["table"].items = copy.deepcopy(self._items)
-        return response, acted
 
 
 @pytest.fixture
 def world(stack, acme, receiver):
     return World(stack, acme, receiver)
-
-
-def check(world, who, expected, api, method, path, **options):
-    """`expected` is the refusal's status, or None where the caller is let in."""
-    response, acted = world.attempt(api, method, path, **options)
-    where = f"{method} {path} as {who}: {response.status_code} {response.text[:200]}"
-    if expected is None:
-        assert response.status_code < 500 and response.status_code not in (401, 403, 404, 405), where
-    else:
-        assert (response.status_code, acted) == (expected, False), where
-    if expected or who == "stranger":
-        assert MARK not in response.text, where
-    if who != "admin" and who != "operator":
-        secrets = [world.acme.tenant["app_key"], *(webhook["secret"] for webhook in world.webhooks.values())]
-        assert not any(secret in response.text for secret in secrets), where
-    return response
 
 
 def native_roles(method, path):
@@ -106,7 +31,11 @@ def native_roles(method, path):
         return {"operator"}
     if within.startswith("/events") and method == "POST":
         return {"operator", "publisher"}
-    if method == "GET" and within.startswith(("/webhooks", "/events")) and not within.endswith("/secret"):
+    if (
+        method == "GET"
+        and within.startswith(("/webhooks", "/events", "/jobs", "/statistics"))
+        and not within.endswith("/secret")
+    ):
         return {"operator", "admin", "viewer"}
     return {"operator", "admin"}
 

@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import unquote
 
-from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard import tenants
-from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal, WrongMethod
+from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import Caller, Role, Tenant
+from hookyard.serving.router import Params, Router, fits, rule_of
 from hookyard.telemetry import note_server_error
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
@@ -66,10 +65,10 @@ class Route:
 
     @property
     def rule(self) -> str:
-        return re.sub(r"\{(\w+)\}", r"<\1>", re.sub(r"\{\w+\+\}", ".+", self.path))
+        return rule_of(self.path)
 
     def fits(self, path: str) -> bool:
-        return re.fullmatch(re.sub(r"<\w+>", "[^/]+", self.rule), path) is not None
+        return fits(self.path, path)
 
 
 class Surface:
@@ -84,9 +83,7 @@ class Surface:
         self.routes: list[Route] = []
         self._authenticate = authenticate
         self._refuse = refuse
-        self._resolver = APIGatewayHttpResolver()
-        self._resolver.not_found(self._unrouted)
-        self._resolver.exception_handler(Exception)(self._failed)
+        self._router = Router(self._failed, _with_usual_headers)
 
     def route(
         self, methods: str, *paths: str, roles: Collection[Role]
@@ -102,25 +99,17 @@ class Surface:
         return register
 
     def serve(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any]:
-        self._resolver.context.update(yard=yard, request=request)
-        return self._resolver.resolve(
-            {**request.event, "rawPath": request.path, "headers": request.headers}, context
-        )
+        return self._router.serve(request, Call(yard, request, {}), context)
 
     def _add(self, route: Route) -> None:
-        def respond(**params: str) -> Response[str]:
-            yard, request = self._resolver.context["yard"], self._resolver.context["request"]
-            if rest := re.search(r"\{(\w+)\+\}", route.path):
-                params[rest[1]] = request.path[rest.start() :]
-            call = self._admit(
-                route, Call(yard, request, {name: unquote(text) for name, text in params.items()})
-            )
+        def respond(arrived: Call, params: Params) -> Reply:
+            call = self._admit(route, Call(arrived.yard, arrived.request, params))
             reply = route.respond(call)
             reply.headers |= call.reply_headers
-            return _response(reply)
+            return reply
 
         self.routes.append(route)
-        self._resolver.route(route.rule, route.method)(respond)
+        self._router.add(route.method, route.path, respond)
 
     def _admit(self, route: Route, call: Call) -> Call:
         if not route.roles:
@@ -134,26 +123,17 @@ class Surface:
         tenant = caller.tenant or (None if slug is None else tenants.get(call.yard, slug))
         return Call(call.yard, call.request, call.params, caller, tenant)
 
-    def _unrouted(self, _: Exception) -> Response[str]:
-        request: HttpRequest = self._resolver.context["request"]
-        allowed = sorted({route.method for route in self.routes if route.fits(request.path)})
-        if not allowed or request.method in allowed:
-            return self._failed(NotFound("there is nothing at this path"))
-        reply = self._refuse(WrongMethod(f'Method "{request.method}" not allowed.'))
-        reply.headers["Allow"] = ", ".join(allowed)
-        return _response(reply)
-
-    def _failed(self, error: Exception) -> Response[str]:
+    def _failed(self, call: Call, error: Exception) -> Reply:
         if not isinstance(error, Refusal) or error.status >= 500:
-            note_server_error(self._resolver.context["yard"].settings.stack, error)
+            note_server_error(call.yard.settings.stack, error)
         refusal = error if isinstance(error, Refusal) else Broken("Hookyard failed; it is safe to try again")
-        return _response(self._refuse(refusal))
+        return self._refuse(refusal)
 
 
 def headers_for(refusal: Refusal, scheme: str = "Bearer") -> dict[str, str]:
     return {401: {"WWW-Authenticate": scheme}, 503: {"Retry-After": "1"}}.get(refusal.status, {})
 
 
-def _response(reply: Reply) -> Response[str]:
-    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
-    return Response(reply.status, reply.content_type, reply.body, headers)
+def _with_usual_headers(call: Call, reply: Reply) -> Reply:
+    reply.headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
+    return reply

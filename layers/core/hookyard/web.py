@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 import msgspec
+from aws_lambda_powertools.shared.cookies import Cookie
 
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import TooLarge, Unreadable
@@ -97,6 +98,7 @@ class Reply:
     body: str = ""
     content_type: str | None = None
     headers: dict[str, str] = field(default_factory=dict)
+    cookies: list[Cookie] = field(default_factory=list)
 
     @classmethod
     def json(

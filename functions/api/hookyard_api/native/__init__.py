@@ -1,6 +1,11 @@
-"""Hookyard's own API. Importing a resource's module registers its routes."""
+"""Hookyard's own API. Each module here is imported, which registers its routes."""
 
-from hookyard_api.native import about, deliveries, event_types, events, keys, tenants, webhooks
+import importlib
+import pkgutil
+
 from hookyard_api.native.endpoints import NATIVE
 
-__all__ = ["NATIVE", "about", "deliveries", "event_types", "events", "keys", "tenants", "webhooks"]
+__all__ = ["NATIVE"]
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -17,7 +17,7 @@ from hookyard_api.native.problems import MEDIA_TYPE, Problem, problem
 
 Json = dict[str, Any]
 
-_TAGS = ["tenants", "keys", "event_types", "webhooks", "events", "deliveries", "about"]
+_FIRST_TAGS = ["tenants", "keys", "event_types", "webhooks", "events", "deliveries"]
 _PATH_EXAMPLES = {"tenant": "acme", "id": 1, "event": "order-42-paid", "name": "order.paid"}
 _REFUSALS = [
     errors.Unreadable("not valid JSON: NaN is not a JSON number"),
@@ -48,8 +48,9 @@ def document() -> str:
         reference = references[model, "validation"]
         return {"application/json": {"schema": reference, "example": _example(reference, schemas["$defs"])}}
 
+    tags = [*_FIRST_TAGS, *sorted({*map(_tag, ENDPOINTS)} - {*_FIRST_TAGS, "about"}), "about"]
     paths: dict[str, Json] = {}
-    for each in sorted(ENDPOINTS, key=lambda each: _TAGS.index(_tag(each))):
+    for each in sorted(ENDPOINTS, key=lambda each: tags.index(_tag(each))):
         operation = _operation(each)
         if each.body:
             required = any(field.is_required() for field in each.body.model_fields.values())
@@ -67,7 +68,7 @@ def document() -> str:
     whole = {
         "openapi": "3.1.0",
         "info": {"title": "Hookyard", "version": "1", "description": _DESCRIPTION},
-        "tags": [{"name": tag, "description": sys.modules[f"{__package__}.{tag}"].__doc__} for tag in _TAGS],
+        "tags": [{"name": tag, "description": sys.modules[f"{__package__}.{tag}"].__doc__} for tag in tags],
         "paths": paths,
         "components": {
             "schemas": schemas["$defs"],

@@ -1,0 +1,1 @@
+"""Answering HTTP requests: what the API and the portal do alike."""
