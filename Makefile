@@ -6,8 +6,9 @@ INSTALL := $(UV) pip install --quiet
 LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(UPGRADE)
 ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
+QUICK_TESTS := tests/unit tests/integration tests/isolation tests/template
 
-.PHONY: help openapi install dev lint test test-release soak bench lock
+.PHONY: help openapi install dev lint test test-quick test-release soak bench lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -25,6 +26,9 @@ lint: .venv/installed-for-tests ## check style, types and the direction of impor
 
 test: lint ## lint, then run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-quick: lint ## lint, then run the tests that need no local stack
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(wildcard $(QUICK_TESTS)) $(ARGS)
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)

@@ -59,8 +59,35 @@ Parameters:
     Default: ""
     AllowedPattern: ^(#[0-9a-fA-F]{6})?$
     ConstraintDescription: "must be a colour such as #0f766e"
+  PortalLogo:
+    Description: The HTTPS URL of a logo for the top of the portal.
+    Type: String
+    Default: ""
+    MaxLength: 400
+    AllowedPattern: ^(https://[A-Za-z0-9.-]+(:\d{1,5})?/[^\s"'<>]*)?$
+    ConstraintDescription: must be an HTTPS URL such as https://example.com/logo.svg
+  PortalOrigins:
+    Description: Comma-separated origins that may frame the portal and call the API from a browser.
+    Type: String
+    Default: ""
+    MaxLength: 800
+    AllowedPattern: ^(https?://[a-z0-9.-]+(:\d{1,5})?(, ?https?://[a-z0-9.-]+(:\d{1,5})?)*)?$
+    ConstraintDescription: must be lower-case origins with no path, separated by commas, such as https://app.example.com
+  DefaultProfile:
+    Description: The profile of webhooks made in the portal by a tenant that has no profile of its own.
+    Type: String
+    Default: standard
+    AllowedValues: [standard, beyonic, payments-hub, epixel, resource-guru, zala]
+  PortalProfiles:
+    Description: Comma-separated profiles that the portal lets customers choose among. Without any there is no choice.
+    Type: String
+    Default: ""
+    AllowedPattern: ^((standard|beyonic|payments-hub|epixel|resource-guru|zala)(, ?(?!$)|$))*$
+    ConstraintDescription: must be names of profiles separated by commas, such as standard,zala
   MaxConcurrency:
-    Description: The most batches that each of the ingest, delivery and retry queues runs at once.
+    Description: >-
+      The most batches that each of the ingest, delivery, slow and retry queues runs at once. With five job
+      workers and the minute's wake, the workers can take four times this and 6 more of the account's Lambda quota.
     Type: Number
     Default: 100
     MinValue: 2
@@ -267,6 +294,19 @@ Resources:
     Type: AWS::SQS::Queue
     Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
 
+  # Attempts to slow receivers. A batch lasts as long as its slowest request, so they share none with quick ones.
+  SlowQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 90
+      MessageRetentionPeriod: 1209600
+      SqsManagedSseEnabled: true
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt SlowDeadLetters.Arn, maxReceiveCount: 20}
+
+  SlowDeadLetters:
+    Type: AWS::SQS::Queue
+    Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
+
   # Every wait is one more receive. Attempts are counted in the table, so the count is SQS's highest.
   RetryQueue:
     Type: AWS::SQS::Queue
@@ -391,6 +431,13 @@ Resources:
             BatchSize: 10
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
+        Slow:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt SlowQueue.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
         Retry:
           Type: SQS
           Properties:
@@ -490,11 +537,11 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:DeleteItem", "dynamodb:BatchWriteItem"]
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt JobQueue.Arn]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt SlowQueue.Arn, !GetAtt JobQueue.Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt OperatorKey.Id
@@ -519,11 +566,11 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:DeleteItem", "dynamodb:BatchWriteItem"]
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt JobQueue.Arn]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt SlowQueue.Arn, !GetAtt JobQueue.Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt OperatorKey.Id
@@ -546,7 +593,7 @@ Resources:
                 Resource: !GetAtt IngestQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RejectedQueue.Arn]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt SlowQueue.Arn, !GetAtt RejectedQueue.Arn]
 
   DeliverRole:
     Type: AWS::IAM::Role
@@ -571,13 +618,13 @@ Resources:
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
-                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RetryQueue.Arn]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt SlowQueue.Arn, !GetAtt RetryQueue.Arn]
               - Effect: Allow
                 Action: sqs:ChangeMessageVisibility
                 Resource: !GetAtt RetryQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
+                Resource: [!GetAtt SlowQueue.Arn, !GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
 
   WakeRole:
     Type: AWS::IAM::Role
@@ -601,7 +648,7 @@ Resources:
                 Resource: !GetAtt JobQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
+                Resource: [!GetAtt DeliveryQueue.Arn, !GetAtt SlowQueue.Arn, !GetAtt RetryQueue.Arn, !GetAtt JobQueue.Arn]
 
   ProducerPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -688,6 +735,22 @@ Resources:
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt DeliveryDeadLetters.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+
+  SlowDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-slow-dead-letters
+      AlarmDescription: Messages from the slow queue are waiting. Fix the cause, then run `hookyard redrive`.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt SlowDeadLetters.QueueName}]
       Statistic: Maximum
       Period: 60
       ComparisonOperator: GreaterThanThreshold
@@ -804,6 +867,22 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 300
+      EvaluationPeriods: 5
+      TreatMissingData: notBreaching
+
+  SlowBacklogAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-slow-backlog
+      AlarmDescription: A message has waited in the slow queue for more than 15 minutes.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: !GetAtt SlowQueue.QueueName}]
+      Statistic: Maximum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 900
       EvaluationPeriods: 5
       TreatMissingData: notBreaching
 
@@ -1042,6 +1121,7 @@ Resources:
             "title": "Waiting messages", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${IngestQueue.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryQueue.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${SlowQueue.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RetryQueue.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${JobQueue.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesNotVisible", "QueueName", "${RetryQueue.QueueName}"]]}},
@@ -1049,6 +1129,7 @@ Resources:
             "title": "Dead letters and rejected events", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${IngestDeadLetters.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeliveryDeadLetters.QueueName}"],
+            ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${SlowDeadLetters.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RetryDeadLetters.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${JobDeadLetters.QueueName}"],
             ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${RuleDeadLetters.QueueName}"],
@@ -1108,11 +1189,13 @@ Outputs:
   TableName: {Value: !Ref Table}
   IngestQueue: {Value: !Ref IngestQueue}
   DeliveryQueue: {Value: !Ref DeliveryQueue}
+  SlowQueue: {Value: !Ref SlowQueue}
   RetryQueue: {Value: !Ref RetryQueue}
   JobQueue: {Value: !Ref JobQueue}
   RejectedQueue: {Value: !Ref RejectedQueue}
   IngestDeadLetters: {Value: !Ref IngestDeadLetters}
   DeliveryDeadLetters: {Value: !Ref DeliveryDeadLetters}
+  SlowDeadLetters: {Value: !Ref SlowDeadLetters}
   RetryDeadLetters: {Value: !Ref RetryDeadLetters}
   JobDeadLetters: {Value: !Ref JobDeadLetters}
   RuleDeadLetters: {Value: !Ref RuleDeadLetters}

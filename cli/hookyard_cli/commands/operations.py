@@ -23,6 +23,7 @@ rejected = noun("See why bus events were rejected, or discard them.")
 class Source(StrEnum):
     INGEST = "ingest"
     DELIVERY = "delivery"
+    SLOW = "slow"
     RETRY = "retry"
     JOB = "job"
     RULE = "rule"
@@ -33,6 +34,7 @@ class Source(StrEnum):
 _ROUTES = {
     Source.INGEST: ("IngestDeadLetters", "IngestQueue"),
     Source.DELIVERY: ("DeliveryDeadLetters", "DeliveryQueue"),
+    Source.SLOW: ("SlowDeadLetters", "SlowQueue"),
     Source.RETRY: ("RetryDeadLetters", "RetryQueue"),
     Source.JOB: ("JobDeadLetters", "JobQueue"),
     Source.RULE: ("RuleDeadLetters", "IngestQueue"),
