@@ -48,6 +48,7 @@ lock: $(UV) ## rewrite the lock files from pyproject.toml; UPGRADE=--upgrade mov
 	$(LOCK) $(ANYWHERE) --group bootstrap -o requirements/bootstrap.txt
 	$(LOCK) $(ANYWHERE) --group sam -o requirements/sam.txt
 	$(LOCK) $(ANYWHERE) $(TESTED) --group runtime -o requirements/runtime.txt
+	$(LOCK) $(ANYWHERE) --group preflight -o requirements/preflight.txt
 	$(LOCK) $(ANYWHERE) --group peers -o requirements/peers.txt
 	$(LOCK) --python-version 3.13 --python-platform aarch64-manylinux_2_34 $(TESTED) --group layer \
 		-o layers/core/requirements.txt

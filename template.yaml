@@ -14,6 +14,11 @@ Parameters:
     Type: String
     Default: "false"
     AllowedValues: ["true", "false"]
+  AllowDestinations:
+    Description: Whether a webhook may deliver to a queue or a bus in its tenant's own AWS account, by assuming a role there.
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
   BlockedDomains:
     Description: Comma-separated domains, such as your own, that no webhook may point at.
     Type: String
@@ -142,6 +147,7 @@ Rules:
 
 Conditions:
   HasCaBundle: !Not [!Equals [!Ref CaBundle, ""]]
+  AllowsDestinations: !Equals [!Ref AllowDestinations, "true"]
   SendsMail: !Not [!Equals [!Ref MailFrom, ""]]
   MailsAlarms: !Not [!Equals [!Ref AlarmEmail, ""]]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
@@ -159,9 +165,11 @@ Globals:
     Environment:
       Variables:
         HOOKYARD_STACK: !Ref AWS::StackName
+        HOOKYARD_ACCOUNT_ID: !Ref AWS::AccountId
         HOOKYARD_TABLE: !Ref Table
         HOOKYARD_BUS: !Ref Bus
         HOOKYARD_DELIVERY_QUEUE: !Ref DeliveryQueue
+        HOOKYARD_SLOW_QUEUE: !Ref SlowQueue
         HOOKYARD_RETRY_QUEUE: !Ref RetryQueue
         HOOKYARD_JOB_QUEUE: !Ref JobQueue
         HOOKYARD_REJECTED_QUEUE: !Ref RejectedQueue
@@ -171,11 +179,16 @@ Globals:
         HOOKYARD_ALLOWED_NETWORKS: !Ref AllowedNetworks
         HOOKYARD_BLOCKED_DOMAINS: !Ref BlockedDomains
         HOOKYARD_ALLOW_HTTP: !Ref AllowHttp
+        HOOKYARD_ALLOW_DESTINATIONS: !Ref AllowDestinations
         HOOKYARD_RETENTION_DAYS: !Ref RetentionDays
         HOOKYARD_MAIL_FROM: !Ref MailFrom
         HOOKYARD_PUBLIC_URL: !Ref PublicUrl
         HOOKYARD_PORTAL_NAME: !Ref PortalName
         HOOKYARD_PORTAL_ACCENT: !Ref PortalAccent
+        HOOKYARD_PORTAL_LOGO: !Ref PortalLogo
+        HOOKYARD_PORTAL_ORIGINS: !Ref PortalOrigins
+        HOOKYARD_DEFAULT_PROFILE: !Ref DefaultProfile
+        HOOKYARD_PORTAL_PROFILES: !Ref PortalProfiles
 
 Resources:
   # ---- Data ------------------------------------------------------------------------------------------------
@@ -503,6 +516,21 @@ Resources:
             Action: secretsmanager:GetSecretValue
             Resource: [!GetAtt StackKey.Id, !If [HasCaBundle, !Ref CaBundle, !Ref AWS::NoValue]]
 
+  DestinationPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: AllowsDestinations
+    Properties:
+      Description: Lets a Hookyard function assume the roles that tenants have made for it in their own accounts.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: sts:AssumeRole
+            Resource: !Sub arn:${AWS::Partition}:iam::*:role/*
+            Condition:
+              StringNotEquals: {"aws:ResourceAccount": !Ref AWS::AccountId}
+              StringLike: {"sts:ExternalId": hookyard-*}
+
   MailPolicy:
     Type: AWS::IAM::ManagedPolicy
     Condition: SendsMail
@@ -526,6 +554,7 @@ Resources:
       ManagedPolicyArns:
         - !Ref CommonPolicy
         - !Ref SendingPolicy
+        - !If [AllowsDestinations, !Ref DestinationPolicy, !Ref AWS::NoValue]
         - !If [SendsMail, !Ref MailPolicy, !Ref AWS::NoValue]
         - !If
           - InVpc
@@ -555,6 +584,7 @@ Resources:
       ManagedPolicyArns:
         - !Ref CommonPolicy
         - !Ref SendingPolicy
+        - !If [AllowsDestinations, !Ref DestinationPolicy, !Ref AWS::NoValue]
         - !If [SendsMail, !Ref MailPolicy, !Ref AWS::NoValue]
         - !If
           - InVpc
@@ -604,6 +634,7 @@ Resources:
       ManagedPolicyArns:
         - !Ref CommonPolicy
         - !Ref SendingPolicy
+        - !If [AllowsDestinations, !Ref DestinationPolicy, !Ref AWS::NoValue]
         - !If
           - InVpc
           - !Sub arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole

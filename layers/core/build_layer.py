@@ -18,7 +18,7 @@ PYTHON = "3.13"
 MACHINES = {"arm64": "aarch64", "x86_64": "x86_64"}
 GLIBC_MINORS = range(17, 35)  # the runtime has glibc 2.34
 # botocore describes some 400 services, which is most of its size.
-AWS_SERVICES = {"dynamodb", "events", "secretsmanager", "ses", "sqs"}
+AWS_SERVICES = {"dynamodb", "events", "secretsmanager", "ses", "sqs", "sts"}
 
 
 def install_dependencies(target: Path, architecture: str) -> None:

@@ -12,8 +12,8 @@ from tests.support.command_line import ScriptedApi, hookyard
 from tests.support.local_stack import wait_for
 
 QUEUES = [
-    *(f"{name}Queue" for name in ("Ingest", "Delivery", "Retry", "Job", "Rejected")),
-    *(f"{name}DeadLetters" for name in ("Ingest", "Delivery", "Retry", "Job", "Rule")),
+    *(f"{name}Queue" for name in ("Ingest", "Delivery", "Slow", "Retry", "Job", "Rejected")),
+    *(f"{name}DeadLetters" for name in ("Ingest", "Delivery", "Slow", "Retry", "Job", "Rule")),
 ]
 BUS_EVENT = '{"detail-type":"order.paid", "detail":{"tenant":"acme","data":{"price":1.10}}}'
 ALARM = {
@@ -134,13 +134,14 @@ def test_a_dead_letter_fails_status_and_names_the_remedy(stack):
 
 
 def test_redrive_returns_each_dead_letter_to_its_queue_and_leaves_rejected_events(stack):
-    for name in ("Ingest", "Delivery", "Retry", "Job", "Rule"):
+    for name in ("Ingest", "Delivery", "Slow", "Retry", "Job", "Rule"):
         stack.put(f"{name}DeadLetters", name)
     stack.put("RejectedQueue", rejection("unknown tenant"))
     assert stack.run("redrive").code == 0
     assert {queue: bodies for queue in QUEUES if (bodies := stack.bodies(queue))} == {
         "IngestQueue": ["Ingest", "Rule"],
         "DeliveryQueue": ["Delivery"],
+        "SlowQueue": ["Slow"],
         "RetryQueue": ["Retry"],
         "JobQueue": ["Job"],
         "RejectedQueue": [rejection("unknown tenant")],

@@ -61,6 +61,7 @@ def test_a_handler_imports_from_its_folder_and_needs_only_what_the_layer_holds(t
     assert (project.ROOT / function["CodeUri"] / f"{module.replace('.', '/')}.py").is_file()
     script = f"""
 import sys
+sys.modules["awscrt"] = None  # the command has it, and botocore would take it
 before = set(sys.modules)
 from {module} import {handler}
 assert callable({handler})
@@ -122,6 +123,19 @@ def test_a_role_has_no_wildcard_action_and_no_unconditional_wildcard_resource(re
     for statement in statements(resources, f"{name}Function"):
         assert not any("*" in action for action in as_list(statement["Action"]))
         assert "*" not in json.dumps(statement["Resource"]) or "Condition" in statement
+
+
+def test_no_role_is_assumed_unless_destinations_are_allowed_and_never_in_the_stacks_own_account(resources):
+    assuming = {
+        name: [s for s in statements(resources, f"{name}Function") if s["Action"] == "sts:AssumeRole"]
+        for name in FUNCTIONS
+    }
+    assert {name for name, found in assuming.items() if found} == {"Api", "Portal", "Deliver"}
+    policy = resources["DestinationPolicy"]
+    assert policy["Condition"] == "AllowsDestinations"
+    [statement] = policy["Properties"]["PolicyDocument"]["Statement"]
+    assert all(found == [statement] for found in assuming.values() if found)
+    assert statement["Condition"]["StringNotEquals"] == {"aws:ResourceAccount": {"Ref": "AWS::AccountId"}}
 
 
 def test_only_functions_that_sign_or_authenticate_read_secrets(resources):
@@ -208,4 +222,4 @@ def test_lock_files_agree_and_name_no_address():
         return set(re.findall(r"^[\w-]+==\S+", text, re.M))
 
     assert pins("layers/core/requirements.txt") < pins("requirements/run.txt") < pins("requirements/test.txt")
-    assert all(pins(f"requirements/{name}.txt") for name in ("bootstrap", "runtime", "sam"))
+    assert all(pins(f"requirements/{name}.txt") for name in ("bootstrap", "preflight", "runtime", "sam"))

@@ -110,6 +110,7 @@ def _parameters(options: Options, url: str, emulator: Emulator, pem: str | None)
         "MailFrom": _MAIL_FROM,
         "MaxConcurrency": "12",
         "AllowHttp": "false" if options.strict else "true",
+        "AllowDestinations": "false" if options.strict else "true",
         "AllowedNetworks": "" if options.strict else "127.0.0.0/8,::1/128",
         "CaBundle": deployment.store_ca_bundle(emulator, pem) if pem else "",
     } | options.parameters

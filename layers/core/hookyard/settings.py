@@ -17,6 +17,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     """Each field is read from HOOKYARD_ and its name in capitals. An empty value is no value."""
 
     stack: str = "hookyard"
+    account_id: str = ""
     table: str = ""
     bus: str = ""
     delivery_queue: str = ""
@@ -30,11 +31,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     allowed_networks: str = ""
     blocked_domains: str = ""
     allow_http: bool = False
+    allow_destinations: bool = False
     retention_days: Annotated[int, msgspec.Meta(ge=1)] = 30
     mail_from: str = ""
     public_url: str = ""
     portal_name: str = "Hookyard"
     portal_accent: Annotated[str, msgspec.Meta(pattern="^#[0-9A-Fa-f]{6}$")] = "#3451b2"
+    portal_logo: str = ""
+    portal_origins: str = ""
+    default_profile: str = "standard"
+    portal_profiles: str = ""
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
@@ -48,6 +54,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def retention(self) -> int:
         return self.retention_days * DAY
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        """Those that may frame the portal and call the API from a browser."""
+        return tuple(_split(self.portal_origins))
+
+    @property
+    def profile_choices(self) -> tuple[str, ...]:
+        """The profiles that the portal offers, each once."""
+        return tuple(dict.fromkeys(_split(self.portal_profiles)))
 
     @property
     def target_rules(self) -> TargetRules:
