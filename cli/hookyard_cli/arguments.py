@@ -46,6 +46,13 @@ def split_commas(options: list[str] | None) -> list[str] | None:
     return [word.strip() for option in options for word in option.split(",") if word.strip()]
 
 
+def pairs(options: list[str], flag: str) -> dict[str, str]:
+    """From a repeated NAME=VALUE."""
+    if bare := [option for option in options if "=" not in option]:
+        raise UserError(f"{flag} takes NAME=VALUE, and '{bare[0]}' has no =.")
+    return {name.strip(): text for name, _, text in (option.partition("=") for option in options)}
+
+
 @contextmanager
 def opened(name: str) -> Iterator[BufferedReader]:
     """Open a file, or standard input for `-`."""

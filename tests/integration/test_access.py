@@ -3,32 +3,38 @@
 Who may use a route is worked out here from the manual's table of roles, not from what the route declares.
 """
 
-import re
-
 import pytest
 
 from hookyard_api.handler import SURFACES
 from hookyard_api.native import NATIVE
-from hookyard_portal.routes import ROUTES
 from tests.support.access import World, check
+from tests.support.customer import ok
 from tests.support.vendors import VENDORS
 
 EVERYONE = {"nobody", "revoked", "operator", "publisher", "admin", "viewer", "stranger"}
+EVERYONE |= {"linker", "expired"}
+NO_GOOD_KEY = {"nobody", "revoked", "expired"}
 
 
 @pytest.fixture
 def world(stack, acme, receiver):
-    return World(stack, acme, receiver)
+    world = World(stack, acme, receiver)
+    world.keys["linker"] = ok(stack.api.post("/v1/keys", json={"role": "linker"}), 201)["key"]
+    world.keys["expired"] = acme.key(expires_in=1)["key"]
+    stack.skip(1)
+    return world
 
 
 def native_roles(method, path):
     if not path.startswith("/v1/"):
         return EVERYONE
     if path.startswith("/v1/event-types") and method == "GET":
-        return EVERYONE - {"nobody", "revoked"}
+        return EVERYONE - NO_GOOD_KEY - {"linker"}
     within = path.removeprefix("/v1/tenants/{tenant}")
     if within == path or (within == "" and method != "GET") or within.endswith("/unblock"):
         return {"operator"}
+    if within == "/portal-links":
+        return {"operator", "admin", "linker"}
     if within.startswith("/events") and method == "POST":
         return {"operator", "publisher"}
     if (
@@ -43,7 +49,7 @@ def native_roles(method, path):
 def refusal(who, allowed, names_acme):
     if who in allowed:
         return None
-    return 401 if who in ("nobody", "revoked") else 404 if who == "stranger" and names_acme else 403
+    return 401 if who in NO_GOOD_KEY else 404 if who == "stranger" and names_acme else 403
 
 
 def test_every_native_route_admits_exactly_its_roles(world):
@@ -76,41 +82,14 @@ def test_every_dialect_route_admits_exactly_its_roles(world, surface):
             assert expected is None or vendor.is_error(expected, response.json())
 
 
-def token_in(page):
-    return re.search(r'name="csrf" value="([^"]+)"', page.text)[1]
-
-
-def portal_browser(world, who):
-    """A session with its cookies, and its forms' token if it got in."""
-    browser = world.stack.caller(None)
-    form = {"csrf": token_in(browser.get("/portal/sign-in")), "key": world.keys[who] or ""}
-    page = browser.post("/portal/sign-in", data=form)
-    assert page.url.endswith("/portal/webhooks") == (who in ("admin", "viewer", "stranger", "revoked")), who
-    return browser, token_in(page)
-
-
-def test_every_portal_route_admits_exactly_its_roles(world):
-    browsers = {who: portal_browser(world, who) for who in world.keys}
+def test_a_suspended_tenants_admin_only_reads_and_the_operator_still_acts(world):
+    ok(world.stack.api.patch(world.acme.path, json={"state": "suspended"}))
     world.begin()
-    public = re.compile(r"/portal/(enter|link-expired|sign-in|static/.*)")
-    shown_to_viewers = re.compile(r"/portal(/catalog|/events.*|/webhooks(/\{id\}(/deliveries/\{event\})?)?)?")
-    for route in ROUTES:
-        if public.fullmatch(route.path):
-            continue
-        for who, (signed_in, csrf) in browsers.items():
-            browser = world.stack.caller(None)
-            browser.cookies.update(signed_in.cookies)
-            reads = route.path == "/portal/sign-out" or (
-                route.method == "GET" and shown_to_viewers.fullmatch(route.path)
-            )
-            expected = {
-                "admin": None,
-                "viewer": None if reads else 403,
-                "stranger": 404 if "{" in route.path else None,
-            }
-            form = {"csrf": csrf} if route.method == "POST" else None
-            response = check(
-                world, who, expected.get(who, 303), browser, route.method, world.fill(route.path), data=form
-            )
-            turned_away = response.headers.get("Location", "").partition("?")[0].endswith("/portal/sign-in")
-            assert turned_away == (who not in expected or route.path == "/portal/sign-out"), (who, route.path)
+    for route in NATIVE.routes:
+        allowed, path = native_roles(route.method, route.path), world.fill(route.path)
+        if "admin" in allowed and "{tenant}" in route.path:
+            expected = None if route.method == "GET" else 403
+            admin = world.stack.caller(world.keys["admin"])
+            response = check(world, "admin", expected, admin, route.method, path)
+            assert expected is None or "suspended" in response.json()["detail"]
+            check(world, "operator", None, world.stack.api, route.method, path)

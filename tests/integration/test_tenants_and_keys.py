@@ -31,7 +31,7 @@ def test_tenants_come_in_pages(stack):
         ({"id": "webhooks"}, "id"),
         ({"id": "Acme Inc"}, "id"),
         ({"id": "acme\n"}, "id"),
-        ({"id": "a" * 64}, "id"),
+        ({"id": "a" * 129}, "id"),
         ({"id": 7}, "id"),
         ({"id": "acme", "email": "nobody"}, "email"),
         ({"id": "acme", "email": "a@example.com\nBcc: b@example.com"}, "email"),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hookyard_cli import output
+from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route
 from hookyard_cli.commands.wiring import Yes, command, noun
 from hookyard_cli.options import Options
@@ -14,7 +14,7 @@ from hookyard_cli.terminal import UserError
 app = noun("List and manage API keys: a tenant's, or without one the operator's own.")
 
 Owner = Annotated[
-    str | None, typer.Argument(metavar="TENANT", help="Leave out for operator and publisher keys.")
+    str | None, typer.Argument(metavar="TENANT", help="Leave out for operator, publisher and linker keys.")
 ]
 Names = Annotated[
     list[str], typer.Argument(metavar="[TENANT] ID", help="The key's tenant, if any, and its id.")
@@ -24,6 +24,7 @@ Names = Annotated[
 class Role(StrEnum):
     OPERATOR = "operator"
     PUBLISHER = "publisher"
+    LINKER = "linker"
     ADMIN = "admin"
     VIEWER = "viewer"
 
@@ -32,7 +33,9 @@ class Role(StrEnum):
 def list_keys(options: Options, tenant: Owner = None) -> None:
     """List keys. The keys themselves are never shown again."""
     page = options.client().collect(_keys(tenant))
-    output.show_page(page, options.json, "keys", ["id", "role", "email", "user_id", "created_at"])
+    output.show_page(
+        page, options.json, "keys", ["id", "role", "email", "user_id", "created_at", "expires_at"]
+    )
 
 
 @command(app, "create")
@@ -46,11 +49,14 @@ def create(
     token: Annotated[
         str | None, typer.Option("--import", metavar="TOKEN", help="Use a customer's existing token.")
     ] = None,
+    expires_in: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="End it after this long, such as 15m or 30d.")
+    ] = None,
 ) -> None:
     """Create a key, and show it once."""
-    if tenant is None and role not in (Role.OPERATOR, Role.PUBLISHER):
-        raise UserError("Name a tenant, or give --role publisher or --role operator.")
-    body = given(role=role or Role.ADMIN, email=email, key=token)
+    if tenant is None and role not in (Role.OPERATOR, Role.PUBLISHER, Role.LINKER):
+        raise UserError("Name a tenant, or give --role linker, --role publisher or --role operator.")
+    body = given(role=role or Role.ADMIN, email=email, key=token, expires_in=arguments.seconds(expires_in))
     output.show_record(options.client().call("POST", _keys(tenant), body), options.json)
     if not options.json:
         output.remark("Keep the key now: it is not shown again.")

@@ -1,11 +1,14 @@
 """`hookyard tenants`."""
 
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
-from hookyard_cli import output
-from hookyard_cli.client import given, route
+from hookyard_cli import arguments, output
+from hookyard_cli.client import ApiError, Client, given, route, value
 from hookyard_cli.commands.wiring import Tenant, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
@@ -19,26 +22,60 @@ AppKey = Annotated[
 ]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    name: Name = None
+    email: Email = None
+    app_key: AppKey = None
+    profile: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The profile of the webhooks that it makes in the portal."),
+    ] = None
+    metadata: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A string of your own. May be repeated. NAME= removes one."),
+    ] = None
+    max_webhooks: Annotated[str | None, typer.Option(metavar="N", help="How many webhooks it may have.")] = (
+        None
+    )
+    rate: Annotated[
+        str | None, typer.Option(metavar="N", help="Requests a second, over all its webhooks.")
+    ] = None
+
+    def fields(self, stored: Callable[[str], dict[str, object]]) -> dict[str, object]:
+        """The API replaces `metadata` and `limits` whole, so what the flags leave out comes from `stored`."""
+        texts = given(name=self.name, email=self.email, app_key=self.app_key, profile=self.profile)
+        fields: dict[str, object] = {field: text or None for field, text in texts.items()}
+        if self.metadata:
+            merged = stored("metadata") | arguments.pairs(self.metadata, "--metadata")
+            fields["metadata"] = {name: text for name, text in merged.items() if text != ""}
+        flags = {"webhooks": (self.max_webhooks, "--max-webhooks"), "rate": (self.rate, "--rate")}
+        if limits := {name: _number(text, flag) for name, (text, flag) in flags.items() if text is not None}:
+            fields["limits"] = stored("limits") | limits
+        return fields
+
+
 @command(app, "list")
 def list_tenants(options: Options) -> None:
     """List the tenants."""
     page = options.client().collect(route("tenants"))
-    output.show_page(page, options.json, "tenants", ["id", "number", "name", "email", "created_at"])
+    output.show_page(page, options.json, "tenants", ["id", "number", "name", "email", "state", "created_at"])
 
 
 @command(app, "create")
 def create(
     options: Options,
-    tenant: Annotated[str, typer.Argument(metavar="TENANT", help="Its id: a slug, such as acme.")],
-    name: Name = None,
-    email: Email = None,
-    app_key: AppKey = None,
+    tenant: Annotated[str, typer.Argument(metavar="TENANT", help="Its id, such as acme or cus_NffrFeUf.")],
+    settings: Settings,
+    or_update: Annotated[bool, typer.Option("--or-update", help="Change it if it exists.")] = False,
 ) -> None:
     """Create a tenant."""
-    created = options.client().call(
-        "POST", route("tenants"), given(id=tenant, name=name, email=email, app_key=app_key)
-    )
-    output.show_record(created, options.json)
+    client = options.client()
+    if or_update:
+        saved = client.call("PUT", route("tenants", tenant), settings.fields(_stored(client, tenant)))
+    else:
+        saved = client.call("POST", route("tenants"), {"id": tenant, **settings.fields(lambda _: {})})
+    output.show_record(saved, options.json)
 
 
 @command(app, "show")
@@ -48,14 +85,24 @@ def show(options: Options, tenant: Tenant) -> None:
 
 
 @command(app, "update")
-def update(
-    options: Options, tenant: Tenant, name: Name = None, email: Email = None, app_key: AppKey = None
-) -> None:
-    """Change a tenant. An empty --name or --email removes it."""
-    changes = {field: text or None for field, text in given(name=name, email=email, app_key=app_key).items()}
-    if not changes:
-        raise UserError("Nothing to change. Give --name, --email or --app-key.")
-    output.show_record(options.client().call("PATCH", route("tenants", tenant), changes), options.json)
+def update(options: Options, tenant: Tenant, settings: Settings) -> None:
+    """Change a tenant. An empty value, as in --rate '', removes a setting."""
+    client = options.client()
+    if not (changes := settings.fields(_stored(client, tenant))):
+        raise UserError("Nothing to change. Give --name, --email or another of the options in --help.")
+    output.show_record(client.call("PATCH", route("tenants", tenant), changes), options.json)
+
+
+@command(app, "suspend")
+def suspend(options: Options, tenant: Tenant) -> None:
+    """Hold a tenant's deliveries, and let its keys and sessions only read."""
+    _set_state(options, tenant, "suspended")
+
+
+@command(app, "resume")
+def resume(options: Options, tenant: Tenant) -> None:
+    """End a suspension, and send what was held."""
+    _set_state(options, tenant, "active")
 
 
 @command(app, "encryption-file")
@@ -71,3 +118,29 @@ def delete(options: Options, tenant: Tenant, yes: Yes = False) -> None:
     output.confirm(f"Delete the tenant {tenant}, with its keys and webhooks?", yes)
     client.send("DELETE", route("tenants", tenant))
     output.show_done(f"Deleted the tenant {tenant}.", {"deleted": tenant}, options.json)
+
+
+def _set_state(options: Options, tenant: str, state: str) -> None:
+    output.show_record(
+        options.client().call("PATCH", route("tenants", tenant), {"state": state}), options.json
+    )
+
+
+def _stored(client: Client, tenant: str) -> Callable[[str], dict[str, object]]:
+    def read(field: str) -> dict[str, object]:
+        try:
+            return value(client.call("GET", route("tenants", tenant)), field) or {}
+        except ApiError as error:
+            if error.status != 404:
+                raise
+            return {}
+
+    return read
+
+
+def _number(text: str, flag: str) -> float | None:
+    if not text.strip():
+        return None
+    if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?|\.[0-9]+", text.strip()):
+        raise UserError(f"{flag} takes a number, or '' for no limit, and not '{text}'.")
+    return float(text)

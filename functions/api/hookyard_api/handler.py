@@ -15,8 +15,7 @@ SURFACES = (*DIALECTS, NATIVE)
 def build(yard: Yard) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
         request = HttpRequest(event, yard.settings.public_url)
-        surface = next(surface for surface in SURFACES if surface.owns.fullmatch(request.path))
-        return surface.serve(yard, request, context)
+        return next(answer for surface in SURFACES if (answer := surface.offer(yard, request, context)))
 
     return handle
 

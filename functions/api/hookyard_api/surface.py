@@ -10,6 +10,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard import tenants
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import Caller, Role, Tenant
+from hookyard.serving import cors
 from hookyard.serving.router import Params, Router, fits, rule_of
 from hookyard.telemetry import note_server_error
 from hookyard.web import HttpRequest, Reply, whole_number
@@ -20,6 +21,8 @@ PUBLISHERS: tuple[Role, ...] = ("operator", "publisher")
 ADMINS: tuple[Role, ...] = ("operator", "admin")
 READERS: tuple[Role, ...] = ("operator", "admin", "viewer")
 ANY_KEY: tuple[Role, ...] = ("operator", "publisher", "admin", "viewer")
+"""Any but a linker's, which does nothing but make links."""
+LINKERS: tuple[Role, ...] = ("operator", "admin", "linker")
 NO_KEY: tuple[Role, ...] = ()
 
 
@@ -33,6 +36,8 @@ class Call:
     _caller: Caller | None = None
     _tenant: Tenant | None = None
     reply_headers: dict[str, str] = field(default_factory=dict)
+    reply_status: int | None = None
+    """For a native route that has more than one status of success."""
 
     @property
     def caller(self) -> Caller:
@@ -64,6 +69,15 @@ class Route:
     respond: Callable[[Call], Reply]
 
     @property
+    def changes(self) -> bool:
+        """Whatever a viewer may do only reads, by any method."""
+        return self.method not in ("GET", "HEAD") and "viewer" not in self.roles
+
+    @property
+    def makes_tenant(self) -> bool:
+        return self.method == "PUT" and self.path.endswith("/{tenant}")
+
+    @property
     def rule(self) -> str:
         return rule_of(self.path)
 
@@ -77,8 +91,13 @@ class Surface:
         owns: str,
         authenticate: Callable[[Yard, HttpRequest], Caller],
         refuse: Callable[[Refusal], Reply],
+        claims: Callable[[Yard, HttpRequest], bool] = lambda yard, request: True,
     ) -> None:
-        """`owns` matches every path, without its trailing slash, for which this surface answers."""
+        """`owns` matches every path, without its trailing slash, for which this surface answers.
+
+        Where a later surface owns the same path, `claims` says which requests are for this one.
+        """
+        self._claims = claims
         self.owns = re.compile(owns, re.DOTALL)
         self.routes: list[Route] = []
         self._authenticate = authenticate
@@ -98,8 +117,21 @@ class Surface:
 
         return register
 
+    def offer(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any] | None:
+        """The answer, or None if the request is another surface's."""
+        try:
+            if not (self.owns.fullmatch(request.path) and self._claims(yard, request)):
+                return None
+        except Exception as error:
+            call = Call(yard, request, {})
+            return self._router.answer(call, self._failed(call, error))
+        return self.serve(yard, request, context)
+
     def serve(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any]:
-        return self._router.serve(request, Call(yard, request, {}), context)
+        call = Call(yard, request, {})
+        if reply := cors.preflight(yard.settings.origins, request):
+            return self._router.answer(call, reply)
+        return self._router.serve(request, call, context)
 
     def _add(self, route: Route) -> None:
         def respond(arrived: Call, params: Params) -> Reply:
@@ -120,7 +152,11 @@ class Surface:
             raise tenants.unknown(slug)
         if caller.role not in route.roles:
             raise Forbidden(f"this needs the role {' or '.join(route.roles)}, and the key's is {caller.role}")
-        tenant = caller.tenant or (None if slug is None else tenants.get(call.yard, slug))
+        if route.changes:
+            caller.check_not_suspended()
+        tenant = caller.tenant
+        if tenant is None and slug is not None and not route.makes_tenant:
+            tenant = tenants.get(call.yard, slug)
         return Call(call.yard, call.request, call.params, caller, tenant)
 
     def _failed(self, call: Call, error: Exception) -> Reply:
@@ -131,9 +167,12 @@ class Surface:
 
 
 def headers_for(refusal: Refusal, scheme: str = "Bearer") -> dict[str, str]:
-    return {401: {"WWW-Authenticate": scheme}, 503: {"Retry-After": "1"}}.get(refusal.status, {})
+    if refusal.status in (429, 503):
+        return {"Retry-After": "1"}
+    return {"WWW-Authenticate": scheme} if refusal.status == 401 else {}
 
 
 def _with_usual_headers(call: Call, reply: Reply) -> Reply:
     reply.headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
+    reply.headers |= cors.headers(call.yard.settings.origins, call.request)
     return reply

@@ -9,11 +9,13 @@ from hookyard.models.errors import Conflict, Forbidden, NotFound, Unauthenticate
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Role, Tenant
 from hookyard.models.text import check_token, clean_email, quoted
+from hookyard.models.times import DAY
 from hookyard.store import keys as stored
 from hookyard.store import tenants
 from hookyard.store.table import Changed
 from hookyard.yard import Yard
 
+LONGEST_LIFE = 3650 * DAY
 _ID = re.compile(r"key_[0-9a-f]{20}")
 
 
@@ -33,21 +35,31 @@ def holder(yard: Yard, tenant: int, key_id: str) -> Caller:
 
 
 def create(
-    yard: Yard, caller: Caller, tenant: Tenant | None, role: Role, email: str | None, imported: str | None
+    yard: Yard,
+    caller: Caller,
+    tenant: Tenant | None,
+    role: Role,
+    email: str | None,
+    imported: str | None,
+    expires_in: int | None = None,
 ) -> tuple[Key, str]:
     """Returns the key and its token, which is not kept."""
-    roles = ("admin", "viewer") if tenant else ("operator", "publisher")
+    roles = ("admin", "viewer") if tenant else ("operator", "publisher", "linker")
     if caller.role != "operator" and (imported is not None or role not in roles):
         raise Forbidden("only an operator may import a key or grant more than admin")
     if role not in roles:
         raise invalid("role", f"must be {' or '.join(roles)} here")
-    email = clean_email(email)
+    email, now = clean_email(email), yard.clock.now()
+    expires_at = _end(caller, now, expires_in)
     token = "hky_" + secrets.token_hex(24) if imported is None else check_token(imported, "key", shortest=20)
     digest = _digest(token)
     in_use = Conflict("this key is already in use")
-    if digest == _first_key(yard).digest or stored.find(yard.table, digest):
+    earlier = stored.find(yard.table, digest)
+    if digest == _first_key(yard).digest or (earlier and not earlier.expired(now)):
         raise in_use
-    number, now = tenant.number if tenant else NO_TENANT, yard.clock.now()
+    if earlier:
+        stored.remove(yard.table, earlier)
+    number = tenant.number if tenant else NO_TENANT
     key = Key(
         id=f"key_{int(now * 1000):012x}{secrets.token_hex(4)}",
         digest=digest,
@@ -57,6 +69,7 @@ def create(
         tenant=number,
         slug=tenant.id if tenant else None,
         created_at=now,
+        expires_at=expires_at,
     )
     try:
         stored.add(yard.table, key)
@@ -68,21 +81,44 @@ def create(
 def get(yard: Yard, tenant: Tenant | None, key_id: str) -> Key:
     number = tenant.number if tenant else NO_TENANT
     key = stored.get(yard.table, number, key_id) if _ID.fullmatch(key_id) else None
-    if key is None:
+    if key is None or key.expired(yard.clock.now()):
         raise NotFound(f"there is no key {quoted(key_id)}")
     return key
 
 
 def page(yard: Yard, tenant: Tenant | None, limit: int, cursor: str | None) -> Page[Key]:
-    keys = stored.of_tenant(yard.table, tenant.number if tenant else NO_TENANT)
-    return ascending(keys, lambda key: key.id, limit, position_of(cursor))
+    after, now = position_of(cursor), yard.clock.now()
+    keys = stored.of_tenant(yard.table, tenant.number if tenant else NO_TENANT, after)
+    return ascending((key for key in keys if not key.expired(now)), lambda key: key.id, limit, after)
 
 
 def revoke(yard: Yard, tenant: Tenant | None, key_id: str) -> None:
     yard.table.retry_on_conflict(lambda: stored.remove(yard.table, get(yard, tenant, key_id)))
 
 
+def creator(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[int, str | None]:
+    """The user id and the address of whoever is making something for this tenant."""
+    key = caller.key
+    if caller.email:
+        return stored.user_id(yard.table, tenant.number, caller.email), caller.email
+    if key.tenant == tenant.number:
+        return key.user_id, key.email
+    # An operator's address is not the customer's to see, nor the one to write to.
+    if key.user_id and caller.via == "api":
+        return key.user_id, None
+    return stored.user_id(yard.table, tenant.number, stored.THE_TENANT_ITSELF), None
+
+
+def _end(caller: Caller, now: float, expires_in: int | None) -> float | None:
+    """No key outlasts the one that made it, or a short-lived token could give itself a lasting one."""
+    if expires_in is not None and not 1 <= expires_in <= LONGEST_LIFE:
+        raise invalid("expires_in", f"must be 1 to {LONGEST_LIFE:,} seconds, which is ten years")
+    return min(filter(None, (expires_in and now + expires_in, caller.key.expires_at)), default=None)
+
+
 def _caller(yard: Yard, key: Key | None) -> Caller:
+    if key and key.expired(yard.clock.now()):
+        raise Unauthenticated("the key has expired")
     tenant = tenants.get(yard.table, key.slug, key.tenant) if key and key.slug else None
     if key is None or (key.slug and tenant is None):
         raise Unauthenticated("the key is unknown or has been revoked")

@@ -89,6 +89,7 @@ def delete_webhook(call: Call) -> Reply:
 
 @API.route("GET", _ONE + "/test", roles=ADMINS)
 def send_test(call: Call) -> Reply:
+    call.caller.check_not_suspended()
     attempt = webhooks.send_test(call.yard, call.tenant, named_webhook(call, RESOURCE_GURU))
     status = attempt.status_code
     # HTTP lets no answer end on a 1xx, and gives 204, 205 and 304 no body.

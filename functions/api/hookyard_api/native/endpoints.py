@@ -49,7 +49,8 @@ class Endpoint:
         if self.body:
             inputs["body"] = self.body.from_json(call.request.json_text())
         view = self.function(call, **inputs)
-        return Reply(self.status) if view is None else Reply.json(self.status, view.model_dump())
+        status = call.reply_status or self.status
+        return Reply(status) if view is None else Reply.json(status, view.model_dump())
 
 
 def _authenticate(yard: Yard, request: HttpRequest) -> Caller:

@@ -12,7 +12,7 @@ from hookyard_api.surface import ADMINS, OPERATORS, Call
 
 class NewKey(Input):
     role: Role = Field(
-        description="`admin` or `viewer` for a tenant; `operator` or `publisher` otherwise.",
+        description="`admin` or `viewer` for a tenant; `operator`, `publisher` or `linker` otherwise.",
         examples=["admin"],
     )
     email: str | None = Field(
@@ -23,6 +23,9 @@ class NewKey(Input):
     key: str | None = Field(
         None, description="Imports an existing token of at least 20 characters. Operators only."
     )
+    expires_in: int | None = Field(
+        None, description="Seconds until it ends by itself. It never outlasts the key that makes it."
+    )
 
 
 class KeyView(View):
@@ -31,6 +34,7 @@ class KeyView(View):
     user_id: int = Field(examples=[1])
     email: str | None = Field(examples=["dev@example.com"])
     created_at: Time
+    expires_at: Time | None
 
 
 class CreatedKey(KeyView):
@@ -39,12 +43,17 @@ class CreatedKey(KeyView):
 
 def _view(key: Key) -> KeyView:
     return KeyView(
-        id=key.id, role=key.role, user_id=key.user_id, email=key.email, created_at=rfc3339(key.created_at)
+        id=key.id,
+        role=key.role,
+        user_id=key.user_id,
+        email=key.email,
+        created_at=rfc3339(key.created_at),
+        expires_at=rfc3339(key.expires_at) if key.expires_at else None,
     )
 
 
 def _create(call: Call, tenant: Tenant | None, body: NewKey) -> CreatedKey:
-    key, token = keys.create(call.yard, call.caller, tenant, body.role, body.email, body.key)
+    key, token = keys.create(call.yard, call.caller, tenant, body.role, body.email, body.key, body.expires_in)
     locate(call, key.id)
     return CreatedKey(**dict(_view(key)), key=token)
 
@@ -75,13 +84,13 @@ def revoke_tenant_key(call: Call) -> None:
 
 @endpoint("POST", "/v1/keys", OPERATORS, 201)
 def create_key(call: Call, body: NewKey) -> CreatedKey:
-    """Create or import an operator or publisher key."""
+    """Create or import an operator, publisher or linker key."""
     return _create(call, None, body)
 
 
 @endpoint("GET", "/v1/keys", OPERATORS)
 def list_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
-    """List operator and publisher keys.
+    """List operator, publisher and linker keys.
 
     The first operator key is not among them: it lives in Secrets Manager.
     """
@@ -90,11 +99,11 @@ def list_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
 
 @endpoint("GET", "/v1/keys/{key_id}", OPERATORS)
 def get_key(call: Call) -> KeyView:
-    """Read an operator or publisher key, without its token."""
+    """Read an operator, publisher or linker key, without its token."""
     return _view(keys.get(call.yard, None, call.params["key_id"]))
 
 
 @endpoint("DELETE", "/v1/keys/{key_id}", OPERATORS, 204)
 def revoke_key(call: Call) -> None:
-    """Revoke an operator or publisher key."""
+    """Revoke an operator, publisher or linker key."""
     keys.revoke(call.yard, None, call.params["key_id"])

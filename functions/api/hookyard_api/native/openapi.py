@@ -27,8 +27,10 @@ _REFUSALS = [
     errors.Conflict("the webhook is disabled; enable it first"),
     errors.TooLarge("the request body is too large: 2,000,000 bytes, and the limit is 1 MiB"),
     errors.invalid("url", "the URL must use HTTPS"),
+    errors.TooMany("two tests or challenges are already under way; try again when one has ended"),
     errors.Unavailable("too many changes at once; try again"),
 ]
+_CHALLENGING = ("create_webhook", "update_webhook")
 _DESCRIPTION = """\
 Outgoing webhooks in your own AWS account.
 
@@ -57,6 +59,8 @@ def document() -> str:
             operation["requestBody"] = {"required": required, "content": content(each.body)}
         if each.answer:
             operation["responses"][str(each.status)]["content"] = content(each.answer)
+        if each.method == "PUT":
+            operation["responses"]["201"] = operation["responses"]["200"] | {"description": "Created"}
         paths.setdefault(each.path.replace("+", ""), {})[each.method.lower()] = operation
     refusals = {
         str(example["status"]): {
@@ -109,6 +113,7 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         409: endpoint.method == "POST",
         413: endpoint.body,
         422: endpoint.body or endpoint.query,
+        429: endpoint.path.endswith(("/test", "/verify")) or endpoint.function.__name__ in _CHALLENGING,
         503: endpoint.roles,
     }
     return [status for status, applies in possible.items() if applies]

@@ -1,13 +1,26 @@
 """Tenants are the operator's customers. Each owns keys, webhooks and events."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from hookyard import sessions, tenants
-from hookyard.models.tenants import Tenant
+from hookyard.models.errors import invalid
+from hookyard.models.tenants import Tenant, TenantState
 from hookyard.models.times import rfc3339
 from hookyard_api.native.endpoints import TENANT, endpoint, locate
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View, omissible
-from hookyard_api.surface import ADMINS, OPERATORS, Call
+from hookyard_api.surface import ADMINS, LINKERS, OPERATORS, Call
+
+Metadata = Annotated[
+    dict[str, str] | None,
+    Field(description="Your own strings, 4 KiB in all. Replaced whole.", examples=[{"plan": "pro"}]),
+]
+
+
+class Limits(Input):
+    webhooks: int | None = Field(None, description="How many webhooks it may have.", examples=[20])
+    rate: float | None = Field(None, description="Requests a second, over all its webhooks.", examples=[50])
 
 
 class TenantChange(Input):
@@ -18,10 +31,29 @@ class TenantChange(Input):
     app_key: str = omissible(
         description="Imports a customer's existing application key. Generated unless given."
     )
+    metadata: Metadata = None
+    profile: str | None = Field(
+        None, description="Of the webhooks that it makes in the portal. Without one, `DefaultProfile`."
+    )
+    state: TenantState = omissible(
+        description="While `suspended`, its deliveries are held, and its keys and sessions only read."
+    )
+    limits: Limits | None = Field(None, description="Replaced whole.")
+
+
+class WholeTenant(TenantChange):
+    id: str = omissible(description="If given, the same as in the path.")
 
 
 class NewTenant(TenantChange):
-    id: str = Field(description="Up to 63 of `a-z 0-9 _ -`. `webhooks` is reserved.", examples=["acme"])
+    id: str = Field(
+        description="Up to 128 of `A-Z a-z 0-9 _ -`. Case matters. `webhooks` is reserved.", examples=["acme"]
+    )
+
+
+class LimitsView(View):
+    webhooks: int | None = Field(examples=[20])
+    rate: float | None = Field(examples=[50])
 
 
 class TenantView(View):
@@ -30,6 +62,10 @@ class TenantView(View):
     name: str | None = Field(examples=["Acme Inc."])
     email: str | None = Field(examples=["ops@example.com"])
     app_key: str = Field(description="A second credential, for the dialects that ask for one.")
+    metadata: dict[str, str] = Field(examples=[{"plan": "pro"}])
+    profile: str | None
+    state: TenantState
+    limits: LimitsView
     created_at: Time
 
 
@@ -59,6 +95,10 @@ def _view(call: Call, tenant: Tenant) -> TenantView:
         name=tenant.name,
         email=tenant.email,
         app_key=tenants.secrets_of(call.yard, tenant).app_key,
+        metadata=tenant.metadata,
+        profile=tenant.profile,
+        state=tenant.state,
+        limits=LimitsView(webhooks=tenant.limits.webhooks, rate=tenant.limits.rate),
         created_at=rfc3339(tenant.created_at),
     )
 
@@ -85,6 +125,21 @@ def get_tenant(call: Call) -> TenantView:
     return _view(call, call.tenant)
 
 
+@endpoint("PUT", TENANT, OPERATORS)
+def put_tenant(call: Call, body: WholeTenant) -> TenantView:
+    """Create a tenant, or change it if it exists.
+
+    It is safe to repeat. Fields that are left out keep their values.
+    """
+    slug, fields = call.params["tenant"], body.given()
+    if fields.pop("id", slug) != slug:
+        raise invalid("id", "must be the same as in the path")
+    tenant, created = tenants.create_or_update(call.yard, slug, fields)
+    if created:
+        call.reply_status, call.reply_headers["Location"] = 201, call.request.base_url + call.request.path
+    return _view(call, tenant)
+
+
 @endpoint("PATCH", TENANT, OPERATORS)
 def update_tenant(call: Call, body: TenantChange) -> TenantView:
     """Change a tenant."""
@@ -100,7 +155,7 @@ def delete_tenant(call: Call) -> None:
     tenants.delete(call.yard, call.tenant)
 
 
-@endpoint("POST", TENANT + "/portal-links", ADMINS, 201)
+@endpoint("POST", TENANT + "/portal-links", LINKERS, 201)
 def create_portal_link(call: Call, body: NewPortalLink) -> PortalLink:
     """Make a link that signs a browser in to the portal.
 

@@ -22,6 +22,11 @@ class Forbidden(Refusal):
     status = 403
 
 
+class Suspended(Forbidden):
+    def __init__(self) -> None:
+        super().__init__("this account is suspended, so it can read but not change anything")
+
+
 class NotFound(Refusal):
     status = 404
 

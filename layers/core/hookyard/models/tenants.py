@@ -5,11 +5,13 @@ from typing import Literal
 
 from msgspec import Struct
 
-Role = Literal["operator", "publisher", "admin", "viewer"]
+from hookyard.models.errors import Suspended
+
+Role = Literal["operator", "publisher", "admin", "viewer", "linker"]
 TenantState = Literal["active", "suspended"]
 
 NO_TENANT = 0
-"""The tenant number under which operator and publisher keys are filed."""
+"""The tenant number under which operator, publisher and linker keys are filed."""
 
 
 class TenantLimits(Struct, frozen=True, omit_defaults=True):
@@ -29,6 +31,8 @@ class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The version of each webhook, by id. It changes in one transaction with the webhook, which makes
     rules across webhooks hold under concurrent requests, and tells fanout when its cache is stale."""
     last_webhook_id: int = 0
+    metadata: dict[str, str] = {}
+    updated_at: float | None = None
     profile: str | None = None
     """Of the webhooks that it makes in the portal."""
     state: TenantState = "active"
@@ -59,6 +63,10 @@ class Key(Struct, frozen=True, kw_only=True, omit_defaults=True):
     tenant: int = NO_TENANT
     slug: str | None = None
     created_at: float
+    expires_at: float | None = None
+
+    def expired(self, now: float) -> bool:
+        return self.expires_at is not None and now >= self.expires_at
 
 
 @dataclass(frozen=True)
@@ -67,4 +75,16 @@ class Caller:
     role: Role
     """The key's role, or a lesser one in a portal session."""
     tenant: Tenant | None
-    """None for an operator or a publisher."""
+    """None for an operator, a publisher or a linker."""
+    email: str | None = None
+    """The person whom a portal link names."""
+    via: Literal["api", "portal"] = "api"
+
+    @property
+    def suspended(self) -> bool:
+        """The operator's own keys can still act on a suspended tenant."""
+        return self.tenant is not None and self.tenant.state == "suspended"
+
+    def check_not_suspended(self) -> None:
+        if self.suspended:
+            raise Suspended

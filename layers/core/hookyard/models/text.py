@@ -1,10 +1,12 @@
 """Checks on the short texts that people give to things."""
 
 import re
+from collections.abc import Mapping
 
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 
+METADATA_BYTES = 4 * limits.KIB
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _EMAIL = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+")
 
@@ -36,6 +38,19 @@ def clean_email(text: str | None) -> str | None:
     if email and (len(email) > 254 or not _EMAIL.fullmatch(email)):
         raise invalid("email", "must be an email address such as ops@example.com")
     return email or None
+
+
+def clean_metadata(given: Mapping[str, str] | None) -> dict[str, str]:
+    metadata = dict(given or {})
+    if "" in metadata:
+        raise invalid("metadata", "may not have an empty name")
+    if (size := sum(len((name + value).encode()) for name, value in metadata.items())) > METADATA_BYTES:
+        raise invalid(
+            "metadata", f"takes {size:,} bytes, names included, and may take at most 4 KiB", "too_long"
+        )
+    for name in metadata:
+        check_line(name, "metadata")
+    return metadata
 
 
 def quoted(text: str) -> str:

@@ -5,6 +5,13 @@ from hookyard.models.times import MINUTE, rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Gone, Parties, Profile, growing, json_object
 
+_EVENTS = {
+    "payment.status.changed": "A payment's status changed.",
+    "collection.received": "A collection came in.",
+    "contact.created": "A contact was created.",
+    "collectionrequest.status.changed": "A collection request's status changed.",
+}
+
 
 def hook(webhook: Webhook) -> dict[str, object]:
     """The webhook as both the API and each delivery show it."""
@@ -30,11 +37,7 @@ BEYONIC = Profile(
     timeout=5,
     waits=growing(MINUTE, 2, count=10),
     on_gone=Gone.DELETE,
-    event_types=(
-        "payment.status.changed",
-        "collection.received",
-        "contact.created",
-        "collectionrequest.status.changed",
-    ),
+    event_types=tuple(_EVENTS),
+    descriptions=_EVENTS,
     single_event=True,
 )

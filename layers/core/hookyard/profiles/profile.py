@@ -1,13 +1,13 @@
 """A delivery contract, as data. The defaults are the Standard Webhooks contract."""
 
-from collections.abc import Callable, Container
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import msgspec
 
 from hookyard.models.errors import FieldError
-from hookyard.models.events import Event
+from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Webhook, WebhookSecrets
@@ -62,6 +62,7 @@ class Profile:
     numbered: bool = False
     """The body needs Event.number."""
     uses_shared_secret: bool = False
+    uses_encryption_file: bool = False
 
     accepts: Container[int] = range(200, 300)
     timeout: float = 15
@@ -79,12 +80,38 @@ class Profile:
     refused_domains: tuple[str, ...] = ()
     event_types: tuple[str, ...] = ()
     """Known without being in the catalog."""
+    descriptions: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """Of its event types, for the portal's catalog."""
+    groups: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The vendor's names for sets of its event types, each with its pattern."""
     single_event: bool = False
     always_verified: bool = False
     proves: Callable[[Parties, str, str], bool] = _hmac_proves
     """Whether a response answers an ownership challenge's code."""
     clash: Callable[[Webhook, Webhook], FieldError | None] | None = None
     """Why a webhook cannot stand beside another of the same tenant and profile."""
+
+    def patterns(self, given: Sequence[str]) -> list[str]:
+        """A group's name would match no event, so it is stored as the group's pattern."""
+        return [self.groups.get(name, name) for name in given]
+
+    def picked(self, given: Sequence[str], added: Sequence[str] = ()) -> list[str]:
+        """What a vendor's customer means by these: `*` is all that its API offers, and no more.
+
+        `added` are the catalog's types that this profile offers too.
+        """
+        if "*" in given and self.event_types and not self.single_event:
+            given = [*self.event_types, *added, *(name for name in given if name != "*")]
+        return self.grouped(self.patterns(given))
+
+    def grouped(self, patterns: Sequence[str]) -> list[str]:
+        """With a group's pattern in place of its event types, wherever all of them are named."""
+        whole: dict[str, str] = {}
+        for group in self.groups.values():
+            members = [name for name in self.event_types if matches([group], name)]
+            if group in patterns or set(members) <= set(patterns):
+                whole |= dict.fromkeys(members, group)
+        return list(dict.fromkeys(whole.get(pattern, pattern) for pattern in patterns))
 
 
 def data_alone(parties: Parties, event: Event) -> bytes:

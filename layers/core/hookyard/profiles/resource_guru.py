@@ -9,6 +9,11 @@ from hookyard.profiles.profile import Http, Parties, Profile, Unsendable, growin
 
 TYPES = ("account", "booking", "client", "project", "resource", "resource_type")
 _ACTIONS = ("create", "update", "delete")
+_EVENTS = {
+    f"{kind}.{action}": f"{'An' if kind == 'account' else 'A'} {kind.replace('_', ' ')} was {action}d."
+    for kind in TYPES
+    for action in _ACTIONS
+}
 
 
 def type_and_action(event_type: str) -> tuple[str, str]:
@@ -48,5 +53,7 @@ RESOURCE_GURU = Profile(
     window=30 * DAY,
     holds_when_exhausted=True,
     http=Http.ALWAYS,
-    event_types=tuple(f"{kind}.{action}" for kind in TYPES for action in _ACTIONS),
+    event_types=tuple(_EVENTS),
+    descriptions=_EVENTS,
+    groups={f"{kind}s": f"{kind}.*" for kind in TYPES},
 )

@@ -5,6 +5,16 @@ from hookyard.models.events import Event
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.profiles.profile import Parties, Profile, growing, json_object
 
+_EVENTS = {
+    "app/uninstalled": "The app was uninstalled.",
+    "app/suspended": "API access was suspended.",
+    "app/resumed": "API access was restored.",
+    "order/created": "An order was created.",
+    "order/updated": "An order was changed.",
+    "order/paid": "An order was paid.",
+    "order/cancelled": "An order was cancelled.",
+}
+
 
 def _body(parties: Parties, event: Event) -> bytes:
     data = jsontext.members(event.data) or {}
@@ -20,14 +30,7 @@ ZALA = Profile(
     waits=(0, 5 * MINUTE, 5 * MINUTE, *growing(5 * MINUTE, 1.4, count=14)),
     window=48 * HOUR,
     refused_domains=("localhost",),
-    event_types=(
-        "app/uninstalled",
-        "app/suspended",
-        "app/resumed",
-        "order/created",
-        "order/updated",
-        "order/paid",
-        "order/cancelled",
-    ),
+    event_types=tuple(_EVENTS),
+    descriptions=_EVENTS,
     single_event=True,
 )

@@ -40,29 +40,39 @@ class Router(Generic[S]):
 
         def answer(**params: str) -> Response[str]:
             if rest:  # Powertools' parameters stop at a slash.
-                params[rest[1]] = self._request.path.split("/", path.count("/"))[-1]
+                params[rest[1]] = self._resolver.context["path"].split("/", path.count("/"))[-1]
             decoded = {name: unquote(text) for name, text in params.items()}
             return self._response(respond(self._resolver.context["state"], decoded))
 
         self._routes.append((method, path))
         self._resolver.route(rule_of(path), method)(answer)
 
-    def serve(self, request: HttpRequest, state: S, context: LambdaContext) -> dict[str, Any]:
-        self._resolver.context.update(request=request, state=state)
-        event = {**request.event, "rawPath": request.path, "headers": request.headers}
-        return self._resolver.resolve(event, context)
+    def serve(
+        self, request: HttpRequest, state: S, context: LambdaContext, path: str | None = None
+    ) -> dict[str, Any]:
+        """`path` is matched in place of the request's own."""
+        path = path or request.path
+        self._resolver.context.update(method=request.method, path=path, state=state)
+        return self._resolver.resolve({**request.event, "rawPath": path, "headers": request.headers}, context)
+
+    def answer(self, state: S, reply: Reply) -> dict[str, Any]:
+        """For a reply that was settled before any route was looked for."""
+        reply = self._finish(state, reply)
+        kind = {"Content-Type": reply.content_type} if reply.content_type else {}
+        return {
+            "statusCode": reply.status,
+            "headers": reply.headers | kind,
+            "cookies": [str(cookie) for cookie in reply.cookies],
+            "body": reply.body,
+            "isBase64Encoded": False,
+        }
 
     def methods_at(self, path: str) -> list[str]:
         """Powertools cannot tell a wrong method from a wrong path."""
         return sorted({method for method, template in self._routes if fits(template, path)})
 
-    @property
-    def _request(self) -> HttpRequest:
-        request: HttpRequest = self._resolver.context["request"]
-        return request
-
     def _unrouted(self, _: Exception) -> Response[str]:
-        method, allowed = self._request.method, self.methods_at(self._request.path)
+        method, allowed = self._resolver.context["method"], self.methods_at(self._resolver.context["path"])
         if not allowed or method in allowed:
             return self._failed(NotFound(self._no_path))
         reply = self._fail(

@@ -1,11 +1,15 @@
 """Keys. Each is stored twice: by its hash to authenticate, and under its tenant to list and revoke."""
 
+import math
 from collections.abc import Iterator
 
 from hookyard.models.tenants import Key
 from hookyard.store import counters
 from hookyard.store.items import ItemKey, pack, unpack
 from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table
+
+THE_TENANT_ITSELF = ""
+"""In place of an email: the user who stands for a tenant where nobody is named."""
 
 
 def _by_digest(digest: str) -> ItemKey:
@@ -26,14 +30,20 @@ def get(table: Table, tenant: int, key_id: str) -> Key | None:
     return unpack(item, Key) if item else None
 
 
-def of_tenant(table: Table, tenant: int) -> Iterator[Key]:
-    return (unpack(item, Key) for item in table.partition(*_by_id(tenant, "")))
+def of_tenant(table: Table, tenant: int, after: str | None = None) -> Iterator[Key]:
+    """In order of id. With `after`, none that is earlier than that id."""
+    # "~" sorts after every id, and DynamoDB refuses bounds that are the wrong way round.
+    first, last = _by_id(tenant, min((after or "")[:64], "~")), _by_id(tenant, "~")
+    values = {":pk": {"S": first.pk}, ":first": {"S": first.sk}, ":last": {"S": last.sk}}
+    items = table.query("pk = :pk AND sk BETWEEN :first AND :last", values, first_page=200)
+    return (unpack(item, Key) for item in items)
 
 
 def add(table: Table, key: Key) -> None:
     """Raises Changed if the key is in use."""
     places = _by_digest(key.digest), _by_id(key.tenant, key.id)
-    table.write(*(Put(pack(place, key), ABSENT) for place in places))
+    expires_at = math.ceil(key.expires_at) if key.expires_at else None
+    table.write(*(Put(pack(place, key, expires_at=expires_at), ABSENT) for place in places))
 
 
 def remove(table: Table, key: Key) -> None:
