@@ -1,10 +1,11 @@
 """The one way in which a webhook is written, with all that a change sets off."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from msgspec.structs import replace
 
-from hookyard import consequences, jobs, tenants
+from hookyard import audit, consequences, jobs, tenants
 from hookyard.models import limits
 from hookyard.models.deliveries import UNFINISHED
 from hookyard.models.errors import Invalid, NotFound, invalid
@@ -12,6 +13,7 @@ from hookyard.models.jobs import Review, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
+from hookyard.proof import revisions
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
@@ -27,12 +29,9 @@ def get(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
 def add(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
     def write() -> Webhook:
         current = tenants.get(yard, tenant.id, tenant.number)
-        if len(current.roster) >= limits.WEBHOOKS_PER_TENANT:
-            raise invalid(
-                "webhooks", f"a tenant may have at most {limits.WEBHOOKS_PER_TENANT} webhooks", "limit"
-            )
+        _check_room(current)
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
-        return _save(yard, current, replace(webhook, id=current.last_webhook_id), [])
+        return _save(yard, current, None, replace(webhook, id=current.last_webhook_id), [])
 
     return yard.table.retry_on_conflict(write)
 
@@ -54,12 +53,13 @@ def amend(
         health_alone = replace(after, health=before.health) == before
         after, tasks = consequences.of_webhook(before, after, automatic)
         if not health_alone:
-            return _save(yard, tenants.get(yard, tenant.id, tenant.number), after, tasks)
-        put, saved = stored.put(after)
+            return _save(yard, tenants.get(yard, tenant.id, tenant.number), before, after, tasks)
+        put, saved = stored.put(after, tenant.id)
         jobs.start(yard, tenant, tasks, put)
         return saved
 
-    return yard.table.retry_on_conflict(write)
+    with audit.automatically() if automatic else nullcontext():
+        return yard.table.retry_on_conflict(write)
 
 
 def remove(
@@ -71,12 +71,21 @@ def remove(
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED)
-            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook))
+            record = revisions.of_change(yard, current, webhook, None)
+            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
 
     yard.table.retry_on_conflict(write)
 
 
-def _save(yard: Yard, tenant: Tenant, webhook: Webhook, tasks: list[Task]) -> Webhook:
+def _check_room(tenant: Tenant) -> None:
+    own = tenant.limits.webhooks
+    if own is not None and len(tenant.roster) >= own:
+        raise invalid("webhooks", f"this tenant's limit is {own}; the operator can raise it", "limit")
+    if len(tenant.roster) >= limits.WEBHOOKS_PER_TENANT:
+        raise invalid("webhooks", f"a tenant may have at most {limits.WEBHOOKS_PER_TENANT} webhooks", "limit")
+
+
+def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, tasks: list[Task]) -> Webhook:
     """The write to the tenant fails if any of its webhooks changed since it was read."""
     if clash := profile_of(webhook).clash:
         others = stored.of_tenant(yard.table, tenant.number)
@@ -89,7 +98,7 @@ def _save(yard: Yard, tenant: Tenant, webhook: Webhook, tasks: list[Task]) -> We
                 and (error := clash(webhook, other))
             ):
                 raise Invalid(error)
-    put, saved = stored.put(replace(webhook, version=webhook.version + 1))
+    put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
-    jobs.start(yard, tenant, tasks, put_tenant, put)
+    jobs.start(yard, tenant, tasks, put_tenant, put, *revisions.of_change(yard, tenant, before, saved))
     return saved

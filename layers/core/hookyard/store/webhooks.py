@@ -1,12 +1,20 @@
 """Webhooks, and the pace of those that are throttled."""
 
+from collections.abc import Iterable
+
 from msgspec.structs import replace
 
+from hookyard.models.events import position
 from hookyard.models.pace import Pace
+from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant
-from hookyard.models.webhooks import Webhook
-from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
+from hookyard.models.times import micros
+from hookyard.models.webhooks import HealthStatus, Webhook
+from hookyard.store.items import SHARDS, Item, ItemKey, new_rev, pack, shard, unpack
+from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Delete, Put, Table, unchanged
+
+_NOT_FAILING = 10**18 - 1
 
 
 def key(tenant: int, webhook_id: int) -> ItemKey:
@@ -30,10 +38,33 @@ def agree(tenant: Tenant, webhooks: list[Webhook]) -> bool:
     return tenant.roster == {webhook.id: webhook.version for webhook in webhooks}
 
 
-def put(webhook: Webhook) -> tuple[Put, Webhook]:
-    """The write, and the webhook as it is after it."""
+def put(webhook: Webhook, slug: str | None = None) -> tuple[Put, Webhook]:
+    """The write, and the webhook as it is after it. Without its tenant's slug, `by_health` leaves it out."""
     stored = replace(webhook, rev=new_rev())
-    return Put(pack(key(webhook.tenant, webhook.id), stored, rev=stored.rev), unchanged(webhook.rev)), stored
+    listed = _listing(webhook, slug) if slug else None
+    item = pack(key(webhook.tenant, webhook.id), stored, rev=stored.rev, listed=listed)
+    return Put(item, unchanged(webhook.rev)), stored
+
+
+def by_health(table: Table, statuses: Iterable[HealthStatus], window: Window) -> Page[tuple[str, Webhook]]:
+    """The webhooks of all tenants, each with its tenant's slug. Those failing longest come first."""
+
+    def row(item: Item) -> tuple[str, Webhook]:
+        return item["lsk"]["S"].split("#")[1], unpack(item, Webhook)
+
+    partitions = [_health_list(status, number) for status in statuses for number in SHARDS]
+    return read_page(table, partitions, window, row, indexed=True)
+
+
+def _listing(webhook: Webhook, slug: str) -> tuple[str, str]:
+    health = webhook.health
+    since_us = micros(health.failing_since) if health.failing_since else _NOT_FAILING
+    name = f"{slug}#{webhook.id:010d}#{webhook.tenant}"
+    return _health_list(health.status, shard(name)), position(since_us, name)
+
+
+def _health_list(status: HealthStatus, number: int) -> str:
+    return f"WEBHOOKS#{status}#{number}"
 
 
 def delete(webhook: Webhook) -> Delete:

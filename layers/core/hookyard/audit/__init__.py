@@ -1,0 +1,21 @@
+"""The audit trail: who changed what, and from what.
+
+Each HTTP function names the caller once, with `acting`. Whatever runs outside that is Hookyard's own doing.
+"""
+
+from hookyard.audit.actors import acting, automatically
+from hookyard.audit.changes import secret_changes, setting_changes
+from hookyard.audit.trail import charge, entry, key_entry, note, page, tenant_entries
+
+__all__ = [
+    "acting",
+    "automatically",
+    "charge",
+    "entry",
+    "key_entry",
+    "note",
+    "page",
+    "secret_changes",
+    "setting_changes",
+    "tenant_entries",
+]

@@ -1,0 +1,98 @@
+"""Writing and reading the trail."""
+
+from msgspec.structs import replace
+
+from hookyard.audit import actors
+from hookyard.audit.changes import tenant_changes
+from hookyard.models import limits
+from hookyard.models.audit import SECRET, Changes, Entry
+from hookyard.models.errors import TooMany
+from hookyard.models.pages import Page
+from hookyard.models.spans import check_span, time_position
+from hookyard.models.tenants import Caller, Key, Tenant
+from hookyard.models.times import DAY, micros
+from hookyard.store import audit as stored
+from hookyard.store.lists import Window
+from hookyard.store.table import Put
+from hookyard.yard import Yard
+
+
+def charge(yard: Yard, tenant: Tenant) -> None:
+    """Count one change, or refuse it. The trail drops nothing, so this is what bounds its size."""
+    if not actors.current().limited:
+        return
+    if stored.count_change(yard.table, tenant.number, int(yard.clock.now() // DAY)) > limits.CHANGES_A_DAY:
+        raise TooMany(
+            f"a tenant may make {limits.CHANGES_A_DAY:,} changes a day; try again after midnight UTC"
+        )
+
+
+def entry(
+    yard: Yard, tenant: Tenant, action: str, *, webhook_id: int | None = None, changes: Changes | None = None
+) -> Put:
+    """The write, for one transaction with the change that it tells of. It is not counted: see `charge`."""
+    now = yard.clock.now()
+    made = Entry(
+        at_us=micros(now),
+        action=action,
+        actor=actors.current().actor,
+        webhook_id=webhook_id,
+        changes=changes or {},
+    )
+    return stored.put(tenant.number, made, int(now) + limits.AUDIT_SECONDS)
+
+
+def note(
+    yard: Yard, tenant: Tenant, action: str, *, webhook_id: int | None = None, changes: Changes | None = None
+) -> None:
+    """Count and write an entry by itself. Call it before the deed, so that none goes untold."""
+    charge(yard, tenant)
+    yard.table.write(entry(yard, tenant, action, webhook_id=webhook_id, changes=changes))
+
+
+def tenant_entries(yard: Yard, before: Tenant | None, after: Tenant, *, new_app_key: bool) -> list[Put]:
+    """The entry for saving a tenant, unless nothing changes."""
+    changes = tenant_changes(before, after)
+    if before and new_app_key:
+        changes["app_key"] = (SECRET, SECRET)
+    if before and not changes:
+        return []
+    return [entry(yard, after, "tenant.updated" if before else "tenant.created", changes=changes)]
+
+
+def key_entry(yard: Yard, tenant: Tenant, key: Key, *, created: bool) -> Put:
+    """Revoking is not counted, so a leaked key cannot use up the day's changes to keep itself alive."""
+    shown = {"key_id": key.id, "role": key.role, "email": key.email}
+    if not created:
+        return entry(yard, tenant, "key.revoked", changes={n: (v, None) for n, v in shown.items() if v})
+    charge(yard, tenant)
+    return entry(yard, tenant, "key.created", changes={n: (None, v) for n, v in shown.items() if v})
+
+
+def page(
+    yard: Yard,
+    caller: Caller,
+    tenant: Tenant,
+    limit: int,
+    cursor: str | None = None,
+    *,
+    action: str | None = None,
+    webhook_id: int | None = None,
+    since_us: int | None = None,
+    until_us: int | None = None,
+) -> Page[Entry]:
+    """Newest first, as `caller` may see it."""
+    check_span(since_us, until_us)
+    # DynamoDB takes days to remove what has expired.
+    oldest_us = micros(yard.clock.now() - limits.AUDIT_SECONDS)
+    window = Window(
+        limit=limit, after=time_position(cursor), since_us=max(since_us or 0, oldest_us), until_us=until_us
+    )
+    found = stored.page(yard.table, tenant.number, window, action, webhook_id)
+    if caller.role == "operator":
+        return found
+    return Page([_for_the_customer(each) for each in found.items], found.next)
+
+
+def _for_the_customer(entry: Entry) -> Entry:
+    return replace(entry, actor=replace(entry.actor, email=None)) if entry.actor.staff else entry

@@ -1,0 +1,67 @@
+"""What an attempt keeps of its request: the headers that nobody could predict, and the body's checksum.
+
+Signatures are kept, not made again, so showing one needs no old secret and signs nothing new.
+"""
+
+import zlib
+from collections.abc import Mapping
+
+from hookyard.models.audit import SECRET
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles.profile import Parties
+from hookyard.sending.messages import Request
+
+# No header can have these names. They are short because a first success must fit one write unit.
+_CHECKSUM, _SIGNATURE, _LEFT_OUT = "=", "@", ":"
+
+
+def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[str, str]:
+    """The value for Attempt.extra. `at` is the attempt's."""
+    secrets = parties.secrets
+    custom = {name.lower(): value for name, value in secrets.headers.items()}
+    sent = {"authorization": SECRET} if request.oauth2 else {}
+    for spelled, value in request.headers.items():
+        name = spelled.lower()
+        credential = name == "authorization" or value in (custom.get(name), secrets.shared_secret)
+        sent[name] = SECRET if credential else value
+    usual = _usual(parties.webhook, event_id, at)
+    notes = {name: value for name, value in sent.items() if usual.get(name) != value}
+    if "webhook-signature" in notes:
+        notes[_SIGNATURE] = notes.pop("webhook-signature")
+    if left_out := usual.keys() - sent.keys():
+        notes[_LEFT_OUT] = " ".join(sorted(left_out))
+    return notes | {_CHECKSUM: _checksum(request.body)}
+
+
+def headers(notes: Mapping[str, str], webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
+    """The headers that `take` saw, with credentials masked."""
+    found = _usual(webhook, event_id, at) | dict(notes)
+    if _SIGNATURE in found:
+        found["webhook-signature"] = found.pop(_SIGNATURE)
+    hidden = {_CHECKSUM, _LEFT_OUT, *notes.get(_LEFT_OUT, "").split()}
+    return {name: value for name, value in found.items() if name not in hidden}
+
+
+def vouch_for(notes: Mapping[str, str], body: bytes) -> bool:
+    """False if a later Hookyard makes another body of the same event than the one that was sent."""
+    return notes.get(_CHECKSUM) == _checksum(body)
+
+
+def _usual(webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
+    """Part of the stored format, since notes hold only what differs from it. Never change it."""
+    credentials = [
+        *webhook.header_names,
+        *(["authorization"] if webhook.basic_auth or webhook.oauth2 else []),
+    ]
+    return {
+        "content-type": "application/json",
+        "user-agent": "Hookyard",
+        "accept": "*/*",
+        **{name.lower(): SECRET for name in credentials},
+        "webhook-id": event_id,
+        "webhook-timestamp": str(int(at)),
+    }
+
+
+def _checksum(body: bytes) -> str:
+    return f"{zlib.crc32(body):x}"
