@@ -6,29 +6,83 @@ decrypt. A ciphertext is `1.<key id>.<base64url of nonce, then AES-GCM output>`.
 
 import base64
 import hmac
+import math
 import os
 import threading
 from functools import lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
+from botocore.exceptions import ClientError
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from hookyard.aws.clients import Clients
+from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.models.errors import NewerFormat, Unavailable
 from hookyard.models.times import MINUTE, Clock
+from hookyard.telemetry import logger
 
 T = TypeVar("T")
 
 _FORMAT = "1"
 _NONCE_BYTES = 12
 _CACHE_SECONDS = 5 * MINUTE
-_RECHECK_SECONDS = 5
+# A call that fails may take many seconds, and must not do so in every request.
+_PAUSE_AFTER_FAILURE = MINUTE
+FRESH_SECONDS = 5
+"""The oldest reading of the stack key that encrypts. A rotation relies on it to know when the old key is idle."""
 
 
 class CannotDecrypt(Unavailable):
     pass
+
+
+class KeyRing:
+    """The keys in the stack key's secret."""
+
+    def __init__(self, secret: str) -> None:
+        self._ciphers = {
+            hmac.digest(key, b"id", "sha256").hex()[:8]: AESGCM(hmac.digest(key, b"aes-256-gcm", "sha256"))
+            for key in secret.encode().split()
+        }
+        self.ids = tuple(self._ciphers)
+
+    def encrypt(self, plain: bytes, context: str) -> str:
+        nonce = os.urandom(_NONCE_BYTES)
+        sealed = nonce + self._ciphers[self.ids[0]].encrypt(nonce, plain, context.encode())
+        return f"{_FORMAT}.{self.ids[0]}.{base64.urlsafe_b64encode(sealed).decode().rstrip('=')}"
+
+    def decrypt(self, text: str, context: str) -> bytes:
+        key_id = key_id_of(text)
+        if key_id not in self._ciphers:
+            raise CannotDecrypt(f"the stack key {key_id[:8]} is no longer in its secret; put it back")
+        try:
+            sealed = base64.urlsafe_b64decode(text.removeprefix(f"{_FORMAT}.{key_id}.") + "==")
+            return self._ciphers[key_id].decrypt(
+                sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], context.encode()
+            )
+        except (InvalidTag, ValueError):
+            raise CannotDecrypt("a ciphertext is damaged, or belongs to another item") from None
+
+
+_key_ring = lru_cache(maxsize=2)(KeyRing)
+
+
+def key_id_of(ciphertext: str) -> str:
+    version, _, rest = ciphertext.partition(".")
+    if version != _FORMAT:
+        raise NewerFormat("a ciphertext", version[:8])
+    return rest.partition(".")[0]
+
+
+class _Cached(NamedTuple):
+    text: str | None
+    """None for a secret that has been deleted."""
+    read_at: float
+    failed_at: float = -math.inf
+
+    def serves(self, now: float, max_age: float) -> bool:
+        return now - self.read_at < max_age or now - self.failed_at < _PAUSE_AFTER_FAILURE
 
 
 class Vault:
@@ -36,46 +90,55 @@ class Vault:
         self._clients = clients
         self._stack_key_secret = stack_key_secret
         self._clock = clock
-        self._cache: dict[str, tuple[float, str]] = {}
+        self._cache: dict[str, _Cached] = {}
         self._lock = threading.Lock()
 
     def secret(self, secret_id: str, max_age: float = _CACHE_SECONDS) -> str:
-        with self._lock:
-            now = self._clock.now()
-            if secret_id not in self._cache or now - self._cache[secret_id][0] >= max_age:
-                answer = self._clients.secretsmanager.get_secret_value(SecretId=secret_id)
-                self._cache[secret_id] = now, answer["SecretString"].strip()
-            return self._cache[secret_id][1]
+        """While Secrets Manager fails, the value that it last gave."""
+        return self._read(secret_id, max_age, may_be_deleted=False) or ""
+
+    def secret_unless_deleted(self, secret_id: str) -> str | None:
+        """For a secret whose deletion means something, and so is not a failure to ride out."""
+        return self._read(secret_id, _CACHE_SECONDS, may_be_deleted=True)
 
     def seal(self, value: object, context: str) -> str:
         """`context` names the value's place, so that a ciphertext copied elsewhere does not open."""
-        key_id, cipher = next(iter(self._ciphers().items()))
-        nonce = os.urandom(_NONCE_BYTES)
-        sealed = nonce + cipher.encrypt(nonce, msgspec.json.encode(value), context.encode())
-        return f"{_FORMAT}.{key_id}.{base64.urlsafe_b64encode(sealed).decode().rstrip('=')}"
+        return self._keys(FRESH_SECONDS).encrypt(msgspec.json.encode(value), context)
 
     def unseal(self, text: str, context: str, kind: type[T]) -> T:
-        version, _, rest = text.partition(".")
-        key_id, _, encoded = rest.partition(".")
-        if version != _FORMAT:
-            raise NewerFormat("a ciphertext", version[:8])
-        cipher = self._ciphers().get(key_id) or self._ciphers(_RECHECK_SECONDS).get(key_id)
-        if cipher is None:
-            raise CannotDecrypt(f"the stack key {key_id[:8]} is no longer in its secret; put it back")
-        try:
-            sealed = base64.urlsafe_b64decode(encoded + "==")
-            plain = cipher.decrypt(sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], context.encode())
-        except (InvalidTag, ValueError):
-            raise CannotDecrypt("a ciphertext is damaged, or belongs to another item") from None
-        return msgspec.json.decode(plain, type=kind)
+        keys = self._keys(_CACHE_SECONDS)
+        if key_id_of(text) not in keys.ids:
+            keys = self._keys(FRESH_SECONDS)
+        return msgspec.json.decode(keys.decrypt(text, context), type=kind)
 
-    def _ciphers(self, max_age: float = _CACHE_SECONDS) -> dict[str, AESGCM]:
-        return _derive(self.secret(self._stack_key_secret, max_age))
+    def _keys(self, max_age: float) -> KeyRing:
+        return _key_ring(self.secret(self._stack_key_secret, max_age))
+
+    def _read(self, secret_id: str, max_age: float, *, may_be_deleted: bool) -> str | None:
+        with self._lock:
+            now, known = self._clock.now(), self._cache.get(secret_id)
+            if known and known.serves(now, max_age):
+                return known.text
+            try:
+                answer = self._clients.secretsmanager.get_secret_value(SecretId=secret_id)
+                known = _Cached(answer["SecretString"].strip(), now)
+            except AWS_ERRORS as error:
+                if may_be_deleted and _says_deleted(error):
+                    known = _Cached(None, now)
+                elif known:
+                    logger.warning("a secret could not be read, so its last value is used", reason=str(error))
+                    known = known._replace(failed_at=self._clock.now())
+                else:
+                    raise
+            self._cache[secret_id] = known
+            return known.text
 
 
-@lru_cache(maxsize=2)
-def _derive(secret: str) -> dict[str, AESGCM]:
-    return {
-        hmac.digest(key, b"id", "sha256").hex()[:8]: AESGCM(hmac.digest(key, b"aes-256-gcm", "sha256"))
-        for key in secret.encode().split()
-    }
+def _says_deleted(error: Exception) -> bool:
+    if not isinstance(error, ClientError):
+        return False
+    code = error.response["Error"]["Code"]
+    # During its recovery window a deleted secret is "marked for deletion".
+    return code == "ResourceNotFoundException" or (
+        code == "InvalidRequestException" and "delet" in str(error)
+    )

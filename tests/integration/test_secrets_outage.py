@@ -1,0 +1,59 @@
+"""Secrets Manager fails, or one of the stack's secrets is deleted."""
+
+import pytest
+from botocore.exceptions import ClientError, EndpointConnectionError
+
+from tests.support.customer import ok
+
+MINUTE = 60
+FAILURES = [
+    ClientError({"Error": {"Code": "InternalServiceError", "Message": "down"}}, "GetSecretValue"),
+    ClientError({"Error": {"Code": "AccessDeniedException", "Message": "denied"}}, "GetSecretValue"),
+    EndpointConnectionError(endpoint_url="https://secretsmanager.example"),
+]
+
+
+def fail_secrets(stack, error):
+    def intercept(operation, request, perform):
+        if operation == "get_secret_value":
+            raise error
+        return perform(**request)
+
+    stack.intercept = intercept
+
+
+def secret_reads(stack):
+    return sum(operation == "get_secret_value" for operation, _ in stack.calls)
+
+
+@pytest.mark.parametrize("error", FAILURES, ids=["error", "denied", "unreachable"])
+def test_publishing_and_signing_go_on_with_the_values_last_read(stack, acme, receiver, error):
+    webhook = acme.webhook(receiver)
+    fail_secrets(stack, error)
+    stack.skip(6 * MINUTE)
+    event_id = acme.publish()
+    stack.settle()
+    assert acme.delivery(webhook, event_id)["status"] == "delivered"
+    assert any("its last value is used" in line["message"] for line in stack.logs)
+
+
+def test_a_failing_secret_is_asked_for_once_a_minute_and_its_new_value_is_then_taken(stack, acme):
+    fail_secrets(stack, FAILURES[0])
+    stack.skip(6 * MINUTE)
+    before = secret_reads(stack)
+    for _ in range(3):
+        acme.publish()
+    assert secret_reads(stack) == before + 1
+
+    stack.secretsmanager.put_secret_value(SecretId="operator-key", SecretString="n" * 48)
+    stack.intercept = None
+    stack.skip(MINUTE)
+    ok(stack.api.get("/v1/tenants"), 401)
+    ok(stack.caller("n" * 48).get("/v1/tenants"))
+
+
+def test_a_deleted_stack_key_is_kept_by_the_functions_that_have_it(stack, acme, receiver):
+    webhook = acme.webhook(receiver)
+    stack.secretsmanager.delete_secret(SecretId="stack-key")
+    stack.skip(6 * MINUTE)
+    assert acme.get(f"/webhooks/{webhook['id']}/secret")["secret"] == webhook["secret"]
