@@ -4,13 +4,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
 from itertools import count
 
-import moto
 import pytest
 import time_machine
 
 from hookyard.telemetry import logger
 from tests.reliability.rig import Crash, Rig
-from tests.support.network import Network
 
 
 class Done(Future):
@@ -29,18 +27,15 @@ class Done(Future):
 
 
 @pytest.fixture
-def rig(monkeypatch, record_property):
+def rig(network, monkeypatch, record_property):
     tasks = count()
     monkeypatch.setattr(ThreadPoolExecutor, "submit", lambda _, *call, **kw: Done(next(tasks), *call, **kw))
     # The rig keeps the log. Printing it too would bury a failure.
     monkeypatch.setattr(logger.registered_handler, "level", logging.CRITICAL)
     monkeypatch.setattr("hookyard.telemetry.EphemeralMetrics.flush_metrics", lambda _: None)
-    on_moto = moto.mock_aws(config={"core": {"reset_boto3_session": False}})
     start = datetime(2027, 1, 4, tzinfo=UTC)
-    with time_machine.travel(start, tick=False) as traveller, on_moto, Network() as network:
-        rig = Rig(network, traveller, monkeypatch)
+    with time_machine.travel(start, tick=False) as traveller, Rig(network, traveller, monkeypatch) as rig:
         yield rig
-        rig.close()
     record_property("figures", dict(rig.figures))
 
 

@@ -2,7 +2,7 @@
 
 from botocore.exceptions import ClientError, ReadTimeoutError
 
-from tests.reliability.table import WRITES
+from tests.support.aws.table import WRITES
 
 
 def throttled(rig, operation, request, perform):

@@ -18,8 +18,6 @@ from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.sending.messages import Outcome
 from hookyard.store import deliveries, webhooks
-from tests.reliability.queues import DirectQueues
-from tests.reliability.table import RememberingTable
 from tests.support.customer import Customer, ok
 from tests.support.stack import POLLED, RESOURCES, Stack
 
@@ -74,8 +72,7 @@ class Rig(Stack):
 
     def __init__(self, network, traveller, monkeypatch):
         super().__init__(network, traveller)
-        self.table = RememberingTable(self.dynamodb, monkeypatch)
-        self._queues = DirectQueues(self.sqs, monkeypatch).backend.queues
+        self.table = self.aws.table
         self.journal, self.running, self.wants = [], [], {}
         self.answer = lambda webhook, event: 200
         self.receiver = network.receiver("127.0.0.1", tls=False)
@@ -158,33 +155,34 @@ class Rig(Stack):
         self._check_alive()
         return super().call_aws(operation, request, journalled)
 
-    def items(self):
-        return self.table.items()
-
-    def queue(self, name):
-        return self._queues[name]
-
     def redrive(self):
         for name in POLLED:
-            for message in self._messages(f"{name}-dead"):
-                self.sqs.send_message(QueueUrl=self.queues[name], MessageBody=message.body)
-            self.queue(f"{name}-dead")._messages.clear()
+            for message in self.messages(f"{name}-dead"):
+                self.queue(name).send(message.body, message.group)
+            self.purge(f"{name}-dead")
+
+    def purge(self, queue):
+        self.queue(queue).messages.clear()
 
     def run_out(self):
         self.run_for(2 * DAY)
 
     def checkpoint(self):
         """Returns a function that brings back this moment, with the functions cold."""
-        moment, writes, entries, logs = time.time(), len(self.table.past), len(self.journal), len(self.logs)
-        messages = {name: [copy.copy(each) for each in self._messages(name)] for name in self.queues}
+        moment, writes, entries, logs = (
+            time.time(),
+            len(self.table.changes),
+            len(self.journal),
+            len(self.logs),
+        )
+        messages = {name: copy.deepcopy(self.queue(name).messages) for name in self.queues}
         luck = self.yard.random.getstate()
 
         def restore():
             self._traveller.move_to(moment)
             self.table.rewind(writes)
             for name, kept in messages.items():
-                self.queue(name)._messages = [copy.copy(each) for each in kept]
-                self.queue(name)._pending_messages = set()
+                self.queue(name).messages = copy.deepcopy(kept)
             del self.journal[entries:], self.logs[logs:], self.calls[:], self.mail[:]
             self.yard.random.setstate(luck)
             self.yard.vault._cache.clear()

@@ -93,11 +93,13 @@ class Simulation:
     def work(self):
         """Some of what one queue shows, in any order; or a sweep."""
         rig = self.rig
-        ready = [name for name in POLLED if rig.queue(name).messages]
+        ready = [name for name in POLLED if any(rig.queue(name).visible())]
         if not ready or self.chance(0.1):
             return rig.wake()
         queue = self.random.choice(ready)
-        self.random.shuffle(rig.queue(queue)._messages)
+        messages = rig.messages(queue)
+        self.random.shuffle(messages)
+        rig.queue(queue).messages = {message.id: message for message in messages}
         return rig.poll(queue)
 
     def wait(self):
@@ -116,9 +118,9 @@ class Simulation:
         self.down = ()
 
     def lose_a_retry(self):
-        if messages := self.rig.queue("retry")._messages:
+        if messages := self.rig.messages("retry"):
             self.count("lost tickets")
-            messages.remove(self.random.choice(messages))
+            self.rig.queue("retry").delete(self.random.choice(messages).id)
 
     # AWS
 

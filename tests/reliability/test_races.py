@@ -30,17 +30,13 @@ def during_next_request(rig, action):
     at_next(rig, "send_request", meanwhile)
 
 
-def purge(rig, queue):
-    rig.queue(queue)._messages.clear()
-
-
 def test_a_failure_is_reported_though_its_ticket_is_lost(rig):
     rig.webhook(retry_schedule=[5])
     rig.answer = lambda *_: 500
     rig.publish("a")
     at_next(rig, "put_events", throttled)
     rig.run_for(10)
-    purge(rig, "retry")
+    rig.purge("retry")
     rig.run_for(15 * MINUTE)
     assert [report["event_id"] for report in rig.reports("delivery.failed")] == ["a"]
     audit(rig)
@@ -51,7 +47,7 @@ def test_a_first_attempt_put_off_for_lack_of_time_survives_the_loss_of_its_ticke
     rig.publish("a")
     rig.poll("ingest")
     rig.poll("delivery", seconds=10)
-    purge(rig, "retry")
+    rig.purge("retry")
     rig.run_for(15 * MINUTE)
     assert rig.statuses(webhook) == {"a": "delivered"}
 

@@ -10,7 +10,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import moto
 import time_machine
 
 from hookyard.models.times import HOUR
@@ -92,8 +91,12 @@ def _use(stack, receiver):
 
 
 def main():
-    with Network() as network, time_machine.travel(time.time()) as traveller, moto.mock_aws():
-        stack, receiver = Stack(network, traveller), network.receiver()
+    with (
+        Network() as network,
+        time_machine.travel(time.time()) as traveller,
+        Stack(network, traveller) as stack,
+    ):
+        receiver = network.receiver()
         send_to(stack, receiver)
         fixture = _use(stack, receiver)
         fixture |= {

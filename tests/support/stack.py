@@ -5,19 +5,14 @@ import io
 import json
 import logging
 import math
-import threading
 import time
+from contextlib import ExitStack
 from http.client import HTTPMessage
 from random import Random
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
-import boto3
 import urllib3
-from moto.core import DEFAULT_ACCOUNT_ID
-from moto.dynamodb import dynamodb_backends
-from moto.ses import ses_backends
-from moto.sqs import sqs_backends
 from requests.adapters import HTTPAdapter
 
 from hookyard.aws.clients import Clients
@@ -27,17 +22,15 @@ from hookyard.telemetry import logger
 from hookyard.yard import Yard
 from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event
+from tests.support import aws
+from tests.support.aws.account import REGION as REGION
+from tests.support.aws.queues import describe
 from tests.support.local_stack import Api
 
 URL = "https://hooks.example.com"
 OPERATOR_KEY = "first-operator-key-0123456789abcdef"
-REGION = "us-east-1"
 RESOURCES = project.template()["Resources"]
-POLLED = {"ingest": "fanout", "delivery": "deliver", "retry": "deliver", "job": "wake"}
-
-_session = boto3.Session("test", "test", region_name=REGION)
-_clients = Clients(_session, check_requests=True)
-_one_call_at_a_time = threading.Lock()  # moto has no locks round conditional writes.
+POLLED = {"ingest": "fanout", "delivery": "deliver", "slow": "deliver", "retry": "deliver", "job": "wake"}
 
 
 class Watched:
@@ -47,10 +40,7 @@ class Watched:
         self._client, self._stack = client, stack
 
     def __getattr__(self, operation):
-        def perform(**request):
-            with _one_call_at_a_time:
-                return getattr(self._client, operation)(**request)
-
+        perform = getattr(self._client, operation)
         return lambda **request: self._stack.call_aws(operation, request, perform)
 
 
@@ -59,7 +49,7 @@ class WatchedClients(Clients):
         self._stack = stack
 
     def _client(self, service):
-        return Watched(_clients._client(service), self._stack)
+        return Watched(self._stack.aws.client(service), self._stack)
 
 
 class FrontDoor(HTTPAdapter):
@@ -102,17 +92,24 @@ class Stack:
         self._log_handler.emit = lambda record: self.logs.append(
             json.loads(logger.registered_formatter.format(record))
         )
-        self.dynamodb, self.sqs, self.events = _clients.dynamodb, _clients.sqs, _clients.events
-        self.secretsmanager = _clients.secretsmanager
+        self._open = ExitStack()
+        self.aws = self._open.enter_context(aws.mocked(RESOURCES["Table"]["Properties"]))
+        self.dynamodb, self.sqs, self.events, self.secretsmanager = map(
+            self.aws.client, ("dynamodb", "sqs", "events", "secretsmanager")
+        )
         self._create_resources()
         self.yard = None
         self.configure()
         self.api = self.caller(OPERATOR_KEY)
         logger.addHandler(self._log_handler)
 
-    def close(self):
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
         logger.removeHandler(self._log_handler)
         self.yard.sender.close()
+        self._open.close()
 
     def configure(self, **settings):
         """Start the functions afresh, with these settings changed. Loopback is an allowed network."""
@@ -149,15 +146,11 @@ class Stack:
 
     # The pipeline
 
-    def receive(self, queue):
+    def receive(self, queue, most=None):
         """Up to a batch of the queue's visible messages, as Lambda records."""
-        if not any(message.visible and not message.delayed for message in self._messages(queue)):
-            return []
-        answer = self.sqs.receive_message(
-            QueueUrl=self.queues[queue],
-            MaxNumberOfMessages=1 if queue == "job" else 10,
-            AttributeNames=["All"],
-        )
+        with self.aws.lock:
+            taken = self.queue(queue).receive(most or (1 if queue == "job" else 10))
+            messages = [describe(message) for message in taken]
         return [
             {
                 "messageId": message["MessageId"],
@@ -165,22 +158,18 @@ class Stack:
                 "body": message["Body"],
                 "attributes": message["Attributes"],
                 "eventSource": "aws:sqs",
-                "eventSourceARN": _arn(queue),
+                "eventSourceARN": self.queue(queue).arn,
             }
-            for message in answer.get("Messages", [])
+            for message in messages
         ]
 
     def process(self, queue, records, seconds=None):
         answer = self.invoke(POLLED[queue], {"Records": records}, seconds)
         kept = {failure["itemIdentifier"] for failure in answer["batchItemFailures"]}
-        done = [
-            {"Id": r["messageId"], "ReceiptHandle": r["receiptHandle"]}
-            for r in records
-            if r["messageId"] not in kept
-        ]
-        if done:
-            with _one_call_at_a_time:
-                self.sqs.delete_message_batch(QueueUrl=self.queues[queue], Entries=done)
+        with self.aws.lock:
+            for record in records:
+                if record["messageId"] not in kept:
+                    self.queue(queue).delete(record["receiptHandle"])
 
     def poll(self, queue, seconds=None):
         """Run one batch, and return its size."""
@@ -192,7 +181,7 @@ class Stack:
         self.invoke("wake", {"source": "aws.events", "detail-type": "Scheduled Event", "detail": {}})
 
     def settle(self):
-        for _ in range(2000):
+        for _ in range(20_000):
             if not sum(self.poll(queue) for queue in POLLED):
                 return
         raise AssertionError("The queues never went quiet.")
@@ -204,14 +193,13 @@ class Stack:
     def run_for(self, seconds):
         """Move the clock, stopping whenever a message shows, and on each minute at which wake has work."""
         end, last_wake = time.time() + seconds, 0
-        for _ in range(5000):
+        for _ in range(50_000):
             self.settle()
-            table = dynamodb_backends[DEFAULT_ACCOUNT_ID][REGION].tables["table"]
-            due = [int(item.attrs["dsk"].value) for item in table.all_items() if "dsk" in item.attrs]
-            minute = math.ceil(max(min(due), time.time(), last_wake + 1) / 60) * 60 if due else math.inf
-            shows = [
-                max(m.visible_at, m.delayed_until) / 1000 for queue in POLLED for m in self._messages(queue)
-            ]
+            due = self.aws.table.earliest("due")
+            minute = (
+                math.inf if due is None else math.ceil(max(int(due), time.time(), last_wake + 1) / 60) * 60
+            )
+            shows = [message.shows_at for queue in POLLED for message in self.messages(queue)]
             moment = min(end, minute, *shows)
             self.skip(max(0, moment - time.time()) + 0.002)
             if moment == end:
@@ -230,12 +218,25 @@ class Stack:
     # What can be seen from outside
 
     def items(self):
-        pages = self.dynamodb.get_paginator("scan").paginate(TableName="table")
-        return [item for page in pages for item in page["Items"]]
+        with self.aws.lock:
+            return self.aws.table.items()
+
+    def snapshot(self):
+        """Returns a function that puts the table back as it is now."""
+        length = len(self.aws.table.changes)
+        return lambda: self.aws.table.rewind(length)
+
+    def queue(self, name):
+        return self.aws.queues[name]
+
+    def messages(self, queue):
+        """Each has `body`, `group`, `receives` and `shows_at`."""
+        with self.aws.lock:
+            return list(self.queue(queue).messages.values())
 
     def queued(self, queue):
         """The bodies in a queue, hidden and delayed ones included. "retry-dead" is a dead-letter queue."""
-        return [json.loads(message.body) for message in self._messages(queue)]
+        return [json.loads(message.body) for message in self.messages(queue)]
 
     def reports(self, kind):
         return [event["detail"] for event in self.queued("reports") if event["detail-type"] == kind]
@@ -243,52 +244,32 @@ class Stack:
     @property
     def mail(self):
         """Each has `destinations`, `subject` and `body`."""
-        return ses_backends[DEFAULT_ACCOUNT_ID][REGION].sent_messages
-
-    def _messages(self, queue):
-        return list(sqs_backends[DEFAULT_ACCOUNT_ID][REGION].queues[queue]._messages)
+        return self.aws.ses.sent_messages
 
     def _create_resources(self):
-        table = RESOURCES["Table"]["Properties"]
-        shape = ("AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes", "BillingMode")
-        self.dynamodb.create_table(TableName="table", **{name: table[name] for name in shape})
-        self.queues = {}
-        for name in ("rejected", "reports", *(f"{name}-dead" for name in POLLED)):
-            self.queues[name] = self.sqs.create_queue(QueueName=name, Attributes=_KEPT)["QueueUrl"]
+        queues = self.aws.queues
+        queues.add("rejected"), queues.add("reports")
         for name in POLLED:
-            queue = RESOURCES[f"{name.title()}Queue"]["Properties"]
-            redrive = {**queue["RedrivePolicy"], "deadLetterTargetArn": _arn(f"{name}-dead")}
-            attributes = {
-                "VisibilityTimeout": str(queue["VisibilityTimeout"]),
-                "RedrivePolicy": json.dumps(redrive),
-            }
-            self.queues[name] = self.sqs.create_queue(QueueName=name, Attributes=attributes | _KEPT)[
-                "QueueUrl"
-            ]
-        self.events.create_event_bus(Name="bus")
-        for queue, source in {"ingest": {"anything-but": "hookyard"}, "reports": "hookyard"}.items():
-            self.events.put_rule(
-                Name=queue, EventBusName="bus", EventPattern=json.dumps({"source": [source]})
+            properties = RESOURCES[f"{name.title()}Queue"]["Properties"]
+            queues.add(
+                name,
+                visibility=properties["VisibilityTimeout"],
+                dead_letters=queues.add(f"{name}-dead"),
+                most_receives=properties["RedrivePolicy"]["maxReceiveCount"],
             )
-            self.events.put_targets(
-                Rule=queue, EventBusName="bus", Targets=[{"Id": queue, "Arn": _arn(queue)}]
-            )
-        self.secretsmanager.create_secret(Name="stack-key", SecretString="stack-key-" + "0123456789" * 4)
-        self.secretsmanager.create_secret(Name="operator-key", SecretString=OPERATOR_KEY)
-        _clients.ses.verify_email_identity(EmailAddress="hookyard@example.com")
+        self.queues = {name: queue.url for name, queue in queues.items()}
+        self.aws.secrets.add("stack-key", "stack-key-" + "0123456789" * 4)
+        self.aws.secrets.add("operator-key", OPERATOR_KEY)
+        self.aws.ses.verify_email_identity("hookyard@example.com")
         self._settings = {
             "table": "table",
             "bus": "bus",
-            **{f"{name}_queue": self.queues[name] for name in ("delivery", "retry", "job", "rejected")},
+            **{
+                f"{name}_queue": self.queues[name]
+                for name in ("delivery", "slow", "retry", "job", "rejected")
+            },
             "stack_key_secret": "stack-key",
             "operator_key_secret": "operator-key",
             "allowed_networks": "127.0.0.0/8",
             "mail_from": "hookyard@example.com",
         }
-
-
-_KEPT = {"MessageRetentionPeriod": "1209600"}
-
-
-def _arn(queue):
-    return f"arn:aws:sqs:{REGION}:{DEFAULT_ACCOUNT_ID}:{queue}"

@@ -1,0 +1,45 @@
+"""Fixtures for the real handlers in this process."""
+
+import time
+
+import pytest
+import time_machine
+import trustme
+
+from tests.support.customer import Customer
+from tests.support.network import Network
+
+
+@pytest.fixture
+def network():
+    with Network() as network:
+        yield network
+
+
+@pytest.fixture
+def receiver(network):
+    """A real HTTPS server that answers 200."""
+    return network.receiver()
+
+
+@pytest.fixture(scope="session")
+def one_public_root(tmp_path_factory):
+    path = tmp_path_factory.mktemp("roots") / "roots.pem"
+    trustme.CA().cert_pem.write_to_path(path)
+    return str(path)
+
+
+@pytest.fixture
+def stack(network, one_public_root, monkeypatch):
+    # Imported here: moto patches botocore, and tests that use no stack need not wait for that.
+    from tests.support.stack import Stack
+
+    # No receiver on loopback has a public certificate, and loading the real roots would double a test's time.
+    monkeypatch.setattr("certifi.where", lambda: one_public_root)
+    with time_machine.travel(time.time(), tick=True) as traveller, Stack(network, traveller) as stack:
+        yield stack
+
+
+@pytest.fixture
+def acme(stack):
+    return Customer(stack, "acme", email="owner@example.com")

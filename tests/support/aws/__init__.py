@@ -1,0 +1,66 @@
+"""AWS in this process: moto, with a short cut for the calls that the functions make all the time.
+
+Encoding a call as HTTP and decoding it again is most of what moto costs. Calls to the stack's own table,
+queues, bus and secrets skip that, once boto3 has checked their parameters, and go to this package's
+modules. Every other call goes to moto as usual.
+"""
+
+import threading
+from contextlib import contextmanager
+
+import boto3
+import moto
+from botocore import xform_name
+from botocore.validate import validate_parameters
+from moto.ses import ses_backends
+
+from hookyard.aws.clients import Clients
+from tests.support.aws.account import ACCOUNT, REGION, Refused
+from tests.support.aws.bus import Bus
+from tests.support.aws.queues import Queues
+from tests.support.aws.secrets import Secrets
+from tests.support.aws.table import Table
+
+_clients = Clients(boto3.Session("test", "test", region_name=REGION), check_requests=True)
+
+
+class Aws:
+    """One account, empty but for a table with this definition."""
+
+    def __init__(self, table_properties):
+        self.table = Table(table_properties)
+        self.queues = Queues()
+        self.bus = Bus(self.queues)
+        self.ses = ses_backends[ACCOUNT][REGION]
+        self.secrets = Secrets()
+        self._services = {
+            "dynamodb": self.table,
+            "sqs": self.queues,
+            "events": self.bus,
+            "secretsmanager": self.secrets,
+        }
+        # moto has no locks round conditional writes.
+        self.lock = threading.RLock()
+
+    def client(self, service):
+        """A real boto3 client. It is made once, and serves whichever account asked for it last."""
+        client = _clients._client(service)
+        client._make_api_call = lambda name, request: self._call(client, service, name, request)
+        return client
+
+    def _call(self, client, service, name, request):
+        direct, operation = self._services.get(service), xform_name(name)
+        with self.lock:
+            if not (direct and direct.takes(operation, request)):
+                return type(client)._make_api_call(client, name, request)
+            validate_parameters(request, client.meta.service_model.operation_model(name).input_shape)
+            try:
+                return direct.call(operation, request)
+            except Refused as error:
+                raise client.exceptions.from_code(error.code)(error.response, name) from None
+
+
+@contextmanager
+def mocked(table_properties):
+    with moto.mock_aws(config={"core": {"reset_boto3_session": False}}):
+        yield Aws(table_properties)

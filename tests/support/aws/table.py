@@ -1,0 +1,221 @@
+"""moto's table, with sorted indexes and a memory of its past.
+
+moto still checks each request and evaluates its expressions. But it sorts the whole table for each query,
+and copies it for each step of a transaction. Here a query finds its range by bisection, and a log of
+changes undoes a transaction. The same log lets a test go back in time, or read an index that lags.
+"""
+
+import base64
+import copy
+import json
+import time
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
+from contextlib import contextmanager
+from operator import itemgetter
+from typing import NamedTuple
+
+from moto.dynamodb import models
+from moto.dynamodb.exceptions import DynamodbException, MockValidationException
+from moto.dynamodb.models.dynamo_type import DynamoType, Item
+from moto.dynamodb.responses import DynamoHandler
+
+from tests.support.aws.account import ACCOUNT, REGION, Refused
+
+NAME = "table"
+WRITES = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_write_item"}
+_READS = {"get_item", "batch_get_item", "transact_get_items", "query", "scan"}
+_PAGE_BYTES = 1024 * 1024
+
+
+class Change(NamedTuple):
+    at: float
+    key: tuple
+    before: Item | None
+    after: Item | None
+
+
+class Index:
+    """For each partition, its (sort key, pk, sk) in order. The table's own key is one of these too."""
+
+    def __init__(self, schema, projection=None):
+        self.names = [key["AttributeName"] for key in schema]
+        whole = projection is None or projection["ProjectionType"] == "ALL"
+        self._shown = None if whole else {"pk", "sk", *self.names, *projection.get("NonKeyAttributes", [])}
+        self.partitions = defaultdict(list)
+
+    def entry(self, attributes):
+        return tuple(attributes[name].cast_value for name in (self.names[1], "pk", "sk"))
+
+    def show(self, item):
+        if self._shown is None:
+            return item
+        shown = copy.copy(item)
+        shown.attrs = {name: value for name, value in item.attrs.items() if name in self._shown}
+        return shown
+
+    def move(self, before, after):
+        if self._holds(before):
+            entries = self.partitions[before.attrs[self.names[0]].value]
+            del entries[bisect_left(entries, self.entry(before.attrs))]
+        if self._holds(after):
+            insort(self.partitions[after.attrs[self.names[0]].value], self.entry(after.attrs))
+
+    def span(self, partition, comparison, values, after, forward):
+        entries = self.partitions.get(partition, [])
+        start, end = 0, len(entries)
+        if comparison:
+            low, high = values[0].cast_value, values[-1].cast_value
+            if low > high:
+                raise MockValidationException("BETWEEN's upper bound is below its lower bound")
+            high = high + "\U0010ffff" if comparison == "BEGINS_WITH" else high
+            if comparison not in ("<", "<="):
+                start = (bisect_right if comparison == ">" else bisect_left)(entries, low, key=itemgetter(0))
+            if comparison not in (">", ">="):
+                end = (bisect_left if comparison == "<" else bisect_right)(entries, high, key=itemgetter(0))
+        if after:
+            last = {name: DynamoType(value) for name, value in after.items()}
+            if comparison and not last[self.names[1]].compare(comparison, values):
+                raise MockValidationException("The provided starting key is outside query boundaries")
+            if forward:
+                start = max(start, bisect_right(entries, self.entry(last)))
+            else:
+                end = min(end, bisect_left(entries, self.entry(last)))
+        return (entries[at] for at in (range(start, end) if forward else reversed(range(start, end))))
+
+    def _holds(self, item):
+        return item is not None and all(name in item.attrs for name in self.names)
+
+
+class Table:
+    def __init__(self, properties):
+        backend = models.dynamodb_backends[ACCOUNT][REGION]
+        self._handler = DynamoHandler()
+        self._handler.current_account, self._handler.region = ACCOUNT, REGION
+        shape = ("AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes", "BillingMode")
+        self._handler.body = {"TableName": NAME, **{name: _plain(properties[name]) for name in shape}}
+        self._handler.create_table()
+        self._moto = backend.tables[NAME]
+        self._moto.query = self._query
+        self._moto.__deepcopy__ = lambda _memo: self._moto
+        self._start_indexes()
+        self.changes = []
+
+    def items(self):
+        return [_plain(self._items[key].attrs) for key in sorted(self._items)]
+
+    def earliest(self, index):
+        """The least sort key in an index, or None."""
+        firsts = [entries[0][0] for entries in self._indexes[index].partitions.values() if entries]
+        return min(firsts, default=None)
+
+    def rewind(self, length):
+        """Undo all but the first `length` changes."""
+        while len(self.changes) > length:
+            change = self.changes.pop()
+            self._set(change.key, change.before)
+
+    @contextmanager
+    def as_of(self, moment):
+        """For reading only."""
+        later = self.changes[bisect_right(self.changes, moment, key=itemgetter(0)) :]
+        for change in reversed(later):
+            self._set(change.key, change.before)
+        try:
+            yield
+        finally:
+            for change in later:
+                self._set(change.key, change.after)
+
+    def takes(self, operation, _request):
+        return operation in WRITES or operation in _READS
+
+    def call(self, operation, request):
+        if self._moto.items is not self._indexed:
+            self._start_indexes()
+        self._handler.body = _plain(request)
+        keys = dict(_targets(request)) if operation in WRITES else {}
+        for key, in_place in keys.items():
+            if in_place and key in self._items:
+                self._store(key, copy.deepcopy(self._items[key]))
+        try:
+            answer = getattr(self._handler, operation)().result
+        except DynamodbException as error:
+            for key in keys:
+                self._store(key, self._items.get(key))
+            details = json.loads(error.description, object_hook=_with_bytes)
+            message = details.pop("message", None) or details.pop("Message", "")
+            raise Refused(details.pop("__type").rpartition("#")[2], message, **details) from None
+        for key in keys:
+            before, after = self._items.get(key), self._moto.get_item(*_typed(key))
+            self.changes.append(Change(time.time(), key, before, after))
+            self._set(key, after)
+        return _plain(answer)
+
+    def _start_indexes(self):
+        self._items, self._indexed = {}, self._moto.items
+        self._indexes = {None: Index(self._moto.schema)}
+        self._indexes |= {
+            index.name: Index(index.schema, index.projection) for index in self._moto.global_indexes
+        }
+        for item in self._moto.all_items():
+            self._set((item.hash_key.value, item.range_key.value), item)
+
+    def _set(self, key, item):
+        for index in self._indexes.values():
+            index.move(self._items.get(key), item)
+        if item is None:
+            self._items.pop(key, None)
+        else:
+            self._items[key] = item
+        self._store(key, item)
+
+    def _store(self, key, item):
+        partition, sort = _typed(key)
+        if item is None:
+            self._moto.items[partition].pop(sort, None)
+        else:
+            self._moto.items[partition][sort] = item
+
+    def _query(self, partition, comparison, values, limit, after, forward, projection, name, *rest, **_):
+        """Stands in for the method of moto's table, which is given the parsed request."""
+        consistent, condition = rest
+        if name and consistent:
+            raise MockValidationException("Consistent reads are not supported on global secondary indexes")
+        index, found, size, last = self._indexes[name], [], 0, None
+        for _sort, *key in index.span(partition.value, comparison, values, after, forward):
+            item = self._items[tuple(key)]
+            found.append(index.show(item))
+            size += found[-1].size()
+            # DynamoDB does not look ahead: a full page has a last key even if nothing follows.
+            if len(found) == limit or size >= _PAGE_BYTES:
+                last = {each: item.attrs[each] for each in ("pk", "sk", *index.names)}
+                break
+        kept = [item for item in found if condition is None or condition.expr(item)]
+        return [item.project(projection) if projection else item for item in kept], len(found), last
+
+
+def _targets(request):
+    """The key of each item that a write names, and whether moto would change that item in place."""
+    steps = [*request.get("TransactItems", []), *request.get("RequestItems", {}).get(NAME, [])]
+    for write in [each for step in steps for each in step.values()] or [request]:
+        key = write.get("Key") or write.get("Item", {})
+        if "S" in key.get("pk", {}) and "S" in key.get("sk", {}):
+            yield (key["pk"]["S"], key["sk"]["S"]), "UpdateExpression" in write
+
+
+def _typed(key):
+    return [DynamoType({"S": part}) for part in key]
+
+
+def _plain(value):
+    """A deep copy, without moto's own types."""
+    if isinstance(value, DynamoType):
+        return {value.type: _plain(value.value)}
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    return [_plain(each) for each in value] if isinstance(value, list) else value
+
+
+def _with_bytes(value):
+    return {"B": base64.b64decode(value["B"])} if value.keys() == {"B"} else value
