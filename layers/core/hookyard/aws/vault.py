@@ -30,7 +30,7 @@ _CACHE_SECONDS = 5 * MINUTE
 # A call that fails may take many seconds, and must not do so in every request.
 _PAUSE_AFTER_FAILURE = MINUTE
 FRESH_SECONDS = 5
-"""The oldest reading of the stack key that encrypts. A rotation relies on it to know when the old key is idle."""
+"""The oldest reading of the stack key that encrypts. By it a rotation knows when the old key is idle."""
 
 
 class CannotDecrypt(Unavailable):
