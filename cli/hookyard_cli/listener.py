@@ -1,6 +1,8 @@
 """A receiver on loopback that checks signatures and answers ownership challenges."""
 
 import json
+import socket
+import ssl
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from typing import Any, Self
 from urllib.parse import parse_qs
 
 from hookyard.sending import signing
+from hookyard_cli import local_certificate
 from hookyard_cli.terminal import UserError
 
 _HOST = "127.0.0.1"
@@ -36,21 +39,28 @@ class Listener:
 
     `secret` is a `whsec_` secret or a `whpk_` public key, and may be set later. A request that fails the
     check is answered 401, and any other with `status`. `on_request` sees one request at a time.
+    With `tls` it serves HTTPS, with the certificate that the local stack trusts.
     """
 
     def __init__(
-        self, port: int, secret: str | None, status: int, on_request: Callable[[Received], None]
+        self,
+        port: int,
+        secret: str | None,
+        status: int,
+        on_request: Callable[[Received], None],
+        tls: bool = False,
     ) -> None:
         self.secret = secret
         self.status = status
         self._on_request = on_request
         self._reporting = threading.Lock()
+        context = _tls_context() if tls else None
         try:
-            self._server = _Server(port, self)
+            self._server = _Server(port, self, context)
         except OSError as error:
             raise UserError(f"Cannot listen on port {port}: {error.strerror}.") from error
         self.port = self._server.server_port
-        self.url = f"http://{_HOST}:{self.port}"
+        self.url = f"{'https' if tls else 'http'}://{_HOST}:{self.port}"
         self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True)
 
     def start(self) -> None:
@@ -90,12 +100,29 @@ class Listener:
         return received.status, reply
 
 
+def _tls_context() -> ssl.SSLContext:
+    context, file = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), local_certificate.path()
+    try:
+        context.load_cert_chain(file)
+    except OSError as error:
+        raise local_certificate.damaged(file) from error
+    return context
+
+
 class _Server(ThreadingHTTPServer):
     request_queue_size = 128  # deliveries arrive in concurrent batches
 
-    def __init__(self, port: int, listener: Listener) -> None:
+    def __init__(self, port: int, listener: Listener, tls: ssl.SSLContext | None) -> None:
         super().__init__((_HOST, port), _Handler)
         self.listener = listener
+        self._tls = tls
+
+    def get_request(self) -> tuple[socket.socket, Any]:
+        sock, address = super().get_request()
+        if self._tls:
+            # The handshake is left to the connection's own thread, where a silent client stalls no other.
+            sock = self._tls.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+        return sock, address
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -105,8 +132,8 @@ class _Handler(BaseHTTPRequestHandler):
     def handle(self) -> None:
         try:
             super().handle()
-        except ConnectionError:
-            return  # The sender hung up, so nobody is left to answer.
+        except (ConnectionError, ssl.SSLError):
+            return  # The sender hung up or failed the handshake, so nobody is left to answer.
 
     def do_POST(self) -> None:
         length = self.headers.get("Content-Length", "0").strip()

@@ -1,6 +1,9 @@
 import hashlib
 import hmac
+import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -8,8 +11,12 @@ import requests
 from standardwebhooks import Webhook
 
 from hookyard.sending import signing
+from hookyard.sending.messages import Request
+from hookyard.sending.sender import Sender
+from hookyard_cli import local_certificate
 from hookyard_cli.listener import Listener
 from hookyard_cli.terminal import UserError
+from tests.unit.test_sender import LOOPBACK
 
 SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
 BODY = '{"t":"é","price":1.10}'
@@ -73,3 +80,35 @@ def test_a_challenge_fails_without_the_secret(secret):
 def test_a_port_in_use_is_named():
     with Listener(0, None, 200, print) as first, pytest.raises(UserError, match=f"port {first.port}"):
         Listener(first.port, None, 200, print)
+
+
+@pytest.fixture
+def state(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    return tmp_path / "hookyard"
+
+
+def test_with_tls_it_is_trusted_by_name_and_address_and_outlives_bad_clients(state, capsys):
+    seen = []
+    with (
+        closing(Sender(LOOPBACK, local_certificate.certificate_pem(), lambda host: ["127.0.0.1"])) as sender,
+        Listener(0, None, 202, seen.append, tls=True) as listener,
+        socket.create_connection(("127.0.0.1", listener.port)),
+    ):
+        urls = [listener.url.replace("https", "http"), listener.url, f"https://localhost:{listener.port}"]
+        assert [sender.send(Request(url, {}, b"{}", 10)).status_code for url in urls] == [None, 202, 202]
+    assert (len(seen), capsys.readouterr().err) == (2, "")
+
+
+def test_commands_that_start_together_share_one_certificate_whose_key_is_private(state):
+    with ThreadPoolExecutor(8) as threads:
+        [pem] = set(threads.map(lambda _: local_certificate.certificate_pem(), range(8)))
+    [file] = state.iterdir()
+    assert (file.stat().st_mode & 0o777, "KEY" in pem) == (0o600, False)
+
+
+def test_a_damaged_certificate_is_named(state):
+    local_certificate.path().write_text("junk")
+    for use in (local_certificate.certificate_pem, lambda: Listener(0, None, 200, print, tls=True)):
+        with pytest.raises(UserError, match=r"localhost\.pem\. Delete"):
+            use()

@@ -32,6 +32,7 @@ def listen(
     status: Annotated[int, typer.Option(min=200, max=599, help="The answer. Try 500 to see retries.")] = 200,
     headers: Annotated[bool, typer.Option("--headers", help="Print each request's headers too.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each request.")] = False,
+    tls: Annotated[bool, typer.Option("--tls", help="Serve HTTPS, which the local stack trusts.")] = False,
 ) -> None:
     """Receive webhooks on this machine, check their signatures and print them."""
     from hookyard_cli.listener import Listener
@@ -52,7 +53,7 @@ def listen(
     # Blocked before any thread starts, so that they reach only the wait below.
     stops = {signal.SIGINT, signal.SIGTERM}
     signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-    with Listener(port, secret, status, show_or_stop) as listener:
+    with Listener(port, secret, status, show_or_stop, tls) as listener:
         output.remark(f"Listening on {listener.url}. Press Ctrl+C to stop.")
         if secret is None:
             output.remark("Signatures are not checked: give --secret for that.")
