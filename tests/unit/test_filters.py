@@ -67,3 +67,11 @@ def test_the_filters_of_one_event_share_a_bounded_number_of_steps():
     assert passes("[?@ == `1`]", [1] * 800, among=200)
     with pytest.raises(JMESPathError, match="steps"):
         passes("[?@ == `1`]", [1] * 10_000, among=200)
+
+
+@pytest.mark.parametrize("test", ["a == b", "contains(c, a)"])
+def test_a_comparison_pays_for_all_that_is_nested_in_it(test):
+    data = {"a": [[0] * 60_000], "b": [[0] * 60_000], "c": [[[0] * 60_000]]}
+    assert passes(test, data)
+    with pytest.raises(JMESPathError, match="steps"):
+        passes(" && ".join([test] * 20), data)

@@ -1,0 +1,162 @@
+"""JMESPath under a budget. Customers write the expressions, so neither size nor time may run away."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import jmespath
+from jmespath.exceptions import JMESPathError, JMESPathTypeError
+from jmespath.functions import Functions
+from jmespath.visitor import TreeInterpreter
+
+Node = Mapping[str, Any]
+
+STEPS = 100_000
+_CHARACTERS_A_STEP = 64
+_ELEMENTS_COMPARED_A_STEP = 8
+_SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE
+_ORDERING = {"max", "min", "sort"}
+
+
+class OutOfSteps(JMESPathError):
+    pass
+
+
+class NotApplicable(JMESPathError):
+    """Its text quotes no data."""
+
+
+class Budget:
+    """The steps that one or more evaluations may take between them."""
+
+    def __init__(self, steps: int = STEPS) -> None:
+        self.left = steps
+
+    def spend(self, steps: int) -> None:
+        self.left -= steps
+        if self.left < 0:
+            raise OutOfSteps("the filter took too many steps")
+
+
+def parse(expression: str) -> Node:
+    """Raises ValueError, with words that can follow the expression's name."""
+    try:
+        parsed: Node = jmespath.compile(expression).parsed
+    except ValueError as error:
+        column = getattr(error, "lex_position", getattr(error, "lexer_position", len(expression)))
+        raise ValueError(f"is not valid JMESPath: look near character {column + 1}") from None
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None
+    return parsed
+
+
+def nodes(root: Node) -> Iterator[tuple[Node, Node]]:
+    """Each node with its parent, in the order of the text."""
+    waiting: list[tuple[Node, Node]] = [(root, {})]
+    while waiting:
+        node, parent = waiting.pop()
+        yield node, parent
+        waiting += ((child, node) for child in reversed(node["children"]) if isinstance(child, dict))
+
+
+def call_fault(node: Node, signatures: Mapping[str, Any] = _SIGNATURES) -> str | None:
+    """What JMESPath itself would only notice once there is data."""
+    if node["type"] != "function_expression":
+        return None
+    name, given = node["value"], len(node["children"])
+    if name not in signatures:
+        return f"calls {name}(), which JMESPath does not have"
+    wanted = signatures[name]["signature"]
+    if given < len(wanted) or (given > len(wanted) and not wanted[-1].get("variadic")):
+        return f"gives {name}() {given} arguments, and it takes {len(wanted)}"
+    return None
+
+
+def cause_of(error: Exception) -> str:
+    """Why an evaluation failed. The error's own text may quote the data, at any length."""
+    if isinstance(error, OutOfSteps):
+        return f"it took more than {STEPS:,} steps"
+    if isinstance(error, NotApplicable):
+        return str(error)
+    if isinstance(error, JMESPathTypeError):
+        wanted = " or ".join(error.expected_types)
+        return f"{error.function_name}() takes {wanted}, and was given {_kind(error.current_value)}"
+    if isinstance(error, TypeError):
+        return "it compares or combines values of different types, such as text and a number"
+    if isinstance(error, RecursionError):
+        return "it is nested too deeply"
+    return "it uses a number that is out of range"
+
+
+class BoundedFunctions(Functions):
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+
+    def call_function(self, function_name: str, resolved_args: Any) -> Any:
+        first = resolved_args[0]
+        # A short list can refer to one long text many times, and writing it out would copy each.
+        if function_name == "to_string" and isinstance(first, list | dict):
+            raise NotApplicable("to_string() takes no list or object here")
+        searching = function_name == "contains" and isinstance(resolved_args[-1], list | dict)
+        if (searching or function_name in _ORDERING) and isinstance(first, list):
+            _spend_on_nested(self._budget, first)
+        if function_name == "join" and isinstance(first, str) and isinstance(texts := resolved_args[1], list):
+            length = sum(len(first) + len(text) for text in texts if isinstance(text, str))
+            self._budget.spend(length // _CHARACTERS_A_STEP)
+        return super().call_function(function_name, resolved_args)
+
+
+class Interpreter(TreeInterpreter):
+    """Whatever could take much time or memory in one go is paid for beforehand."""
+
+    def __init__(self, budget: Budget, functions: type[BoundedFunctions] = BoundedFunctions) -> None:
+        super().__init__(jmespath.Options(custom_functions=functions(budget)))
+        self._budget = budget
+
+    def visit(self, node: Any, *args: Any, **kwargs: Any) -> Any:
+        result = super().visit(node, *args, **kwargs)
+        # Whatever takes this result may go through all of it without visiting another node.
+        if isinstance(result, str):
+            self._budget.spend(1 + len(result) // _CHARACTERS_A_STEP)
+        else:
+            self._budget.spend(1 + len(result) if isinstance(result, list | dict) else 1)
+        return result
+
+    def visit_comparator(self, node: Any, value: Any) -> Any:
+        if node["value"] not in ("eq", "ne"):
+            return super().visit_comparator(node, value)
+        left, right = (self.visit(child, value) for child in node["children"])
+        if isinstance(left, list | dict) and type(left) is type(right) and len(left) == len(right):
+            _spend_on_nested(self._budget, left)
+        return self.COMPARATOR_FUNC[node["value"]](left, right)
+
+    def visit_flatten(self, node: Any, value: Any) -> Any:
+        base = self.visit(node["children"][0], value)
+        if not isinstance(base, list):
+            return None
+        if (length := sum(len(each) for each in base if isinstance(each, list))) > self._budget.left:
+            self._budget.spend(length)
+        return [element for each in base for element in (each if isinstance(each, list) else (each,))]
+
+
+def _spend_on_nested(budget: Budget, container: list[Any] | dict[str, Any]) -> None:
+    """A comparison goes all the way down, where a visit pays for the top level alone."""
+    waiting: list[Iterable[Any]] = [container.values() if isinstance(container, dict) else container]
+    while waiting:
+        for each in waiting.pop():
+            if isinstance(each, str):
+                budget.spend(len(each) // (_CHARACTERS_A_STEP * _ELEMENTS_COMPARED_A_STEP))
+            elif isinstance(each, list | dict):
+                budget.spend(1 + len(each) // _ELEMENTS_COMPARED_A_STEP)
+                waiting.append(each.values() if isinstance(each, dict) else each)
+
+
+def _kind(value: object) -> str:
+    kinds = {
+        bool: "a boolean",
+        str: "text",
+        int: "a number",
+        float: "a number",
+        list: "a list",
+        dict: "an object",
+    }
+    return next((name for kind, name in kinds.items() if isinstance(value, kind)), "null")

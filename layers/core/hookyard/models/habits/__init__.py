@@ -1,0 +1,1 @@
+"""Filters written with the habits of SQL, Python or JavaScript, and the JMESPath that was meant."""

@@ -1,0 +1,46 @@
+"""A filter cut into words, quotations and signs, whichever language they come from."""
+
+import re
+
+from hookyard.models.habits.terms import NUMBER, Meaning, NoGuess
+
+INVALID = "is not valid JMESPath"
+_TOKEN = re.compile(
+    r"""'(?:[^'\\]|\\.|'')*' | "(?:[^"\\]|\\.)*" | `(?:[^`\\]|\\.)*` | [‘’][^‘’]*[‘’] | [“”„][^“”]*[“”]
+    | [A-Za-z_]\w*(?:-[A-Za-z_]\w*)* | -?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?
+    | [=!]==? | [<>]= | =[<>] | <> | && | \|\| | \?\. | \[\? | \S""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+class Tokens(Meaning):
+    def __init__(self, expression: str) -> None:
+        super().__init__()
+        self._tokens: list[str] = _TOKEN.findall(expression)[::-1]
+
+    def _is_index(self) -> bool:
+        return self._peek() == "[" and bool(NUMBER.fullmatch(self._peek(1))) and self._peek(2) in ("]", ":")
+
+    def _starts_operand(self, ahead: int) -> bool:
+        return bool(re.match(r"[\w('\"`!]", self._peek(ahead)))
+
+    def _peek(self, ahead: int = 0) -> str:
+        return self._tokens[-1 - ahead] if ahead < len(self._tokens) else ""
+
+    def _next(self) -> str:
+        if not self._tokens:
+            raise NoGuess
+        return self._tokens.pop()
+
+    def _take(self, token: str) -> bool:
+        return self._peek().lower() == token and bool(self._next())
+
+    def _expect(self, token: str) -> None:
+        if not self._take(token):
+            raise NoGuess
+
+    def _foreign(self, token: str) -> bool:
+        """Takes a token that JMESPath does not have in this place."""
+        if taken := self._take(token):
+            self.note(INVALID)
+        return taken
