@@ -7,13 +7,14 @@ import time
 import zlib
 from datetime import UTC, datetime
 from email.utils import formatdate
+from urllib.parse import parse_qsl
 
 import pytest
 
 from hookyard.models.times import DAY, HOUR, MINUTE
 from tests.support.customer import ok, refused
 from tests.support.local_stack import wait_for
-from tests.support.receiver import Reply, drip_body, drip_headers, drop, endless, hang
+from tests.support.receiver import Reply, drip_body, drip_headers, drop, endless, hang, raw
 
 
 def first_attempt(stack, acme, target, **fields):
@@ -86,18 +87,19 @@ def test_retry_after_lengthens_a_wait_up_to_a_day(stack, acme, receiver, header,
     assert second.at - first.at == pytest.approx(wait, abs=4)
 
 
-def test_a_dripping_or_stalling_receiver_times_out_and_a_huge_reply_does_not(stack, acme, network):
+def test_a_stalling_receiver_times_out_and_a_huge_or_dripping_body_does_not(stack, acme, network):
     bomb = Reply(200, {"Content-Encoding": "gzip"}, gzip.compress(b"x" * 50_000_000, 1))
-    replies = [drip_headers(), drip_body(), hang(), None, endless(), bomb]
+    replies = [drip_headers(), hang(), None, drip_body(), endless(), bomb]
     for number, reply in enumerate(replies):
         receiver = network.receiver(f"r{number}.example.com")
         receiver.answer(reply) if reply else receiver.stall_tls()
-        acme.webhook(receiver, timeout=1 if number < 4 else 15, retry_schedule=[])
+        acme.webhook(receiver, timeout=1 if number < 3 else 15, retry_schedule=[])
     event_id = acme.publish()
     stack.settle()
 
     attempts = [acme.delivery({"id": number}, event_id)["attempts"][0] for number in range(1, 7)]
-    assert [attempt["error"][:16] for attempt in attempts[:4]] == ["no answer in 1 s"] * 4
+    assert [attempt["error"][:16] for attempt in attempts[:3]] == ["no answer in 1 s"] * 3
+    assert (attempts[3]["success"], attempts[3]["status_code"]) == (True, 200)
     assert [(attempt["success"], attempt["response"]) for attempt in attempts[4:]] == [(True, "x" * 1024)] * 2
 
 
@@ -132,7 +134,9 @@ def test_a_token_in_the_query_is_in_no_log_report_or_stored_error(stack, acme, r
     receiver.answer(reply)
     attempt = first_attempt(stack, acme, receiver.url("/hook?token=s3cr3t"), retry_schedule=[])
     assert attempt["error"]
-    stored = [zlib.decompress(item["data"]["B"]).decode() for item in stack.items() if "data" in item]
+    history = [item for item in stack.items() if "#D#" in item["pk"]["S"] or "#E#" in item["pk"]["S"]]
+    stored = [zlib.decompress(item["data"]["B"]).decode() for item in history if "data" in item]
+    assert attempt["error"] in "".join(stored)
     assert "s3cr3t" not in json.dumps([attempt, stack.logs, stack.queued("reports"), stored])
 
 
@@ -208,3 +212,54 @@ def test_once_attempts_time_out_the_rest_wait_without_using_an_attempt(stack, ac
     receiver.answer(200)
     stack.run_for(MINUTE)
     assert {request.headers["webhook-id"] for request in receiver.requests} >= set(ids)
+
+
+def test_a_200_with_no_length_on_an_open_connection_is_delivered_once(stack, acme, receiver):
+    receiver.answer(raw(b"HTTP/1.1 200 OK\r\n\r\nthanks", keep_open=True))
+    attempt = first_attempt(stack, acme, receiver)
+    stack.run_for(MINUTE)
+    assert (attempt["success"], attempt["response"], len(receiver.requests)) == (True, "thanks", 1)
+
+
+def test_every_request_says_what_it_accepts_unless_the_webhook_does(stack, acme, receiver):
+    webhook = acme.webhook(receiver)
+    acme.publish()
+    stack.settle()
+    ok(acme.post("/webhooks/1/test"))
+    acme.change(webhook, require_verification=True)
+    acme.change(webhook, headers={"accept": "text/plain"})
+    ok(acme.post("/webhooks/1/test"))
+    assert [r.headers.get_all("Accept") for r in receiver.requests] == [["*/*"]] * 3 + [["text/plain"]]
+
+
+def test_the_audience_goes_in_the_token_request_and_has_a_token_of_its_own(acme, network, receiver):
+    def issue(request):
+        form = dict(parse_qsl(request.body.decode()))
+        token = json.dumps({"access_token": form.get("audience", "none")}).encode()
+        # As Auth0's samples have it, with the secret in the form; and with no length, as some servers do.
+        return raw(b"HTTP/1.1 200 OK\r\n\r\n" + token, keep_open=True) if "client_secret" in form else 401
+
+    issuer = network.receiver("auth.example.com")
+    issuer.answer(issue)
+    client = {"token_url": issuer.url("/token"), "client_id": "a"}
+    webhook = acme.webhook(receiver, oauth2=client | {"client_secret": "b", "audience": " https://a/?x=1&y "})
+    assert webhook["oauth2"]["audience"] == "https://a/?x=1&y"
+    ok(acme.post("/webhooks/1/test"))
+    acme.change(webhook, oauth2=client)
+    ok(acme.post("/webhooks/1/test"))
+    assert [r.headers["Authorization"] for r in receiver.requests] == [
+        "Bearer https://a/?x=1&y",
+        "Bearer none",
+    ]
+    changed = acme.stack.api.patch(f"{acme.path}/webhooks/1", json={"oauth2": client | {"audience": "a\nb"}})
+    assert list(refused(changed)) == ["oauth2.audience"]
+
+
+def test_a_password_that_needs_escaping_is_refused_without_being_repeated(stack, acme, receiver):
+    url = receiver.url().replace("//", "//hooks:#s3cret@")
+    oauth2 = {"token_url": url, "client_id": "a", "client_secret": "b"}
+    answer = acme.post("/webhooks", {"url": url, "events": ["*"], "oauth2": oauth2})
+    assert ["%23" in message for message in refused(answer).values()] == [True, True]
+    assert "s3cret" not in answer.text + json.dumps(stack.logs)
+    assert first_attempt(stack, acme, url.replace("#", "%23"))["success"]
+    assert receiver.requests[0].headers["Authorization"] == "Basic aG9va3M6I3MzY3JldA=="

@@ -95,7 +95,7 @@ def test_bad_fields_are_refused_with_their_cause_and_nothing_is_stored(stack, ac
         ({"basic_auth": {"username": "a", "password": "b"}, "oauth2": oauth2}, "oauth2", "Authorization"),
         ({"oauth2": oauth2, "headers": {"authorization": "x"}}, "headers", "Authorization"),
         ({"oauth2": oauth2 | {"token_url": "http://example.com/"}}, "oauth2.token_url", "HTTPS"),
-        ({"oauth2": oauth2 | {"audience": "x"}}, "oauth2.audience", "not a known field"),
+        ({"oauth2": oauth2 | {"tenant": "x"}}, "oauth2.tenant", "not a known field"),
         ({"filter": "total >"}, "filter", "not valid JMESPath"),
         ({"health": "success"}, "health", "not a known field"),
     ]

@@ -13,8 +13,8 @@ _FAR_AHEAD = datetime(2099, 1, 1, tzinfo=UTC)
 
 
 class Network:
-    def __init__(self):
-        self._ca = trustme.CA()
+    def __init__(self, ca=None):
+        self._ca = ca or trustme.CA()
         self.ca_pem = self._ca.cert_pem.bytes().decode()
         self.lookups = []
         self._names = {}

@@ -136,6 +136,41 @@ def test_a_certificate_fault_is_named_and_no_request_arrives(rig, certificate, c
     assert receiver.requests == []
 
 
+def tls12(rig, ciphers=None, **settings):
+    context = rig.certificate(NAME)
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    if ciphers:
+        context.set_ciphers(ciphers)
+    for name, value in settings.items():
+        setattr(context, name, value)
+    return context
+
+
+def alert(number):
+    record = b"\x15\x03\x03\x00\x02\x02" + bytes([number])
+    return Misbehaviour(lambda sock, closing: sock.recv(4096) and sock.sendall(record))
+
+
+@pytest.mark.parametrize(
+    ("server", "cause"),
+    [
+        (lambda rig: tls12(rig, "ECDHE-ECDSA-AES128-SHA"), "no cipher suite"),
+        (lambda rig: tls12(rig, verify_mode=ssl.CERT_REQUIRED), "demands a client certificate"),
+        (alert(70), "TLS 1.2 or later"),
+        (alert(71), "no cipher suite"),
+        (alert(80), "internal error"),
+        (alert(112), "no certificate for this host name"),
+        (alert(120), "HTTP/1.1"),
+        (alert(50), "TLS negotiation failed: tlsv1 alert decode error"),
+        (drop(), "hung up during the TLS handshake"),
+    ],
+)
+def test_a_failed_handshake_says_what_the_two_sides_could_not_agree_on(rig, server, cause):
+    receiver = rig.receiver(tls=server(rig) if callable(server) else True)
+    receiver.on_connect(None if callable(server) else server)
+    assert cause in rig.send(receiver.url()).error
+
+
 def test_https_to_a_plain_port_says_so(rig):
     receiver = rig.receiver()
     receiver.on_connect(

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hookyard.sending.messages import Request
 from tests.support.receiver import (
     Misbehaviour,
     Reply,
@@ -121,11 +122,41 @@ def test_no_reply_is_a_failure_with_a_cause(rig, receiver, reply, cause):
     assert cause in outcome.error
 
 
-@pytest.mark.parametrize(
-    "reply",
-    [hang(), drip_headers(), drip_body(), repeat(CHUNKED, b"1\r\nx\r\n", 0.02)],
-    ids=["hang", "headers", "body", "chunks"],
-)
+UNFINISHED = {
+    "no length": (raw(OK + b"\r\nhi", keep_open=True), 200, b"hi"),
+    "no length and no body": (raw(OK + b"\r\n", keep_open=True), 200, b""),
+    "a length that is too long": (raw(OK + b"Content-Length: 9\r\n\r\nhi", keep_open=True), 200, b"hi"),
+    "no last chunk": (raw(CHUNKED + b"2\r\nhi\r\n", keep_open=True), 200, b"hi"),
+    "a dripping body": (drip_body(), 200, b""),
+    "dripping chunks": (repeat(CHUNKED, b"1\r\nx\r\n", 0.02), 200, b""),
+    "a refusal": (raw(b"HTTP/1.1 410 Gone\r\n\r\nhi", keep_open=True), 410, b"hi"),
+}
+
+
+@pytest.mark.parametrize("case", UNFINISHED)
+def test_the_status_decides_when_the_body_never_ends(rig, case, monkeypatch):
+    monkeypatch.setattr("hookyard.sending.reading.BODY_GRACE", 0.1)
+    (reply, status, start), receiver = UNFINISHED[case], rig.receiver(tls=False)
+    receiver.answer(200, reply, 202)
+    _, outcome, after = (rig.send(receiver.url(), timeout=60) for _ in range(3))
+    assert (outcome.status_code, outcome.error, outcome.timed_out) == (status, None, False)
+    assert outcome.body.startswith(start)
+    assert outcome.duration_ms < 60_000
+    assert (after.status_code, len(receiver.requests), receiver.connections) == (202, 3, 2)
+
+
+def test_a_body_that_is_needed_is_waited_for(rig, monkeypatch):
+    monkeypatch.setattr("hookyard.sending.reading.BODY_GRACE", 0.05)
+    receiver = rig.receiver(tls=False)
+    receiver.answer(drip_body(), raw(OK + b'\r\n{"a": 1}\n', keep_open=True))
+    dripped = rig.sender.send(Request(receiver.url(), {}, b"{}", 0.3, needs_body=True))
+    unframed = rig.sender.send(Request(receiver.url(), {}, b"{}", 60, needs_body=True))
+    assert dripped.error == "no answer in 0.3 s (while reading the reply's body)"
+    assert unframed.body == b'{"a": 1}\n'
+    assert unframed.duration_ms < 60_000
+
+
+@pytest.mark.parametrize("reply", [hang(), drip_headers()], ids=["hang", "headers"])
 def test_a_slow_reply_ends_at_the_deadline_and_is_not_sent_again(rig, receiver, reply):
     receiver.answer(200, reply)
     rig.send(receiver.url())

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.sending.urls import BadUrl, parse_url
+from hookyard.sending.urls import BadUrl, check_login, parse_url
 
 
 @pytest.mark.parametrize(
@@ -160,3 +160,43 @@ def test_any_text_is_refused_or_means_the_same_once_stored(rest):
             url.target,
             None,
         )
+
+
+@pytest.mark.parametrize(
+    "login",
+    [
+        "hooks:#s3cret",
+        "hooks:/s3cret",
+        "hooks:?s3cret",
+        "hooks:12#s3cret",
+        "hooks:12/s3/cret",
+        "hooks:pa#s3cret",
+        "hooks:p@ss#s3cret",
+        "hooks:p@s.s/s3cret",
+        "first.last:12?s3cret",
+        "me@corp.example:#s3cret",
+        "token/s3cret",
+        "to.ken#s3cret",
+    ],
+)
+def test_a_login_that_a_delimiter_cuts_short_is_refused_with_the_remedy(login):
+    with pytest.raises(BadUrl, match="%23, %2F and %3F") as refusal:
+        check_login(f"https://{login}@example.com/hook")
+    assert "cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://example.com/@team/hook",
+        "https://example.com/a@b.example",
+        "https://example.com:8443/users/a@b.example",
+        "https://u:p@example.com?to=a@b.example",
+        "http://localhost:9000/hook?to=a@b.example#top",
+        "https://[2001:db8::1]/a@b.example",
+        "https://me@corp:p@s%23@example.com/hook",
+    ],
+)
+def test_an_at_sign_elsewhere_is_no_login(url):
+    check_login(url)
+    assert parse_url(url).host in ("example.com", "localhost", "2001:db8::1")

@@ -37,7 +37,8 @@ class Settings:
     headers: Annotated[list[str] | None, _option("--header", "'NAME: VALUE'", "Repeatable.")] = None
     basic_auth: Annotated[str | None, _option("--basic-auth", "USER:PASSWORD", "HTTP Basic.")] = None
     oauth2: Annotated[
-        str | None, _option("--oauth2", "JSON|@FILE", "token_url, client_id, client_secret and any scope.")
+        str | None,
+        _option("--oauth2", "JSON|@FILE", "token_url, client_id, client_secret and any scope or audience."),
     ] = None
     require_verification: Annotated[
         bool | None,

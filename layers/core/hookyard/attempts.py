@@ -3,20 +3,53 @@
 import base64
 import json
 import re
+from contextlib import ExitStack
 
 from msgspec.structs import replace
 
 from hookyard import tenants
 from hookyard.models import limits
 from hookyard.models.deliveries import Attempt
+from hookyard.models.errors import TooMany
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
+from hookyard.proof import notes
 from hookyard.sending import signing
 from hookyard.sending.messages import ClientCredentials, Outcome, Request
+from hookyard.store import slots
 from hookyard.yard import Yard
+
+SLOTS = 2
+_SLOT_SECONDS = 30  # No call of the API or the portal lives longer.
+
+
+class Slot(ExitStack):
+    """A tenant's leave to keep the API or the portal waiting on a receiver, until the `with` block ends.
+
+    All tenants share those functions' concurrency, so each has only a few. It is taken when first needed.
+    """
+
+    def __init__(self, yard: Yard, tenant: Tenant) -> None:
+        super().__init__()
+        self._yard, self._tenant = yard, tenant
+        self._taken = False
+
+    def try_to_take(self) -> bool:
+        if not self._taken:
+            table, now = self._yard.table, self._yard.clock.now()
+            self._taken = self.enter_context(
+                slots.held(table, self._tenant.number, "send", count=SLOTS, now=now, seconds=_SLOT_SECONDS)
+            )
+        return self._taken
+
+    def take(self) -> None:
+        if not self.try_to_take():
+            raise TooMany(
+                f"{SLOTS} tests or ownership challenges are under way; try again when one has ended"
+            )
 
 
 def secrets_of(yard: Yard, webhook: Webhook) -> WebhookSecrets:
@@ -33,23 +66,29 @@ def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
     )
 
 
+def body_of(parties: Parties, event: Event) -> bytes:
+    """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
+    return profile_of(parties.webhook).body(parties, event)
+
+
 def make(
     yard: Yard, tenant: Tenant, webhook: Webhook, event: Event, timeout: float
 ) -> tuple[Attempt, Outcome]:
     """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form."""
-    profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), yard.clock.now()
-    body = profile.body(parties, event)
-    outcome = yard.sender.send(
-        signed(parties, event.id, body, profile.headers(parties, event, body), now, timeout)
-    )
+    profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), round(yard.clock.now(), 3)
+    body = body_of(parties, event)
+    request = signed(parties, event.id, body, profile.headers(parties, event, body), now, timeout)
+    outcome = yard.sender.send(request)
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
-        at=round(now, 3),
+        at=now,
         success=success,
         status_code=outcome.status_code,
         error=None if success else _error(webhook, outcome),
         duration_ms=outcome.duration_ms,
         response=_kept(_masked(outcome.body, parties)),
+        revision=webhook.version,
+        extra=notes.take(request, parties, event.id, now),
     )
     return attempt, outcome
 
@@ -62,6 +101,7 @@ def signed(
     headers = [
         ("Content-Type", "application/json"),
         ("User-Agent", "Hookyard"),
+        ("Accept", "*/*"),  # Some firewalls take a request without it for a bot's.
         *secrets.headers.items(),
         *extra.items(),
         *signing.signed_headers(keys, event_id, int(now), body).items(),
@@ -71,10 +111,10 @@ def signed(
     oauth2 = None
     if client := webhook.oauth2:
         oauth2 = ClientCredentials(
-            client.token_url, client.client_id, secrets.client_secret or "", client.scope
+            client.token_url, client.client_id, secrets.client_secret or "", client.scope, client.audience
         )
     last_of_each = {name.lower(): (name, value) for name, value in headers}
-    return Request(webhook.url, dict(last_of_each.values()), body, timeout, oauth2)
+    return Request(webhook.url, dict(last_of_each.values()), body, timeout, oauth2, tenant=webhook.tenant)
 
 
 def _error(webhook: Webhook, outcome: Outcome) -> str | None:

@@ -12,6 +12,8 @@ from hookyard.models.errors import Conflict
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
+from hookyard.profiles.profile import Parties
+from hookyard.sending.messages import Outcome
 from hookyard.sending.urls import parse_url
 from hookyard.telemetry import logger
 from hookyard.yard import Yard
@@ -47,12 +49,16 @@ def verify(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         )
     if webhook.ownership.status == "not_required":
         raise Conflict("the webhook does not require verification; set require_verification first")
-    return challenge(yard, tenant, webhook)
+    with attempts.Slot(yard, tenant) as slot:
+        slot.take()
+        return challenge(yard, tenant, webhook)
 
 
 def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
-    """Returns the webhook with the result in its ownership."""
-    error = _ask(yard, tenant, webhook)
+    """Returns the webhook with the result in its ownership. The caller holds a Slot."""
+    code, parties = str(uuid.uuid4()), attempts.parties_to(yard, tenant, webhook)
+    outcome = _ask(yard, parties, code)
+    error = _fault(parties, code, outcome)
 
     def record(current: Webhook) -> Webhook:
         ownership = current.ownership
@@ -60,12 +66,14 @@ def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
             return current
         if error is None:
             return replace(current, ownership=Ownership("verified"))
+        if outcome.ours:
+            return replace(current, ownership=replace(ownership, error=f"{error}; verify again"))
         failures = ownership.failures + 1
         status = "blocked" if failures >= MAX_FAILURES else "pending"
         return replace(current, ownership=replace(ownership, status=status, failures=failures, error=error))
 
     saved = webhook_changes.amend(yard, tenant, webhook.id, record)
-    if error and saved.url == webhook.url:
+    if error and not outcome.ours and saved.url == webhook.url:
         _tell(yard, tenant, saved, error)
     return saved
 
@@ -80,14 +88,15 @@ def unblock(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
     return webhook_changes.amend(yard, tenant, webhook_id, lift)
 
 
-def _ask(yard: Yard, tenant: Tenant, webhook: Webhook) -> str | None:
-    """Why the receiver failed, or None."""
-    code, parties = str(uuid.uuid4()), attempts.parties_to(yard, tenant, webhook)
+def _ask(yard: Yard, parties: Parties, code: str) -> Outcome:
     body = msgspec.json.encode({"challenge_code": code})
     request = attempts.signed(parties, f"challenge_{uuid.uuid4().hex}", body, {}, yard.clock.now(), _TIMEOUT)
-    outcome = yard.sender.send(
-        redirected(request, url=parse_url(webhook.url).with_query("challenge_code", code))
-    )
+    url = parse_url(parties.webhook.url).with_query("challenge_code", code)
+    return yard.sender.send(redirected(request, url=url, needs_body=True))
+
+
+def _fault(parties: Parties, code: str, outcome: Outcome) -> str | None:
+    """Why the receiver failed, or None."""
     if outcome.status_code != 200:
         return outcome.error or f"the receiver answered {outcome.status_code}, not 200"
     try:
@@ -98,7 +107,7 @@ def _ask(yard: Yard, tenant: Tenant, webhook: Webhook) -> str | None:
         return "the answer does not repeat the challenge_code"
     return (
         None
-        if profile_of(webhook).proves(parties, code, answer.challenge_response)
+        if profile_of(parties.webhook).proves(parties, code, answer.challenge_response)
         else "the challenge_response is wrong"
     )
 

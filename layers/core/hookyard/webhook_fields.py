@@ -18,7 +18,7 @@ from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Http, Profile
 from hookyard.sending import signing
 from hookyard.sending.targets import within
-from hookyard.sending.urls import BadUrl, Url, parse_url
+from hookyard.sending.urls import BadUrl, Url, check_login, parse_url
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _RESERVED_HEADERS = re.compile(
@@ -38,6 +38,7 @@ class OAuth2Fields(TypedDict):
     client_id: str
     client_secret: NotRequired[str | None]
     scope: NotRequired[str | None]
+    audience: NotRequired[str | None]
 
 
 class WebhookFields(TypedDict, total=False):
@@ -124,7 +125,8 @@ class _Draft:
         self.set(url=url.text)
 
     def events(self, given: Sequence[str]) -> None:
-        patterns = tuple(dict.fromkeys(check_pattern(pattern.strip()) for pattern in given))
+        given = self.profile.patterns([pattern.strip() for pattern in given])
+        patterns = tuple(dict.fromkeys(map(check_pattern, given)))
         if not patterns:
             raise invalid("events", "must name at least one event type, or * for all", "empty")
         if len(patterns) > limits.TYPES_PER_WEBHOOK:
@@ -178,7 +180,9 @@ class _Draft:
         self.set(rate_limit=rate)
 
     def filter(self, text: str | None) -> None:
-        self.set(filter=check_filter(text.strip()) if text and text.strip() else None)
+        # A form sends every field again, and a stored filter may be older than some of the checks.
+        if (text := (text or "").strip() or None) != self.webhook.filter:
+            self.set(filter=text and check_filter(text))
 
     def headers(self, given: Mapping[str, str | None] | None) -> None:
         if given and len(given) > limits.HEADERS:
@@ -225,7 +229,10 @@ class _Draft:
         kept = self.secrets.client_secret if same_server else None
         secret = _credential(given.get("client_secret") or kept, "oauth2.client_secret")
         scope = check_line(given.get("scope") or "", "oauth2.scope", limits.CREDENTIAL_LENGTH).strip()
-        self.set(oauth2=OAuth2Client(url.text, client_id, scope or None))
+        audience = check_line(
+            given.get("audience") or "", "oauth2.audience", limits.CREDENTIAL_LENGTH
+        ).strip()
+        self.set(oauth2=OAuth2Client(url.text, client_id, scope or None, audience or None))
         self.keep_secret(client_secret=secret)
 
     def signing_kind(self, kind: Signing) -> None:
@@ -253,6 +260,8 @@ class _Draft:
 
     def _target(self, text: str, field: str, known_good: str | None) -> Url:
         try:
+            if text != known_good:
+                check_login(text)
             url = parse_url(text)
         except BadUrl as fault:
             raise invalid(field, str(fault), fault.code) from None

@@ -5,10 +5,10 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard import attempts, catalog, ownership, webhook_changes, webhook_fields
+from hookyard import attempts, catalog, keys, ownership, webhook_changes, webhook_fields
 from hookyard.models import limits
 from hookyard.models.deliveries import Attempt
-from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import Event, check_type
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, micros
@@ -47,26 +47,34 @@ def of_tenant(yard: Yard, tenant: Tenant, profile: str | None = None) -> list[We
 
 
 def create(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
-    blank, secrets = _blank(yard, caller, tenant)
-    webhook, secrets = webhook_fields.apply(
-        blank, secrets, {"url": "", "events": (), **fields}, _policy(yard)
-    )
-    webhook = ownership.after_change(None, attempts.sealing(yard, webhook, secrets))
-    webhook = webhook_changes.add(yard, tenant, webhook)
-    return ownership.challenge(yard, tenant, webhook) if webhook.ownership.status == "pending" else webhook
+    blank, secrets = _blank(yard, tenant)
+    with attempts.Slot(yard, tenant) as slot:
+        webhook, secrets = webhook_fields.apply(
+            blank, secrets, {"url": "", "events": (), **fields}, _policy(yard, tenant, slot)
+        )
+        webhook = ownership.after_change(None, attempts.sealing(yard, webhook, secrets))
+        if must_prove := webhook.ownership.status == "pending":
+            slot.take()  # Before the write, so that a refusal leaves nothing behind.
+        created_by, owner_email = keys.creator(yard, caller, tenant)
+        webhook = webhook_changes.add(
+            yard, tenant, replace(webhook, created_by=created_by, owner_email=owner_email)
+        )
+        return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
 
 
 def errors_in(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> tuple[FieldError, ...]:
     """For a caller that has errors of its own, and wants to show them all at once. Stores nothing."""
     try:
-        webhook_fields.apply(*_blank(yard, caller, tenant), fields, _policy(yard))
+        with attempts.Slot(yard, tenant) as slot:
+            webhook_fields.apply(*_blank(yard, tenant), fields, _policy(yard, tenant, slot))
     except Invalid as refusal:
         return refusal.errors
     return ()
 
 
 def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: WebhookFields) -> Webhook:
-    policy = _policy(yard)
+    slot = attempts.Slot(yard, tenant)
+    policy = _policy(yard, tenant, slot)
     must_prove = False
 
     def change(before: Webhook) -> Webhook:
@@ -75,10 +83,13 @@ def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: WebhookFields) -
         after = ownership.after_change(before, attempts.sealing(yard, after, secrets))
         asked_anew = after.ownership != before.ownership or after.url != before.url
         must_prove = asked_anew and after.ownership.status == "pending"
+        if must_prove:
+            slot.take()
         return replace(after, health=_health_after_update(before, after), updated_at=yard.clock.now())
 
-    webhook = webhook_changes.amend(yard, tenant, webhook_id, change)
-    return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
+    with slot:
+        webhook = webhook_changes.amend(yard, tenant, webhook_id, change)
+        return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
 
 
 def secret(yard: Yard, webhook: Webhook) -> str:
@@ -93,7 +104,7 @@ def rotate_secret(yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: in
     def change(before: Webhook) -> Webhook:
         now, secrets = yard.clock.now(), attempts.secrets_of(yard, before)
         end = now + grace_seconds
-        retiring = tuple(replace(keys, until=min(keys.until or end, end)) for keys in secrets.signing_at(now))
+        retiring = tuple(replace(old, until=min(old.until or end, end)) for old in secrets.signing_at(now))
         private_key = signing.new_private_key() if before.signing == "ed25519" else None
         current = SigningKeys(signing.new_secret(), private_key)
         after = replace(before, public_key=private_key and signing.public_key(private_key), updated_at=now)
@@ -119,9 +130,15 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
         number=counters.take(yard.table, counters.event_numbers(tenant.number))[0] if numbered else None,
     )
     try:
-        attempt, _ = attempts.make(yard, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT))
+        with attempts.Slot(yard, tenant) as slot:
+            slot.take()
+            attempt, outcome = attempts.make(
+                yard, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT)
+            )
     except Unsendable as reason:
         raise invalid("type", str(reason)) from None
+    if outcome.ours:
+        raise Unavailable(f"the test was not sent: {outcome.error}; try again")
     if attempt.success:
         healthy = Health("success")
         webhook_changes.amend(
@@ -133,7 +150,7 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
     return attempt
 
 
-def _blank(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[Webhook, WebhookSecrets]:
+def _blank(yard: Yard, tenant: Tenant) -> tuple[Webhook, WebhookSecrets]:
     now = yard.clock.now()
     webhook = Webhook(
         tenant=tenant.number,
@@ -143,20 +160,18 @@ def _blank(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[Webhook, Webhook
         events=(),
         profile="standard",
         sealed="",
-        created_by=caller.key.user_id,
-        # An operator's address is not the customer's to see, nor the one to write to.
-        owner_email=caller.key.email if caller.key.tenant == tenant.number else None,
+        created_by=0,
         created_at=now,
         updated_at=now,
     )
     return webhook, WebhookSecrets(SigningKeys(signing.new_secret()))
 
 
-def _policy(yard: Yard) -> Policy:
+def _policy(yard: Yard, tenant: Tenant, slot: attempts.Slot) -> Policy:
     """Its answers are kept for the request, so a write that must be tried again looks nothing up twice."""
     return Policy(
         allow_http=yard.settings.allow_http,
-        vet=cache(lambda url: yard.sender.vet(url)),
+        vet=cache(lambda url: yard.sender.vet(url, tenant.number, slot.try_to_take)),
         catalog=cache(lambda: [entry.name for entry in catalog.entries(yard)]),
     )
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, WithJsonSchema, field_validator
 
+from hookyard.models.filters import warning_for
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import HealthStatus, Signing, State, Verification, Webhook
 from hookyard.profiles import PROFILES
@@ -32,6 +33,7 @@ class OAuth2(Input):
     client_id: str
     client_secret: str | None = Field(None, description="Never read back. Left out, the stored one stays.")
     scope: str | None = None
+    audience: str | None = Field(None, description="For token servers that need one, such as Auth0.")
 
 
 class WebhookChange(Input):
@@ -77,6 +79,7 @@ class OAuth2View(View):
     token_url: str
     client_id: str
     scope: str | None
+    audience: str | None = Field(None, exclude_if=lambda audience: audience is None)
 
 
 class WebhookView(View):
@@ -101,6 +104,7 @@ class WebhookView(View):
     signing: Signing
     public_key: str | None = Field(description="With `ed25519`: `whpk_` and the base64 of the key.")
     filter: str | None
+    filter_warning: str | None = Field(description="Why the filter probably does not mean what it seems to.")
     rate_limit: Number | None
     created_by: int = Field(description="The `user_id` of the key that made it.", examples=[1])
     created_at: Time
@@ -136,11 +140,17 @@ def webhook_view(webhook: Webhook) -> WebhookView:
         headers=dict.fromkeys(webhook.header_names),
         basic_auth=basic and BasicAuthView(username=basic.username),
         oauth2=client
-        and OAuth2View(token_url=client.token_url, client_id=client.client_id, scope=client.scope),
+        and OAuth2View(
+            token_url=client.token_url,
+            client_id=client.client_id,
+            scope=client.scope,
+            audience=client.audience,
+        ),
         has_shared_secret=webhook.has_shared_secret,
         signing=webhook.signing,
         public_key=webhook.public_key,
         filter=webhook.filter,
+        filter_warning=webhook.filter and warning_for(webhook.filter),
         rate_limit=webhook.rate_limit,
         created_by=webhook.created_by,
         created_at=rfc3339(webhook.created_at),

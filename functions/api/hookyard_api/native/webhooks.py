@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from hookyard import ownership, webhooks
+from hookyard import audit, ownership, webhooks
 from hookyard.models.events import matches
 from hookyard.models.pages import ascending, position_of
 from hookyard.models.webhooks import State
@@ -93,7 +93,9 @@ def delete_webhook(call: Call) -> None:
 @endpoint("GET", WEBHOOK + "/secret", ADMINS)
 def get_secret(call: Call) -> Secret:
     """Read the signing secret."""
-    return Secret(secret=webhooks.secret(call.yard, webhook_of(call)))
+    webhook = webhook_of(call)
+    audit.note(call.yard, call.tenant, "secret.revealed", webhook_id=webhook.id)
+    return Secret(secret=webhooks.secret(call.yard, webhook))
 
 
 @endpoint("POST", WEBHOOK + "/rotate-secret", ADMINS)

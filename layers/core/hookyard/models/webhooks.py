@@ -55,6 +55,7 @@ class OAuth2Client(Struct, frozen=True, omit_defaults=True):
     token_url: str
     client_id: str
     scope: str | None = None
+    audience: str | None = None
 
 
 class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -34,7 +34,14 @@ class PinnedAdapter(BaseAdapter):
         self._idle = IdleConnections()
 
     def send(
-        self, request: PreparedRequest, stream: bool = False, timeout: Any = None, *_: Any, **__: Any
+        self,
+        request: PreparedRequest,
+        stream: bool = False,
+        timeout: Any = None,
+        *_: Any,
+        needs_body: bool = False,
+        tenant: int | None = None,
+        **__: Any,
     ) -> Response:
         """`timeout` is the total in seconds. Raises SendError or OSError."""
         deadline = Deadline(timeout)
@@ -44,18 +51,19 @@ class PinnedAdapter(BaseAdapter):
         except BadUrl as error:
             raise SendError(str(error)) from None
         message = _serialized(request, url)
-        addresses = self._resolver.vetted_addresses(url.host, deadline)
+        addresses = self._resolver.vetted_addresses(url.host, deadline, tenant)
         if kept := self._idle.take(url, addresses):
             # The receiver may be closing it at this very moment, silently or with a 408. That is
             # no verdict on the request, so it goes again on a new connection.
             try:
-                response = self._exchange(url, *kept, message, deadline, reused=True)
+                response = self._exchange(url, *kept, message, deadline, needs_body, reused=True)
                 if response.status_code != 408:
                     return response
             except (OSError, SendError):
                 if deadline.passed():
                     raise
-        return self._exchange(url, *self._dialler.dial(url, addresses, deadline), message, deadline)
+        dialled = self._dialler.dial(url, addresses, deadline)
+        return self._exchange(url, *dialled, message, deadline, needs_body)
 
     def close(self) -> None:
         self._idle.close()
@@ -67,6 +75,7 @@ class PinnedAdapter(BaseAdapter):
         address: str,
         message: bytes,
         deadline: Deadline,
+        needs_body: bool,
         reused: bool = False,
     ) -> Response:
         reusable = False
@@ -77,7 +86,7 @@ class PinnedAdapter(BaseAdapter):
             exchange.upload(message)
             stream: io.BufferedReader = io.BufferedReader(exchange)
             head = read_head(stream)
-            body, finished = read_body(stream, head)
+            body, finished = read_body(stream, head, exchange.hurry, needs_body)
             reusable = finished and exchange.intact and head.status != 408
         finally:
             if reusable:

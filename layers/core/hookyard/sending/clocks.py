@@ -17,6 +17,10 @@ class Deadline:
             raise TimeoutError
         return left
 
+    def within(self, seconds: float) -> "Deadline":
+        """This one, or that many seconds from now if that is sooner."""
+        return Deadline(min(seconds, self._end - time.monotonic()))
+
 
 class Age:
     """Counts by both clocks: the monotonic one may stand still while Lambda freezes the process."""

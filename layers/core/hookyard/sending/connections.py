@@ -44,6 +44,9 @@ class Exchange(io.RawIOBase):
                     self._early += _already_arrived(self._sock) or b""
                 self.intact = stalled and not _FINAL_STATUS.search(self._early)
 
+    def hurry(self, seconds: float) -> None:
+        self._deadline = self._deadline.within(seconds)
+
     def readable(self) -> bool:
         return True
 

@@ -10,7 +10,7 @@ import threading
 import certifi
 from urllib3.util.ssl_match_hostname import match_hostname
 
-from hookyard.sending.causes import SendError, during
+from hookyard.sending.causes import SendError, during, in_handshake, is_shortage
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.urls import Url
 
@@ -45,18 +45,20 @@ class Dialler:
                 untried.remove(address)
                 if isinstance(error, TimeoutError):
                     break
-        raise errors[0]
+        # An address that could not even be tried might have answered.
+        raise next(filter(is_shortage, errors), errors[0])
 
     def _secure(self, sock: socket.socket, host: str, deadline: Deadline) -> ssl.SSLSocket:
         context = self._shared_context()
         # Python counts a socket's timeout over the whole handshake, not for each read.
         sock.settimeout(deadline.remaining())
-        secured = context.wrap_socket(sock, server_hostname=host)
+        secured = context.wrap_socket(sock, server_hostname=host, do_handshake_on_connect=False)
         try:
+            secured.do_handshake()
             match_hostname(secured.getpeercert(), host)  # type: ignore[arg-type]
-        except OSError:
-            secured.close()
-            raise
+        except OSError as error:
+            with secured:
+                raise in_handshake(error, cipher_agreed=secured.cipher() is not None) from None
         except ValueError:
             secured.close()
             raise SendError(f"certificate is for another host name than {host}") from None

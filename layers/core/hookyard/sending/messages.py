@@ -10,6 +10,7 @@ class ClientCredentials:
     client_id: str
     client_secret: str = field(repr=False)
     scope: str | None = None
+    audience: str | None = None
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Request:
     body: bytes = field(repr=False)
     timeout: float
     oauth2: ClientCredentials | None = None
+    needs_body: bool = False
+    """Otherwise the status decides, and the reply's body gets only a moment to arrive."""
+    tenant: int | None = None
+    """Whose share of the look-ups it uses."""
 
 
 @dataclass(frozen=True)

@@ -56,8 +56,12 @@ class Tokens:
         user_agent: str | None,
         deadline: Deadline,
         rejected: Token | None,
+        post: Post | None = None,
     ) -> tuple[Token, bool]:
-        """A token other than the rejected one, and whether it came from the cache."""
+        """A token other than the rejected one, and whether it came from the cache.
+
+        `post` takes the place of the usual one for this token.
+        """
         client = self._client(credentials)
         known_failure = client.failure
         if not client.lock.acquire(timeout=deadline.remaining()):
@@ -67,12 +71,12 @@ class Tokens:
                 return client.token, True
             if client.failure and client.failure is not known_failure:
                 # The fetch that this thread waited for has just failed; so would its own.
-                raise SendError(client.failure.cause)
+                raise SendError(client.failure.cause, ours=client.failure.ours)
             client.token = None
             try:
-                client.token = self._fetch(client, credentials, user_agent, deadline)
+                client.token = self._fetch(client, credentials, user_agent, deadline, post or self._post)
             except SendError as failure:
-                client.failure = SendError(failure.cause)
+                client.failure = SendError(failure.cause, ours=failure.ours)
                 raise
             return client.token, False
         finally:
@@ -87,18 +91,24 @@ class Tokens:
             return client
 
     def _fetch(
-        self, client: _Client, credentials: ClientCredentials, user_agent: str | None, deadline: Deadline
+        self,
+        client: _Client,
+        credentials: ClientCredentials,
+        user_agent: str | None,
+        deadline: Deadline,
+        post: Post,
     ) -> Token:
         for in_form in (client.secret_in_form, not client.secret_in_form):
             headers, body = _token_request(credentials, user_agent, secret_in_form=in_form)
-            response = self._post(credentials.token_url, headers, body, deadline)
+            response = post(credentials.token_url, headers, body, deadline)
             if 200 <= response.status_code < 300:
                 client.secret_in_form = in_form
                 return _token(response.content)
             if response.status_code not in _CLIENT_REFUSED:
                 raise SendError(f"the token server answered {response.status_code}")
         raise SendError(
-            f"the token server answered {response.status_code}; check the client id, secret and scope"
+            f"the token server answered {response.status_code}; "
+            "check the client id, secret and scope, and any audience"
         )
 
 
@@ -111,6 +121,8 @@ def _token_request(
         headers["User-Agent"] = user_agent
     if credentials.scope:
         form["scope"] = credentials.scope
+    if credentials.audience:
+        form["audience"] = credentials.audience
     try:
         if secret_in_form:
             form |= {"client_id": credentials.client_id, "client_secret": credentials.client_secret}
@@ -120,7 +132,7 @@ def _token_request(
             )
         return headers, urlencode(form).encode()
     except UnicodeError:
-        raise SendError("the client id, secret or scope is not valid Unicode") from None
+        raise SendError("the client id, secret, scope or audience is not valid Unicode") from None
 
 
 def _token(body: bytes) -> Token:

@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from http.client import HTTPException, HTTPResponse
@@ -11,6 +12,8 @@ from hookyard.sending.causes import SendError, during
 
 MAX_HEAD_BYTES = 64 * 1024
 MAX_BODY_BYTES = 64 * 1024
+BODY_GRACE = 0.5
+"""Seconds that a body gets once the answer is known without the rest of it."""
 
 _STATUS_LINE = re.compile(rb"HTTP/1\.(\d) +([1-9]\d\d)(?:\s.*)?", re.DOTALL)
 _WANTED = {"connection", "content-encoding", "content-length", "location", "retry-after", "transfer-encoding"}
@@ -50,8 +53,16 @@ def read_head(stream: io.BufferedReader) -> Head:
     raise SendError("connection closed without an answer" if room > 0 else "the reply has no final status")
 
 
-def read_body(stream: io.BufferedReader, head: Head) -> tuple[bytes, bool]:
-    """The start of the body, and whether the connection is ready for another request."""
+def read_body(
+    stream: io.BufferedReader,
+    head: Head,
+    hurry: Callable[[float], None] = lambda seconds: None,
+    needed: bool = True,
+) -> tuple[bytes, bool]:
+    """The start of the body, and whether the connection is ready for another request.
+
+    `hurry` brings the stream's deadline forward. Missing it is an error only for a body that is `needed`.
+    """
     if not head.complete or head.status == 101:
         return b"", False
     length = head.headers.get("content-length")
@@ -62,7 +73,7 @@ def read_body(stream: io.BufferedReader, head: Head) -> tuple[bytes, bool]:
         return b"", False
     body = _Body(stream, chunked=chunked, length=None if chunked or length is None else int(length))
     with body, during("reading the reply's body"):
-        data, finished = body.read_start()
+        data, finished = body.read_start(hurry, needed and 200 <= head.status < 300)
     return _decompressed(data, head), finished and head.persistent and (chunked or length is not None)
 
 
@@ -77,13 +88,21 @@ class _Body(HTTPResponse):
     def makefile(self, _mode: str) -> io.BufferedReader:
         return self._stream
 
-    def read_start(self) -> tuple[bytes, bool]:
+    def read_start(self, hurry: Callable[[float], None], needed: bool) -> tuple[bytes, bool]:
         data = bytearray()
+        if not needed:
+            hurry(BODY_GRACE)
         try:
             while len(data) < MAX_BODY_BYTES and (piece := self.read1(MAX_BODY_BYTES - len(data))):
                 data += piece
+                # The bodies that are needed are JSON objects. With no length, only their look tells the end.
+                if needed and self.length is None and piece.rstrip().endswith(b"}"):
+                    needed = False
+                    hurry(BODY_GRACE)
         except TimeoutError:
-            raise
+            if needed:
+                raise
+            return bytes(data), False
         except (OSError, HTTPException, ValueError):
             # The receiver has given its verdict; the body is only an aid to debugging.
             return bytes(data), False

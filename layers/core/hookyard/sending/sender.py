@@ -1,7 +1,9 @@
 """Send one request to a receiver. Whatever the receiver does, the result is a value."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 
 from requests import PreparedRequest, Response
 from requests.structures import CaseInsensitiveDict
@@ -17,6 +19,7 @@ from hookyard.sending.targets import TargetRules
 from hookyard.sending.urls import Url
 
 VET_TIMEOUT = 2.0
+_USUAL_LOOKUP = 0.25
 
 
 class Sender:
@@ -32,14 +35,16 @@ class Sender:
     def send(self, request: Request) -> Outcome:
         started = time.monotonic()
         deadline = Deadline(request.timeout)
+        post = partial(self._post, needs_body=request.needs_body, tenant=request.tenant)
         try:
             if request.oauth2:
-                response = self._post_with_token(request, request.oauth2, deadline)
+                response = self._post_with_token(post, request, request.oauth2, deadline)
             else:
-                response = self._post(request.url, request.headers, request.body, deadline)
+                response = post(request.url, request.headers, request.body, deadline)
         except (OSError, SendError) as error:
             failure = explain(error, request.timeout)
-            return Outcome(None, failure.cause, _milliseconds_since(started), timed_out=failure.timed_out)
+            took = _milliseconds_since(started)
+            return Outcome(None, failure.cause, took, timed_out=failure.timed_out, ours=failure.ours)
         return Outcome(
             status_code=response.status_code,
             error=None,
@@ -49,13 +54,23 @@ class Sender:
             location=response.headers.get("location"),
         )
 
-    def vet(self, url: Url) -> str | None:
-        """Why a webhook may not be saved with this URL, if so. Each send checks again."""
+    def vet(
+        self, url: Url, tenant: int | None = None, may_wait: Callable[[], bool] = lambda: True
+    ) -> str | None:
+        """Why a webhook may not be saved with this URL, if so. Each send checks again.
+
+        A look-up that takes unusually long is only waited for if `may_wait` says so.
+        """
+        deadline = Deadline(VET_TIMEOUT)
         try:
-            self._resolver.vetted_addresses(url.host, Deadline(VET_TIMEOUT))
+            with suppress(TimeoutError):
+                self._resolver.vetted_addresses(url.host, deadline.within(_USUAL_LOOKUP), tenant)
+                return None
+            if may_wait():
+                self._resolver.vetted_addresses(url.host, deadline, tenant)
         except Refused as refusal:
             return refusal.cause
-        except (TimeoutError, SendError):
+        except (OSError, SendError):
             pass  # People register a URL before they publish its name.
         return None
 
@@ -63,27 +78,39 @@ class Sender:
         self._adapter.close()
         self._resolver.close()
 
-    def _post(self, url: str, headers: Mapping[str, str], body: bytes, deadline: Deadline) -> Response:
+    def _post(
+        self,
+        url: str,
+        headers: Mapping[str, str],
+        body: bytes,
+        deadline: Deadline,
+        *,
+        needs_body: bool = True,
+        tenant: int | None = None,
+    ) -> Response:
         # No Session and no `prepare`: they bring cookies, proxies, .netrc, redirects and a rewritten URL.
         prepared = PreparedRequest()
         prepared.method, prepared.url, prepared.body = "POST", url, body
         prepared.headers = CaseInsensitiveDict(headers)
-        return self._adapter.send(prepared, timeout=deadline.remaining())
+        return self._adapter.send(
+            prepared, timeout=deadline.remaining(), needs_body=needs_body, tenant=tenant
+        )
 
     def _post_with_token(
-        self, request: Request, credentials: ClientCredentials, deadline: Deadline
+        self, post: partial[Response], request: Request, credentials: ClientCredentials, deadline: Deadline
     ) -> Response:
         headers = CaseInsensitiveDict(request.headers)
         rejected: Token | None = None
+        user_agent, ask = headers.get("user-agent"), partial(post, needs_body=True)
         while True:
             try:
-                token, cached = self._tokens.get(credentials, headers.get("user-agent"), deadline, rejected)
+                token, cached = self._tokens.get(credentials, user_agent, deadline, rejected, ask)
             except (OSError, SendError) as error:
                 failure = explain(error, request.timeout)
                 cause = f"OAuth2 token request failed: {failure.cause}"
-                raise SendError(cause, timed_out=failure.timed_out) from None
+                raise SendError(cause, timed_out=failure.timed_out, ours=failure.ours) from None
             headers["Authorization"] = f"Bearer {token.value}"
-            response = self._post(request.url, headers, request.body, deadline)
+            response = post(request.url, headers, request.body, deadline)
             if response.status_code != 401 or not cached or rejected:
                 return response
             rejected = token

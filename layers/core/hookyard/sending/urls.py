@@ -20,6 +20,8 @@ _LABEL = re.compile(r"[a-z0-9_-]{1,63}")
 _NUMBER = re.compile(r"[0-9]+|0x[0-9a-f]*")
 # Square brackets stay: every browser sends `ids[]=1` as it is.
 _ILLEGAL_IN_TARGET = re.compile(r"[^A-Za-z0-9\-._~!$&'()*+,;=:@/?\[\]%]|%(?![0-9A-Fa-f]{2})")
+_AT_HOST = re.compile(r"@[\w\[]")
+_REST_OF_A_LOGIN = re.compile(r"[/?][^/=]*@[\w-]+\.[\w-]")
 
 Fault = Literal["blank", "malformed", "scheme", "too_long"]
 
@@ -88,6 +90,34 @@ def parse_url(text: str, *, max_length: int = MAX_URL_LENGTH) -> Url:
         username=username,
         password=password,
     )
+
+
+def check_login(text: str) -> None:
+    """Refuses a URL in which a #, / or ? seems to have cut the user or password short.
+
+    The rest of the password would be stored and shown as a path. Stored URLs are not held to this.
+    """
+    parts = _PARTS.fullmatch(text.strip(_PADDING)[:MAX_URL_LENGTH])
+    if not parts or not _AT_HOST.search(parts[3] + parts[4]):
+        return
+    _, authority, target, fragment = parts.groups()
+    try:
+        host, _ = _host_and_port(authority.rpartition("@")[2])
+    except BadUrl:
+        host = ""
+    like_a_host = host == "localhost" or "." in host or ":" in host
+    has_colon = ":" in authority.rpartition("]")[2]
+    if (
+        not like_a_host
+        or authority.endswith(":")
+        or "@" in fragment
+        or (has_colon and _REST_OF_A_LOGIN.match(target))
+    ):
+        raise BadUrl(
+            "malformed",
+            "the URL seems to have a #, / or ? in its user or password; write them as %23, %2F and %3F. "
+            "If the @ belongs to the path or query, write it as %40",
+        )
 
 
 def host_of(webhook_url: str) -> str:
