@@ -5,13 +5,17 @@ queues, bus and secrets skip that, once boto3 has checked their parameters, and 
 modules. Every other call goes to moto as usual.
 """
 
+import os
 import threading
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import boto3
-import moto
 from botocore import xform_name
 from botocore.validate import validate_parameters
+from moto.core.base_backend import BackendDict
+from moto.core.model_instances import reset_model_data
+from moto.core.models import botocore_stubber
 from moto.ses import ses_backends
 
 from hookyard.aws.clients import Clients
@@ -21,6 +25,7 @@ from tests.support.aws.queues import Queues
 from tests.support.aws.secrets import Secrets
 from tests.support.aws.table import Table
 
+_CREDENTIALS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
 _clients = Clients(boto3.Session("test", "test", region_name=REGION), check_requests=True)
 
 
@@ -62,5 +67,10 @@ class Aws:
 
 @contextmanager
 def mocked(table_properties):
-    with moto.mock_aws(config={"core": {"reset_boto3_session": False}}):
-        yield Aws(table_properties)
+    """What `moto.mock_aws` does for boto3. Its mock of requests is left out, as that is slow to set up."""
+    with patch.dict(os.environ, _CREDENTIALS), patch.object(botocore_stubber, "enabled", True):
+        try:
+            yield Aws(table_properties)
+        finally:
+            BackendDict.reset()
+            reset_model_data()
