@@ -67,8 +67,11 @@ def opened(name: str) -> Iterator[BufferedReader]:
         raise UserError(f"Cannot read {name}: {error.strerror}.") from error
 
 
-def json_data(argument: str) -> msgspec.Raw:
-    """Check JSON given as text, as `@FILE` or as `-` (standard input), and keep its spelling."""
+def json_data(argument: str, flag: str = "data") -> msgspec.Raw:
+    """Check JSON given as text, as `@FILE` or as `-` (standard input), and keep its spelling.
+
+    Errors name `flag`.
+    """
     inline = argument != "-" and not argument.startswith("@")
     name = argument.removeprefix("@")
     if inline:
@@ -77,10 +80,10 @@ def json_data(argument: str) -> msgspec.Raw:
         with opened(name) as file:
             raw = file.read(_MAX_FILE_BYTES + 1)
         if len(raw) > _MAX_FILE_BYTES:
-            raise UserError(f"{name} is larger than the {limits.DATA_BYTES // 1024} KiB that data may be.")
+            raise UserError(f"{name} is larger than the {limits.DATA_BYTES // 1024} KiB that {flag} may be.")
     try:
         text = jsontext.decode(raw).strip().encode()
-        jsontext.check_data(text)
+        jsontext.check_data(text, flag)
     except Refusal as refusal:
         if not inline:
             raise UserError(f"{name}: {refusal}") from refusal

@@ -1,5 +1,6 @@
 """The native API over HTTP. Answers stay JSON text, so an event's data is never respelled."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote, urlsplit
@@ -16,6 +17,11 @@ Shape = TypeVar("Shape")
 
 _TIMEOUTS = (10, 35)  # to connect, and to answer: the gateway itself gives up after 30 s
 _PAGE_SIZE = 200
+
+URL_ADVICE = (
+    "--url names Hookyard's API. A webhook's URL has no flag: "
+    "change it with `hookyard webhooks update TENANT WEBHOOK NEW_URL`."
+)
 
 
 class ApiError(UserError):
@@ -51,6 +57,8 @@ class _Problem(msgspec.Struct):
 class Server:
     url: str
     key: str
+    known: bool = True
+    """False for a URL that was only typed as --url, which may have been meant as a receiver's."""
 
 
 def route(*segments: str | int) -> str:
@@ -59,6 +67,11 @@ def route(*segments: str | int) -> str:
         if str(segment).strip() in ("", ".", ".."):
             raise UserError(f"'{segment}' is not a name or an id.")
     return "/v1/" + "/".join(quote(str(segment), safe=":") for segment in segments)
+
+
+def without_secrets(url: str) -> str:
+    """For an error message: no user name, password or query."""
+    return re.sub(r"\?.*", "?…", re.sub(r"//.*@", "//", url))
 
 
 def given(**fields: object) -> dict[str, object]:
@@ -75,6 +88,8 @@ class Client:
         import requests  # A tenth of a second that --help need not pay.
 
         self._server = server
+        self._trusted = server.known
+        self._shown_url = without_secrets(server.url)
         self._session = requests.Session()
         # As `auth`, because a ~/.netrc entry would replace a plain header.
         self._session.auth = self._authorize
@@ -98,10 +113,32 @@ class Client:
                 return Page(items, cursor)
 
     def send(self, method: str, path: str, body: object = None, **query: object) -> bytes:
+        if not self._trusted:
+            self._recognise()
+        response = self._request(method, path, body, query)
+        if response.status_code >= 300:
+            raise ApiError(self._explain(response), response.status_code)
+        return response.content
+
+    def _recognise(self) -> None:
+        """Ask without the key. Any server may answer 200, but only Hookyard refuses in these words."""
+        response = self._request("GET", route("tenants"), None, {})
+        status = response.status_code
+        if status == 401 and _problem_in(response).detail.startswith("send a key as Authorization"):
+            self._trusted = True
+            return
+        answer = self._explain(response) if response.is_redirect else f"It answered with HTTP {status}."
+        raise ApiError(
+            f"{self._shown_url} does not answer like Hookyard's API, so it was sent no key. "
+            f"{answer} {URL_ADVICE}",
+            status,
+        )
+
+    def _request(self, method: str, path: str, body: object, query: dict[str, object]) -> "requests.Response":
         import requests
 
         try:
-            response = self._session.request(
+            return self._session.request(
                 method,
                 self._server.url + path,
                 params={name: str(wanted) for name, wanted in given(**query).items()},
@@ -111,32 +148,34 @@ class Client:
                 allow_redirects=False,
             )
         except requests.RequestException as error:
-            raise ApiError(f"No answer from {self._server.url}: {_root_cause(error)}.") from error
-        if response.status_code >= 300:
-            raise ApiError(self._explain(response), response.status_code)
-        return response.content
+            raise ApiError(f"No answer from {self._shown_url}: {_root_cause(error)}.") from error
 
     def _authorize(self, request: "requests.PreparedRequest") -> "requests.PreparedRequest":
-        request.headers["Authorization"] = f"Bearer {self._server.key}"
+        if self._trusted:
+            request.headers["Authorization"] = f"Bearer {self._server.key}"
         return request
 
     def _decode(self, answer: bytes, shape: type[Shape]) -> Shape:
         try:
             return msgspec.json.decode(answer, type=shape)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise UserError(f"{self._server.url} does not answer like Hookyard's API.") from error
+            raise UserError(f"{self._shown_url} does not answer like Hookyard's API.") from error
 
     def _explain(self, response: "requests.Response") -> str:
         status = response.status_code
         if response.is_redirect:
-            return f"{self._server.url} redirects to {response.headers['Location']}. Give the API's own URL."
-        try:
-            problem = msgspec.json.decode(response.content, type=_Problem)
-        except (msgspec.DecodeError, UnicodeDecodeError):
-            problem = _Problem()
+            return f"{self._shown_url} redirects to {response.headers['Location']}. Give the API's own URL."
+        problem = _problem_in(response)
         fields = "; ".join(f"{error.field}: {error.message.rstrip('.')}" for error in problem.errors)
         reason = fields or problem.detail or problem.title or problem.message
-        return f"{reason or f'{self._server.url} answered {response.reason}'} (HTTP {status})"
+        return f"{reason or f'{self._shown_url} answered {response.reason}'} (HTTP {status})"
+
+
+def _problem_in(response: "requests.Response") -> _Problem:
+    try:
+        return msgspec.json.decode(response.content, type=_Problem)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return _Problem()
 
 
 def _root_cause(error: BaseException) -> str:

@@ -9,14 +9,13 @@ from urllib.parse import urlsplit
 import msgspec
 import typer
 
-from hookyard_cli.client import Client, Server
+from hookyard_cli.client import URL_ADVICE, Client, Server, without_secrets
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
     from hookyard_cli.deployment import Deployment
 
 _DEFAULT_DATA = Path(".hookyard")
-_PANEL = "Server and output"
 
 
 class _DevFile(msgspec.Struct):
@@ -26,12 +25,12 @@ class _DevFile(msgspec.Struct):
 
 
 def _option(flag: str, metavar: str | None, help: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=_PANEL, show_default=False)
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    # A list, to catch a second --url that was meant as a webhook's: it would be sent the key.
+    # A list, to catch a second --url that was meant as a webhook's.
     api_urls: Annotated[list[str] | None, _option("--url", "URL", "The API's URL, or HOOKYARD_URL.")] = None
     api_key: Annotated[str | None, _option("--key", "KEY", "An API key, or HOOKYARD_KEY.")] = None
     stack: Annotated[str | None, _option("--stack", "NAME", "A stack in your AWS account.")] = None
@@ -45,14 +44,14 @@ class Options:
     def server(self) -> Server:
         """Flags, then the environment, then dev.json. A key that was found goes only to its own URL."""
         self._check()
-        url, key = self._url(), self.api_key
+        url, key, own_url = self._url(), self.api_key, None
         if not (self.stack or self.folder):
             own_url = _checked_url(found) if (found := os.environ.get("HOOKYARD_URL")) else None
             url = url or own_url
             if key is None and own_url in (None, url):
                 key = os.environ.get("HOOKYARD_KEY") or None
         if url and key is not None:
-            return Server(url, _checked_key(key))
+            return Server(url, _checked_key(key), known=url == own_url)
 
         if self.stack:
             stack = self.deployment()
@@ -64,7 +63,10 @@ class Options:
             if url in (None, own_url):
                 return Server(own_url, _checked_key(dev.operator_key if key is None else key))
         if url:
-            raise UserError(f"No key for {url}. Give --key, or set both HOOKYARD_URL and HOOKYARD_KEY.")
+            raise UserError(
+                f"No key for {without_secrets(url)}. Give --key, or set both HOOKYARD_URL and HOOKYARD_KEY. "
+                + URL_ADVICE
+            )
         raise UserError(
             "No server found. Run `hookyard dev` in this folder, give --url and --key, "
             "set HOOKYARD_URL and HOOKYARD_KEY, or give --stack NAME."
@@ -97,9 +99,12 @@ class Options:
             )
 
     def _url(self) -> str | None:
-        urls = {_checked_url(url) for url in self.api_urls or []}
+        try:
+            urls = {_checked_url(url) for url in self.api_urls or []}
+        except UserError as error:
+            raise UserError(f"{error} {URL_ADVICE}") from error
         if len(urls) > 1:
-            raise UserError("--url names Hookyard's API, and was given twice.")
+            raise UserError(f"--url was given twice. {URL_ADVICE}")
         return urls.pop() if urls else None
 
     def _dev_file(self) -> _DevFile | None:
@@ -122,7 +127,9 @@ def _checked_url(text: str) -> str:
     except ValueError:
         usable = False
     if not usable or parts.query or parts.fragment:
-        raise UserError(f"'{text}' is not a server's URL, such as https://hooks.example.com.")
+        raise UserError(
+            f"'{without_secrets(text)}' is not a server's URL, such as https://hooks.example.com."
+        )
     return url.removesuffix("/v1")
 
 

@@ -14,6 +14,8 @@ from tests.support.vendors import VENDORS
 EVERYONE = {"nobody", "revoked", "operator", "publisher", "admin", "viewer", "stranger"}
 EVERYONE |= {"linker", "expired"}
 NO_GOOD_KEY = {"nobody", "revoked", "expired"}
+# The receiver of `hookyard check` goes by a signature, and has tests of its own.
+NATIVE_ROUTES = [route for route in NATIVE.routes if not route.path.startswith("/check/")]
 
 
 @pytest.fixture
@@ -54,7 +56,7 @@ def refusal(who, allowed, names_acme):
 
 def test_every_native_route_admits_exactly_its_roles(world):
     world.begin()
-    for route in NATIVE.routes:
+    for route in NATIVE_ROUTES:
         for who, key in world.keys.items():
             expected = refusal(who, native_roles(route.method, route.path), "{tenant}" in route.path)
             check(world, who, expected, world.stack.caller(key), route.method, world.fill(route.path))
@@ -85,7 +87,7 @@ def test_every_dialect_route_admits_exactly_its_roles(world, surface):
 def test_a_suspended_tenants_admin_only_reads_and_the_operator_still_acts(world):
     ok(world.stack.api.patch(world.acme.path, json={"state": "suspended"}))
     world.begin()
-    for route in NATIVE.routes:
+    for route in NATIVE_ROUTES:
         allowed, path = native_roles(route.method, route.path), world.fill(route.path)
         if "admin" in allowed and "{tenant}" in route.path:
             expected = None if route.method == "GET" else 403

@@ -79,7 +79,7 @@ def test_deleting_a_tenant_stops_it_at_once_and_then_removes_all_its_data(stack,
 
     assert len(receiver.requests) == sent
     after = {(item["pk"]["S"], item["sk"]["S"]) for item in stack.items()}
-    assert after == before - {("TENANT#acme", "-")} | {("COUNTER#users", "-")}
+    assert after == {key for key in before if key[0] not in ("TENANT#acme", "T1")} | {("COUNTER#users", "-")}
     assert other.delivery(theirs, kept)["status"] == "delivered"
 
 

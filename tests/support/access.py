@@ -1,14 +1,10 @@
 """A tenant with one of everything, and every kind of caller that may come for it."""
 
-import copy
 import re
-
-from moto.core import DEFAULT_ACCOUNT_ID
-from moto.dynamodb import dynamodb_backends
 
 from hookyard.profiles import PROFILES
 from tests.support.customer import Customer, ok
-from tests.support.stack import OPERATOR_KEY, REGION
+from tests.support.stack import OPERATOR_KEY
 
 MARK = "belongs-to-acme"
 READS = {"get_item", "batch_get_item", "query", "get_secret_value"}
@@ -41,8 +37,7 @@ class World:
 
     def begin(self):
         ok(self.stack.api.delete(f"{self.acme.path}/keys/{self.revoked['id']}"), 204)
-        self._table = dynamodb_backends[DEFAULT_ACCOUNT_ID][REGION].tables
-        self._items = copy.deepcopy(self._table["table"].items)
+        self._restore = self.stack.snapshot()
 
     def fill(self, path, profile="standard"):
         values = {
@@ -62,7 +57,7 @@ class World:
         response = api.request(method, path, allow_redirects=False, **options)
         acted = any(name not in READS for name, _ in self.stack.calls) or len(self.receiver.requests) > sent
         if acted:
-            self._table["table"].items = copy.deepcopy(self._items)
+            self._restore()
         return response, acted
 
 

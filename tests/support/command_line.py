@@ -51,13 +51,17 @@ class Request:
 
 
 class ScriptedApi(HTTPServer):
-    """Gives each of `replies` once, as (status, body), and after them an empty list."""
+    """Gives each of `replies` once, as (status, body), and after them an empty list.
+
+    A request with no key gets `without_key`, which is Hookyard's answer unless a test changes it.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.requests = []
         self.replies = []
+        self.without_key = 401, {"detail": "send a key as Authorization: Bearer <key>"}
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.005,), daemon=True).start()
@@ -76,8 +80,11 @@ class _Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         request = Request(self.command, path, dict(parse_qsl(query)), self.headers["Authorization"], sent)
-        self.server.requests.append(request)
-        status, body = self.server.replies.pop(0) if self.server.replies else (200, {"data": []})
+        if request.authorization is None:
+            status, body = self.server.without_key
+        else:
+            self.server.requests.append(request)
+            status, body = self.server.replies.pop(0) if self.server.replies else (200, {"data": []})
         body = body if isinstance(body, bytes) else json.dumps(body).encode()
         self.send_response(status)
         self.send_header("Location", self.server.url + "/elsewhere")
@@ -85,7 +92,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    do_GET = do_POST = do_PATCH = do_DELETE = answer
+    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = answer
 
     def log_message(self, *_):
         pass

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperArgument, TyperGroup
 
+from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
 Tenant = Annotated[str, typer.Argument(metavar="TENANT", help="The tenant's id.")]
@@ -41,6 +43,12 @@ class Root(TyperGroup):
 
     def with_default(self, args: list[str]) -> list[str]:
         return args
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Each with its whole first sentence, which would otherwise be cut to fit one line."""
+        for each in self.commands.values():
+            each.short_help = each.get_short_help_str(limit=sys.maxsize)
+        super().format_commands(ctx, formatter)
 
 
 class _Noun(Root):
@@ -82,7 +90,8 @@ def command(app: typer.Typer, name: str) -> Callable[[Command], Command]:
             function(**arguments)
 
         parameters = [one for one in own if one.name not in groups]
-        parameters += [flag for group in flags.values() for flag in group.values()]
+        shared_last = sorted(flags, key=lambda group: groups[group] is Options)
+        parameters += [flag for group in shared_last for flag in flags[group].values()]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         app.command(name)(run)

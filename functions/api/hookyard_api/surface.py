@@ -7,9 +7,9 @@ from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from hookyard import tenants
+from hookyard import audit, tenants
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
-from hookyard.models.tenants import Caller, Role, Tenant
+from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
 from hookyard.serving import cors
 from hookyard.serving.router import Params, Router, fits, rule_of
 from hookyard.telemetry import note_server_error
@@ -51,6 +51,10 @@ class Call:
         if self._tenant is None:
             raise Forbidden("this key belongs to no tenant")
         return self._tenant
+
+    @property
+    def tenant_number(self) -> int:
+        return self._tenant.number if self._tenant else NO_TENANT
 
     @property
     def webhook_id(self) -> int:
@@ -136,7 +140,8 @@ class Surface:
     def _add(self, route: Route) -> None:
         def respond(arrived: Call, params: Params) -> Reply:
             call = self._admit(route, Call(arrived.yard, arrived.request, params))
-            reply = route.respond(call)
+            with audit.acting(call._caller):
+                reply = route.respond(call)
             reply.headers |= call.reply_headers
             return reply
 

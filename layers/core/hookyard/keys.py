@@ -5,6 +5,8 @@ import hmac
 import re
 import secrets
 
+from hookyard import audit
+from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Conflict, Forbidden, NotFound, Unauthenticated, invalid
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Role, Tenant
@@ -12,26 +14,24 @@ from hookyard.models.text import check_token, clean_email, quoted
 from hookyard.models.times import DAY
 from hookyard.store import keys as stored
 from hookyard.store import tenants
-from hookyard.store.table import Changed
+from hookyard.store.table import Changed, Put
 from hookyard.yard import Yard
 
 LONGEST_LIFE = 3650 * DAY
+_FIRST = "first_"
 _ID = re.compile(r"key_[0-9a-f]{20}")
 
 
 def authenticate(yard: Yard, token: str | None) -> Caller:
     if not (token := (token or "").strip()):
         raise Unauthenticated("no key was given")
-    digest, first = _digest(token), _first_key(yard)
-    return _caller(
-        yard, first if hmac.compare_digest(digest, first.digest) else stored.find(yard.table, digest)
-    )
+    return _caller(yard, _by_digest(yard, _digest(token)))
 
 
 def holder(yard: Yard, tenant: int, key_id: str) -> Caller:
     """Who holds a key that authenticated earlier, unless it has been revoked since."""
-    first = _first_key(yard)
-    return _caller(yard, first if key_id == first.id else stored.get(yard.table, tenant, key_id))
+    key = _first_key(yard) if key_id.startswith(_FIRST) else stored.get(yard.table, tenant, key_id)
+    return _caller(yard, key if key and key.id == key_id else None)
 
 
 def create(
@@ -54,8 +54,8 @@ def create(
     token = "hky_" + secrets.token_hex(24) if imported is None else check_token(imported, "key", shortest=20)
     digest = _digest(token)
     in_use = Conflict("this key is already in use")
-    earlier = stored.find(yard.table, digest)
-    if digest == _first_key(yard).digest or (earlier and not earlier.expired(now)):
+    earlier = _by_digest(yard, digest)
+    if earlier and not earlier.expired(now):
         raise in_use
     if earlier:
         stored.remove(yard.table, earlier)
@@ -72,7 +72,7 @@ def create(
         expires_at=expires_at,
     )
     try:
-        stored.add(yard.table, key)
+        stored.add(yard.table, key, *_audited(yard, tenant, key, created=True))
     except Changed:
         raise in_use from None
     return key, token
@@ -93,7 +93,11 @@ def page(yard: Yard, tenant: Tenant | None, limit: int, cursor: str | None) -> P
 
 
 def revoke(yard: Yard, tenant: Tenant | None, key_id: str) -> None:
-    yard.table.retry_on_conflict(lambda: stored.remove(yard.table, get(yard, tenant, key_id)))
+    def remove() -> None:
+        key = get(yard, tenant, key_id)
+        stored.remove(yard.table, key, *_audited(yard, tenant, key, created=False))
+
+    yard.table.retry_on_conflict(remove)
 
 
 def creator(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[int, str | None]:
@@ -125,10 +129,27 @@ def _caller(yard: Yard, key: Key | None) -> Caller:
     return Caller(key, key.role, tenant)
 
 
-def _first_key(yard: Yard) -> Key:
-    """The operator key that came with the stack. Changing its secret revokes it."""
-    digest = _digest(yard.vault.secret(yard.settings.operator_key_secret))
-    return Key(id=f"first_{digest[:16]}", digest=digest, role="operator", user_id=0, created_at=0)
+def _audited(yard: Yard, tenant: Tenant | None, key: Key, *, created: bool) -> list[Put]:
+    return [audit.key_entry(yard, tenant, key, created=created)] if tenant else []
+
+
+def _by_digest(yard: Yard, digest: str) -> Key | None:
+    try:
+        first = _first_key(yard)
+    except AWS_ERRORS:
+        # The other keys are in the table, and need not share an outage of Secrets Manager.
+        if key := stored.find(yard.table, digest):
+            return key
+        raise
+    return first if first and hmac.compare_digest(digest, first.digest) else stored.find(yard.table, digest)
+
+
+def _first_key(yard: Yard) -> Key | None:
+    """The operator key that came with the stack. Changing or deleting its secret revokes it."""
+    if not (token := yard.vault.secret_unless_deleted(yard.settings.operator_key_secret)):
+        return None
+    digest = _digest(token)
+    return Key(id=_FIRST + digest[:16], digest=digest, role="operator", user_id=0, created_at=0)
 
 
 def _digest(token: str) -> str:

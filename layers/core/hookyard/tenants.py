@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 from msgspec.structs import replace
 
-from hookyard import consequences, jobs
+from hookyard import audit, consequences, jobs
 from hookyard.models import limits
 from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, Unavailable, invalid
 from hookyard.models.jobs import Purge
@@ -169,15 +169,17 @@ def _add(yard: Yard, slug: str, changes: dict[str, Any]) -> Tenant:
         secrets.token_urlsafe(24), {"webhook": _fernet_key(), "webhook-event": _fernet_key()}
     )
     write, saved = stored.put(_with(yard, blank, fresh, changes))
-    yard.table.write(write)
+    yard.table.write(write, *audit.tenant_entries(yard, None, saved, new_app_key=False))
     return saved
 
 
 def _change(yard: Yard, before: Tenant, changes: dict[str, Any]) -> Tenant:
-    after = _with(yard, replace(before, updated_at=yard.clock.now()), secrets_of(yard, before), changes)
+    kept = secrets_of(yard, before)
+    after = _with(yard, replace(before, updated_at=yard.clock.now()), kept, changes)
     after, tasks = consequences.of_tenant(before, after)
     write, saved = stored.put(after)
-    jobs.start(yard, saved, tasks, write)
+    new_app_key = changes.get("app_key", kept.app_key) != kept.app_key
+    jobs.start(yard, saved, tasks, write, *audit.tenant_entries(yard, before, saved, new_app_key=new_app_key))
     return saved
 
 

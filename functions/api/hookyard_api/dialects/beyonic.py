@@ -19,6 +19,7 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
+from hookyard_api.repeats import replayed
 from hookyard_api.surface import Call, Surface
 
 _ALL = ("/api/webhooks", "/api/v2/webhooks", "/api/v3/webhooks")
@@ -52,6 +53,7 @@ API = Surface(
 
 
 @API.route("POST", *_ALL, roles=TENANT_ADMINS)
+@replayed
 def create_webhook(call: Call) -> Reply:
     return Reply.json(201, hook(_save(call)))
 

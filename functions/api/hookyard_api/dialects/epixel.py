@@ -27,6 +27,7 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
+from hookyard_api.repeats import replayed
 from hookyard_api.surface import Call, Surface
 
 _ROOT = "/api/v1/webhook"
@@ -91,6 +92,7 @@ def list_webhooks(call: Call) -> Reply:
 
 
 @API.route("POST", _ROOT + "/subscribe", roles=TENANT_ADMINS)
+@replayed
 def subscribe(call: Call) -> Reply:
     return _answer(_shown(call, _save(call)))
 

@@ -22,6 +22,7 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
+from hookyard_api.repeats import replayed
 from hookyard_api.surface import Call, Surface
 
 _ALL = "/api/v1/webhooks"
@@ -53,6 +54,7 @@ API = Surface(
 
 
 @API.route("POST", _ALL, roles=TENANT_ADMINS)
+@replayed
 def create_webhook(call: Call) -> Reply:
     webhook = _save(call)
     return Reply.json(201, _shown(call, webhook), {"Location": f"{call.request.base_url}{_ALL}/{webhook.id}"})

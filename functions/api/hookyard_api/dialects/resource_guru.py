@@ -23,6 +23,7 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
+from hookyard_api.repeats import replayed
 from hookyard_api.surface import ADMINS, READERS, Call, Surface
 
 _ALL = "/v1/{tenant}/webhooks"
@@ -61,6 +62,7 @@ API = Surface(
 
 
 @API.route("POST", _ALL, roles=ADMINS)
+@replayed
 def create_webhook(call: Call) -> Reply:
     webhook = _save(call)
     return Reply.json(201, _shown(call, webhook), {"Location": _url(call, webhook)})

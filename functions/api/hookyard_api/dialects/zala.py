@@ -22,6 +22,7 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
+from hookyard_api.repeats import replayed
 from hookyard_api.surface import Call, Surface
 
 _ALL = "/webhooks"
@@ -48,6 +49,7 @@ API = Surface(r"/webhooks(/.*)?", _authenticate, _refuse)
 
 
 @API.route("POST", _ALL, roles=TENANT_ADMINS)
+@replayed
 def create_webhook(call: Call) -> Reply:
     return Reply.json(201, _shown(_save(call)))
 

@@ -10,6 +10,7 @@ from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
 from hookyard.web import HttpRequest, Reply
 from hookyard.yard import Yard
+from hookyard_api import repeats
 from hookyard_api.native.problems import refuse
 from hookyard_api.native.schemas import Input, View
 from hookyard_api.surface import Call, Surface
@@ -40,6 +41,11 @@ class Endpoint:
     def answer(self) -> type[View] | None:
         return self.function.__annotations__.get("return")
 
+    @property
+    def creates(self) -> bool:
+        """Whether it takes an Idempotency-Key."""
+        return self.method == "POST" and (self.status in (201, 202) or self.path.endswith("/rotate-secret"))
+
     def respond(self, call: Call) -> Reply:
         inputs: dict[str, Input] = {}
         if self.query:
@@ -68,10 +74,19 @@ def endpoint(method: str, path: str, roles: Collection[Role], status: int = 200)
 
     def register(function: F) -> F:
         ENDPOINTS.append(Endpoint(method, path, roles, status, function))
-        NATIVE.route(method, path, roles=roles)(ENDPOINTS[-1].respond)
+        NATIVE.route(method, path, roles=roles)(_guarded(ENDPOINTS[-1]))
         return function
 
     return register
+
+
+def _guarded(endpoint: Endpoint) -> repeats.Respond:
+    # One event's key is its id, which drops a repeat at no cost.
+    if not endpoint.creates or endpoint.path == TENANT + "/events":
+        return endpoint.respond
+    if endpoint.path == TENANT + "/events/batch":
+        return repeats.tied_to_its_events(endpoint.respond)
+    return repeats.replayed(endpoint.respond)
 
 
 def locate(call: Call, name: object) -> None:

@@ -31,6 +31,12 @@ _REFUSALS = [
     errors.Unavailable("too many changes at once; try again"),
 ]
 _CHALLENGING = ("create_webhook", "update_webhook")
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Makes the request safe to repeat. Use a new one, such as a UUID, for each new request.",
+    "schema": {"type": "string"},
+}
 _DESCRIPTION = """\
 Outgoing webhooks in your own AWS account.
 
@@ -75,7 +81,7 @@ def document() -> str:
         "tags": [{"name": tag, "description": sys.modules[f"{__package__}.{tag}"].__doc__} for tag in tags],
         "paths": paths,
         "components": {
-            "schemas": schemas["$defs"],
+            "schemas": {name: _without_defaults(model) for name, model in schemas["$defs"].items()},
             "responses": refusals,
             "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
         },
@@ -112,7 +118,7 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         404: "{" in endpoint.path,
         409: endpoint.method == "POST",
         413: endpoint.body,
-        422: endpoint.body or endpoint.query,
+        422: endpoint.body or endpoint.query or endpoint.creates,
         429: endpoint.path.endswith(("/test", "/verify")) or endpoint.function.__name__ in _CHALLENGING,
         503: endpoint.roles,
     }
@@ -134,9 +140,17 @@ def _parameters(endpoint: Endpoint) -> list[Json]:
         schema = {**field.get("anyOf", [field])[0]}
         description = schema.pop("description", None) or field.get("description", "")
         parameters.append({"name": name, "in": "query", "description": description, "schema": schema})
-    if endpoint.status == 202 and "publisher" in endpoint.roles:
-        parameters.append({"name": "Idempotency-Key", "in": "header", "schema": {"type": "string"}})
+    if endpoint.creates:
+        parameters.append(_IDEMPOTENCY_KEY)
     return parameters
+
+
+def _without_defaults(model: Json) -> Json:
+    """Code generators take a field with a default for one that is always there, and demand it in requests."""
+    for field in model.get("properties", {}).values():
+        if (default := field.pop("default", None)) is not None:
+            field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".strip()
+    return model
 
 
 def _example(schema: Json, definitions: Json) -> object:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hookyard import sessions, tenants
+from hookyard import audit, sessions, tenants
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.models.times import rfc3339
@@ -169,4 +169,5 @@ def create_portal_link(call: Call, body: NewPortalLink) -> PortalLink:
 @endpoint("GET", TENANT + "/encryption-file", ADMINS)
 def get_encryption_file(call: Call) -> EncryptionFile:
     """Download the tenant's encryption file, for the profiles that use one."""
+    audit.note(call.yard, call.tenant, "encryption_file.revealed")
     return EncryptionFile.model_validate(tenants.secrets_of(call.yard, call.tenant).encryption_file)

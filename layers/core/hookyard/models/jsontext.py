@@ -5,7 +5,7 @@ import re
 
 import msgspec
 
-from hookyard.models import limits
+from hookyard.models import json_mistakes, limits
 from hookyard.models.errors import TooLarge, Unreadable, invalid
 
 # The closing quote is optional so that an unterminated string is still scanned only once.
@@ -98,6 +98,8 @@ def _cause(text: bytes, error: msgspec.DecodeError) -> str:
         return f"\\{lone.decode(errors='replace')} is a lone surrogate, which is no character"
     if word := re.search(rb"\b(NaN|Infinity)\b", _STRINGS.sub(b"", text)):
         return f"{word[1].decode()} is not a JSON number"
-    return (
-        str(error).removeprefix("JSON is malformed: ").replace("Input data was truncated", "it ends too soon")
-    )
+    words = str(error).removeprefix("JSON is malformed: ")
+    at = re.search(r" \(byte (\d+)\)", words)
+    if at is None:
+        return words.replace("Input data was truncated", "it ends too soon")
+    return json_mistakes.explain(text, int(at[1]), words[: at.start()])

@@ -79,6 +79,8 @@ class Caller:
     email: str | None = None
     """The person whom a portal link names."""
     via: Literal["api", "portal"] = "api"
+    seed: str | None = None
+    """A UUID that all tries of a request with an Idempotency-Key share, to find what an earlier one made."""
 
     @property
     def suspended(self) -> bool:

@@ -39,15 +39,17 @@ def of_tenant(table: Table, tenant: int, after: str | None = None) -> Iterator[K
     return (unpack(item, Key) for item in items)
 
 
-def add(table: Table, key: Key) -> None:
+def add(table: Table, key: Key, *also: Put) -> None:
     """Raises Changed if the key is in use."""
     places = _by_digest(key.digest), _by_id(key.tenant, key.id)
     expires_at = math.ceil(key.expires_at) if key.expires_at else None
-    table.write(*(Put(pack(place, key, expires_at=expires_at), ABSENT) for place in places))
+    table.write(*(Put(pack(place, key, expires_at=expires_at), ABSENT) for place in places), *also)
 
 
-def remove(table: Table, key: Key) -> None:
-    table.write(Delete(_by_digest(key.digest), NOT_NEWER), Delete(_by_id(key.tenant, key.id), NOT_NEWER))
+def remove(table: Table, key: Key, *also: Put) -> None:
+    table.write(
+        Delete(_by_digest(key.digest), NOT_NEWER), Delete(_by_id(key.tenant, key.id), NOT_NEWER), *also
+    )
 
 
 def user_id(table: Table, tenant: int, email: str | None) -> int:

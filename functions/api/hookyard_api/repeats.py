@@ -1,0 +1,48 @@
+"""What a route does when a request comes again with the same Idempotency-Key."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+
+from hookyard.idempotency import identity, replay
+from hookyard.web import Reply
+from hookyard_api.surface import Call
+
+Respond = Callable[[Call], Reply]
+
+
+def replayed(respond: Respond) -> Respond:
+    """The same caller gets the first answer again."""
+
+    @wraps(respond)
+    def guarded(call: Call) -> Reply:
+        if (key := identity.key_of(call.request)) is None:
+            return respond(call)
+
+        def carry_out(seed: str) -> Reply:
+            reply = respond(replace(call, _caller=replace(call.caller, seed=seed)))
+            reply.headers |= call.reply_headers
+            return reply
+
+        scope = call.caller.key.id, call.tenant_number
+        return replay.once(call.yard, identity.of(call.request, key, *scope), carry_out)
+
+    return guarded
+
+
+def tied_to_its_events(respond: Respond) -> Respond:
+    """For a batch, whose key gives its events their ids.
+
+    Other events under the same ids would be dropped as repeats. That holds whoever publishes them, and for as
+    long as the history keeps the first ones, so the key is reserved as widely and as long.
+    """
+
+    @wraps(respond)
+    def guarded(call: Call) -> Reply:
+        if (key := identity.key_of(call.request)) is None:
+            return respond(call)
+        batch = identity.of(call.request, key, call.tenant_number)
+        seconds = call.yard.settings.retention + replay.KEPT_SECONDS
+        return replay.alike(call.yard, batch, seconds, lambda: respond(call))
+
+    return guarded

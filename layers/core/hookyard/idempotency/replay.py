@@ -1,0 +1,117 @@
+"""Carrying a request out once, and answering its repeats."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hookyard.aws.clients import AWS_ERRORS
+from hookyard.idempotency.identity import HEADER, Identity
+from hookyard.models.errors import Conflict, Refusal, TooMany, invalid
+from hookyard.models.times import DAY
+from hookyard.store import claims
+from hookyard.store.claims import Claim
+from hookyard.store.table import Changed
+from hookyard.web import Reply
+from hookyard.yard import Yard
+
+KEPT_SECONDS = DAY
+_LEASE_SECONDS = 35  # Longer than a request can run.
+_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+_LARGEST_ANSWER = 300_000  # Sealed. An item holds 400 KB.
+
+
+class _Answer(Struct, frozen=True):
+    status: int
+    body: str
+    content_type: str | None
+    headers: dict[str, str]
+
+
+def once(yard: Yard, identity: Identity, respond: Callable[[str], Reply]) -> Reply:
+    """The first success is given again for a day. A refusal is not kept, so the request can be corrected.
+
+    A try that breaks may have made its thing already. So every try is handed the same UUID to make it with.
+    """
+    claim, first = yard.table.retry_on_conflict(lambda: _take(yard, identity))
+    if claim.sealed:
+        kept = yard.vault.unseal(claim.sealed, claims.context_of(claim), _Answer)
+        return Reply(
+            kept.status, kept.body, kept.content_type, kept.headers | {"Idempotent-Replayed": "true"}
+        )
+    try:
+        reply = respond(claim.seed)
+    except Exception as error:
+        with suppress(Changed, *AWS_ERRORS):
+            if first and _changed_nothing(error):
+                claims.remove(yard.table, claim)
+            else:
+                claims.save(yard.table, replace(claim, busy_until=0))
+        raise
+    # The caller is better off with its answer than with an error about keeping it.
+    with suppress(Changed, *AWS_ERRORS):
+        answer = _Answer(reply.status, reply.body, reply.content_type, reply.headers)
+        sealed = yard.vault.seal(answer, claims.context_of(claim))
+        claims.save(
+            yard.table, replace(claim, busy_until=0, sealed=sealed if len(sealed) <= _LARGEST_ANSWER else "")
+        )
+    return reply
+
+
+def alike(yard: Yard, identity: Identity, seconds: int, respond: Callable[[], Reply]) -> Reply:
+    """For a request that is harmless to repeat, so long as its key always comes with the same content."""
+
+    def take() -> Claim | None:
+        found = claims.get(yard.table, identity.name)
+        if _holds(yard, found, identity):
+            return None
+        return claims.save(yard.table, _fresh(yard, identity, seconds, found))
+
+    made = yard.table.retry_on_conflict(take)
+    try:
+        return respond()
+    except Refusal as refusal:
+        if made and _changed_nothing(refusal):
+            with suppress(Changed, *AWS_ERRORS):
+                claims.remove(yard.table, made)
+        raise
+
+
+def _take(yard: Yard, identity: Identity) -> tuple[Claim, bool]:
+    """The claim, which has an answer or is now this request's, and whether this is the first try."""
+    for wait in (*_WAITS, 0):
+        found, now = claims.get(yard.table, identity.name), yard.clock.now()
+        if found is None or not _holds(yard, found, identity):
+            fresh = replace(_fresh(yard, identity, KEPT_SECONDS, found), seed=str(uuid.uuid4()))
+            return claims.save(yard.table, replace(fresh, busy_until=now + _LEASE_SECONDS)), True
+        if found.sealed:
+            return found, False
+        if now >= found.busy_until:
+            return claims.save(yard.table, replace(found, busy_until=now + _LEASE_SECONDS)), False
+        yard.clock.sleep(wait)
+    raise Conflict(f"the first request with this {HEADER} is still under way; try again in a moment")
+
+
+def _holds(yard: Yard, claim: Claim | None, identity: Identity) -> bool:
+    """Whether the key is in use. Raises Invalid if that is for other content."""
+    if claim is None or yard.clock.now() >= claim.expires_at:
+        return False
+    if claim.fingerprint != identity.fingerprint:
+        raise invalid(HEADER, "was already used for another body; send a new key with each new request")
+    return True
+
+
+def _fresh(yard: Yard, identity: Identity, seconds: int, expired: Claim | None) -> Claim:
+    return Claim(
+        name=identity.name,
+        fingerprint=identity.fingerprint,
+        expires_at=int(yard.clock.now()) + seconds,
+        rev=expired.rev if expired else "",
+    )
+
+
+def _changed_nothing(error: Exception) -> bool:
+    """A 429 can come from the challenge that follows a webhook's creation."""
+    return isinstance(error, Refusal) and error.status < 500 and not isinstance(error, TooMany)

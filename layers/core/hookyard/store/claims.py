@@ -1,0 +1,48 @@
+"""What is remembered of a request that came with an idempotency key."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hookyard.store.items import ItemKey, new_rev, pack, unpack
+from hookyard.store.table import Delete, Put, Table, unchanged
+
+
+class Claim(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    name: str
+    """A hash of the key and of all that it is tied to."""
+    fingerprint: str
+    expires_at: int
+    busy_until: float = 0
+    """Until then the request that holds it may still be running."""
+    seed: str = ""
+    """A UUID, which is the same for every try of the request."""
+    sealed: str = ""
+    """The answer, once there is one."""
+    rev: str = ""
+
+
+def _key(name: str) -> ItemKey:
+    return ItemKey(f"CLAIM#{name}")
+
+
+def context_of(claim: Claim) -> str:
+    """For sealing its answer."""
+    return "/".join(_key(claim.name))
+
+
+def get(table: Table, name: str) -> Claim | None:
+    """It may have expired."""
+    item = table.get(_key(name))
+    return unpack(item, Claim) if item else None
+
+
+def save(table: Table, claim: Claim) -> Claim:
+    """Raises Changed if it is not as it was read."""
+    saved = replace(claim, rev=new_rev())
+    item = pack(_key(claim.name), saved, rev=saved.rev, expires_at=claim.expires_at)
+    table.write(Put(item, unchanged(claim.rev)))
+    return saved
+
+
+def remove(table: Table, claim: Claim) -> None:
+    table.write(Delete(_key(claim.name), unchanged(claim.rev)))
