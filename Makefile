@@ -2,13 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
-INSTALL := $(UV) pip install --quiet
+INSTALL := $(UV) pip install --quiet --compile-bytecode
 LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(UPGRADE)
 ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
 QUICK_TESTS := tests/unit tests/integration tests/isolation tests/template
 
-.PHONY: help openapi install dev lint test test-quick test-release soak bench lock
+.PHONY: help openapi install dev deploy lint test test-quick test-release soak bench lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -17,6 +17,9 @@ install: .venv/installed ## set up .venv/bin/hookyard
 
 dev: install ## run the whole stack on this machine; pass flags as ARGS="--port 9000"
 	@exec $(BIN)/hookyard dev $(ARGS)
+
+deploy: install .venv-sam/installed ## deploy to your AWS account; pass flags as ARGS="--region eu-west-1"
+	@HOOKYARD_SAM="$(CURDIR)/.venv-sam/bin/sam" exec $(BIN)/hookyard deploy $(ARGS)
 
 lint: .venv/installed-for-tests ## check style, types and the direction of imports
 	$(BIN)/ruff check
@@ -30,7 +33,7 @@ test: lint ## lint, then run the tests
 test-quick: lint ## lint, then run the tests that need no local stack
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(wildcard $(QUICK_TESTS)) $(ARGS)
 
-test-release: .venv/installed-for-tests .venv-sam/installed .venv-runtime/installed ## check the SAM build and the wheel; needs Linux and Python 3.13
+test-release: .venv/installed-for-tests .venv-sam/installed .venv-preflight/installed .venv-runtime/installed ## check the template, the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
 
 soak: .venv/installed-for-tests ## run the fault simulation for many seeds; choose them with SEEDS=1-200
@@ -67,9 +70,11 @@ $(UV):
 	$(INSTALL) --python .venv --require-hashes -r requirements/test.txt
 	@touch $@
 
-.venv-sam/installed: requirements/sam.txt | $(UV)
-	$(UV) venv --quiet --clear --python $(BIN)/python .venv-sam
-	$(INSTALL) --python .venv-sam --require-hashes -r $<
+.venv-sam/installed: requirements/sam.txt
+.venv-preflight/installed: requirements/preflight.txt
+.venv-sam/installed .venv-preflight/installed: | $(UV)
+	$(UV) venv --quiet --clear --python $(BIN)/python $(@D)
+	$(INSTALL) --python $(@D) --require-hashes -r $^
 	@touch $@
 
 # PYENV_VERSION lets pyenv's shim answer while another version is selected.
@@ -84,5 +89,5 @@ $(UV):
 .venv-layer/installed .venv-peers/installed: | $(UV)
 	PYENV_VERSION=3.13 $(UV) venv --quiet --clear --no-python-downloads --python 3.13 $(@D) \
 		|| $(UV) venv --quiet --clear --python $(BIN)/python $(@D)
-	$(INSTALL) --python $(@D) --compile-bytecode --require-hashes -r $^
+	$(INSTALL) --python $(@D) --require-hashes -r $^
 	@touch $@

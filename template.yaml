@@ -161,9 +161,14 @@ Globals:
     Architectures: [arm64]
     MemorySize: 512
     Layers: [!Ref CoreLayer]
+    # CloudFormation changes a function's layer and its code in two steps. Triggers call the alias, which
+    # moves only after both.
+    AutoPublishAlias: live
+    VersionDeletionPolicy: Delete
     LoggingConfig: {LogGroup: !Ref Logs}
     Environment:
       Variables:
+        SETTINGS_VERSION: !Ref SettingsVersion
         HOOKYARD_STACK: !Ref AWS::StackName
         HOOKYARD_ACCOUNT_ID: !Ref AWS::AccountId
         HOOKYARD_TABLE: !Ref Table
@@ -218,19 +223,26 @@ Resources:
           Projection: {ProjectionType: KEYS_ONLY}
 
   # Never edit GenerateSecretString: that generates a new value, and the table's secrets become unreadable.
+  # Without ExcludePunctuation, AWS insists on a mark and fails to create the secret. The emulator knows only the list.
   StackKey:
     Type: AWS::SecretsManager::Secret
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
-      Description: Encrypts the webhook secrets in Hookyard's table. Do not change or rotate it.
-      GenerateSecretString: {PasswordLength: 64, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
+      Description: Encrypts the webhook secrets in Hookyard's table. Change it only with `hookyard rotate-stack-key`.
+      GenerateSecretString:
+        PasswordLength: 64
+        ExcludePunctuation: true
+        ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'
 
   OperatorKey:
     Type: AWS::SecretsManager::Secret
     Properties:
       Description: Hookyard's first API key, with the operator role.
-      GenerateSecretString: {PasswordLength: 48, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
+      GenerateSecretString:
+        PasswordLength: 48
+        ExcludePunctuation: true
+        ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'
 
   # ---- The bus and the queues ------------------------------------------------------------------------------
 
@@ -352,6 +364,41 @@ Resources:
 
   # ---- Functions -------------------------------------------------------------------------------------------
 
+  # SAM publishes no new version of a function when only a parameter has changed, so the alias would keep the
+  # old settings. SettingsVersion gets a new number on any such change, and each version's description names it.
+  # Nothing reads it, and it costs nothing.
+  SettingsVersion:
+    Type: AWS::AppConfig::HostedConfigurationVersion
+    Properties:
+      ApplicationId: !Ref SettingsApplication
+      ConfigurationProfileId: !Ref SettingsProfile
+      ContentType: text/plain
+      Content: !Sub |
+        CaBundle=${CaBundle}
+        AllowedNetworks=${AllowedNetworks}
+        BlockedDomains=${BlockedDomains}
+        AllowHttp=${AllowHttp}
+        AllowDestinations=${AllowDestinations}
+        RetentionDays=${RetentionDays}
+        MailFrom=${MailFrom}
+        PublicUrl=${PublicUrl}
+        PortalName=${PortalName}
+        PortalAccent=${PortalAccent}
+        PortalLogo=${PortalLogo}
+        PortalOrigins=${PortalOrigins}
+        DefaultProfile=${DefaultProfile}
+        PortalProfiles=${PortalProfiles}
+        VpcSubnetIds=${VpcSubnetIds}
+        VpcSecurityGroupIds=${VpcSecurityGroupIds}
+
+  SettingsApplication:
+    Type: AWS::AppConfig::Application
+    Properties: {Name: !Ref AWS::StackName}
+
+  SettingsProfile:
+    Type: AWS::AppConfig::ConfigurationProfile
+    Properties: {ApplicationId: !Ref SettingsApplication, Name: settings, LocationUri: hosted}
+
   CoreLayer:
     Type: AWS::Serverless::LayerVersion
     Metadata: {BuildMethod: makefile, BuildArchitecture: arm64}
@@ -359,6 +406,8 @@ Resources:
       LayerName: !Sub ${AWS::StackName}-core
       Description: The hookyard package and its dependencies.
       ContentUri: layers/core
+      RetentionPolicy: Delete
+      PublishLambdaVersion: true
       CompatibleRuntimes: [python3.13]
       CompatibleArchitectures: [arm64]
 
@@ -368,6 +417,8 @@ Resources:
       Description: The native API and the dialects.
       CodeUri: functions/api
       Handler: hookyard_api.handler.handle
+      AutoPublishAliasAllProperties: true
+      VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt ApiRole.Arn
       Timeout: 29
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: api}}
@@ -387,6 +438,8 @@ Resources:
       Description: The pages where tenants manage their webhooks.
       CodeUri: functions/portal
       Handler: hookyard_portal.handler.handle
+      AutoPublishAliasAllProperties: true
+      VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt PortalRole.Arn
       Timeout: 29
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: portal}}
@@ -409,6 +462,8 @@ Resources:
       Description: Stores each event and queues a ticket for each webhook that wants it.
       CodeUri: functions/fanout
       Handler: hookyard_fanout.handler.handle
+      AutoPublishAliasAllProperties: true
+      VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt FanoutRole.Arn
       Timeout: 20
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: fanout}}
@@ -427,6 +482,8 @@ Resources:
       Description: Signs and sends requests, and records what came of them.
       CodeUri: functions/deliver
       Handler: hookyard_deliver.handler.handle
+      AutoPublishAliasAllProperties: true
+      VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt DeliverRole.Arn
       Timeout: 60
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver}}
@@ -465,6 +522,8 @@ Resources:
       Description: Issues tickets for long waits, and works through backlogs.
       CodeUri: functions/wake
       Handler: hookyard_wake.handler.handle
+      AutoPublishAliasAllProperties: true
+      VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt WakeRole.Arn
       Timeout: 120
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: wake}}
@@ -933,6 +992,7 @@ Resources:
       EvaluationPeriods: 1
       TreatMissingData: notBreaching
 
+  # Lambda dates a metric at the invocation's start, so a timeout lands minutes back. Hence one period of five.
   ApiCrashesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -946,7 +1006,8 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 1
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 1
       TreatMissingData: notBreaching
 
   PortalCrashesAlarm:
@@ -962,7 +1023,8 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 1
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 1
       TreatMissingData: notBreaching
 
   FanoutCrashesAlarm:
@@ -978,7 +1040,8 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 1
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 1
       TreatMissingData: notBreaching
 
   DeliverCrashesAlarm:
@@ -994,7 +1057,8 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 1
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 1
       TreatMissingData: notBreaching
 
   WakeCrashesAlarm:
@@ -1010,7 +1074,110 @@ Resources:
       Period: 60
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 1
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 1
+      TreatMissingData: notBreaching
+
+  ApiThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-api-throttles
+      AlarmDescription: Lambda refused to run the api function, for want of concurrency.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+
+  PortalThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-portal-throttles
+      AlarmDescription: Lambda refused to run the portal function, for want of concurrency.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref PortalFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+
+  FanoutThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-fanout-throttles
+      AlarmDescription: Lambda refused to run the fanout function, for want of concurrency.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref FanoutFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+
+  DeliverThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-deliver-throttles
+      AlarmDescription: Lambda refused to run the deliver function, for want of concurrency.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref DeliverFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+
+  WakeThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-wake-throttles
+      AlarmDescription: Lambda refused to run the wake function, for want of concurrency.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
+      TreatMissingData: notBreaching
+
+  GatewayErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-gateway-errors
+      AlarmDescription: Callers got a 5xx, perhaps from the gateway itself, which no function would count.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 5
+      DatapointsToAlarm: 2
       TreatMissingData: notBreaching
 
   ApiErrorsAlarm:
@@ -1171,6 +1338,13 @@ Resources:
             ["AWS/ApiGateway", "4xx", "ApiId", "${HttpApi}"],
             ["AWS/ApiGateway", "5xx", "ApiId", "${HttpApi}"]]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {
+            "title": "Function throttles", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+            ["AWS/Lambda", "Throttles", "FunctionName", "${ApiFunction}"],
+            ["AWS/Lambda", "Throttles", "FunctionName", "${PortalFunction}"],
+            ["AWS/Lambda", "Throttles", "FunctionName", "${FanoutFunction}"],
+            ["AWS/Lambda", "Throttles", "FunctionName", "${DeliverFunction}"],
+            ["AWS/Lambda", "Throttles", "FunctionName", "${WakeFunction}"]]}},
+          {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
             ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}"],
             ["AWS/Lambda", "Errors", "FunctionName", "${PortalFunction}"],
@@ -1200,12 +1374,18 @@ Outputs:
         - HasDomain
         - !Sub https://${DomainName}
         - !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
+  GatewayUrl:
+    Description: The gateway's own address, which works without the custom domain.
+    Value: !Sub https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}
   BusName:
     Description: The bus to publish events to.
     Value: !Ref Bus
   OperatorKeySecret:
     Description: The secret that holds the first API key.
     Value: !GetAtt OperatorKey.Id
+  StackKeySecret:
+    Description: The secret that holds the key to the table's secrets.
+    Value: !GetAtt StackKey.Id
   ProducerPolicy:
     Description: A managed policy for roles that publish to the bus.
     Value: !Ref ProducerPolicy

@@ -1,6 +1,7 @@
 """`hookyard dev`, run as a user would run it, for the end-to-end tests."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -50,6 +51,8 @@ class LocalStack:
     def __init__(self, folder, *flags, demo=False, port=0, env=None, command=HOOKYARD):
         self.folder = Path(folder)
         self.data = self.folder / ".hookyard"
+        self.state_home = self.folder / "state"
+        """Its XDG_STATE_HOME, where the certificate of `listen --tls` is."""
         self.flags = [*map(str, flags), *([] if demo else ["--no-demo"])]
         self.port = port
         self.env = env
@@ -64,7 +67,7 @@ class LocalStack:
             self.process = subprocess.Popen(
                 [self.command, "dev", "--port", str(self.port), *self.flags],
                 cwd=self.folder,
-                env=self.env,
+                env={**(self.env or os.environ), "XDG_STATE_HOME": str(self.state_home)},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,

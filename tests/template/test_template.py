@@ -32,6 +32,12 @@ def named(reference):
     return reference.get("Ref") or reference.get("Fn::GetAtt", [None])[0]
 
 
+def behind(resources, alias):
+    """The function that a reference to an alias leads to."""
+    assert resources[named(alias)]["Type"] == "AWS::Lambda::Alias"
+    return named(resources[named(alias)]["Properties"]["FunctionName"])
+
+
 def statements(resources, function):
     role = resources[named(resources[function]["Properties"]["Role"])]["Properties"]
     shared = [resources[named(arn)]["Properties"] for arn in role["ManagedPolicyArns"] if named(arn)]
@@ -89,7 +95,7 @@ def test_each_queue_trigger_reports_partial_failures_and_has_no_window(resources
 def test_each_polled_queue_outlasts_its_function_and_has_dead_letters(resources):
     queues = of_type(resources, "SQS::Queue")
     for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
-        queue, function = named(mapping["EventSourceArn"]), named(mapping["FunctionName"])
+        queue, function = named(mapping["EventSourceArn"]), behind(resources, mapping["FunctionName"])
         assert queues[queue]["VisibilityTimeout"] >= 1.5 * resources[function]["Properties"]["Timeout"]
         dead_letters = named(queues[queue]["RedrivePolicy"]["deadLetterTargetArn"])
         assert queues[dead_letters]["MessageRetentionPeriod"] == 14 * 86400
@@ -156,7 +162,10 @@ def test_the_layer_keeps_the_model_of_every_service_that_a_role_may_call(resourc
 
 def test_the_gateway_sends_the_portal_its_paths_and_the_api_all_others(resources):
     paths = resources["HttpApi"]["Properties"]["Body"]["paths"]
-    targets = {path: re.search(r"\$\{(\w+)\.Arn\}", json.dumps(spec))[1] for path, spec in paths.items()}
+    targets = {
+        path: re.search(r"functions/\$\{(\w+)Aliaslive\}", json.dumps(spec))[1]
+        for path, spec in paths.items()
+    }
     assert targets == {
         "$default": "ApiFunction",
         "/portal": "PortalFunction",
@@ -177,13 +186,16 @@ def test_the_stack_key_is_never_generated_anew(resources):
     """Any change to this property makes CloudFormation replace the key of a running stack."""
     assert resources["StackKey"]["Properties"]["GenerateSecretString"] == {
         "PasswordLength": 64,
+        "ExcludePunctuation": True,
         "ExcludeCharacters": r"""!"#$%&'()*+,-./:;<=>?@[\]^_`{|}~""",
     }
 
 
 def test_the_environment_holds_exactly_the_settings_that_the_code_reads(template):
     variables = template["Globals"]["Function"]["Environment"]["Variables"]
-    assert set(variables) == {f"HOOKYARD_{name.upper()}" for name in Settings.__struct_fields__}
+    assert set(variables) - {"SETTINGS_VERSION"} == {
+        f"HOOKYARD_{name.upper()}" for name in Settings.__struct_fields__
+    }
 
 
 def test_every_queue_that_nothing_polls_has_an_alarm(resources):
@@ -204,6 +216,30 @@ def test_alarms_and_the_dashboard_name_only_metrics_that_the_code_emits(resource
     own = {name for namespace, name in metrics if namespace == "Hookyard"}
     assert "DeliveryLag" in own
     assert {name for name in own if f'"{name}"' not in source} == set()
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_has_alarms_for_crashes_and_throttles_that_look_back_past_its_timeout(resources, name):
+    function = f"{name}Function"
+    alarms = [a for a in of_type(resources, "CloudWatch::Alarm").values() if a["Namespace"] == "AWS/Lambda"]
+    own = {a["MetricName"]: a for a in alarms if named(a["Dimensions"][0]["Value"]) == function}
+    assert set(own) == {"Errors", "Throttles"}
+    crashes = own["Errors"]
+    assert crashes["DatapointsToAlarm"] == 1
+    # The metric is dated at the invocation's start, and takes a minute or two more to arrive.
+    assert (
+        crashes["Period"] * crashes["EvaluationPeriods"] >= resources[function]["Properties"]["Timeout"] + 120
+    )
+
+
+def test_the_gateways_own_failures_have_an_alarm(resources):
+    [alarm] = [
+        a for a in of_type(resources, "CloudWatch::Alarm").values() if a["Namespace"] == "AWS/ApiGateway"
+    ]
+    assert (alarm["MetricName"], alarm["Dimensions"]) == (
+        "5xx",
+        [{"Name": "ApiId", "Value": {"Ref": "HttpApi"}}],
+    )
 
 
 def test_the_manual_has_every_parameter_and_every_alarm(template, resources):

@@ -15,6 +15,7 @@ from hookyard_cli.local.emulator import Emulator
 from hookyard_cli.terminal import UserError
 
 STACK = "hookyard"
+ALIAS = "live"
 _BUCKET = "hookyard-code"
 
 
@@ -22,7 +23,7 @@ _BUCKET = "hookyard-code"
 class Deployed:
     outputs: dict[str, str]
     functions: dict[str, str]  # physical names, by logical id
-    routes: dict[str, str]  # physical function names, by the gateway's path
+    routes: dict[str, str]  # function names with their alias, by the gateway's path
 
 
 def deploy(emulator: Emulator, parameters: dict[str, str]) -> Deployed:
@@ -30,7 +31,7 @@ def deploy(emulator: Emulator, parameters: dict[str, str]) -> Deployed:
     template = project.template()
     _upload_code(emulator.client("s3"), template)
     cloudformation = emulator.client("cloudformation")
-    outputs = _apply(cloudformation, template, parameters)
+    outputs = _apply(cloudformation, emulator.client("s3"), template, parameters)
     resources = cloudformation.describe_stack_resources(StackName=STACK)["StackResources"]
     functions = {
         resource["LogicalResourceId"]: resource["PhysicalResourceId"]
@@ -38,7 +39,7 @@ def deploy(emulator: Emulator, parameters: dict[str, str]) -> Deployed:
         if resource["ResourceType"] == "AWS::Lambda::Function"
     }
     routes = {
-        event["Properties"].get("Path", "$default"): name
+        event["Properties"].get("Path", "$default"): f"{name}:{ALIAS}"
         for logical_id, name in functions.items()
         for event in template["Resources"][logical_id]["Properties"]["Events"].values()
         if event["Type"] == "HttpApi"
@@ -51,7 +52,7 @@ def warm_up(emulator: Emulator, deployed: Deployed) -> None:
     functions = emulator.client("lambda")
     for logical_id in ("FanoutFunction", "DeliverFunction"):
         name = deployed.functions[logical_id]
-        functions.invoke(FunctionName=name, InvocationType="Event", Payload=b'{"Records": []}')
+        functions.invoke(FunctionName=f"{name}:{ALIAS}", InvocationType="Event", Payload=b'{"Records": []}')
 
 
 def store_ca_bundle(emulator: Emulator, pem: str) -> str:
@@ -78,15 +79,21 @@ def _upload_code(s3: Any, template: dict[str, Any]) -> None:
         properties[field] = f"s3://{_BUCKET}/{key}"
 
 
-def _apply(cloudformation: Any, template: dict[str, Any], parameters: dict[str, str]) -> dict[str, str]:
+def _apply(
+    cloudformation: Any, s3: Any, template: dict[str, Any], parameters: dict[str, str]
+) -> dict[str, str]:
     stacks = cloudformation.describe_stacks()["Stacks"]
     exists = any(stack["StackName"] == STACK for stack in stacks)
     change = cloudformation.update_stack if exists else cloudformation.create_stack
+    if exists:
+        _keep_keys(template, cloudformation.get_template(StackName=STACK)["TemplateBody"])
+    # It is over the 51,200 bytes that a request may carry.
+    s3.put_object(Bucket=_BUCKET, Key="template.json", Body=json.dumps(template).encode())
     arguments = {"OnFailure": "DELETE"} if not exists else {}
     try:
         stack_id = change(
             StackName=STACK,
-            TemplateBody=json.dumps(template, separators=(",", ":")),
+            TemplateURL=f"{s3.meta.endpoint_url}/{_BUCKET}/template.json",
             Parameters=[{"ParameterKey": name, "ParameterValue": text} for name, text in parameters.items()],
             Capabilities=["CAPABILITY_IAM", "CAPABILITY_AUTO_EXPAND"],
             **arguments,
@@ -102,6 +109,13 @@ def _apply(cloudformation: Any, template: dict[str, Any], parameters: dict[str, 
         if not stack["StackStatus"].endswith("IN_PROGRESS"):
             raise UserError(f"The stack did not deploy: {_last_failure(cloudformation, stack_id)}")
         time.sleep(0.05)
+
+
+def _keep_keys(template: dict[str, Any], deployed: dict[str, Any]) -> None:
+    """Leave each secret's recipe as it was deployed. Any change to it would generate a new value."""
+    for name, resource in deployed["Resources"].items():
+        if recipe := resource.get("Properties", {}).get("GenerateSecretString"):
+            template["Resources"][name]["Properties"]["GenerateSecretString"] = recipe
 
 
 def _outputs(stack: dict[str, Any]) -> dict[str, str]:

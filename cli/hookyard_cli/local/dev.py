@@ -14,6 +14,7 @@ from pathlib import Path
 
 from botocore.exceptions import BotoCoreError
 
+from hookyard_cli import local_certificate
 from hookyard_cli.local import deployment
 from hookyard_cli.local.demo import Demo
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, Emulator
@@ -36,7 +37,7 @@ class Options:
 
 def run(options: Options) -> None:
     _forget_aws_and_proxy_settings()
-    pem = _read_roots(options.ca_bundle) if options.ca_bundle else None
+    pem = _trusted_roots(options)
     folder = options.data.resolve()
     # A signal is only noted, so that a deployment is never saved half done.
     stop = threading.Event()
@@ -93,6 +94,16 @@ def _forget_aws_and_proxy_settings() -> None:
             del os.environ[name]
     # requests would replace the demo's key with a `default` login from ~/.netrc.
     os.environ.update(OWN_AWS_SETTINGS, NETRC=os.devnull)
+
+
+def _trusted_roots(options: Options) -> str | None:
+    roots = [_read_roots(options.ca_bundle)] if options.ca_bundle else []
+    if not options.strict:
+        try:
+            roots.append(local_certificate.certificate_pem())
+        except UserError as error:
+            say(f"`hookyard listen --tls` will not be trusted. {error}", style="yellow")
+    return "\n".join(roots) or None
 
 
 def _read_roots(path: Path) -> str:
