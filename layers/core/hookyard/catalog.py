@@ -1,6 +1,9 @@
 """The event-type catalog. It guides subscribers; publishing never needs it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, TypedDict
+
+from msgspec.structs import replace
 
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import Conflict, NotFound, TooLarge, invalid
@@ -14,37 +17,57 @@ from hookyard.store import counters
 from hookyard.yard import Yard
 
 
+class EventTypeFields(TypedDict, total=False):
+    """None clears a field. `example` and `schema` are JSON text."""
+
+    description: str | None
+    example: bytes | None
+    schema: bytes | None
+    dialects: Sequence[str]
+    archived: bool
+
+
 def add(
-    yard: Yard, name: str, description: str | None, example: bytes | None, dialects: Sequence[str]
+    yard: Yard,
+    name: str,
+    description: str | None,
+    example: bytes | None,
+    dialects: Sequence[str],
+    *,
+    schema: bytes | None = None,
+    archived: bool = False,
 ) -> EventType:
     if {"", ".", ".."} & set(check_type(name, "name").split("/")):
         raise invalid(
             "name", "becomes part of a path, so it may not have an empty, . or .. part between slashes"
         )
-    if description and len(description) > limits.DESCRIPTION_LENGTH:
-        raise invalid("description", f"may be at most {limits.DESCRIPTION_LENGTH:,} characters long")
-    if example is not None:
-        if len(example) > limits.EXAMPLE_BYTES:
-            raise TooLarge(f"example is too large: {len(example):,} bytes, and the limit is 16 KiB")
-        jsontext.check_data(example, "example")
-    if strange := [dialect for dialect in dialects if dialect not in PROFILES]:
-        raise invalid("dialects", f"{quoted(strange[0])} is not one of {', '.join(PROFILES)}")
+    fields = _cleaned(
+        EventTypeFields(
+            description=description, example=example, schema=schema, dialects=dialects, archived=archived
+        )
+    )
 
     def write() -> EventType:
         if stored.get(yard.table, name):
             raise Conflict(f"the event type {name} already exists")
-        entry = EventType(
-            name=name,
-            description=description or None,
-            example=None if example is None else example.decode(),
-            dialects=tuple(dict.fromkeys(dialects)),
-            number=counters.take(yard.table, counters.EVENT_TYPES)[0],
-            created_at=yard.clock.now(),
-        )
+        number = counters.take(yard.table, counters.EVENT_TYPES)[0]
+        entry = EventType(name=name, number=number, created_at=yard.clock.now(), **fields)
         stored.add(yard.table, entry)
         return entry
 
     return yard.table.retry_on_conflict(write)
+
+
+def update(yard: Yard, name: str, fields: EventTypeFields) -> EventType:
+    """Fields that are left out stay."""
+    cleaned = _cleaned(fields)
+
+    def change(entry: EventType) -> EventType:
+        return replace(entry, updated_at=yard.clock.now(), **cleaned)
+
+    if TYPE.fullmatch(name) and (entry := stored.amend(yard.table, name, change)):
+        return entry
+    raise _unknown(name)
 
 
 def find(yard: Yard, name: str) -> EventType | None:
@@ -53,16 +76,24 @@ def find(yard: Yard, name: str) -> EventType | None:
 
 def get(yard: Yard, name: str) -> EventType:
     if (entry := find(yard, name)) is None:
-        raise NotFound(f"there is no event type {quoted(name)}")
+        raise _unknown(name)
     return entry
 
 
 def entries(yard: Yard) -> list[EventType]:
-    return list(stored.by_name(yard.table))
+    """What can be subscribed to, which leaves out the archived ones."""
+    return [entry for entry in stored.by_name(yard.table) if not entry.archived]
 
 
-def page(yard: Yard, limit: int, cursor: str | None) -> Page[EventType]:
-    return ascending(stored.by_name(yard.table), lambda entry: entry.name, limit, position_of(cursor))
+def page(yard: Yard, limit: int, cursor: str | None, *, archived: bool | None = None) -> Page[EventType]:
+    wanted = (entry for entry in stored.by_name(yard.table) if archived in (None, entry.archived))
+    found = ascending(wanted, lambda entry: entry.name, limit, position_of(cursor))
+    size = 0
+    for count, entry in enumerate(found.items):
+        if size > limits.PAGE_BYTES:
+            return Page(found.items[:count], found.items[count - 1].name)
+        size += len(entry.example or "") + len(entry.schema or "")
+    return found
 
 
 def added_to(yard: Yard, profile: Profile) -> list[EventType]:
@@ -76,3 +107,51 @@ def offered(yard: Yard, profile: Profile) -> list[str]:
 
 def remove(yard: Yard, name: str) -> None:
     stored.remove(yard.table, get(yard, name).name)
+
+
+def _unknown(name: str) -> NotFound:
+    return NotFound(f"there is no event type {quoted(name)}")
+
+
+def _cleaned(fields: EventTypeFields) -> dict[str, Any]:
+    given: dict[str, Any] = dict(fields)
+    return {name: _RULES[name](value) for name, value in given.items()}
+
+
+def _description(text: str | None) -> str | None:
+    if text and len(text) > limits.DESCRIPTION_LENGTH:
+        raise invalid("description", f"may be at most {limits.DESCRIPTION_LENGTH:,} characters long")
+    return text or None
+
+
+def _json(text: bytes | None, field: str, most: int) -> str | None:
+    if text is None:
+        return None
+    if len(text) > most:
+        raise TooLarge(
+            f"{field} is too large: {len(text):,} bytes, and the limit is {most // limits.KIB} KiB"
+        )
+    jsontext.check_data(text, field)
+    return text.decode()
+
+
+def _schema(text: bytes | None) -> str | None:
+    schema = _json(text, "schema", limits.SCHEMA_BYTES)
+    if text is not None and jsontext.members(text) is None:
+        raise invalid("schema", 'must be a JSON Schema, which is an object such as {"type": "object"}')
+    return schema
+
+
+def _dialects(names: Sequence[str]) -> tuple[str, ...]:
+    if strange := [name for name in names if name not in PROFILES]:
+        raise invalid("dialects", f"{quoted(strange[0])} is not one of {', '.join(PROFILES)}")
+    return tuple(dict.fromkeys(names))
+
+
+_RULES: dict[str, Callable[[Any], object]] = {
+    "description": _description,
+    "example": lambda text: _json(text, "example", limits.EXAMPLE_BYTES),
+    "schema": _schema,
+    "dialects": _dialects,
+    "archived": bool,
+}

@@ -13,6 +13,7 @@ from hookyard.aws.bus import Entry
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import Publication, check_id, check_type
+from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
 from hookyard.telemetry import logger
@@ -30,6 +31,8 @@ class NewEvent:
     data: bytes
     id: str | None = None
     timestamp: str | None = None
+    tags: Sequence[str] = ()
+    channels: Sequence[str] = ()
 
 
 class NotAllAccepted(Unavailable):
@@ -82,6 +85,8 @@ def _checked(tenant: Tenant, event: NewEvent, fallback_id: str | None, now_us: i
         timestamp_us=now_us if event.timestamp is None else parse_us(event.timestamp, f"{path}timestamp"),
         accepted_us=now_us,
         data=event.data,
+        tags=clean_tags(event.tags, f"{path}tags"),
+        channels=clean_channels(event.channels, f"{path}channels"),
     )
 
 
@@ -96,13 +101,17 @@ def _put(yard: Yard, events: list[Publication]) -> list[str]:
 
 
 def _detail(event: Publication) -> bytes:
-    detail = {
+    detail: dict[str, object] = {
         "tenant": event.slug,
         "tenant_number": event.tenant,
         "id": event.id,
         "timestamp": rfc3339_us(event.timestamp_us),
         "accepted_at": rfc3339_us(event.accepted_us),
     }
+    if event.tags:
+        detail["tags"] = event.tags
+    if event.channels:
+        detail["channels"] = event.channels
     if _NEEDS_BASE64.search(event.data):
         return msgspec.json.encode({**detail, "data_base64": base64.b64encode(event.data).decode()})
     return msgspec.json.encode({**detail, "data_json": event.data.decode()})

@@ -3,8 +3,10 @@
 from pydantic import Field
 
 from hookyard import history, redelivery
-from hookyard.models.deliveries import Attempt, Delivery, Status
+from hookyard.models.deliveries import Attempt, Delivery, Status, Trigger
+from hookyard.models.events import Event
 from hookyard.models.times import parse_until_us, parse_us, rfc3339, rfc3339_us
+from hookyard.proof import requests
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import GivenTime, Input, ListOf, PageQuery, Time, View
 from hookyard_api.surface import ADMINS, READERS, Call
@@ -14,13 +16,45 @@ class DeliveryQuery(PageQuery):
     status: Status | None = None
 
 
+class RequestQuery(Input):
+    model_config = PageQuery.model_config
+
+    attempt: int | None = Field(None, ge=1, description="From 1. The latest unless given.")
+
+
 class AttemptView(View):
     at: Time
+    url: str | None = Field(
+        description="Where it went. Null if it is older than the record of requests.",
+        examples=["https://example.com/hooks"],
+    )
     success: bool = Field(examples=[True])
     status_code: int | None = Field(description="Null if the receiver did not answer.", examples=[200])
     error: str | None = Field(description="The cause of a failure, where the status code does not tell it.")
     duration_ms: int = Field(examples=[84])
     response: str = Field(description="The first KiB of the receiver's reply.", examples=["ok"])
+
+
+class KeptAttempt(AttemptView):
+    id: str = Field(examples=["att_5d41402abc4b2a76b9719d9110"])
+    number: int = Field(description="From 1.", examples=[1])
+    trigger: Trigger = Field(description="What began the round of attempts that it belongs to.")
+
+
+class LastAttempt(View):
+    at: Time
+    status_code: int | None = Field(examples=[200])
+    error: str | None
+
+
+class SentRequest(View):
+    method: str = Field(examples=["POST"])
+    url: str = Field(examples=["https://example.com/hooks"])
+    headers: dict[str, str] = Field(
+        description="Names are in lower case, and a credential's value is `[secret]`.",
+        examples=[{"content-type": "application/json", "webhook-id": "order-42-paid"}],
+    )
+    body: str = Field(description="The text that was signed and sent.", examples=['{"type":"order.paid"}'])
 
 
 class DeliveryView(View):
@@ -34,10 +68,11 @@ class DeliveryView(View):
     attempt_count: int = Field(examples=[1])
     next_attempt_at: Time | None
     accepted_at: Time = Field(description="When Hookyard took its event.")
+    last_attempt: LastAttempt | None
 
 
 class DeliveryDetail(DeliveryView):
-    attempts: list[AttemptView] = Field(description="Oldest first; the latest 200.")
+    attempts: list[KeptAttempt] = Field(description="Oldest first; the latest 200.")
 
 
 class Recovery(Input):
@@ -50,9 +85,10 @@ class StartedRecovery(View):
     until: Time
 
 
-def attempt_view(attempt: Attempt) -> AttemptView:
+def attempt_view(attempt: Attempt, url: str | None = None) -> AttemptView:
     return AttemptView(
         at=rfc3339(attempt.at),
+        url=url,
         success=attempt.success,
         status_code=attempt.status_code,
         error=attempt.error,
@@ -61,7 +97,13 @@ def attempt_view(attempt: Attempt) -> AttemptView:
     )
 
 
+def _kept_attempt(made: requests.Made) -> KeptAttempt:
+    shown = dict(attempt_view(made.attempt, made.url))
+    return KeptAttempt(**shown, id=made.id, number=made.number, trigger=made.attempt.trigger)
+
+
 def delivery_view(delivery: Delivery) -> DeliveryView:
+    last = delivery.attempts[-1] if delivery.attempts else None
     return DeliveryView(
         event_id=delivery.ref.event,
         webhook_id=delivery.ref.webhook,
@@ -71,24 +113,45 @@ def delivery_view(delivery: Delivery) -> DeliveryView:
         attempt_count=delivery.attempt_count,
         next_attempt_at=None if delivery.next_attempt_at is None else rfc3339(delivery.next_attempt_at),
         accepted_at=rfc3339_us(delivery.ref.accepted_us),
+        last_attempt=last
+        and LastAttempt(at=rfc3339(last.at), status_code=last.status_code, error=last.error),
     )
+
+
+def _named(call: Call) -> tuple[Event, Delivery]:
+    webhook_id = requests.check_existed(call.tenant, call.webhook_id)
+    event = history.event(call.yard, call.tenant, call.params["event"])
+    return event, history.delivery(call.yard, call.tenant, webhook_id, event)
 
 
 @endpoint("GET", WEBHOOK + "/deliveries", READERS)
 def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
-    """List a webhook's deliveries, newest first."""
-    page = history.deliveries(
-        call.yard, call.tenant, webhook_of(call).id, query.limit, query.cursor, query.status
-    )
+    """List a webhook's deliveries, newest first.
+
+    Those of a deleted webhook can be read until they expire.
+    """
+    webhook_id = requests.check_existed(call.tenant, call.webhook_id)
+    page = history.deliveries(call.yard, call.tenant, webhook_id, query.limit, query.cursor, query.status)
     return ListOf[DeliveryView].of(page, delivery_view)
 
 
 @endpoint("GET", WEBHOOK + "/deliveries/{event}", READERS)
 def get_delivery(call: Call) -> DeliveryDetail:
     """Read a delivery with its attempts."""
-    webhook, event = webhook_of(call), history.event(call.yard, call.tenant, call.params["event"])
-    delivery = history.delivery(call.yard, call.tenant, webhook.id, event)
-    return DeliveryDetail(**dict(delivery_view(delivery)), attempts=[*map(attempt_view, delivery.attempts)])
+    _, delivery = _named(call)
+    attempts = [_kept_attempt(made) for made in requests.attempts_of(call.yard, delivery)]
+    return DeliveryDetail(**dict(delivery_view(delivery)), attempts=attempts)
+
+
+@endpoint("GET", WEBHOOK + "/deliveries/{event}/request", READERS)
+def get_request(call: Call, query: RequestQuery) -> SentRequest:
+    """Read the request that an attempt sent, whatever has changed since.
+
+    The signature in `headers` verifies against `body`, under the secret of that time. Once the event has
+    been erased, the answer is a 409.
+    """
+    sent = requests.sent(call.yard, call.tenant, *_named(call), query.attempt)
+    return SentRequest(method=sent.method, url=sent.url, headers=sent.headers, body=sent.body.decode())
 
 
 @endpoint("POST", WEBHOOK + "/deliveries/{event}/resend", ADMINS, 202)

@@ -1,5 +1,7 @@
 """The catalog tells customers what they can subscribe to. Publishing never needs it."""
 
+from typing import Any, cast
+
 import msgspec
 from pydantic import Field
 
@@ -7,23 +9,47 @@ from hookyard import catalog
 from hookyard.models.events import EventType
 from hookyard.models.times import rfc3339
 from hookyard_api.native.endpoints import endpoint, locate
-from hookyard_api.native.schemas import Input, JsonText, ListOf, PageQuery, Time, View
+from hookyard_api.native.schemas import Input, JsonText, ListOf, PageQuery, Time, View, omissible
 from hookyard_api.surface import ANY_KEY, OPERATORS, Call
 
 
-class NewEventType(Input):
-    name: str = Field(examples=["order.paid"])
+class EventTypeChange(Input):
+    """Null clears a field."""
+
+    model_config = Input.model_config | {"serialize_by_alias": True}
+
     description: str | None = Field(None, examples=["An order was paid in full."])
     example: JsonText = Field(None, examples=[{"id": 42, "total": "19.90"}])
-    dialects: list[str] = Field([], description="The dialects that offer it beside their vendor's own types.")
+    json_schema: JsonText = Field(None, alias="schema", examples=[{"type": "object", "required": ["id"]}])
+    dialects: list[str] = omissible(description="The dialects that offer it beside their vendor's own types.")
+    archived: bool = omissible(description="No webhook can newly subscribe to it. Those that do keep it.")
+
+    def for_core(self) -> catalog.EventTypeFields:
+        fields: Any = {name: value for name, value in self.given().items() if name != "name"}
+        for name in fields.keys() & {"example", "schema"}:
+            fields[name] = None if (text := bytes(fields[name])) == b"null" else text
+        return cast(catalog.EventTypeFields, fields)
+
+
+class NewEventType(EventTypeChange):
+    name: str = Field(examples=["order.paid"])
+
+
+class EventTypeQuery(PageQuery):
+    archived: bool | None = Field(None, description="Only those that are, or are not. Both unless given.")
 
 
 class EventTypeView(View):
+    model_config = View.model_config | {"serialize_by_alias": True}
+
     name: str = Field(examples=["order.paid"])
     description: str | None = Field(examples=["An order was paid in full."])
     example: JsonText = Field(examples=[{"id": 42, "total": "19.90"}])
+    json_schema: JsonText = Field(alias="schema", examples=[{"type": "object", "required": ["id"]}])
     dialects: list[str] = Field(examples=[[]])
+    archived: bool = Field(examples=[False])
     created_at: Time
+    updated_at: Time
 
 
 def _view(entry: EventType) -> EventTypeView:
@@ -31,8 +57,11 @@ def _view(entry: EventType) -> EventTypeView:
         name=entry.name,
         description=entry.description,
         example=entry.example and msgspec.Raw(entry.example),
+        schema=entry.schema and msgspec.Raw(entry.schema),
         dialects=list(entry.dialects),
+        archived=entry.archived,
         created_at=rfc3339(entry.created_at),
+        updated_at=rfc3339(entry.updated_at or entry.created_at),
     )
 
 
@@ -42,22 +71,40 @@ def create_event_type(call: Call, body: NewEventType) -> EventTypeView:
 
     Once the catalog has entries, a webhook can subscribe only to patterns that match one.
     """
-    example = None if body.example is None or bytes(body.example) == b"null" else bytes(body.example)
-    entry = catalog.add(call.yard, body.name, body.description, example, body.dialects)
+    fields = body.for_core()
+    entry = catalog.add(
+        call.yard,
+        body.name,
+        body.description,
+        fields.get("example"),
+        fields.get("dialects", ()),
+        schema=fields.get("schema"),
+        archived=fields.get("archived", False),
+    )
     locate(call, entry.name)
     return _view(entry)
 
 
 @endpoint("GET", "/v1/event-types", ANY_KEY)
-def list_event_types(call: Call, query: PageQuery) -> ListOf[EventTypeView]:
+def list_event_types(call: Call, query: EventTypeQuery) -> ListOf[EventTypeView]:
     """List event types, by name."""
-    return ListOf[EventTypeView].of(catalog.page(call.yard, query.limit, query.cursor), _view)
+    page = catalog.page(call.yard, query.limit, query.cursor, archived=query.archived)
+    return ListOf[EventTypeView].of(page, _view)
 
 
 @endpoint("GET", "/v1/event-types/{name+}", ANY_KEY)
 def get_event_type(call: Call) -> EventTypeView:
     """Read an event type."""
     return _view(catalog.get(call.yard, call.params["name"]))
+
+
+@endpoint("PATCH", "/v1/event-types/{name+}", OPERATORS)
+def update_event_type(call: Call, body: EventTypeChange) -> EventTypeView:
+    """Change or archive an event type.
+
+    The `schema` is shown to customers. Published events are not checked against it.
+    """
+    return _view(catalog.update(call.yard, call.params["name"], body.for_core()))
 
 
 @endpoint("DELETE", "/v1/event-types/{name+}", OPERATORS, 204)

@@ -1,5 +1,6 @@
 """An event is something that happened. Publishing one sends it to every webhook that wants it."""
 
+from functools import partial
 from typing import Literal
 
 import msgspec
@@ -9,10 +10,12 @@ from hookyard import history, publishing
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event, check_pattern
-from hookyard.models.times import parse_until_us, parse_us, rfc3339_us
+from hookyard.models.times import rfc3339_us
+from hookyard.search import events as search
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
-from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, PageQuery, Time, View
+from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, Time, View
+from hookyard_api.native.spans import SpanQuery
 from hookyard_api.surface import PUBLISHERS, READERS, Call
 
 
@@ -25,9 +28,15 @@ class NewEvent(Input):
         examples=["order-42-paid"],
     )
     timestamp: GivenTime | None = Field(None, description="When it happened. Now, unless given.")
+    tags: list[str] | None = Field(None, description="Up to 5 words to find it by, such as `order-42`.")
+    channels: list[str] | None = Field(
+        None, description="Up to 10. A webhook that has channels gets only events that share one."
+    )
 
     def for_core(self) -> publishing.NewEvent:
-        return publishing.NewEvent(self.type, bytes(self.data), self.id, self.timestamp)
+        return publishing.NewEvent(
+            self.type, bytes(self.data), self.id, self.timestamp, self.tags or (), self.channels or ()
+        )
 
 
 class NewBatch(Input):
@@ -54,16 +63,18 @@ class AcceptedBatch(View):
     data: list[BatchResult] = Field(description="In the order of the request.")
 
 
-class EventQuery(PageQuery):
+class EventQuery(SpanQuery):
     type: str | None = Field(None, description="An event type, or a prefix and `*`.")
-    since: GivenTime | None = None
-    until: GivenTime | None = None
+    tag: str | None = Field(None, description="Only those with this tag, however long the history is.")
 
 
 class EventView(Accepted):
     type: str = Field(examples=["order.paid"])
     timestamp: Time
     accepted_at: Time = Field(description="When Hookyard took it. Lists are in this order.")
+    tags: list[str] = Field(examples=[["order-42"]])
+    channels: list[str] = Field(examples=[[]])
+    erased: bool = Field(description="Its data, and the receivers' replies, are gone.", examples=[False])
 
 
 class EventDetail(EventView):
@@ -71,12 +82,15 @@ class EventDetail(EventView):
     deliveries: list[DeliveryView]
 
 
-def _view(event: Event) -> EventView:
+def event_view(event: Event) -> EventView:
     return EventView(
         id=event.id,
         type=event.type,
         timestamp=rfc3339_us(event.timestamp_us),
         accepted_at=rfc3339_us(event.accepted_us),
+        tags=list(event.tags),
+        channels=list(event.channels),
+        erased=event.erased,
     )
 
 
@@ -111,16 +125,13 @@ def list_events(call: Call, query: EventQuery) -> ListOf[EventView]:
 
     `since` and `until` bound `accepted_at`, both inclusive.
     """
-    page = history.events(
-        call.yard,
-        call.tenant,
-        query.limit,
-        query.cursor,
-        pattern=query.type and check_pattern(query.type, "type"),
-        since_us=parse_us(query.since, "since") if query.since else None,
-        until_us=parse_until_us(query.until) if query.until else None,
-    )
-    return ListOf[EventView].of(page, _view)
+    since_us, until_us = query.span()
+    pattern = query.type and check_pattern(query.type, "type")
+    events = partial(history.events, call.yard, call.tenant)
+    if query.tag:
+        events = partial(search.tagged, call.yard, call.tenant, query.tag)
+    page = events(query.limit, query.cursor, pattern=pattern, since_us=since_us, until_us=until_us)
+    return ListOf[EventView].of(page, event_view)
 
 
 @endpoint("GET", TENANT + "/events/{event}", READERS)
@@ -128,4 +139,4 @@ def get_event(call: Call) -> EventDetail:
     """Read an event with its data and its deliveries."""
     event = history.event(call.yard, call.tenant, call.params["event"])
     deliveries = [*map(delivery_view, history.deliveries_of(call.yard, call.tenant, event))]
-    return EventDetail(**dict(_view(event)), data=msgspec.Raw(event.data), deliveries=deliveries)
+    return EventDetail(**dict(event_view(event)), data=msgspec.Raw(event.data), deliveries=deliveries)

@@ -1,6 +1,6 @@
 """`since` and `until`, as the lists, the statistics and recovery all take them."""
 
-from hookyard.models.spans import check_span
+from hookyard.models.spans import check_span, time_position
 from hookyard.models.times import parse_until_us, parse_us
 from hookyard_api.native.schemas import GivenTime, Input, PageQuery
 
@@ -18,4 +18,10 @@ class Span(Input):
 
 
 class SpanQuery(Span, PageQuery):
+    """For a list in order of time."""
+
     model_config = PageQuery.model_config
+
+    def span(self) -> tuple[int | None, int | None]:
+        time_position(self.cursor)
+        return super().span()

@@ -88,7 +88,12 @@ def page(
     window = Window(
         limit=limit, after=time_position(cursor), since_us=max(since_us or 0, oldest_us), until_us=until_us
     )
-    found = stored.page(yard.table, tenant.number, window, action, webhook_id)
+    found = stored.page(
+        yard.table,
+        tenant.number,
+        window,
+        lambda each: action in (None, each.action) and webhook_id in (None, each.webhook_id),
+    )
     if caller.role == "operator":
         return found
     return Page([_for_the_customer(each) for each in found.items], found.next)

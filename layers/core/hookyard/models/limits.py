@@ -38,3 +38,5 @@ ATTEMPTS_KEPT = 200
 AUDIT_SECONDS = 366 * DAY
 MAILS_A_DAY = 100
 PAGE, MAX_PAGE = 50, 200
+PAGE_BYTES = 1024 * KIB
+"""A page of large things ends once it passes this, since Lambda's answer may not pass 6 MB."""

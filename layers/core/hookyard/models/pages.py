@@ -21,14 +21,14 @@ class Page(Generic[T]):
         return self.next and base64.urlsafe_b64encode(b"1:" + self.next.encode()).decode().rstrip("=")
 
 
-def position_of(cursor: str | None) -> str | None:
+def position_of(cursor: str | None, longest: int = 200) -> str | None:
     if not cursor:
         return None
     try:
         version, _, position = base64.urlsafe_b64decode(cursor + "==").decode("ascii").partition(":")
     except ValueError:
         version = position = ""
-    if version != "1" or not position.isprintable() or not 0 < len(position) <= 200:
+    if version != "1" or not position.isprintable() or not 0 < len(position) <= longest:
         raise invalid("cursor", "is not a next_cursor that this list gave")
     return position
 

@@ -16,7 +16,7 @@ _CHECKSUM, _SIGNATURE, _LEFT_OUT = "=", "@", ":"
 
 
 def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[str, str]:
-    """The value for Attempt.extra. `at` is the attempt's."""
+    """The value for Attempt.extra. `at` is its time, of which the attempt keeps the milliseconds."""
     secrets = parties.secrets
     custom = {name.lower(): value for name, value in secrets.headers.items()}
     sent = {"authorization": SECRET} if request.oauth2 else {}
@@ -24,7 +24,7 @@ def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[s
         name = spelled.lower()
         credential = name == "authorization" or value in (custom.get(name), secrets.shared_secret)
         sent[name] = SECRET if credential else value
-    usual = _usual(parties.webhook, event_id, at)
+    usual = _usual(parties.webhook, event_id, round(at, 3))
     notes = {name: value for name, value in sent.items() if usual.get(name) != value}
     if "webhook-signature" in notes:
         notes[_SIGNATURE] = notes.pop("webhook-signature")

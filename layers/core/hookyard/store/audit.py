@@ -1,20 +1,21 @@
 """A tenant's audit trail, in its own partition and in order of time."""
 
 import itertools
+from collections.abc import Callable
 
 import msgspec
 from msgspec.structs import replace
 
+from hookyard.models import limits
 from hookyard.models.audit import Changes, Entry
 from hookyard.models.pages import Page
 from hookyard.models.times import DAY
-from hookyard.store.items import FORMAT, ItemKey, data_of, new_rev, pack, unpack
+from hookyard.store.items import FORMAT, Item, ItemKey, data_of, new_rev, pack, unpack
 from hookyard.store.lists import Window
+from hookyard.store.prefixed import read_prefixed_page
 from hookyard.store.table import ABSENT, NOT_NEWER, Put, Table
 
 _PREFIX = "AUDIT#"
-# An entry can hold two certificates and two templates, and Lambda's answer may not pass 6 MB.
-_PAGE_BYTES = 1024 * 1024
 # Keeps the entries of one request in order, however coarse the clock is.
 _sequence = itertools.count()
 
@@ -26,32 +27,21 @@ def put(tenant: int, entry: Entry, expires_at: int) -> Put:
     return Put(pack(key, replace(entry, changes={}), rev=rev, data=changes, expires_at=expires_at), ABSENT)
 
 
-def page(
-    table: Table, tenant: int, window: Window, action: str | None, webhook_id: int | None
-) -> Page[Entry]:
-    """Newest first."""
-    low, high = window.bounds
-    if low >= high:
-        return Page([])
-    values = {":pk": {"S": f"T{tenant}"}, ":low": {"S": _PREFIX + low}, ":high": {"S": _PREFIX + high}}
-    items = table.query(
-        "pk = :pk AND sk BETWEEN :low AND :high", values, descending=True, first_page=window.limit + 2
-    )
+def page(table: Table, tenant: int, window: Window, keep: Callable[[Entry], bool]) -> Page[Entry]:
+    """Newest first. `keep` sees each entry without its changes."""
+
+    def wanted(item: Item) -> Item | None:
+        return item if keep(unpack(item, Entry)) else None
+
+    items = read_prefixed_page(table, [f"T{tenant}"], _PREFIX, window, wanted)
     found: list[Entry] = []
-    size, reached = 0, window.after
-    for examined, item in enumerate(items):
-        if (position := item["sk"]["S"].removeprefix(_PREFIX)) == window.after:
-            continue
-        entry = unpack(item, Entry)
-        wanted = action in (None, entry.action) and webhook_id in (None, entry.webhook_id)
-        if examined > window.budget or (wanted and (len(found) == window.limit or size > _PAGE_BYTES)):
-            return Page(found, reached)
-        if wanted:
-            changes = data_of(item) or b"{}"
-            size += len(changes)
-            found.append(replace(entry, changes=msgspec.json.decode(changes, type=Changes)))
-        reached = position
-    return Page(found)
+    size = 0
+    for item in items.items:
+        changes = data_of(item) or b"{}"
+        found.append(replace(unpack(item, Entry), changes=msgspec.json.decode(changes, type=Changes)))
+        if (size := size + len(changes)) > limits.PAGE_BYTES:
+            return Page(found, item["sk"]["S"].removeprefix(_PREFIX))
+    return Page(found, items.next)
 
 
 def count_change(table: Table, tenant: int, day: int) -> int:

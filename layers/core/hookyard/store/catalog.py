@@ -1,10 +1,10 @@
 """The event-type catalog, which all tenants share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from hookyard.models.events import EventType
 from hookyard.store.items import ItemKey, new_rev, pack, unpack
-from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table
+from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, unchanged
 
 _PARTITION = "CATALOG"
 
@@ -21,6 +21,20 @@ def by_name(table: Table) -> Iterator[EventType]:
 def add(table: Table, entry: EventType) -> None:
     """Raises Changed if the name is taken."""
     table.write(Put(pack(ItemKey(_PARTITION, entry.name), entry, rev=new_rev()), ABSENT))
+
+
+def amend(table: Table, name: str, change: Callable[[EventType], EventType]) -> EventType | None:
+    """None if there is no such entry."""
+    key = ItemKey(_PARTITION, name)
+
+    def write() -> EventType | None:
+        if (item := table.get(key)) is None:
+            return None
+        entry = change(unpack(item, EventType))
+        table.write(Put(pack(key, entry, rev=new_rev()), unchanged(item["rev"]["S"])))
+        return entry
+
+    return table.retry_on_conflict(write)
 
 
 def remove(table: Table, name: str) -> None:

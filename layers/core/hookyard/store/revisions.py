@@ -10,6 +10,8 @@ from hookyard.store import webhooks
 from hookyard.store.items import Item, ItemKey, check_format, data_of, pack
 from hookyard.store.table import NOT_NEWER, Put, Table
 
+PREFIX = "REVISION#"
+
 
 def put(webhook: Webhook, expires_at: int) -> Put:
     """Without its secrets, so that one which was replaced or deleted is really gone."""
@@ -26,24 +28,24 @@ def get_many(table: Table, tenant: int, webhook_id: int, versions: Iterable[int]
     current = webhooks.get(table, tenant, webhook_id)
     found = {current.version: current} if current and current.version in wanted else {}
     items = table.get_many(_key(tenant, webhook_id, version) for version in wanted - found.keys())
-    return found | {revision.version: revision for revision in map(_read, items.values())}
+    return found | {revision.version: revision for revision in map(read, items.values())}
 
 
 def last(table: Table, tenant: int, webhook_id: int) -> Webhook | None:
     """The latest one that was replaced. Of a deleted webhook, that is how it ended."""
     values = {":pk": {"S": f"T{tenant}"}, ":sk": {"S": _prefix(webhook_id)}}
     items = table.query("pk = :pk AND begins_with(sk, :sk)", values, descending=True, first_page=1)
-    return next(map(_read, items), None)
+    return next(map(read, items), None)
 
 
 def _prefix(webhook_id: int) -> str:
-    return f"REVISION#{webhook_id:010d}#"
+    return f"{PREFIX}{webhook_id:010d}#"
 
 
 def _key(tenant: int, webhook_id: int, version: int) -> ItemKey:
     return ItemKey(f"T{tenant}", f"{_prefix(webhook_id)}{version:010d}")
 
 
-def _read(item: Item) -> Webhook:
+def read(item: Item) -> Webhook:
     check_format(item)
     return msgspec.json.decode(data_of(item), type=Webhook)

@@ -1,0 +1,63 @@
+"""The operator's view across all tenants."""
+
+from pydantic import Field
+
+from hookyard.models.errors import invalid
+from hookyard.models.times import rfc3339
+from hookyard.search import events, webhooks
+from hookyard_api.native.endpoints import endpoint
+from hookyard_api.native.events import EventView, event_view
+from hookyard_api.native.schemas import ListOf, PageQuery, Time
+from hookyard_api.native.webhook_schemas import WebhookView, webhook_view
+from hookyard_api.surface import OPERATORS, Call
+
+
+class HealthQuery(PageQuery):
+    health: webhooks.HealthFilter | None = Field(None, description="`failing` is `retrying` or `failed`.")
+
+
+class FoundWebhook(WebhookView):
+    tenant: str = Field(examples=["acme"])
+    failing_since: Time | None = Field(description="The first of the failures since its last success.")
+    last_error: str | None = Field(examples=["the receiver answered 503"])
+
+
+class EventSearch(PageQuery):
+    tag: str | None = Field(None, description="Give this or `id`.")
+    id: str | None = Field(None, description="A page asks up to 1,000 tenants for it.")
+
+
+class FoundEvent(EventView):
+    tenant: str = Field(examples=["acme"])
+
+
+def _webhook(found: webhooks.Found) -> FoundWebhook:
+    health = found.webhook.health
+    added = {
+        "tenant": found.tenant.id,
+        "failing_since": health.failing_since and rfc3339(health.failing_since),
+        "last_error": health.last_error,
+    }
+    return FoundWebhook(**dict(webhook_view(found.webhook)) | added)
+
+
+@endpoint("GET", "/v1/webhooks", OPERATORS)
+def list_webhooks_by_health(call: Call, query: HealthQuery) -> ListOf[FoundWebhook]:
+    """List the webhooks of all tenants, those failing longest first."""
+    return ListOf[FoundWebhook].of(
+        webhooks.by_health(call.yard, query.health, query.limit, query.cursor), _webhook
+    )
+
+
+@endpoint("GET", "/v1/events", OPERATORS)
+def find_events(call: Call, query: EventSearch) -> ListOf[FoundEvent]:
+    """Find events in all tenants, by tag or by id."""
+    if query.tag and not query.id:
+        page = events.tagged_anywhere(call.yard, query.tag, query.limit, query.cursor)
+    elif query.id and not query.tag:
+        page = events.with_id_anywhere(call.yard, query.id, query.limit, query.cursor)
+    else:
+        raise invalid("tag", "give either tag or id")
+    return ListOf[FoundEvent].of(
+        page, lambda found: FoundEvent(**dict(event_view(found.event)), tenant=found.tenant.id)
+    )

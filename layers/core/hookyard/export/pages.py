@@ -1,0 +1,136 @@
+"""The walk over a tenant's data: one part after another, a bounded step at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hookyard import audit, history, keys
+from hookyard.export import records
+from hookyard.models import limits
+from hookyard.models.deliveries import Delivery
+from hookyard.models.errors import NotFound, invalid
+from hookyard.models.events import Event
+from hookyard.models.pages import Page, position_of
+from hookyard.models.tenants import Caller, Tenant
+from hookyard.proof import requests
+from hookyard.store import export as stored
+from hookyard.yard import Yard
+
+T = TypeVar("T")
+
+_STEPS_A_PAGE = 8
+_SMALL_THINGS = 200
+_LARGE_THINGS = 20
+_PLACE = re.compile(r"([0-9]{1,9})#(.*)")
+_LONGEST_PLACE = 300  # It can hold an email address.
+
+
+def page(yard: Yard, caller: Caller, tenant: Tenant, cursor: str | None = None) -> Page[bytes]:
+    """Each item is one line of JSON, whose `kind` says what it is. A page can be empty and not the last."""
+    walk = _Walk(yard, caller, tenant)
+    part, after = _place(cursor)
+    if cursor is None:
+        audit.note(yard, tenant, "tenant.exported")
+    found: list[bytes] = []
+    for _ in range(_STEPS_A_PAGE):
+        if (step := walk.step(part, after)) is None:
+            return Page(found)
+        found += step.items
+        part, after = (part, step.next) if step.next else (part + 1, None)
+        if sum(map(len, found)) > limits.PAGE_BYTES // 2:
+            break
+    return Page(found, f"{part}#{after or ''}")
+
+
+def _place(cursor: str | None) -> tuple[int, str | None]:
+    if (place := _PLACE.fullmatch(position_of(cursor, _LONGEST_PLACE) or "0#")) is None:
+        raise invalid("cursor", "is not a next_cursor that this export gave")
+    return int(place[1]), place[2] or None
+
+
+@dataclass(frozen=True)
+class _Walk:
+    yard: Yard
+    caller: Caller
+    tenant: Tenant
+
+    def step(self, part: int, after: str | None) -> Page[bytes] | None:
+        """After the fixed parts comes one for each webhook that the tenant ever had."""
+        fixed = [self._itself, self._keys, self._users, self._webhooks, self._revisions, self._audit]
+        fixed += [self._events]
+        if part < len(fixed):
+            return fixed[part](after)
+        webhook_id = part - len(fixed) + 1
+        return self._deliveries(webhook_id, after) if webhook_id <= self.tenant.last_webhook_id else None
+
+    def _itself(self, _: str | None) -> Page[bytes]:
+        return Page([records.tenant(self.tenant)])
+
+    def _keys(self, after: str | None) -> Page[bytes]:
+        return _each(keys.page(self.yard, self.tenant, _SMALL_THINGS, _cursor(after)), records.key)
+
+    def _users(self, after: str | None) -> Page[bytes]:
+        users = stored.users(self.yard.table, self.tenant.number, after, _SMALL_THINGS)
+        return _each(users, lambda user: records.line("user", user._asdict()))
+
+    def _webhooks(self, after: str | None) -> Page[bytes]:
+        return _each(
+            stored.webhooks(self.yard.table, self.tenant.number, after, _LARGE_THINGS), records.webhook
+        )
+
+    def _revisions(self, after: str | None) -> Page[bytes]:
+        revisions = stored.revisions(self.yard.table, self.tenant.number, after, _LARGE_THINGS)
+        return _each(revisions, records.revision)
+
+    def _audit(self, after: str | None) -> Page[bytes]:
+        entries = audit.page(self.yard, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
+        return _each(entries, records.audit_entry)
+
+    def _events(self, after: str | None) -> Page[bytes]:
+        listed = history.events(self.yard, self.tenant, _SMALL_THINGS, _cursor(after))
+        return _until_full(
+            ((e.position, records.event(e)) for e in self._with_data(listed.items)), listed.next
+        )
+
+    def _with_data(self, events: list[Event]) -> Iterator[Event]:
+        # A few at a time, so that a page which large events fill early has not read all the others.
+        for start in range(0, len(events), _LARGE_THINGS):
+            ids = [event.id for event in events[start : start + _LARGE_THINGS]]
+            whole = history.events_by_id(self.yard, self.tenant, ids)
+            yield from (whole[event_id] for event_id in ids if event_id in whole)
+
+    def _deliveries(self, webhook_id: int, after: str | None) -> Page[bytes]:
+        listed = history.deliveries(self.yard, self.tenant, webhook_id, _SMALL_THINGS // 2, _cursor(after))
+        urls = requests.Urls(self.yard, self.tenant.number, webhook_id)
+        whole = map(self._with_attempts, listed.items)
+        return _until_full(
+            ((d.position, records.delivery(d, urls.attempts_of(d))) for d in whole), listed.next
+        )
+
+    def _with_attempts(self, row: Delivery) -> Delivery:
+        if len(row.attempts) >= row.attempt_count:
+            return row
+        try:
+            event = history.event(self.yard, self.tenant, row.ref.event)
+            return history.delivery(self.yard, self.tenant, row.ref.webhook, event)
+        except NotFound:  # It expired since it was listed.
+            return row
+
+
+def _cursor(after: str | None) -> str | None:
+    return Page([], after).cursor
+
+
+def _each(found: Page[T], record: Callable[[T], bytes]) -> Page[bytes]:
+    return Page([record(item) for item in found.items], found.next)
+
+
+def _until_full(lines: Iterable[tuple[str, bytes]], end: str | None) -> Page[bytes]:
+    found: list[bytes] = []
+    size = 0
+    for position, line in lines:
+        found.append(line)
+        if (size := size + len(line)) > limits.PAGE_BYTES:
+            return Page(found, position)
+    return Page(found, end)

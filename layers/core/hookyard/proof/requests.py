@@ -1,0 +1,122 @@
+"""A delivery's attempts with where each went, and the request that any of them sent."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from hookyard import attempts, webhook_changes
+from hookyard.models.deliveries import Attempt, Delivery, Ref
+from hookyard.models.errors import Conflict, NotFound
+from hookyard.models.events import Event
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
+from hookyard.profiles.profile import Parties, Unsendable
+from hookyard.proof import notes
+from hookyard.store import revisions
+from hookyard.yard import Yard
+
+_NO_SECRETS = WebhookSecrets(SigningKeys(""))
+
+
+class Made(NamedTuple):
+    """An attempt, and what its delivery and its webhook's revision add to it."""
+
+    id: str
+    number: int
+    """From 1, over all of the delivery's attempts."""
+    url: str | None
+    """None for an attempt of format 1."""
+    attempt: Attempt
+
+
+@dataclass(frozen=True)
+class SentRequest:
+    number: int
+    method: str
+    url: str
+    headers: dict[str, str]
+    body: bytes
+
+
+def attempt_id(ref: Ref, number: int) -> str:
+    named = f"{ref.tenant}/{ref.webhook}/{ref.event}/{ref.accepted_us}/{number}"
+    return "att_" + hashlib.sha256(named.encode()).hexdigest()[:26]
+
+
+def attempts_of(yard: Yard, delivery: Delivery) -> list[Made]:
+    """Oldest first."""
+    return Urls(yard, delivery.ref.tenant, delivery.ref.webhook).attempts_of(delivery)
+
+
+class Urls:
+    """For many deliveries of one webhook: each of its revisions is read once."""
+
+    def __init__(self, yard: Yard, tenant: int, webhook_id: int) -> None:
+        self._read = partial(revisions.get_many, yard.table, tenant, webhook_id)
+        self._known: dict[int | None, str | None] = {}
+
+    def attempts_of(self, delivery: Delivery) -> list[Made]:
+        new = {each.revision for each in delivery.attempts if each.revision} - self._known.keys()
+        kept = self._read(new)
+        self._known |= {version: kept[version].url if version in kept else None for version in new}
+        return [
+            Made(attempt_id(delivery.ref, number), number, self._known.get(attempt.revision), attempt)
+            for number, attempt in enumerate(delivery.attempts, start=_first_kept(delivery))
+        ]
+
+
+def sent(
+    yard: Yard, tenant: Tenant, event: Event, delivery: Delivery, number: int | None = None
+) -> SentRequest:
+    """The request of that attempt, or of the latest. It is refused rather than guessed at."""
+    number = delivery.attempt_count if number is None else number
+    attempt, ref = _numbered(delivery, number), delivery.ref
+    if event.erased:
+        raise Conflict(f"the data of {event.id} has been erased, and its requests with it")
+    if attempt.revision is None or not attempt.extra:
+        raise NotFound(f"attempt {number} was made before Hookyard kept requests")
+    webhook = revisions.get_many(yard.table, ref.tenant, ref.webhook, [attempt.revision]).get(
+        attempt.revision
+    )
+    if webhook is None:
+        raise NotFound(f"the settings that attempt {number} was sent with are no longer kept")
+    try:
+        body = attempts.body_of(Parties(tenant, webhook, _NO_SECRETS, dict), event)
+    except Unsendable:
+        body = None
+    if body is None or not notes.vouch_for(attempt.extra, body):
+        raise Conflict(f"this Hookyard no longer makes the body that attempt {number} sent")
+    headers = notes.headers(attempt.extra, webhook, event.id, attempt.at)
+    return SentRequest(number, "POST", webhook.url, headers, body)
+
+
+def webhook_even_if_deleted(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
+    """A deleted one is as it last was, without its secrets."""
+    try:
+        return webhook_changes.get(yard, tenant, webhook_id)
+    except NotFound:
+        if last := revisions.last(yard.table, tenant.number, webhook_id):
+            return last
+        raise
+
+
+def check_existed(tenant: Tenant, webhook_id: int) -> int:
+    """Ids are given in order and never again, so this holds for what format 1 deleted too."""
+    if not 1 <= webhook_id <= tenant.last_webhook_id:
+        raise NotFound(f"there is no webhook {webhook_id}")
+    return webhook_id
+
+
+def _first_kept(delivery: Delivery) -> int:
+    return delivery.attempt_count - len(delivery.attempts) + 1
+
+
+def _numbered(delivery: Delivery, number: int) -> Attempt:
+    if not delivery.attempt_count:
+        raise NotFound(f"nothing has been sent: the delivery is {delivery.status}")
+    if not 1 <= number <= delivery.attempt_count:
+        raise NotFound(f"there is no attempt {number}; the latest is {delivery.attempt_count}")
+    if number < _first_kept(delivery):
+        raise NotFound(f"attempt {number} is no longer kept; the oldest is {_first_kept(delivery)}")
+    return delivery.attempts[number - _first_kept(delivery)]

@@ -1,0 +1,67 @@
+"""The webhooks of all tenants, by health."""
+
+from typing import Literal, NamedTuple, get_args
+
+from msgspec.structs import replace
+
+from hookyard import history
+from hookyard.models.deliveries import Attempt
+from hookyard.models.pages import Page
+from hookyard.models.spans import time_position
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Health, HealthStatus, Webhook
+from hookyard.store import lookups
+from hookyard.store import webhooks as stored
+from hookyard.store.lists import Window
+from hookyard.yard import Yard
+
+HealthFilter = Literal["failing", "ready", "success", "retrying", "failed"]
+FAILING: tuple[HealthStatus, ...] = ("retrying", "failed")
+_DELIVERIES_ASKED = 10
+
+
+class Found(NamedTuple):
+    tenant: Tenant
+    webhook: Webhook
+
+
+def by_health(yard: Yard, health: HealthFilter | None, limit: int, cursor: str | None = None) -> Page[Found]:
+    """Those that have been failing longest come first, and the rest by tenant."""
+    statuses = get_args(HealthStatus) if health is None else FAILING if health == "failing" else (health,)
+    window = Window(limit=limit, after=time_position(cursor), oldest_first=True)
+    page = stored.by_health(yard.table, statuses, window)
+    owners = lookups.tenants_by_number(yard.table, (slug for slug, _ in page.items))
+    return Page([Found(owners[w.tenant], w) for _, w in page.items if w.tenant in owners], page.next)
+
+
+def list_old_webhook(yard: Yard, tenant: Tenant, webhook_id: int) -> None:
+    """Format 1 put no webhook in the list by health, and kept no cause with it. Safe to repeat."""
+
+    def write() -> None:
+        if webhook := stored.get(yard.table, tenant.number, webhook_id):
+            explained = replace(webhook, health=_with_cause(yard, tenant, webhook))
+            yard.table.write(stored.put(explained, tenant.id)[0])
+
+    yard.table.retry_on_conflict(write)
+
+
+def _with_cause(yard: Yard, tenant: Tenant, webhook: Webhook) -> Health:
+    health = webhook.health
+    if (
+        health.status not in FAILING
+        or health.last_error
+        or not (last := _last_failure(yard, tenant, webhook))
+    ):
+        return health
+    cause = last.error or f"the receiver answered {last.status_code}"
+    return replace(health, last_error=cause, last_error_at=last.at)
+
+
+def _last_failure(yard: Yard, tenant: Tenant, webhook: Webhook) -> Attempt | None:
+    # By status too, since the newest deliveries of a failing webhook are often held and never tried.
+    pages = (
+        history.deliveries(yard, tenant, webhook.id, _DELIVERIES_ASKED, status=status)
+        for status in (None, "retrying", "failed")
+    )
+    tried = (each.attempts[-1] for page in pages for each in page.items if each.attempts)
+    return max((attempt for attempt in tried if not attempt.success), key=lambda a: a.at, default=None)

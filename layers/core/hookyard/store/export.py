@@ -1,0 +1,46 @@
+"""Pages of what a tenant's own partition holds, for its export."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from hookyard.models.pages import Page
+from hookyard.models.webhooks import Webhook
+from hookyard.store import revisions as stored_revisions
+from hookyard.store.items import Item, unpack
+from hookyard.store.table import Table
+
+T = TypeVar("T")
+
+
+class User(NamedTuple):
+    id: int
+    email: str
+
+
+def users(table: Table, tenant: int, after: str | None, limit: int) -> Page[User]:
+    def read(item: Item) -> User:
+        return User(unpack(item, int), item["sk"]["S"].removeprefix("USER#"))
+
+    return _under(table, tenant, "USER#", after, limit, read)
+
+
+def webhooks(table: Table, tenant: int, after: str | None, limit: int) -> Page[Webhook]:
+    return _under(table, tenant, "WEBHOOK#", after, limit, lambda item: unpack(item, Webhook))
+
+
+def revisions(table: Table, tenant: int, after: str | None, limit: int) -> Page[Webhook]:
+    return _under(table, tenant, stored_revisions.PREFIX, after, limit, stored_revisions.read)
+
+
+def _under(
+    table: Table, tenant: int, prefix: str, after: str | None, limit: int, read: Callable[[Item], T]
+) -> Page[T]:
+    # A space sorts before whatever may follow `after`, and "$" just after the "#" that ends a prefix.
+    low, high = f"{prefix}{after} " if after else prefix, prefix[:-1] + "$"
+    values = {":pk": {"S": f"T{tenant}"}, ":low": {"S": low}, ":high": {"S": high}}
+    found: list[T] = []
+    for item in table.query("pk = :pk AND sk BETWEEN :low AND :high", values, first_page=limit):
+        found.append(read(item))
+        if len(found) == limit:
+            return Page(found, item["sk"]["S"].removeprefix(prefix))
+    return Page(found)
