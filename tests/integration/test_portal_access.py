@@ -12,7 +12,7 @@ from tests.support.customer import Customer, ok
 from tests.support.portal import Visitor, signed_in
 from tests.support.stack import OPERATOR_KEY
 
-GUARDED = [route for route in ROUTES if route.role != "anyone"]
+GUARDED = [route for route in ROUTES if route.role in ("viewer", "admin")]
 
 
 def path_of(route, event="e1"):
@@ -73,12 +73,20 @@ def test_a_pasted_key_signs_in_and_returns_to_the_page_that_was_wanted(stack, ac
 
 
 @pytest.mark.parametrize(
-    "wanted", ["//other.example", "https://other.example", "/portal/../v1", "/portal/a\r\nb"]
+    "wanted",
+    [
+        "//other.example",
+        "https://other.example",
+        "/portal/../v1",
+        "/portal/a\r\nb",
+        "/portal/t/globex/events",
+        "/portal/operator",
+    ],
 )
 def test_signing_in_leads_nowhere_but_the_portal(stack, acme, wanted):
     page = Visitor(stack).open("/portal/sign-in").press("Sign in", {"key": acme.key()["key"], "next": wanted})
 
-    assert page.response.history[0].headers["Location"] == "/portal/webhooks"
+    assert page.response.history[0].headers["Location"] == "/portal/t/acme/webhooks"
 
 
 @pytest.mark.parametrize(
@@ -150,7 +158,8 @@ def test_no_page_that_is_merely_opened_changes_anything(stack, acme, receiver, w
     visitor = signed_in(stack, acme)
     stack.calls.clear()
 
-    for route in (route for route in GUARDED if route.method == "GET"):
+    # The audit trail notes a download of the encryption file.
+    for route in (r for r in GUARDED if r.method == "GET" and r.path != "/portal/encryption-file"):
         assert visitor.session.get(path_of(route)).status_code == 200, route
     assert (writes(stack), len(receiver.requests)) == ([], 1)
 
@@ -161,10 +170,10 @@ def test_a_form_opened_for_one_tenant_cannot_act_on_the_next(stack, acme, receiv
     question = visitor.open("/portal/webhooks/1/delete")
     visitor.enter(globex)
 
-    page = question.press("Delete webhook")
+    answer = visitor.session.post("/portal/webhooks/1/delete", data=question.fields("Delete webhook"))
 
-    assert page.status == 403
-    assert "earlier sign-in" in page.text
+    assert answer.status_code == 403
+    assert "earlier sign-in" in answer.text
     assert acme.read(webhook)["id"] == globex.read(theirs)["id"] == 1
 
 
@@ -202,12 +211,13 @@ def test_a_viewer_is_refused_all_that_changes_or_is_secret(stack, acme, webhook)
 def test_a_viewer_sees_no_secret_and_no_control(stack, acme, webhook):
     viewer = Visitor(stack)
     viewer.open("/portal").press("Sign in", {"key": acme.key("viewer")["key"]})
-    for_admins = {path_of(route) for route in ROUTES if route.role == "admin"}
+    for_admins = {path_of(route) for route in ROUTES if route.role in ("admin", "operator")}
 
     for route in (route for route in ROUTES if (route.method, route.role) == ("GET", "viewer")):
         page = viewer.open(path_of(route))
         targets = {
-            element.attributes.get("href") or element.attributes.get("action") for element in page.all()
+            (element.attributes.get("href") or element.attributes.get("action") or "").replace("/t/acme", "")
+            for element in page.all()
         }
         assert page.status == 200, route
         assert not targets & for_admins, route

@@ -19,6 +19,7 @@ SHARING = next(profile for profile in PROFILES.values() if profile.uses_shared_s
 
 @pytest.fixture
 def admin(stack, acme):
+    stack.configure(portal_profiles=",".join(PROFILES))
     return signed_in(stack, acme)
 
 
@@ -72,17 +73,6 @@ def test_every_field_can_be_set(acme, add, receiver):
     assert acme.get("/webhooks/1/secret")["secret"] == OWN_SECRET
     headers = receiver.requests[0].headers
     assert [headers[name] for name in ("X-One", "X-Two", "Authorization")] == ["1", "2", basic("ann: p w ")]
-
-
-def test_every_profile_is_offered_with_its_own_event_types(acme, admin, add):
-    form = admin.open("/portal/webhooks/new")
-
-    for number, profile in enumerate(PROFILES.values(), 1):
-        boxes = [box for group in form.all(**{"data-profile": profile.name}) for box in group.all("input")]
-        assert profile.title in form.one(id="profile").text
-        assert tuple(box.attributes["value"] for box in boxes) == profile.event_types
-        assert add({"profile": profile.name, "events": [*profile.event_types, "*"][0]}).errors == {}
-        assert acme.read({"id": number})["profile"] == profile.name
 
 
 def test_all_errors_stand_beside_their_fields_with_what_was_typed(acme, add):

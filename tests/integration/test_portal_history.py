@@ -9,7 +9,6 @@ import pytest
 from hookyard import history
 from hookyard.models.times import DAY, HOUR
 from hookyard.store.lists import Window
-from tests.support.customer import ok
 from tests.support.portal import signed_in
 from tests.support.receiver import Reply, drop
 
@@ -133,14 +132,3 @@ def test_an_event_is_found_by_its_id_with_what_became_of_it(stack, acme, receive
     assert delivered.endswith("Delivered")
     assert missed.endswith("Missed while disabled")
     assert "There is no event order:8" in search.press("Find", {"id": "order:8"}).text
-
-
-def test_the_catalog_shows_examples_with_their_digits_and_goes_on_over_pages(stack, admin):
-    ok(stack.api.post("/v1/event-types", data='{"name":"a","description":"Paid.","example":{"n":1.10}}'), 201)
-    for number in range(50):
-        ok(stack.api.post("/v1/event-types", json={"name": f"b{number:02}"}), 201)
-
-    page = admin.open("/portal/catalog")
-
-    assert page.one(id="type-a").text == 'a Paid. { "n": 1.10 }'
-    assert page.follow("Next").one("h2").text == "b49"

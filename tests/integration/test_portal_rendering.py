@@ -17,7 +17,7 @@ MARKUP = """"'></textarea></title></pre><b id=planted onclick=x>{{7*7}}&amp;"""
 
 
 def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, receiver):
-    stack.configure(portal_name=MARKUP)
+    stack.configure(portal_name=MARKUP, portal_profiles="standard,zala")
     customer = Customer(stack, "acme", name=MARKUP)
     ok(stack.api.post("/v1/event-types", json={"name": "a", "description": MARKUP, "example": MARKUP}), 201)
     url, hostile = receiver.url("/'><b>?q=\"><b>&amp;"), Reply(302, {"Location": MARKUP}, MARKUP.encode())

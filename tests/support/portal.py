@@ -1,11 +1,12 @@
 """The portal as a browser without script sees it: pages, their links, and forms that send what they hold."""
 
+import re
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
 from tests.support.customer import ok
 
-_VOID = {"input", "link", "meta"}
+_VOID = {"img", "input", "link", "meta"}
 
 
 @dataclass
@@ -62,7 +63,9 @@ class Page(Element):
         super().__init__("document", {}, document.children)
         self._session, self.response = session, response
         self.status, self.html = response.status_code, response.text
-        self.path = response.request.path_url
+        self.address = response.request.path_url
+        # Without the part that names a tenant.
+        self.path = re.sub(r"^/portal/(t|operator/tenants)/[^/?]+", "/portal", self.address)
 
     @property
     def errors(self):
@@ -79,6 +82,9 @@ class Page(Element):
         link = next(link for link in self.all("a") if text in link.text)
         return Page(self._session, self._session.get(link.attributes["href"]))
 
+    def reload(self):
+        return Page(self._session, self._session.get(self.address))
+
     def form(self, button):
         [form] = [form for form in self.all("form") if button in [b.text for b in form.all("button")]]
         return form
@@ -88,6 +94,8 @@ class Page(Element):
         fields = {}
         for control in self.form(button).all():
             given = control.attributes
+            if "name" not in given:
+                continue
             if control.tag == "select":
                 options = control.all("option")
                 chosen = next((option for option in options if "selected" in option.attributes), options[0])
@@ -104,7 +112,12 @@ class Page(Element):
         """`typed` replaces the values of inputs that the form has. None unticks a box."""
         form = self.form(button)
         assert set(typed or {}) <= {control.attributes.get("name") for control in form.all()}
-        data, action = self.fields(button) | (typed or {}), form.attributes["action"]
+        pressed = next(each.attributes for each in form.all("button") if each.text == button)
+        data, action = (
+            self.fields(button) | (typed or {}),
+            pressed.get("formaction", form.attributes["action"]),
+        )
+        data |= {pressed["name"]: pressed.get("value", "")} if "name" in pressed else {}
         if form.attributes.get("method") == "post":
             return Page(self._session, self._session.post(action, data=data))
         return Page(self._session, self._session.get(action, params=data))
@@ -124,11 +137,18 @@ class Visitor:
 
     def post(self, path, **fields):
         """With a good token, whether or not any page offers this form."""
-        [token] = self.open("/portal/catalog").fields("Sign out")["csrf"]
+        home = "/portal/operator/tenants" if path.startswith("/portal/operator") else "/portal/catalog"
+        [token] = self.open(home).fields("Sign out")["csrf"]
         return Page(self.session, self.session.post(path, data={"csrf": token, **fields}))
 
 
 def signed_in(stack, customer, role="admin"):
     visitor = Visitor(stack)
     assert visitor.enter(customer, role=role).path == "/portal/webhooks"
+    return visitor
+
+
+def in_console(stack, **link):
+    visitor = Visitor(stack)
+    assert visitor.open(ok(stack.api.post("/v1/portal-links", json=link), 201)["url"]).status == 200
     return visitor

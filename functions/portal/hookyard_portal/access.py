@@ -5,31 +5,39 @@ import secrets
 from typing import Literal
 from urllib.parse import urlencode
 
-from hookyard import sessions
-from hookyard.models.errors import Forbidden, Unauthenticated
+from hookyard import sessions, tenants
+from hookyard.models.errors import Forbidden, NotFound, Unauthenticated
 from hookyard.web import Reply
+from hookyard_portal import cookies
+from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 from hookyard_portal.visit import Visit
 
-Role = Literal["anyone", "viewer", "admin"]
-"""The least that a route needs. An admin may do all that a viewer may."""
+Role = Literal["anyone", "viewer", "admin", "operator"]
+"""The least that a route needs. Each may do all that those before it may."""
 
 
 def turn_away(visit: Visit, role: Role) -> Reply | None:
-    """Sends a stranger to sign in, raises Forbidden, or returns None and lets the visit go on."""
+    """Sends a stranger to sign in, raises a refusal, or returns None and lets the visit go on."""
     posted = visit.request.method == "POST"
     if role == "anyone":
         if posted:
             _check_form(visit, visit.cookies.get("sign-in"))
         return None
     try:
-        visit.signed_in = sessions.resume(visit.yard, visit.cookies.get("session"))
-    except Unauthenticated:
-        return _to_sign_in(visit, come_back=not posted)
+        _resume(visit)
+    except Unauthenticated as refusal:
+        return _to_sign_in(visit, refusal)
     if posted:
         # Each session has its own token, so a form left open cannot act on the tenant of a later link.
-        _check_form(visit, visit.session.csrf)
+        _check_form(visit, visit.holder.csrf)
+    if role == "operator" and not visit.console:
+        raise NotFound("there is no page at this address")
     if role == "admin" and not visit.is_admin:
+        visit.holder.caller.check_not_suspended()
         raise Forbidden("you can view this account but not change it or see its secrets; ask an admin")
+    if not posted and visit.scope == Scope() and "text/html" in visit.request.headers.get("accept", ""):
+        # Left at an address that names no tenant, a tab would change tenant when it is reloaded.
+        return visit.redirect(visit.root + visit.address.removeprefix(PORTAL))
     return None
 
 
@@ -38,6 +46,33 @@ def sign_in_token(visit: Visit) -> str:
     if not (token := visit.cookies.get("sign-in")):
         visit.cookies.set("sign-in", token := secrets.token_urlsafe(24))
     return token
+
+
+def session_cookie(visit: Visit) -> str:
+    """The one that belongs to the visit's address, if the browser has it."""
+    if visit.scope.in_console:
+        return visit.cookies.get(cookies.CONSOLE)
+    latest, slug = visit.cookies.get(cookies.LATEST), visit.scope.slug
+    if not slug:
+        return latest
+    # A session that began before tenants had cookies of their own is only in the latest.
+    for cookie in (visit.cookies.get(cookies.of_tenant(slug)), latest):
+        try:
+            if cookie and sessions.note_in(visit.yard, cookie).slug == slug:
+                return cookie
+        except Unauthenticated:
+            continue
+    return ""
+
+
+def _resume(visit: Visit) -> None:
+    yard, cookie = visit.yard, session_cookie(visit)
+    if not visit.scope.in_console:
+        visit.signed_in = sessions.resume(yard, cookie)
+        return
+    visit.console = sessions.resume_console(yard, cookie)
+    if visit.scope.slug:
+        visit.signed_in = visit.console.within(tenants.get(yard, visit.scope.slug))
 
 
 def _check_form(visit: Visit, expected: str) -> None:
@@ -49,9 +84,13 @@ def _check_form(visit: Visit, expected: str) -> None:
         )
 
 
-def _to_sign_in(visit: Visit, come_back: bool) -> Reply:
-    query = {"ended": "1"} if visit.cookies.get("session") or not come_back else {}
-    if come_back and visit.request.path not in ("/portal", "/portal/webhooks"):
-        query["next"] = visit.request.path
-    visit.cookies.drop("session")
-    return visit.redirect(f"/portal/sign-in?{urlencode(query)}".rstrip("?"))
+def _to_sign_in(visit: Visit, refusal: Unauthenticated) -> Reply:
+    if isinstance(refusal, sessions.Ended) and refusal.return_url:
+        return visit.leave_for(refusal.return_url)
+    posted, cookie = visit.request.method == "POST", session_cookie(visit)
+    query = {"ended": "1"} if cookie or posted else {}
+    if not posted and visit.request.path not in (PORTAL, f"{PORTAL}/webhooks", CONSOLE):
+        query["next"] = visit.address
+    visit.cookies.drop_session(cookie)
+    door = CONSOLE if visit.scope.in_console else PORTAL
+    return visit.redirect(f"{door}/sign-in?{urlencode(query)}".rstrip("?"))

@@ -32,9 +32,9 @@ def url(name: str, colour: str) -> str:
 
 
 def _profile_rules() -> str:
-    """The form hides what belongs to a profile that is not chosen, unless something in it is ticked."""
+    """The form hides the event types that the chosen profile does not offer, unless they are ticked."""
     return "".join(
-        f'form:not(:has([name="profile"][value="{name}"]:checked)) '
-        f'[data-profile="{name}"]:not(:has(:checked)) {{ display: none; }}\n'
+        f'form:has([name="profile"][value="{name}"]:checked) '
+        f'[data-profiles]:not([data-profiles~="{name}"], :has(:checked)) {{ display: none; }}\n'
         for name in PROFILES
     )

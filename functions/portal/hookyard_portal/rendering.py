@@ -4,8 +4,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hookyard.models import times
-from hookyard_portal import assets, wording
+from hookyard.models import filters, times
+from hookyard_portal import assets, colouring, schemas, wording
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -29,17 +29,21 @@ def _environment() -> "Environment":
     )
     environment.globals["asset_url"] = assets.url
     environment.filters |= {
+        "action": wording.action,
         "answer": wording.answer,
+        "coloured": colouring.coloured,
         "condition": wording.condition,
         "counted": wording.counted,
         "duration": wording.duration,
         "fault": wording.fault,
-        "indented": wording.indented,
+        "filter_warning": filters.warning_for,
         "label": wording.label,
         "relative": wording.relative,
         "retries": wording.retries,
         "rfc3339": times.rfc3339,
+        "schema_fields": schemas.members,
         "sentence": wording.sentence,
+        "setting": wording.setting,
         "utc": wording.utc,
     }
     return environment

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from hookyard.sessions import ENTRY_PATH
 from hookyard.web import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.pages import actions, deliveries, editing, entry, events, webhooks
+from hookyard_portal.console import tenants
+from hookyard_portal.pages import actions, audit, catalog, deliveries, editing, entry, events, webhooks
 from hookyard_portal.visit import Visit
 
 
@@ -48,6 +49,21 @@ ROUTES = (
     Route("POST", "/portal/webhooks/{id}/deliveries/{event}/resend", "admin", deliveries.resend),
     Route("GET", "/portal/events", "viewer", events.listing),
     Route("GET", "/portal/events/{event}", "viewer", events.show),
-    Route("GET", "/portal/catalog", "viewer", events.types),
+    Route("GET", "/portal/catalog", "viewer", catalog.of_tenant),
     Route("GET", "/portal/encryption-file", "admin", webhooks.encryption_file),
+    Route("GET", "/portal/audit", "admin", audit.trail),
+    Route("GET", "/portal/account", "operator", tenants.account),
+    Route("POST", "/portal/account", "operator", tenants.save),
+    Route("POST", "/portal/account/suspend", "operator", tenants.suspend),
+    Route("POST", "/portal/account/reinstate", "operator", tenants.reinstate),
+    Route("POST", "/portal/account/end-sessions", "operator", tenants.end_sessions),
+)
+"""Those that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
+
+CONSOLE_ROUTES = (
+    Route("GET", "/portal/operator/sign-in", "anyone", entry.sign_in_form),
+    Route("POST", "/portal/operator/sign-in", "anyone", entry.sign_in),
+    Route("POST", "/portal/operator/sign-out", "operator", entry.sign_out),
+    Route("GET", "/portal/operator", "operator", tenants.listing),
+    Route("GET", "/portal/operator/tenants", "operator", tenants.listing),
 )

@@ -2,19 +2,20 @@
 
 from functools import cached_property
 from typing import Literal
+from urllib.parse import urlencode
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from hookyard import sessions, webhooks
 from hookyard.models.deliveries import Attempt
-from hookyard.models.errors import NotFound
+from hookyard.models.errors import NotFound, Unauthenticated
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
-from hookyard_portal import rendering
+from hookyard_portal import rendering, scope
 from hookyard_portal.cookies import Cookies
 
 PAGE_ROWS = 20
@@ -37,9 +38,16 @@ class Visit:
     def __init__(self, yard: Yard, request: HttpRequest) -> None:
         self.yard = yard
         self.request = request
-        self.cookies = Cookies(request)
+        self.cookies = Cookies(request, embeddable=bool(yard.settings.origins))
+        self.scope, self.routed_path = scope.split(request.path)
         self.params: dict[str, str] = {}
         self.signed_in: sessions.Session | None = None
+        self.console: sessions.ConsoleSession | None = None
+
+    @property
+    def holder(self) -> sessions.Session | sessions.ConsoleSession:
+        """Whichever session the browser has here."""
+        return self.console or self.session
 
     @property
     def session(self) -> sessions.Session:
@@ -53,7 +61,27 @@ class Visit:
 
     @property
     def is_admin(self) -> bool:
-        return self.signed_in is not None and self.signed_in.caller.role == "admin"
+        caller = self.signed_in.caller if self.signed_in else None
+        return caller is not None and caller.role != "viewer" and not caller.suspended
+
+    @property
+    def root(self) -> str:
+        """What the addresses of this visit's other pages start with."""
+        if self.signed_in:
+            return scope.Scope(self.tenant.id, self.scope.in_console).root
+        return scope.CONSOLE if self.console else self.scope.root
+
+    @property
+    def address(self) -> str:
+        return f"{self.request.path}?{urlencode(self.request.query)}".removesuffix("?")
+
+    @property
+    def framed(self) -> bool:
+        return self.request.headers.get("sec-fetch-dest") == "iframe"
+
+    @property
+    def return_url(self) -> str | None:
+        return self.holder.options.return_url if self.console or self.signed_in else None
 
     @cached_property
     def form(self) -> dict[str, str]:
@@ -68,16 +96,29 @@ class Visit:
 
     @cached_property
     def notice(self) -> Notice:
-        if not self.signed_in or not (sealed := self.cookies.get("notice")):
+        sealed = self.cookies.get("notice") if self.console or self.signed_in else ""
+        # A page that refreshes itself, or another tenant's, leaves it for the page that it was meant for.
+        if not sealed or self.request.headers.get("sec-fetch-dest") == "empty":
             return Notice()
-        self.cookies.drop("notice")
-        return sessions.unseal(self.yard, self.session, sealed, "notice", Notice) or Notice()
+        if notice := sessions.unseal(self.yard, self.holder, sealed, self._notice_purpose, Notice):
+            self.cookies.drop("notice")
+        return notice or Notice()
+
+    @property
+    def _notice_purpose(self) -> str:
+        # One session of the console's spans all tenants.
+        return f"notice/{self.root}" if self.console else "notice"
 
     def page(self, template: str, status: int = 200, /, **values: object) -> Reply:
         html = rendering.render(
             template,
             settings=self.yard.settings,
             session=self.signed_in,
+            console=self.console,
+            in_console=self.scope.in_console,
+            root=self.root,
+            framed=self.framed,
+            return_url=self.return_url,
             admin=self.is_admin,
             notice=self.notice if status < 400 else Notice(),
             now=self.yard.clock.now(),
@@ -90,8 +131,14 @@ class Visit:
             self.cookies.set("notice", self._sealed(notice), _NOTICE_SECONDS)
         return Reply(303, content_type="text/plain", headers={"Location": path})
 
+    def leave_for(self, url: str) -> Reply:
+        """A frame gets a link instead, or it would show the operator's product inside itself."""
+        if self.framed:
+            return self.page("ended.html", Unauthenticated.status, way_back=url)
+        return self.redirect(url)
+
     def _sealed(self, notice: Notice) -> str:
-        sealed = sessions.seal(self.yard, self.session, notice, "notice")
+        sealed = sessions.seal(self.yard, self.holder, notice, self._notice_purpose)
         if len(sealed) > _COOKIE_BYTES and (test := notice.test) and test.response:
             # A reply of binary data grows severalfold when it is escaped.
             shorter = replace(test, response=test.response[: len(test.response) // 2])

@@ -1,6 +1,5 @@
 """The webhook form as text, and the change that it asks for. The rules of each field are the core's."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, cast
@@ -9,10 +8,11 @@ from msgspec import Struct
 
 from hookyard.models import limits
 from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.text import quoted
-from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles.profile import Profile
 from hookyard.webhook_fields import WebhookFields
+from hookyard_portal import form_values
+from hookyard_portal.picker import Picker
 
 Texts = dict[str, str]
 """By the name of the input."""
@@ -25,7 +25,6 @@ _SECRETS = (
     "oauth2.client_secret",
     *(f"{row}.value" for row in _HEADER_ROWS),
 )
-_UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": 1}
 
 
 class Carried(Struct, frozen=True):
@@ -39,6 +38,7 @@ class Carried(Struct, frozen=True):
 @dataclass
 class WebhookForm:
     webhook: Webhook | None
+    picker: Picker
     opened: Texts
     texts: Texts
     secrets: Texts = field(default_factory=dict)
@@ -46,24 +46,32 @@ class WebhookForm:
     errors: Texts = field(default_factory=dict)
 
     @classmethod
-    def of(cls, webhook: Webhook | None) -> Self:
-        return cls(webhook, _texts_of(webhook), _texts_of(webhook))
+    def of(cls, webhook: Webhook | None, picker: Picker) -> Self:
+        return cls(webhook, picker, _texts_of(webhook, picker), _texts_of(webhook, picker))
 
     @classmethod
     def posted(
-        cls, webhook: Webhook | None, pairs: Sequence[tuple[str, str]], carried: Carried | None
+        cls,
+        webhook: Webhook | None,
+        picker: Picker,
+        pairs: Sequence[tuple[str, str]],
+        carried: Carried | None,
     ) -> Self:
-        carried = carried or Carried(_texts_of(webhook), {})
+        carried = carried or Carried({}, {})
+        # A form that was opened before an upgrade lacks the inputs that came with it.
+        opened = _texts_of(webhook, picker) | carried.opened
         given = {name: text.replace("\r\n", "\n") for name, text in pairs}
-        texts = {name: given.get(name, text) for name, text in carried.opened.items()}
+        texts = {name: given.get(name, text) for name, text in opened.items()}
         texts["require_verification"] = given.get("require_verification", "")
-        patterns = " ".join(text for name, text in pairs if name == "events").replace(",", " ").split()
+        picked = [text for name, text in pairs if name == "events" and text.strip()]
+        # A radio button cannot be unticked, so the text input, which comes last, wins.
+        patterns = " ".join(picked[-1:] if picker.single else picked).replace(",", " ").split()
         texts["events"] = " ".join(dict.fromkeys(patterns))
         typed = {name: given[name] for name in _SECRETS if given.get(name)}
         cleared = {name for name in (*_SECRETS, *_HEADER_ROWS) if f"clear.{name}" in given} - typed.keys()
         unused = cleared | {f"{row}.value" for row in _HEADER_ROWS if not texts[row]}
         earlier = {name: text for name, text in carried.secrets.items() if name not in unused}
-        return cls(webhook, carried.opened, texts, earlier | typed, cleared)
+        return cls(webhook, picker, opened, texts, earlier | typed, cleared)
 
     @property
     def carried(self) -> Carried:
@@ -72,6 +80,10 @@ class WebhookForm:
     @property
     def patterns(self) -> list[str]:
         return self.texts["events"].split()
+
+    @property
+    def profile(self) -> Profile | None:
+        return next((each for each in self.picker.profiles if each.name == self.texts["profile"]), None)
 
     def has_error_in(self, *prefixes: str) -> bool:
         return any(name.startswith(prefixes) for name in self.errors)
@@ -100,8 +112,10 @@ class WebhookForm:
                     fields[name] = read(self.texts[name].strip())
                 except ValueError as fault:
                     self.errors[name] = str(fault)
-        if self.webhook is None or set(self.patterns) != set(self.opened["events"].split()):
-            fields["events"] = self.patterns
+        if (profile := self.profile) is None:
+            self.errors["profile"] = "is not one that is offered here"
+        elif not self.webhook or "profile" in fields or {*self.patterns} != {*self.opened["events"].split()}:
+            fields["events"] = self.picker.meant(profile, self.patterns)
         if self._touched("header."):
             fields["headers"] = self._headers()
         if self._touched("auth", "basic_auth.", "oauth2."):
@@ -158,86 +172,47 @@ class WebhookForm:
                 "client_id": texts["oauth2.client_id"],
                 "client_secret": self.secrets.get("oauth2.client_secret"),
                 "scope": texts["oauth2.scope"],
+                "audience": texts["oauth2.audience"],
             }
         return fields
-
-
-def _schedule_text(waits: Sequence[int] | None) -> str:
-    if waits is None:
-        return ""
-    return ", ".join(map(_wait_text, waits)) or "none"
-
-
-def _wait_text(seconds: int) -> str:
-    unit = next(unit for unit, size in _UNITS.items() if seconds % size == 0) if seconds else "s"
-    return f"{seconds // _UNITS[unit]}{unit}"
-
-
-def _schedule(text: str) -> list[int] | None:
-    if text.lower() in ("", "none"):
-        return [] if text else None
-    waits = []
-    for word in re.sub(r"(?<=\d) (?=[a-z])", "", text.lower()).replace(",", " ").split():
-        if not (wait := re.fullmatch(r"([0-9]{1,9})([dhms]?)", word)):
-            raise ValueError(f"{quoted(word)} is not a wait such as 30s, 5m, 2h or 1d")
-        waits.append(int(wait[1]) * _UNITS[wait[2] or "s"])
-    return waits
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text) if text else None
-    except ValueError:
-        raise ValueError("must be a number") from None
-
-
-def _number_text(number: float | None) -> str:
-    return "" if number is None else str(number).removesuffix(".0")
-
-
-def _one_of(*choices: str) -> Callable[[str], str]:
-    def read(text: str) -> str:
-        if text not in choices:
-            raise ValueError(f"must be one of {', '.join(choices)}")
-        return text
-
-    return read
 
 
 _READERS: dict[str, Callable[[str], object]] = {
     "url": str,
     "name": str,
     "profile": str,
-    "state": _one_of("active", "paused", "disabled"),
-    "signing": _one_of("hmac", "ed25519"),
+    "state": form_values.one_of("active", "paused", "disabled"),
+    "signing": form_values.one_of("hmac", "ed25519"),
     "require_verification": bool,
-    "timeout": _number,
-    "retry_schedule": _schedule,
-    "rate_limit": _number,
+    "timeout": form_values.number,
+    "retry_schedule": form_values.schedule,
+    "rate_limit": form_values.number,
     "filter": str,
 }
 
 
-def _texts_of(webhook: Webhook | None) -> Texts:
-    webhook = webhook or _BLANK
+def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
+    webhook, profile = webhook or _BLANK, picker.profiles[0]
+    everything = set(webhook.events) == set(picker.meant(profile, ["*"]))
     basic, client = webhook.basic_auth, webhook.oauth2
     return {
         "url": webhook.url,
         "name": webhook.name or "",
-        "events": " ".join(webhook.events),
-        "profile": webhook.profile,
+        "events": "*" if everything else " ".join(webhook.events),
+        "profile": profile.name,
         "state": webhook.state,
         "signing": webhook.signing,
         "require_verification": "on" if webhook.require_verification else "",
-        "timeout": _number_text(webhook.timeout),
-        "retry_schedule": _schedule_text(webhook.retry_schedule),
-        "rate_limit": _number_text(webhook.rate_limit),
+        "timeout": form_values.number_text(webhook.timeout),
+        "retry_schedule": form_values.schedule_text(webhook.retry_schedule),
+        "rate_limit": form_values.number_text(webhook.rate_limit),
         "filter": (webhook.filter or "").replace("\r\n", "\n"),
         "auth": "basic" if basic else "oauth2" if client else "none",
         "basic_auth.username": basic.username if basic else "",
         "oauth2.token_url": client.token_url if client else "",
         "oauth2.client_id": client.client_id if client else "",
         "oauth2.scope": (client and client.scope) or "",
+        "oauth2.audience": (client and client.audience) or "",
         **dict.fromkeys(_HEADER_ROWS, ""),
         **dict(zip(_HEADER_ROWS, webhook.header_names, strict=False)),
     }

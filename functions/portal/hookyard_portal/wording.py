@@ -1,5 +1,6 @@
 """Values as people read them."""
 
+import json
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -7,7 +8,6 @@ from http.client import responses
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
@@ -18,6 +18,7 @@ class Condition(NamedTuple):
     tone: str
 
 
+_SETTING_LENGTH = 2100  # Room for the longest URL.
 _HEALTH = {
     "ready": Condition("Ready", "plain"),
     "success": Condition("Healthy", "good"),
@@ -40,7 +41,8 @@ def condition(webhook: Webhook) -> Condition:
 
 
 def label(webhook: Webhook) -> str:
-    return webhook.name or urlsplit(webhook.url).netloc
+    # A destination's ARN has no host, and ends in its name.
+    return webhook.name or urlsplit(webhook.url).netloc or webhook.url.rpartition(":")[2]
 
 
 def answer(attempt: Attempt) -> str:
@@ -49,10 +51,15 @@ def answer(attempt: Attempt) -> str:
     return f"{attempt.status_code} {responses.get(attempt.status_code, '')}".strip()
 
 
-def indented(data: bytes) -> str:
-    """Deep data can grow sixtyfold when it is laid out, and Lambda returns no more than 6 MB."""
-    text = jsontext.indented(data)
-    return text if len(text) <= 4 * limits.DATA_BYTES else data.decode()
+def action(name: str) -> str:
+    """Of the audit trail: `webhook.updated` reads "Webhook updated"."""
+    return name.replace(".", " ").replace("_", " ").capitalize()
+
+
+def setting(value: object) -> str:
+    """A value in the audit trail. A certificate or a template is cut short."""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _SETTING_LENGTH else text[:_SETTING_LENGTH] + "…"
 
 
 def sentence(text: str) -> str:

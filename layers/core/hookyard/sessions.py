@@ -1,31 +1,45 @@
-"""Portal links and sessions. Each is an encrypted note that names a key, so revoking the key ends it."""
+"""Links and sessions, of the portal and of the operator's console.
 
+Each is an encrypted note that names a key, so revoking the key ends it. Only endings are stored, as marks.
+"""
+
+import hashlib
 import secrets
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard import keys
+from hookyard import audit, keys
 from hookyard.aws.vault import CannotDecrypt
-from hookyard.models import limits
-from hookyard.models.errors import Forbidden, NewerFormat, Unauthenticated, invalid
-from hookyard.models.tenants import Caller, Tenant
-from hookyard.models.times import HOUR
-from hookyard.store import tenants
+from hookyard.models import limits, portal_links
+from hookyard.models.errors import Forbidden, NewerFormat, TooMany, Unauthenticated, invalid
+from hookyard.models.portal_links import LinkOptions
+from hookyard.models.tenants import NO_TENANT, Caller, Key, Tenant
+from hookyard.models.text import clean_email
+from hookyard.store import portal_marks, tenants
+from hookyard.store.table import Changed
 from hookyard.yard import Yard
 
 T = TypeVar("T")
 PortalRole = Literal["admin", "viewer"]
 
 LINK_SECONDS = 15 * 60
-SESSION_SECONDS = 12 * HOUR
+SESSION_SECONDS = portal_links.SESSION_SECONDS
 ENTRY_PATH = "/portal/enter"
 """Takes a link's token as `?token=`."""
 
+_PLAIN = LinkOptions()
+# A mark must outlast a session that begins in the last second of a link.
+_MARK_SECONDS = limits.PORTAL_LINK_SECONDS + portal_links.LONGEST_SESSION
 
-class _Note(Struct, frozen=True):
+
+class Note(Struct, frozen=True, omit_defaults=True):
+    """The console's have no slug, and NO_TENANT."""
+
     slug: str
     tenant: int
     role: PortalRole
@@ -33,6 +47,19 @@ class _Note(Struct, frozen=True):
     key_id: str
     expires_at: float
     csrf: str = ""
+    link_id: str = ""
+    """Empty where a key signed in, and in format 1."""
+    options: LinkOptions = _PLAIN
+    endings: tuple[str, str] = ("", "")
+    """The tenant's mark and the user's, as they were when it was made. A later mark ends it."""
+
+
+class Ended(Unauthenticated):
+    """A link or a session that was good once."""
+
+    def __init__(self, cause: str, note: Note) -> None:
+        super().__init__(cause)
+        self.return_url = note.options.return_url
 
 
 @dataclass(frozen=True)
@@ -40,23 +67,54 @@ class Session:
     caller: Caller
     tenant: Tenant
     csrf: str
+    options: LinkOptions = _PLAIN
 
 
-def link(yard: Yard, caller: Caller, tenant: Tenant, role: PortalRole, expires_in: int) -> tuple[str, float]:
-    """The path of a link, and when it expires."""
+@dataclass(frozen=True)
+class ConsoleSession:
+    caller: Caller
+    csrf: str
+    options: LinkOptions
+
+    def within(self, tenant: Tenant) -> Session:
+        """The operator in a tenant's pages."""
+        return Session(self.caller, tenant, self.csrf, self.options)
+
+
+def link(
+    yard: Yard,
+    caller: Caller,
+    tenant: Tenant | None,
+    role: PortalRole,
+    expires_in: int,
+    options: LinkOptions = _PLAIN,
+) -> tuple[str, float]:
+    """The path of a link, and when it expires. Without a tenant it leads to the console."""
     if not 1 <= expires_in <= limits.PORTAL_LINK_SECONDS:
         raise invalid("expires_in", f"must be 1 to {limits.PORTAL_LINK_SECONDS:,} seconds")
-    note = _Note(
-        tenant.id, tenant.number, role, caller.key.tenant, caller.key.id, yard.clock.now() + expires_in
+    note = replace(
+        _note(yard, caller.key, tenant, role, options.checked()),
+        expires_at=yard.clock.now() + expires_in,
+        link_id=secrets.token_urlsafe(9),
     )
     return f"{ENTRY_PATH}?token={yard.vault.seal(note, 'portal/link')}", note.expires_at
 
 
-def begin_with_link(yard: Yard, token: str) -> str:
-    """Returns the session's cookie value."""
-    note = _open(yard, token, "link")
-    _session(yard, note)
-    return _begin(yard, note)
+def begin_with_link(yard: Yard, token: str, held: Iterable[str] = ()) -> str:
+    """Returns the session's cookie value. `held` are the values of the browser's other sessions."""
+    note = _unsealed(yard, token, "link")
+    cookie, earlier = _same_person(yard, note, held)
+    # A frame that is loaded again, or the Back button, opens the link a second time.
+    if earlier and note.options.single_use and earlier.link_id == note.link_id:
+        return cookie
+    _check(yard, note, "link")
+    if note.options.single_use:
+        try:
+            portal_marks.put(yard.table, note.tenant, f"USED#{note.link_id}", note.expires_at + 1, once=True)
+        except Changed:
+            raise Ended("this link has been used", note) from None
+    # With the same token, the forms in this person's other tabs go on working.
+    return _begin(yard, note, earlier and earlier.csrf)
 
 
 def begin_with_key(yard: Yard, token: str) -> str:
@@ -64,46 +122,126 @@ def begin_with_key(yard: Yard, token: str) -> str:
     caller = keys.authenticate(yard, token)
     if caller.tenant is None:
         raise Forbidden("this key belongs to no tenant; use an admin or viewer key, or a portal link")
-    role: PortalRole = "admin" if caller.role == "admin" else "viewer"
-    return _begin(
-        yard, _Note(caller.tenant.id, caller.tenant.number, role, caller.key.tenant, caller.key.id, 0)
-    )
+    role: PortalRole = "admin" if caller.key.role == "admin" else "viewer"
+    return _begin(yard, _note(yard, caller.key, caller.tenant, role, LinkOptions(email=caller.key.email)))
+
+
+def begin_console(yard: Yard, token: str) -> str:
+    """Returns the session's cookie value."""
+    key = keys.authenticate(yard, token).key
+    if key.role != "operator":
+        raise Forbidden(f"the console needs an operator key, and this one's role is {key.role}")
+    return _begin(yard, _note(yard, key, None, "admin", LinkOptions(email=key.email)))
+
+
+def note_in(yard: Yard, cookie: str) -> Note:
+    """What a cookie says, whether or not its session still runs."""
+    return _unsealed(yard, cookie, "session")
 
 
 def resume(yard: Yard, cookie: str) -> Session:
-    return _session(yard, _open(yard, cookie, "session"))
+    note = note_in(yard, cookie)
+    key, tenant = _check(yard, note, "session")
+    if tenant is None:
+        raise Unauthenticated("this session belongs to no tenant")
+    caller = Caller(key, note.role, tenant, email=note.options.email, via="portal")
+    return Session(caller, tenant, note.csrf, note.options)
 
 
-def seal(yard: Yard, session: Session, value: object, purpose: str) -> str:
+def resume_console(yard: Yard, cookie: str) -> ConsoleSession:
+    note = note_in(yard, cookie)
+    key, tenant = _check(yard, note, "session")
+    if tenant or key.role != "operator":
+        raise Unauthenticated("this session is not an operator's")
+    # Not as the caller's email, which would make the operator the owner of a tenant's new webhooks.
+    key = replace(key, email=note.options.email or key.email)
+    return ConsoleSession(Caller(key, "operator", None, via="portal"), note.csrf, note.options)
+
+
+def sign_out(yard: Yard, session: Session | ConsoleSession) -> None:
+    _mark(yard, session.caller.tenant, f"LEFT#{session.csrf}")
+
+
+def end_all(yard: Yard, tenant: Tenant | None, email: str | None = None) -> None:
+    """End the sessions and links that a tenant has now, or one of its users. None stands for the console."""
+    _mark(yard, tenant, _ending(email := clean_email(email)))
+    if tenant:
+        # An intruder must not be able to keep a session by using up the day's changes.
+        with suppress(TooMany):
+            audit.note(
+                yard, tenant, "portal_sessions.ended", changes={"email": (email, None)} if email else None
+            )
+
+
+def seal(yard: Yard, session: Session | ConsoleSession, value: object, purpose: str) -> str:
     """For a value that the browser carries to a later page of this session, and must not read or change."""
     return yard.vault.seal(value, f"portal/{session.csrf}/{purpose}")
 
 
-def unseal(yard: Yard, session: Session, text: str, purpose: str, kind: type[T]) -> T | None:
+def unseal(yard: Yard, session: Session | ConsoleSession, text: str, purpose: str, kind: type[T]) -> T | None:
     try:
         return yard.vault.unseal(text, f"portal/{session.csrf}/{purpose}", kind)
     except (CannotDecrypt, NewerFormat):
         return None
 
 
-def _begin(yard: Yard, note: _Note) -> str:
-    session = replace(note, expires_at=yard.clock.now() + SESSION_SECONDS, csrf=secrets.token_urlsafe(24))
+def _note(yard: Yard, key: Key, tenant: Tenant | None, role: PortalRole, options: LinkOptions) -> Note:
+    slug, number = (tenant.id, tenant.number) if tenant else ("", NO_TENANT)
+    everyone, user = portal_marks.read(yard.table, number, [_ending(None), _ending(options.email)])
+    return Note(slug, number, role, key.tenant, key.id, 0, options=options, endings=(everyone, user))
+
+
+def _begin(yard: Yard, note: Note, csrf: str | None = None) -> str:
+    expires_at = yard.clock.now() + note.options.session_expires_in
+    session = replace(note, expires_at=expires_at, csrf=csrf or secrets.token_urlsafe(24))
     return yard.vault.seal(session, "portal/session")
 
 
-def _open(yard: Yard, text: str, kind: str) -> _Note:
+def _unsealed(yard: Yard, text: str, kind: str) -> Note:
     try:
-        note = yard.vault.unseal(text, f"portal/{kind}", _Note)
+        return yard.vault.unseal(text, f"portal/{kind}", Note)
     except (CannotDecrypt, NewerFormat):
         raise Unauthenticated(f"this {kind} is not valid") from None
+
+
+def _check(yard: Yard, note: Note, kind: str) -> tuple[Key, Tenant | None]:
+    """The key that made the note, and the note's tenant. Raises Ended."""
     if yard.clock.now() >= note.expires_at:
-        raise Unauthenticated(f"this {kind} has expired")
-    return note
+        raise Ended(f"this {kind} has expired", note)
+    try:
+        holder = keys.holder(yard, note.key_tenant, note.key_id)
+    except Unauthenticated as refusal:
+        raise Ended(str(refusal), note) from None
+    tenant = holder.tenant or (tenants.get(yard.table, note.slug, note.tenant) if note.slug else None)
+    if note.slug and tenant is None:
+        raise Ended("this account no longer exists", note)
+    names = [f"LEFT#{note.csrf}", _ending(None), _ending(note.options.email)]
+    left, *endings = portal_marks.read(yard.table, note.tenant, names)
+    if left or any(now not in ("", then) for now, then in zip(endings, note.endings, strict=True)):
+        raise Ended(f"this {kind} has been ended", note)
+    return holder.key, tenant
 
 
-def _session(yard: Yard, note: _Note) -> Session:
-    holder = keys.holder(yard, note.key_tenant, note.key_id)
-    tenant = holder.tenant or tenants.get(yard.table, note.slug, note.tenant)
-    if tenant is None:
-        raise Unauthenticated("this account no longer exists")
-    return Session(Caller(holder.key, note.role, tenant), tenant, note.csrf)
+def _same_person(yard: Yard, link: Note, held: Iterable[str]) -> tuple[str, Note | None]:
+    """The browser's running session of the link's tenant, key, role and user, if it has one."""
+    for cookie in held:
+        try:
+            if _person(note := note_in(yard, cookie)) == _person(link):
+                _check(yard, note, "session")
+                return cookie, note
+        except Unauthenticated:
+            continue
+    return "", None
+
+
+def _person(note: Note) -> tuple[object, ...]:
+    return note.tenant, note.key_id, note.role, note.options.email
+
+
+def _ending(email: str | None) -> str:
+    return f"ENDED#{hashlib.sha256(email.lower().encode()).hexdigest()[:32]}" if email else "ENDED"
+
+
+def _mark(yard: Yard, tenant: Tenant | None, name: str) -> None:
+    number = tenant.number if tenant else NO_TENANT
+    portal_marks.put(yard.table, number, name, yard.clock.now() + _MARK_SECONDS)

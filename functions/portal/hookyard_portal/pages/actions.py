@@ -1,6 +1,6 @@
 """What an admin does to a webhook with a button."""
 
-from hookyard import ownership, webhooks
+from hookyard import audit, ownership, webhooks
 from hookyard.models.errors import Invalid, invalid
 from hookyard.models.webhooks import State
 from hookyard.web import Reply, whole_number
@@ -32,10 +32,11 @@ def confirm_delete(visit: Visit) -> Reply:
 
 def delete(visit: Visit) -> Reply:
     webhooks.delete(visit.yard, visit.tenant, visit.webhook.id)
-    return visit.redirect("/portal/webhooks", Notice(f"Deleted {wording.label(visit.webhook)}."))
+    return visit.redirect(f"{visit.root}/webhooks", Notice(f"Deleted {wording.label(visit.webhook)}."))
 
 
 def reveal(visit: Visit) -> Reply:
+    audit.note(visit.yard, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
     return _back(visit, Notice(reveal=visit.webhook.id), "#secret")
 
 
@@ -72,4 +73,4 @@ def _set_state(visit: Visit, state: State, text: str) -> Reply:
 
 
 def _back(visit: Visit, notice: Notice, place: str = "") -> Reply:
-    return visit.redirect(f"/portal/webhooks/{visit.webhook.id}{place}", notice)
+    return visit.redirect(f"{visit.root}/webhooks/{visit.webhook.id}{place}", notice)

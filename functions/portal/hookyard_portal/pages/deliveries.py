@@ -23,7 +23,7 @@ def resend(visit: Visit) -> Reply:
         if webhook.holding
         else "Queued to be sent again."
     )
-    return visit.redirect(f"/portal/webhooks/{webhook.id}/deliveries/{delivery.ref.event}", Notice(text))
+    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}/deliveries/{delivery.ref.event}", Notice(text))
 
 
 def recover_form(visit: Visit) -> Reply:
@@ -41,4 +41,4 @@ def recover(visit: Visit) -> Reply:
         errors = {error.field: error.message for error in refusal.errors}
         return visit.page("recover.html", refusal.status, webhook=webhook, texts=texts, errors=errors)
     text = f"Recovery started. What was lost since {wording.utc(since_us / 1_000_000)} is being sent again."
-    return visit.redirect(f"/portal/webhooks/{webhook.id}", Notice(text))
+    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}", Notice(text))

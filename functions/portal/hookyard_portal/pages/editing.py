@@ -2,13 +2,14 @@
 
 from typing import cast
 
-from hookyard import catalog, sessions, webhooks
+from hookyard import sessions, webhooks
 from hookyard.models import limits
 from hookyard.models.errors import Invalid
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import PROFILES
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
+from hookyard_portal import event_types
+from hookyard_portal.picker import Picker
 from hookyard_portal.visit import Notice, Visit
 from hookyard_portal.webhook_form import Carried, WebhookForm
 
@@ -17,11 +18,11 @@ _NEED_THE_WEBHOOK = ("events", "headers", "basic_auth", "oauth2", "shared_secret
 
 
 def new(visit: Visit) -> Reply:
-    return _page(visit, WebhookForm.of(None))
+    return _page(visit, WebhookForm.of(None, _picker(visit, None)))
 
 
 def edit(visit: Visit) -> Reply:
-    return _page(visit, WebhookForm.of(visit.webhook))
+    return _page(visit, WebhookForm.of(visit.webhook, _picker(visit, visit.webhook)))
 
 
 def create(visit: Visit) -> Reply:
@@ -35,7 +36,7 @@ def update(visit: Visit) -> Reply:
 def _save(visit: Visit, webhook: Webhook | None) -> Reply:
     yard, session, tenant = visit.yard, visit.session, visit.tenant
     carried = sessions.unseal(yard, session, visit.form.get("carried", ""), _purpose(webhook), Carried)
-    form = WebhookForm.posted(webhook, visit.request.form(), carried)
+    form = WebhookForm.posted(webhook, _picker(visit, webhook), visit.request.form(), carried)
     fields = form.changes()
     if form.errors:
         _add_other_errors(visit, form, fields)
@@ -49,7 +50,7 @@ def _save(visit: Visit, webhook: Webhook | None) -> Reply:
     except Invalid as refusal:
         form.refuse(refusal.errors)
         return _page(visit, form)
-    return visit.redirect(f"/portal/webhooks/{saved.id}", Notice(text))
+    return visit.redirect(f"{visit.root}/webhooks/{saved.id}", Notice(text))
 
 
 def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) -> None:
@@ -57,7 +58,7 @@ def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) ->
     tried = {
         name: value for name, value in fields.items() if not (form.webhook and name in _NEED_THE_WEBHOOK)
     }
-    tried["profile"] = form.texts["profile"]
+    tried["profile"] = (form.profile or form.picker.profiles[0]).name
     errors = webhooks.errors_in(visit.yard, visit.session.caller, visit.tenant, cast(WebhookFields, tried))
     form.refuse([error for error in errors if error.field.partition(".")[0] in tried])
 
@@ -68,10 +69,15 @@ def _page(visit: Visit, form: WebhookForm) -> Reply:
         Invalid.status if form.errors else 200,
         form=form,
         carried=sessions.seal(visit.yard, visit.session, form.carried, _purpose(form.webhook)),
-        catalog={entry.name: entry.description for entry in catalog.entries(visit.yard)},
-        profiles=list(PROFILES.values()),
+        picker=form.picker,
+        profiles=form.picker.profiles,
         limits=limits,
     )
+
+
+def _picker(visit: Visit, webhook: Webhook | None) -> Picker:
+    profiles = event_types.profiles_offered(visit.yard, visit.tenant, webhook)
+    return Picker.of(visit.yard, profiles, webhook.events if webhook else ())
 
 
 def _purpose(webhook: Webhook | None) -> str:

@@ -4,25 +4,32 @@ import re
 
 from hookyard import sessions
 from hookyard.models.errors import Forbidden, NotFound, Unauthenticated
+from hookyard.models.times import DAY
 from hookyard.web import Reply
-from hookyard_portal import access, assets
+from hookyard_portal import access, assets, cookies, scope
+from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 from hookyard_portal.visit import Visit
 
-_HOME = "/portal/webhooks"
-_OWN_PAGE = re.compile(r"/portal(/[A-Za-z0-9_:%-]+)+")
+_OWN_PAGE = re.compile(r"(/portal(?:/[\w:%-]+)+)(\?[\w.~:%+*/=&-]*)?", re.ASCII)
+_WAY_BACK_SECONDS = 30 * DAY
+"""How long a cookie outlasts its session, to tell where that session goes."""
 
 
 def home(visit: Visit) -> Reply:
-    return visit.redirect(_HOME)
+    return visit.redirect(f"{visit.root}/webhooks")
 
 
 def enter(visit: Visit) -> Reply:
     """Good link or bad, the answer is a redirect, which takes the token out of the address bar."""
+    token, held = visit.request.query.get("token", ""), visit.cookies.sessions.values()
     try:
-        cookie = sessions.begin_with_link(visit.yard, visit.request.query.get("token", ""))
+        cookie = sessions.begin_with_link(visit.yard, token, held)
     except Unauthenticated:
-        return visit.redirect("/portal/link-expired")
-    return _begin(visit, cookie, _HOME)
+        return visit.redirect(f"{PORTAL}/link-expired")
+    note, place = _keep(visit, cookie)
+    if not note.link_id:  # Format 1's links lead where they always did.
+        return visit.redirect(f"{PORTAL}/webhooks")
+    return visit.redirect(f"{place.root}/{note.options.page}" if note.options.page else _first_page(place))
 
 
 def link_expired(visit: Visit) -> Reply:
@@ -35,16 +42,21 @@ def sign_in_form(visit: Visit) -> Reply:
 
 def sign_in(visit: Visit) -> Reply:
     wanted = visit.form.get("next", "")
+    begin = sessions.begin_console if visit.scope.in_console else sessions.begin_with_key
     try:
-        cookie = sessions.begin_with_key(visit.yard, visit.form.get("key", ""))
+        cookie = begin(visit.yard, visit.form.get("key", ""))
     except (Unauthenticated, Forbidden) as refusal:
         return _form(visit, refusal.status, wanted, error=str(refusal))
-    return _begin(visit, cookie, wanted if _OWN_PAGE.fullmatch(wanted) else _HOME)
+    _, place = _keep(visit, cookie)
+    return visit.redirect(_page_within(place, wanted) or _first_page(place))
 
 
 def sign_out(visit: Visit) -> Reply:
-    visit.cookies.drop("session")
-    return visit.redirect("/portal/sign-in?left=1")
+    sessions.sign_out(visit.yard, visit.holder)
+    visit.cookies.drop_session(access.session_cookie(visit))
+    if visit.return_url and not visit.framed:
+        return visit.redirect(visit.return_url)
+    return visit.redirect(f"{CONSOLE if visit.console else PORTAL}/sign-in?left=1")
 
 
 def asset(visit: Visit) -> Reply:
@@ -57,9 +69,28 @@ def asset(visit: Visit) -> Reply:
     return Reply(200, assets.text(name, colour), assets.CONTENT_TYPES[name], headers)
 
 
-def _begin(visit: Visit, cookie: str, path: str) -> Reply:
-    visit.cookies.set("session", cookie, sessions.SESSION_SECONDS)
-    return visit.redirect(path)
+def _keep(visit: Visit, cookie: str) -> tuple[sessions.Note, Scope]:
+    note = sessions.note_in(visit.yard, cookie)
+    seconds = note.options.session_expires_in + (_WAY_BACK_SECONDS if note.options.return_url else 0)
+    if note.slug:
+        visit.cookies.keep_session(note.slug, cookie, seconds)
+    else:
+        visit.cookies.set(cookies.CONSOLE, cookie, seconds)
+    return note, Scope(note.slug, in_console=not note.slug)
+
+
+def _first_page(place: Scope) -> str:
+    return place.root if place.in_console else f"{place.root}/webhooks"
+
+
+def _page_within(place: Scope, wanted: str) -> str | None:
+    """`wanted` as an address of this session's, unless it is another tenant's or no page of ours."""
+    if not (address := _OWN_PAGE.fullmatch(wanted)):
+        return None
+    theirs, _ = scope.split(address[1])
+    if theirs == place or (theirs.in_console and place.in_console):
+        return wanted
+    return place.root + wanted.removeprefix(PORTAL) if theirs == Scope() and not place.in_console else None
 
 
 def _form(visit: Visit, status: int, wanted: str, error: str | None) -> Reply:

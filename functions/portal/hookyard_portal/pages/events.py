@@ -1,7 +1,6 @@
-"""The tenant's events, and the catalog of their types."""
+"""The tenant's events."""
 
-from hookyard import catalog, history, webhooks
-from hookyard.models import limits
+from hookyard import history, webhooks
 from hookyard.models.errors import NotFound
 from hookyard.web import Reply
 from hookyard_portal.visit import PAGE_ROWS, Visit
@@ -10,7 +9,7 @@ from hookyard_portal.visit import PAGE_ROWS, Visit
 def listing(visit: Visit) -> Reply:
     wanted, cursor = visit.request.query.get("id", "").strip(), visit.request.query.get("cursor")
     if wanted and history.events_by_id(visit.yard, visit.tenant, [wanted]):
-        return visit.redirect(f"/portal/events/{wanted}")
+        return visit.redirect(f"{visit.root}/events/{wanted}")
     events = history.events(visit.yard, visit.tenant, PAGE_ROWS, cursor)
     status = NotFound.status if wanted else 200
     return visit.page("events.html", status, events=events, cursor=cursor, wanted=wanted)
@@ -24,8 +23,3 @@ def show(visit: Visit) -> Reply:
         deliveries={d.ref.webhook: d for d in history.deliveries_of(visit.yard, visit.tenant, event)},
         webhooks={webhook.id: webhook for webhook in webhooks.of_tenant(visit.yard, visit.tenant)},
     )
-
-
-def types(visit: Visit) -> Reply:
-    cursor = visit.request.query.get("cursor")
-    return visit.page("catalog.html", entries=catalog.page(visit.yard, limits.PAGE, cursor), cursor=cursor)

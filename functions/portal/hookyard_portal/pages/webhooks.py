@@ -2,13 +2,13 @@
 
 from typing import get_args
 
-from hookyard import catalog, history, ownership, tenants, webhooks
+from hookyard import audit, catalog, history, ownership, tenants, webhooks
 from hookyard.models.deliveries import Status
 from hookyard.models.errors import invalid
 from hookyard.models.pages import Page
 from hookyard.profiles import profile_of
 from hookyard.web import Reply
-from hookyard_portal import chart
+from hookyard_portal import chart, event_types
 from hookyard_portal.visit import PAGE_ROWS, Visit
 
 _STATUSES: dict[str, Status] = {status: status for status in get_args(Status)}
@@ -16,7 +16,10 @@ _CHARTED = 200
 
 
 def listing(visit: Visit) -> Reply:
-    return visit.page("webhooks.html", webhooks=webhooks.of_tenant(visit.yard, visit.tenant))
+    theirs = webhooks.of_tenant(visit.yard, visit.tenant)
+    profiles = [tenants.profile_of(visit.yard, visit.tenant), *map(profile_of, theirs)]
+    encrypting = any(profile.uses_encryption_file for profile in profiles)
+    return visit.page("webhooks.html", webhooks=theirs, encrypting=encrypting)
 
 
 def show(visit: Visit) -> Reply:
@@ -32,7 +35,7 @@ def show(visit: Visit) -> Reply:
     else:
         deliveries = recent
     profile = profile_of(webhook)
-    known = [*(entry.name for entry in catalog.entries(yard)), *profile.event_types] if visit.is_admin else []
+    known = event_types.of_profiles(catalog.entries(yard), [profile]) if visit.is_admin else []
     return visit.page(
         "webhook.html",
         webhook=webhook,
@@ -42,7 +45,9 @@ def show(visit: Visit) -> Reply:
         if visit.is_admin and visit.notice.reveal == webhook.id
         else None,
         test_types=list(
-            dict.fromkeys([webhooks.TEST_TYPE, *(p for p in webhook.events if "*" not in p), *known])
+            dict.fromkeys(
+                [webhooks.TEST_TYPE, *(p for p in webhook.events if "*" not in p), *(t.name for t in known)]
+            )
         ),
         chart=chart.of(recent.items, yard.clock.now()),
         series=chart.SERIES,
@@ -54,5 +59,6 @@ def show(visit: Visit) -> Reply:
 
 
 def encryption_file(visit: Visit) -> Reply:
+    audit.note(visit.yard, visit.tenant, "encryption_file.revealed")
     download = {"Content-Disposition": 'attachment; filename="encryption-file.json"'}
     return Reply.json(200, tenants.secrets_of(visit.yard, visit.tenant).encryption_file, download)

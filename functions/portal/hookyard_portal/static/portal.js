@@ -26,3 +26,23 @@ for (const form of document.querySelectorAll("form[method=post]")) {
   });
   addEventListener("pageshow", () => (form.ariaBusy = null));
 }
+
+for (const picker of document.querySelectorAll("[data-picker]")) {
+  const bar = picker.querySelector(".picker-bar");
+  const [search, tally] = bar.children;
+  const update = () => {
+    const words = search.value.toLowerCase().split(/\s+/);
+    for (const group of picker.querySelectorAll(".group")) {
+      const rows = [...group.querySelectorAll(".options label")];
+      for (const row of rows) row.hidden = !words.every((word) => row.textContent.toLowerCase().includes(word));
+      group.hidden = rows.every((row) => row.hidden);
+    }
+    picker.querySelector(".nothing").hidden = picker.querySelector(".group:not([hidden])") !== null;
+    tally.textContent = `${picker.querySelectorAll(":checked").length} selected`;
+  };
+  bar.hidden = false;
+  picker.addEventListener("input", update);
+  // Enter would save the webhook.
+  search.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  update();
+}

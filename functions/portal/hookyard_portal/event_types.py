@@ -1,0 +1,72 @@
+"""The event types that a tenant is shown: the operator's catalog or a vendor's own, in groups by prefix."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from hookyard import tenants
+from hookyard.models.events import EventType
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles import PROFILES, profile_of
+from hookyard.profiles.profile import Profile
+from hookyard.yard import Yard
+
+_PREFIX = re.compile(r"[^./:]+[./:]")
+
+
+@dataclass(frozen=True)
+class Group:
+    prefix: str
+    """With its separator, as in `order.`. Empty for the types that have none."""
+    types: list[EventType]
+
+    @property
+    def key(self) -> str:
+        return self.prefix or "other"
+
+    @property
+    def title(self) -> str:
+        return self.prefix[:-1] or "other"
+
+    @property
+    def pattern(self) -> str | None:
+        return f"{self.prefix}*" if self.prefix else None
+
+
+def profiles_offered(yard: Yard, tenant: Tenant, webhook: Webhook | None = None) -> list[Profile]:
+    """The first is the webhook's own, or the one that a new webhook gets."""
+    own = profile_of(webhook) if webhook else tenants.profile_of(yard, tenant)
+    names = dict.fromkeys((own.name, *yard.settings.profile_choices))
+    return [PROFILES[name] for name in names if name in PROFILES]
+
+
+def offers(profile: Profile, entry: EventType) -> bool:
+    """A vendor's API offers its own types, and of the catalog only those that name it."""
+    return not profile.event_types or entry.name in profile.event_types or profile.name in entry.dialects
+
+
+def of_profiles(
+    entries: Iterable[EventType], profiles: Collection[Profile], kept: Collection[str] = ()
+) -> list[EventType]:
+    """By name. `entries` are the catalog's. Archived ones are left out, but for those in `kept`."""
+    found = {
+        name: EventType(name=name, description=profile.descriptions.get(name), number=0, created_at=0)
+        for profile in profiles
+        for name in profile.event_types
+    }
+    found |= {entry.name: entry for entry in entries if any(offers(each, entry) for each in profiles)}
+    return [found[name] for name in sorted(found) if not found[name].archived or name in kept]
+
+
+def matching(types: Sequence[EventType], search: str) -> list[EventType]:
+    words = search.casefold().split()
+    return [t for t in types if all(word in f"{t.name} {t.description or ''}".casefold() for word in words)]
+
+
+def grouped(types: Iterable[EventType]) -> list[Group]:
+    groups: dict[str, list[EventType]] = {}
+    for entry in types:
+        prefix = _PREFIX.match(entry.name)
+        groups.setdefault(prefix[0] if prefix else "", []).append(entry)
+    return [Group(prefix, groups[prefix]) for prefix in sorted(groups, key=lambda p: (not p, p))]

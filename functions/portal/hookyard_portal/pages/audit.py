@@ -1,0 +1,20 @@
+"""Who changed what."""
+
+from hookyard import audit, webhooks
+from hookyard.models.errors import invalid
+from hookyard.web import Reply, whole_number
+from hookyard_portal.visit import PAGE_ROWS, Visit
+
+
+def trail(visit: Visit) -> Reply:
+    yard, tenant, query = visit.yard, visit.tenant, visit.request.query
+    if (wanted := whole_number(query.get("webhook"))) is None and query.get("webhook"):
+        raise invalid("webhook", "must be a webhook's number")
+    cursor = query.get("cursor")
+    return visit.page(
+        "audit.html",
+        entries=audit.page(yard, visit.session.caller, tenant, PAGE_ROWS, cursor, webhook_id=wanted),
+        webhooks={webhook.id: webhook for webhook in webhooks.of_tenant(yard, tenant)},
+        wanted=wanted,
+        cursor=cursor,
+    )

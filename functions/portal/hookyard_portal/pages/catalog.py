@@ -1,0 +1,37 @@
+"""The catalog of event types, with a search and groups."""
+
+from collections.abc import Sequence
+
+from hookyard import catalog, tenants, webhooks
+from hookyard.models import limits
+from hookyard.models.events import EventType
+from hookyard.models.pages import ascending, position_of
+from hookyard.profiles import profile_of
+from hookyard.web import Reply
+from hookyard_portal import event_types
+from hookyard_portal.visit import Visit
+
+
+def of_tenant(visit: Visit) -> Reply:
+    yard, tenant = visit.yard, visit.tenant
+    in_use = [tenants.profile_of(yard, tenant), *map(profile_of, webhooks.of_tenant(yard, tenant))]
+    profiles = {profile.name: profile for profile in in_use}
+    return listing(visit, event_types.of_profiles(catalog.entries(yard), profiles.values()))
+
+
+def listing(visit: Visit, types: Sequence[EventType]) -> Reply:
+    search, group, cursor = (visit.request.query.get(name, "").strip() for name in ("q", "group", "cursor"))
+    found = event_types.matching(types, search)
+    groups = event_types.grouped(found)
+    chosen = next((each.types for each in groups if each.key == group), []) if group else found
+    entries = ascending(chosen, lambda entry: entry.name, limits.PAGE, position_of(cursor))
+    return visit.page(
+        "catalog.html",
+        groups=groups,
+        shown=event_types.grouped(entries.items),
+        entries=entries,
+        share=2 * limits.PAGE,
+        search=search,
+        group=group,
+        cursor=cursor,
+    )

@@ -1,0 +1,53 @@
+"""What the webhook form offers to tick."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from hookyard import catalog
+from hookyard.models.events import EventType
+from hookyard.profiles.profile import Profile
+from hookyard.yard import Yard
+from hookyard_portal import event_types
+
+
+@dataclass(frozen=True)
+class Picker:
+    profiles: Sequence[Profile]
+    entries: Sequence[EventType]
+    """The whole catalog."""
+    kept: Collection[str]
+    """What the webhook has now, which is offered even if it is archived."""
+
+    @classmethod
+    def of(cls, yard: Yard, profiles: Sequence[Profile], kept: Collection[str]) -> Self:
+        return cls(profiles, catalog.entries(yard), kept)
+
+    @cached_property
+    def groups(self) -> list[event_types.Group]:
+        return event_types.grouped(event_types.of_profiles(self.entries, self.profiles, self.kept))
+
+    @property
+    def single(self) -> bool:
+        return all(profile.single_event for profile in self.profiles)
+
+    @property
+    def open_ended(self) -> bool:
+        return not any(profile.event_types for profile in self.profiles)
+
+    def profiles_of(self, types: Sequence[EventType]) -> str:
+        """The stylesheet shows these types only while one of these profiles is chosen."""
+        return " ".join(p.name for p in self.profiles if any(event_types.offers(p, t) for t in types))
+
+    def unlisted(self, patterns: Sequence[str]) -> list[str]:
+        """Those that have no box, and so stand in the text input."""
+        boxes: set[str | None] = {entry.name for group in self.groups for entry in group.types}
+        if not self.single:
+            boxes |= {"*", *(group.pattern for group in self.groups)}
+        return [pattern for pattern in patterns if pattern not in boxes]
+
+    def meant(self, profile: Profile, patterns: Sequence[str]) -> list[str]:
+        """What to store. To a vendor's customer, all events are all that the vendor's API offers."""
+        added = [e.name for e in self.entries if profile.name in e.dialects and not e.archived]
+        return profile.picked(patterns, added)
