@@ -5,6 +5,7 @@ import os
 import re
 import runpy
 import subprocess
+import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -190,6 +191,17 @@ def test_beyonics_own_client_works_unchanged(stack, customer, receiver, monkeypa
     assert hooks.delete(first.id) is True
     with pytest.raises(ResponseError, match="404"):
         hooks.get(first.id)
+
+
+def test_a_receiver_that_takes_six_seconds_fails_for_beyonic_and_succeeds_for_zala(customer, receiver):
+    receiver.answer(lambda request: threading.Event().wait(6) or 200)
+    hurried, patient = (
+        customer.webhook(receiver, ["order.paid"], profile=name) for name in ("beyonic", "zala")
+    )
+    event = customer.publish()
+    wait_for(lambda: [d for d in customer.deliveries(patient) if d["status"] == "delivered"], "the answer")
+    wait_for(lambda: customer.delivery(hurried, event)["status"] == "retrying", "the timeout")
+    assert "5 s" in customer.delivery(hurried, event)["attempts"][0]["error"]
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,10 @@ def test_every_dialect_route_admits_exactly_its_roles(world, surface):
         allowed |= {"operator"} if "{tenant}" in route.path else set() if "{" in route.path else {"stranger"}
         for who, key in world.keys.items():
             owner = world.other if who == "stranger" else world.acme
-            headers = {"apikey": owner.tenant["app_key"], "Authorization": key and f"{vendor.scheme} {key}"}
+            headers = {
+                "apikey": owner.tenant["app_key"],
+                vendor.header: f"{vendor.scheme} {key or ''}".strip(),
+            }
             expected, path = refusal(who, allowed, "{" in route.path), world.fill(route.path, profile)
             response = check(
                 world, who, expected, world.stack.caller(None), route.method, path, headers=headers

@@ -14,6 +14,7 @@ from tests.support.receiver import Reply
 @dataclass(frozen=True, kw_only=True)
 class Vendor:
     profile: str
+    header: str = "Authorization"
     scheme: str = "Bearer"
     event: str
     """An event type that a webhook made from `fields` gets."""
@@ -105,6 +106,7 @@ RESOURCE_GURU = Vendor(
 )
 ZALA = Vendor(
     profile="zala",
+    header="Authentication",
     event="order/paid",
     fields={"event": "order/paid"},
     routes=_rest("/webhooks"),

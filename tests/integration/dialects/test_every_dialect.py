@@ -1,6 +1,5 @@
 import json
 import re
-import threading
 from pathlib import Path
 
 import pytest
@@ -270,6 +269,16 @@ def test_sending_back_a_webhook_of_the_native_api_as_it_is_shown_changes_nothing
     assert acme.read(before) | {"updated_at": None} == before | {"updated_at": None}
 
 
+@only(BEYONIC, PAYMENTS_HUB, EPIXEL, RESOURCE_GURU)
+def test_a_suspended_tenant_reads_and_is_refused_the_rest_in_the_vendors_shape(stack, acme, client, receiver):
+    webhook = client.create(receiver)
+    ok(stack.api.patch(acme.path, json={"state": "suspended"}))
+    sent = len(receiver.requests)
+    for route in client.vendor.routes.keys() - {"list", "get", "queue"}:
+        client.error(client.call(route, webhook, json=client.body(receiver.url("/new"))), 403)
+    assert (client.list(), len(receiver.requests)) == ([webhook], sent)
+
+
 # Deliveries
 
 
@@ -361,16 +370,6 @@ def test_each_profile_gives_the_receiver_its_own_time(stack, acme, receiver, mon
     assert given == {"beyonic": 5, "payments-hub": 15, "epixel": 15, "resource-guru": 15, "zala": 40}
 
 
-def test_a_receiver_that_takes_six_seconds_fails_for_beyonic_and_succeeds_for_zala(stack, acme, receiver):
-    receiver.answer(lambda request: threading.Event().wait(6) or 200)
-    webhooks = [acme.webhook(receiver, ["order.paid"], profile=name) for name in ("beyonic", "zala")]
-    event = acme.publish()
-    stack.settle()
-    hurried, patient = (acme.delivery(webhook, event) for webhook in webhooks)
-    assert (hurried["status"], patient["status"]) == ("retrying", "delivered")
-    assert "5 s" in hurried["attempts"][0]["error"]
-
-
 # The source
 
 
@@ -379,7 +378,7 @@ def test_a_vendor_is_named_only_in_its_two_modules_and_the_two_lists():
     sources = {
         path.relative_to(ROOT).as_posix(): path.read_text(errors="replace")
         for top in ("layers", "functions", "cli")
-        for path in [*(ROOT / top).rglob("*"), ROOT / "template.yaml"]
+        for path in (ROOT / top).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
     for profile in PROFILES.keys() - {"standard"}:

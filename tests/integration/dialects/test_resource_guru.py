@@ -159,7 +159,8 @@ def test_data_that_is_no_object_fails_at_once_with_the_reason(stack, acme, clien
     assert [(p["status"], p["model"]["payload"]) for p in found] == [
         ("failed", d) for d in (None, "text", [1])
     ]
-    assert all("must be a JSON object" in payload["response_from_http_client"] for payload in found)
+    assert [(p["response_from_http_client"], p["request_headers"]) for p in found] == [(None, {})] * 3
+    assert all("must be a JSON object" in delivery["reason"] for delivery in acme.deliveries(webhook))
 
 
 def test_the_status_follows_the_last_attempt(stack, acme, client, receiver):
@@ -184,9 +185,9 @@ def test_a_paused_webhook_gets_its_payloads_when_it_resumes(stack, acme, client,
 
 
 def test_a_disabled_webhook_shows_as_paused_and_can_be_resumed(acme, client, receiver):
-    webhook = acme.webhook(receiver, profile="resource-guru", state="disabled")
+    webhook = acme.webhook(receiver, ["booking.*"], profile="resource-guru", state="disabled")
     shown = client.update(webhook, paused=True)
-    assert (shown["name"], shown["paused"], sorted(shown["events"])) == ("Webhook 1", True, sorted(EVENTS))
+    assert (shown["name"], shown["paused"], shown["events"]) == ("Webhook 1", True, ["bookings"])
     assert acme.read(webhook)["state"] == "disabled"
     client.update(webhook, paused=False)
     assert acme.read(webhook)["state"] == "active"
@@ -264,7 +265,8 @@ def test_the_queue_shows_each_payload_as_it_was_sent(stack, acme, client, receiv
         "action": "update",
         "attempts": 1,
         "status": "failing",
-        "response_from_http_client": "503 busy",
+        "request_headers": {"User-Agent": "ResourceGuru/Webhooks", "Content-Type": "application/json"},
+        "response_from_http_client": 503,
     }
     stack.run_for(60)
     [done] = queue(client, webhook)

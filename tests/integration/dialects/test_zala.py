@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from botocore.exceptions import ClientError
 
 from hookyard.models.times import DAY, HOUR
 from tests.support.customer import ok
@@ -129,3 +130,71 @@ def test_retry_after_cannot_push_an_attempt_past_48_hours(stack, acme, client, r
     acme.publish("order/paid")
     stack.run_for(48 * HOUR)
     assert len(receiver.requests) == 18
+
+
+# The paths under a business, which Resource Guru has too
+
+UNDER_ACME = "/v1/acme/webhooks"
+
+
+def test_a_key_in_authentication_reaches_zala_under_the_business(stack, acme, receiver):
+    api = stack.caller(None)
+    api.headers["Authentication"] = f"bearer {acme.key()['key']} "
+    webhook = ok(api.post(UNDER_ACME, json={"event": "order/paid", "url": receiver.url()}), 201)
+    assert ok(api.get(UNDER_ACME + "/")) == ok(api.get("/webhooks")) == [webhook]
+    assert ok(api.put(UNDER_ACME + "/1", json={"event": "order/created"}))["event"] == "order/created"
+    assert ok(api.post(UNDER_ACME, json={"event": "order/paid", "url": "foobar"}), 400) == BAD_URL
+    assert f"{UNDER_ACME}?page=1>" in api.get(UNDER_ACME).headers["Link"]
+    ok(api.get("/v1/globex/webhooks"), 404)
+    assert ok(api.delete(UNDER_ACME + "/1")) == {}
+
+
+@pytest.mark.parametrize(
+    ("default", "own", "answers"),
+    [
+        ("standard", "zala", "zala"),
+        ("zala", None, "zala"),
+        ("zala", "resource-guru", "resource-guru"),
+        ("standard", None, "resource-guru"),
+    ],
+)
+def test_with_authorization_the_tenants_profile_says_who_answers(
+    stack, acme, receiver, default, own, answers
+):
+    stack.configure(default_profile=default)
+    ok(stack.api.patch(acme.path, json={"profile": own}))
+    ids = {
+        name: acme.webhook(receiver, ["order/paid"], profile=name)["id"] for name in ("zala", "resource-guru")
+    }
+    for api in (stack.api, stack.caller(acme.key()["key"])):
+        assert [webhook["id"] for webhook in ok(api.get(UNDER_ACME))] == [ids[answers]]
+
+
+def test_a_profile_that_cannot_be_read_is_an_error_and_not_the_other_vendors_answer(stack, acme):
+    def first_call_fails(operation, request, perform):
+        stack.intercept = None
+        raise ClientError({"Error": {"Code": "InternalError"}}, operation)
+
+    stack.intercept = first_call_fails
+    assert list(ok(stack.api.get(UNDER_ACME), 500)) == ["error"]
+
+
+@pytest.mark.parametrize("query", ["per_page=2", "size=2", "size=2&per_page=1", "size=x&per_page=2"])
+def test_per_page_is_the_same_as_size(acme, client, receiver, query):
+    for _ in range(3):
+        client.create(receiver)
+    response = client.api.get(f"/webhooks?{query}")
+    assert [webhook["id"] for webhook in ok(response)] == [1, 2]
+    assert [webhook["id"] for webhook in ok(client.api.get(response.links["next"]["url"]))] == [3]
+
+
+def test_a_suspended_business_gets_402_for_every_call(stack, acme, client, receiver):
+    webhook, viewer = client.create(receiver), Client(ZALA, acme, "viewer")
+    ok(stack.api.patch(acme.path, json={"state": "suspended", "profile": "zala"}))
+    for route in ("list", "get", "create", "update", "delete"):
+        assert (
+            "suspended" in client.error(client.call(route, webhook, json=client.body(receiver)), 402)["error"]
+        )
+    viewer.error(viewer.api.get(UNDER_ACME), 402)
+    ok(stack.api.patch(acme.path, json={"state": "active"}))
+    assert client.list() == [webhook]

@@ -3,4 +3,5 @@
 from hookyard_api.dialects import beyonic, epixel, payments_hub, resource_guru, zala
 from hookyard_api.surface import Surface
 
-DIALECTS: tuple[Surface, ...] = (beyonic.API, payments_hub.API, epixel.API, resource_guru.API, zala.API)
+# A request goes to the first that takes it, and Zala takes some at Resource Guru's paths.
+DIALECTS: tuple[Surface, ...] = (beyonic.API, payments_hub.API, epixel.API, zala.API, resource_guru.API)

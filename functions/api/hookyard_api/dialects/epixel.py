@@ -170,7 +170,9 @@ def _shown(call: Call, webhook: Webhook) -> dict[str, object]:
 
 
 def _slugs(pattern: str) -> list[str]:
-    return [slug for slug in EPIXEL.event_types if matches([pattern], slug)] or [pattern]
+    """Only the native API stores "*", which takes in more than the vendor has slugs for."""
+    slugs = [slug for slug in EPIXEL.event_types if matches([pattern], slug)]
+    return slugs if slugs and pattern != "*" else [*slugs, pattern]
 
 
 def _listed(call: Call, whole: Sequence[object]) -> Reply:

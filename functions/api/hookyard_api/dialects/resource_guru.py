@@ -2,18 +2,21 @@
 
 import msgspec
 
-from hookyard import catalog, history, keys, webhooks
-from hookyard.models.deliveries import Delivery, Status
+from hookyard import attempts, catalog, history, keys, webhooks
+from hookyard.models.audit import SECRET
+from hookyard.models.deliveries import Attempt, Delivery, Status
 from hookyard.models.errors import FieldError, Invalid, Refusal, invalid
 from hookyard.models.events import Event
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Unsendable
-from hookyard.profiles.resource_guru import RESOURCE_GURU, TYPES, model, payload, type_and_action
+from hookyard.profiles.profile import Parties, Unsendable
+from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
+from hookyard.proof import notes
 from hookyard.web import Reply
 from hookyard_api.dialects.translation import (
     Submission,
     all_webhooks,
     flag,
+    form_or_json,
     iso_time,
     list_of,
     messages,
@@ -29,8 +32,9 @@ from hookyard_api.surface import ADMINS, READERS, Call, Surface
 _ALL = "/v1/{tenant}/webhooks"
 _ONE = _ALL + "/{id}"
 
-_PATTERNS = {f"{kind}s": f"{kind}.*" for kind in TYPES}
-_SHOWN_AS = {"*": list(_PATTERNS), **{pattern: [name] for name, pattern in _PATTERNS.items()}}
+_PATTERNS = RESOURCE_GURU.groups
+# Only the native API stores "*", which takes in more than the vendor has names for.
+_SHOWN_AS = {"*": [*_PATTERNS, "*"], **{pattern: [name] for name, pattern in _PATTERNS.items()}}
 
 _NAMES = {"url": "payload_url", "shared_secret": "secret", "webhooks": "base"}
 _WORDING = dict.fromkeys(("required", "null", "blank", "empty"), "can't be blank")
@@ -42,6 +46,9 @@ _STATUSES: dict[Status, str] = {
     "failed": "failed",
     "cancelled": "failed",
 }
+
+_KEY, _SIGNATURE = "X-ResourceGuru-Key", "X-ResourceGuru-Signature"
+_HEADERS = ("User-Agent", "Content-Type", _KEY, _SIGNATURE)
 
 _QUEUE_LIMIT, _QUEUE_MAX_LIMIT, _QUEUE_MAX_OFFSET = 50, 100, 2000
 _HISTORY_PAGE, _HISTORY_READS = 200, 20
@@ -112,14 +119,17 @@ def list_payloads(call: Call) -> Reply:
         raise invalid("offset", f"may be at most {_QUEUE_MAX_OFFSET:,}; the native API pages further back")
     deliveries = _history(call, webhook, offset, limit)
     events = history.events_by_id(call.yard, call.tenant, (delivery.ref.event for delivery in deliveries))
-    reply = Reply.json(200, [_queued(d, events[d.ref.event]) for d in deliveries if d.ref.event in events])
+    parties, masked = attempts.parties_to(call.yard, call.tenant, webhook), call.caller.role == "viewer"
+    reply = Reply.json(
+        200, [_queued(d, events[d.ref.event], parties, masked) for d in deliveries if d.ref.event in events]
+    )
     if len(reply.body.encode()) > _QUEUE_BYTES:
         raise invalid("limit", "is too high: these payloads take more than 2 MB")
     return reply
 
 
 def _save(call: Call, existing: Webhook | None = None) -> Webhook:
-    body = call.request.json_object()
+    body = form_or_json(call.request, lists=["events"])
     given = Submission(body, _shown(call, existing) if existing else None)
     if existing and "user_id" in body:
         given.errors.append(FieldError("user_id", "is read-only"))
@@ -132,7 +142,7 @@ def _save(call: Call, existing: Webhook | None = None) -> Webhook:
         [*_PATTERNS, *added, *(existing.events if existing else ())], "{} is not a supported event"
     )
     if events := given.take("events", list_of(offered), required=True):
-        given.fields["events"] = [_PATTERNS.get(event, event) for event in events]
+        given.fields["events"] = RESOURCE_GURU.patterns(events)
     if (secret := given.take("secret", _secret)) is not None:
         given.fields["shared_secret"] = secret
     if (paused := given.take("paused", flag)) is not None:
@@ -147,13 +157,14 @@ def _secret(value: object) -> str:
 
 
 def _shown(call: Call, webhook: Webhook) -> dict[str, object]:
+    patterns = RESOURCE_GURU.grouped(webhook.events)
     return {
         "id": webhook.id,
         "name": webhook.name or f"Webhook {webhook.id}",
         "payload_url": webhook.url,
         "account_id": webhook.tenant,
         "user_id": webhook.created_by,
-        "events": list(dict.fromkeys(name for p in webhook.events for name in _SHOWN_AS.get(p, [p]))),
+        "events": list(dict.fromkeys(name for p in patterns for name in _SHOWN_AS.get(p, [p]))),
         "url": _url(call, webhook),
         "created_at": iso_time(webhook.created_at),
         "updated_at": iso_time(webhook.updated_at),
@@ -181,23 +192,37 @@ def _history(call: Call, webhook: Webhook, offset: int, limit: int) -> list[Deli
     return found
 
 
-def _queued(delivery: Delivery, event: Event) -> dict[str, object]:
+def _queued(delivery: Delivery, event: Event, parties: Parties, masked: bool) -> dict[str, object]:
     try:
-        content = payload(event)
+        body = model(event, b"null" if event.erased else payload(event))
     except Unsendable:
-        content = event.data
+        body = model(event, event.data)
     last = delivery.attempts[-1] if delivery.attempts else None
-    answer = last and (last.error or f"{last.status_code} {last.response}".strip())
+    headers = _headers_of(last, event, body, parties) if last else {}
+    if masked and _KEY in headers:
+        headers[_KEY] = SECRET
     return {
         "id": event.number,
         "account_id": event.tenant,
         "webhook_id": delivery.ref.webhook,
-        "model": msgspec.Raw(model(event, content)),
+        "model": msgspec.Raw(body),
         "action": type_and_action(event.type)[1],
         "attempts": delivery.attempt_count,
         "status": _STATUSES[delivery.status],
         "created_at": iso_time(event.accepted_us / 1_000_000),
         "last_sent_on": last and iso_time(last.at),
         "next_try": delivery.next_attempt_at and iso_time(delivery.next_attempt_at),
-        "response_from_http_client": delivery.reason or answer,
+        "request_headers": headers,
+        "response_from_http_client": last and last.status_code,
     }
+
+
+def _headers_of(attempt: Attempt, event: Event, body: bytes, parties: Parties) -> dict[str, str]:
+    """The vendor's headers as the attempt sent them. A secret that has since been replaced stays masked."""
+    today = {"Content-Type": "application/json", **RESOURCE_GURU.headers(parties, event, body)}
+    if not attempt.extra:  # Format 1 kept nothing of a request.
+        unchanged = parties.webhook.updated_at <= attempt.at
+        return {name: text for name, text in today.items() if unchanged or name not in (_KEY, _SIGNATURE)}
+    noted = notes.headers(attempt.extra, parties.webhook, event.id, attempt.at)
+    sent = {name: noted[name.lower()] for name in _HEADERS if name.lower() in noted}
+    return today if sent.get(_SIGNATURE) == today.get(_SIGNATURE) else sent

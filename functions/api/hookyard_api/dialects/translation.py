@@ -1,6 +1,7 @@
 """What every dialect does alike: find its webhooks, read a vendor's fields, word errors and cut pages."""
 
 import json
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -24,6 +25,7 @@ TENANT_READERS: tuple[Role, ...] = ("admin", "viewer")
 
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _LONGEST_ECHO = 130
+_JSON_STARTS = ("{", "[", "```", "//", "/*")  # No form starts so, and the JSON parser names the mistake.
 
 
 def all_webhooks(call: Call, profile: Profile) -> list[Webhook]:
@@ -38,12 +40,23 @@ def named_webhook(call: Call, profile: Profile) -> Webhook:
     return webhook
 
 
-def form_or_json(request: HttpRequest) -> dict[str, Any]:
-    """`curl -d` labels JSON as a form, so the body has a say too."""
+def form_or_json(request: HttpRequest, lists: Collection[str] = ()) -> dict[str, Any]:
+    """`curl -d` labels JSON as a form, so the body has a say too.
+
+    A form gives each field of `lists` by repeating `name[]`, `name[0]` or `name`.
+    """
     kind = request.headers.get("content-type", "").lower()
-    if not kind.startswith("multipart/") and ("json" in kind or request.text.lstrip().startswith(("{", "["))):
+    if not kind.startswith("multipart/") and (
+        "json" in kind or request.text.lstrip().startswith(_JSON_STARTS)
+    ):
         return request.json_object()
-    return dict(request.form())
+    fields: dict[str, Any] = {}
+    for name, value in request.form():
+        if (bare := re.sub(r"\[[0-9]*\]\Z", "", name)) in lists:
+            fields.setdefault(bare, []).append(value)
+        else:
+            fields[name] = value
+    return fields
 
 
 class Submission:

@@ -1,7 +1,11 @@
 """Zala's webhooks API."""
 
-from hookyard import catalog, keys, webhooks
-from hookyard.models.errors import Invalid, Refusal, Unreadable
+import re
+from collections.abc import Callable
+from urllib.parse import unquote
+
+from hookyard import catalog, keys, tenants, webhooks
+from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
@@ -22,17 +26,30 @@ from hookyard_api.dialects.translation import (
     refused,
     text,
 )
-from hookyard_api.repeats import replayed
-from hookyard_api.surface import Call, Surface
+from hookyard_api.repeats import Respond, replayed
+from hookyard_api.surface import ADMINS, READERS, Call, Surface
 
 _ALL = "/webhooks"
 _ONE = _ALL + "/{id}"
+_BUSINESS = "/v1/{tenant}"
+_UNDER_A_BUSINESS = r"/v1/(?!event-types/)([^/]+)"
+
+
+def _claims(yard: Yard, request: HttpRequest) -> bool:
+    """Another vendor has the paths under a business too."""
+    business = re.match(_UNDER_A_BUSINESS, request.path)
+    if business is None or "authentication" in request.headers:
+        return True
+    tenant = tenants.find(yard, unquote(business[1]))
+    return tenant is not None and tenants.profile_of(yard, tenant) is ZALA
 
 
 def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
-    return keys.authenticate(
+    caller = keys.authenticate(
         yard, request.credential("Bearer", "authentication") or request.credential("Bearer")
     )
+    caller.check_not_suspended()  # The vendor refuses a suspended business its reads too.
+    return caller
 
 
 def _refuse(refusal: Refusal) -> Reply:
@@ -42,25 +59,36 @@ def _refuse(refusal: Refusal) -> Reply:
             errors["url"] = ["invalid url specified"]
         return refused(refusal, errors, status=400)
     cause = "Failed to read request" if isinstance(refusal, Unreadable) else str(refusal)
-    return refused(refusal, {"error": cause})
+    return refused(refusal, {"error": cause}, status=402 if isinstance(refusal, Suspended) else None)
 
 
-API = Surface(r"/webhooks(/.*)?", _authenticate, _refuse)
+API = Surface(f"({_UNDER_A_BUSINESS})?/webhooks(/.*)?", _authenticate, _refuse, _claims)
 
 
-@API.route("POST", _ALL, roles=TENANT_ADMINS)
+def _route(method: str, path: str) -> Callable[[Respond], Respond]:
+    """With the business in front of the path, and without."""
+    own_keys, any_keys = (TENANT_READERS, READERS) if method == "GET" else (TENANT_ADMINS, ADMINS)
+
+    def register(respond: Respond) -> Respond:
+        API.route(method, path, roles=own_keys)(respond)
+        return API.route(method, _BUSINESS + path, roles=any_keys)(respond)
+
+    return register
+
+
+@_route("POST", _ALL)
 @replayed
 def create_webhook(call: Call) -> Reply:
     return Reply.json(201, _shown(_save(call)))
 
 
-@API.route("GET", _ALL, roles=TENANT_READERS)
+@_route("GET", _ALL)
 def list_webhooks(call: Call) -> Reply:
     event = call.request.query.get("event")
     page = NumberedPage(
         [webhook for webhook in all_webhooks(call, ZALA) if not event or event in webhook.events],
         number_in_query(call, "page", 1),
-        number_in_query(call, "size", 30),
+        number_in_query(call, "size", number_in_query(call, "per_page", 30)),
     )
     links = {"next": page.next, "prev": page.previous, "first": 1, "last": page.last}
     headers = {
@@ -70,17 +98,17 @@ def list_webhooks(call: Call) -> Reply:
     return Reply.json(200, [_shown(webhook) for webhook in page.items], headers)
 
 
-@API.route("GET", _ONE, roles=TENANT_READERS)
+@_route("GET", _ONE)
 def get_webhook(call: Call) -> Reply:
     return Reply.json(200, _shown(named_webhook(call, ZALA)))
 
 
-@API.route("PUT", _ONE, roles=TENANT_ADMINS)
+@_route("PUT", _ONE)
 def update_webhook(call: Call) -> Reply:
     return Reply.json(200, _shown(_save(call, named_webhook(call, ZALA))))
 
 
-@API.route("DELETE", _ONE, roles=TENANT_ADMINS)
+@_route("DELETE", _ONE)
 def delete_webhook(call: Call) -> Reply:
     webhooks.delete(call.yard, call.tenant, named_webhook(call, ZALA).id)
     return Reply.json(200, {})

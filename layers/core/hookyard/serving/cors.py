@@ -37,7 +37,7 @@ def preflight(origins: Collection[str], request: HttpRequest) -> Reply | None:
 
 
 def _allowed(origins: Collection[str], request: HttpRequest) -> bool:
-    return request.headers.get("origin") in map(_as_browsers_spell, origins)
+    return request.headers.get("origin", "") in map(_as_browsers_spell, origins)
 
 
 def _as_browsers_spell(origin: str) -> str:
