@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import runpy
 import subprocess
 import threading
 import uuid
@@ -13,6 +12,8 @@ from pathlib import Path
 import beyonic
 import pytest
 from beyonic.errors import ResponseError
+from cryptography.fernet import Fernet
+from requests.structures import CaseInsensitiveDict
 
 from hookyard.profiles import PROFILES
 from tests.support.customer import Customer
@@ -26,7 +27,6 @@ from tests.support.vendors import (
     RESOURCE_GURU,
     ZALA,
     Client,
-    delivered,
     proving,
 )
 
@@ -151,6 +151,7 @@ def test_resource_gurus_sample_requests(curl, stack, customer, receiver):
 
 def test_zalas_sample_requests(curl, customer, receiver):
     token = ("-H", f"Authentication: bearer {Client(ZALA, customer).key['key']}")
+    assert curl(f"/v1/{customer.slug}/webhooks?page=2&per_page=100", *token) == (200, [])
     status, errors = curl("/webhooks", *token, "-d", '{"url": "foobar", "event": "invalid_event"}')
     assert (status, list(errors)) == (400, ["event", "url"])
     fields = {"event": "order/created", "url": receiver.url()}
@@ -229,34 +230,49 @@ def test_of_concurrent_requests_for_one_unique_thing_exactly_one_wins(customer, 
     assert losers(lambda client: client.call("update", own[client], json=client.body(receiver))) == [True] * 5
 
 
-def test_the_manuals_examples_deliver_what_it_says(stack, receiver, tmp_path, monkeypatch):
-    manual = MANUAL.read_text()
-    (tmp_path / "receiver.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0])
-    monkeypatch.chdir(tmp_path)
+def examples(title):
+    """The shell blocks of one section of the manual."""
+    [section] = re.findall(rf"^## {title}\n(.*?)(?=^## )", MANUAL.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
 
-    def answer(request):
-        if code := request.query.get("challenge_code"):
-            return Reply(200, body=json.dumps(runpy.run_path("receiver.py")["answer"](code)).encode())
-        return 200
 
-    receiver.answer(answer)
-    env = os.environ | {
-        "PATH": f"{Path(HOOKYARD).parent}{os.pathsep}{os.environ['PATH']}",
-        "HOOKYARD_URL": stack.url,
-        "HOOKYARD_KEY": stack.operator_key,
-        "RECEIVER": receiver.url(),
-    }
-    script = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL))
-    subprocess.run(["sh", "-ec", script], env=env, check=True, timeout=120)
+def test_the_manuals_examples_each_deliver_what_it_says_to_the_manuals_receiver(stack, monkeypatch):
+    monkeypatch.chdir(stack.folder)
+    monkeypatch.setenv("PATH", f"{Path(HOOKYARD).parent}{os.pathsep}{os.environ['PATH']}")
+    listen, variables = examples("Trying one")
+    heard, said = Path("heard.jsonl"), Path("said.txt")
+    with heard.open("w") as out, said.open("w") as err:
+        listener = subprocess.Popen([*listen.split(), "--port", "0", "--json"], stdout=out, stderr=err)
 
-    def arrived(test):
-        return wait_for(lambda: next((r for r in delivered(receiver) if test(r)), None), "a delivery")
+    def deliveries():
+        requests = [json.loads(line) for line in heard.read_text().split("\n")[:-1]]
+        return [request for request in requests if not request["challenge"]]
 
-    assert arrived(lambda r: b'"hook"' in r.body).json()["data"] == {"id": 2314, "state": "completed"}
-    arrived(lambda r: r.json() == {"id": 7})
-    blocked = arrived(lambda r: "X-Event-Signature" in r.headers)
-    assert blocked.json() == [{"unique_id": "u-1"}]
-    assert runpy.run_path("receiver.py")["event_slug"](blocked.headers) == "block-user"
-    payload = arrived(lambda r: r.headers["X-ResourceGuru-Key"] == "any text").json()["payload"]
-    assert payload == {"id": 1234, "action": "create", "type": "client"}
-    arrived(lambda r: r.json() == {"business_id": "acme", "event": "order/paid", "id": 1248601})
+    try:
+        url = wait_for(lambda: re.search(r"https://[\d.]+:\d+", said.read_text()), "the listener")[0]
+        variables = variables.replace("http://127.0.0.1:8080", stack.url).replace(
+            "https://127.0.0.1:9000", url
+        )
+        assert stack.url in variables and url in variables
+        for title in ("Beyonic", "Payments Hub", "Epixel", "Resource Guru", "Zala"):
+            script = f"{variables}RECEIVER=$RECEIVER/{title.split()[0]}\n{examples(title)[0]}"
+            subprocess.run(["sh", "-ec", script], check=True, timeout=120)
+        wait_for(lambda: len(deliveries()) >= 5, "five deliveries")
+    finally:
+        listener.terminate()
+        listener.wait(10)
+
+    got = {request["path"].removeprefix("/hook/"): request for request in deliveries()}
+    bodies = {name: json.loads(request["body"]) for name, request in got.items()}
+    assert len(deliveries()) == len(got) == 5
+    assert bodies["Beyonic"]["data"] == {"id": 2314, "state": "completed"}
+    assert bodies["Payments"] == {"id": 7}
+    assert bodies["Epixel"] == [{"unique_id": "u-1"}]
+    assert bodies["Resource"]["payload"] == {"id": 1234, "action": "create", "type": "client"}
+    assert bodies["Zala"] == {"business_id": "salon", "event": "order/paid", "id": 1248601}
+    assert CaseInsensitiveDict(got["Resource"]["headers"])["X-ResourceGuru-Key"] == "any text"
+
+    own = {}
+    exec(re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[0], own)
+    assert own["event_slug"](CaseInsensitiveDict(got["Epixel"]["headers"])) == "block-user"
+    assert Fernet(own["keys"]["webhook"]).decrypt(own["answer"]("code")["challenge_response"]) == b"code"

@@ -88,3 +88,12 @@ def test_every_link_in_the_manual_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
                 assert anchor in anchors, f"{page.name}: {target}#{anchor}"
+
+
+def test_no_field_of_the_openapi_document_has_a_default_that_a_generator_would_demand(stack):
+    schemas = ok(stack.api.get("/openapi.json"))["components"]["schemas"]
+    fields = [
+        (name, field) for name, model in schemas.items() for field in model.get("properties", {}).values()
+    ]
+    assert len(fields) > 100
+    assert [name for name, field in fields if "default" in field] == []

@@ -97,7 +97,7 @@ def test_a_tenant_cannot_undo_what_the_operator_set(stack, acme, receiver):
     for method in ("PATCH", "PUT"):
         refused(admin.request(method, acme.path, json={"limits": None}), 403)
     more = admin.post(acme.path + "/webhooks", json={"url": receiver.url(), "events": ["*"]})
-    assert "at most 1 webhook" in refused(more)["webhooks"]
+    assert "limit is 1" in refused(more)["webhooks"]
 
     acme.change({"id": 1}, state="paused")
     ok(stack.api.patch(acme.path, json={"state": "suspended"}))

@@ -11,7 +11,7 @@ from hookyard.models.errors import Unreadable
 from hookyard_cli.main import app
 from tests.support.command_line import ScriptedApi, hookyard
 
-ADVICE = "hookyard webhooks update TENANT WEBHOOK NEW_URL"
+ADVICE = ("hookyard webhooks update TENANT WEBHOOK NEW_URL", "Give a new URL after the webhook's id")
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +47,8 @@ def test_a_receiver_given_as_url_gets_no_key_whatever_it_answers(server, line, a
     server.without_key = answer
     result = hookyard(*line.replace("URL", server.url.replace("//", "//me:s3cret@") + "/hook").split())
     assert (result.code, server.requests) == (1, [])
-    assert ADVICE in result.err and "s3cret" not in result.err
+    assert any(words in result.err for words in ADVICE)
+    assert "s3cret" not in result.err
 
 
 def test_a_url_that_answers_as_hookyard_gets_the_key(server):

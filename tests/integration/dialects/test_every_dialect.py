@@ -370,6 +370,13 @@ def test_each_profile_gives_the_receiver_its_own_time(stack, acme, receiver, mon
     assert given == {"beyonic": 5, "payments-hub": 15, "epixel": 15, "resource-guru": 15, "zala": 40}
 
 
+def test_the_manual_gives_each_schedules_real_length(vendor):
+    manual, waits = (ROOT / "docs" / "dialects.md").read_text(), PROFILES[vendor.profile].waits
+    attempts, length, unit = re.search(rf"`{vendor}` \| (\d+) \|[^|]*\| ([\d.]+) (h|days) ", manual).groups()
+    assert int(attempts) == len(waits) + 1
+    assert float(length) == pytest.approx(sum(waits) / (HOUR if unit == "h" else DAY), abs=0.051)
+
+
 # The source
 
 

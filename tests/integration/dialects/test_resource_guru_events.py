@@ -83,7 +83,7 @@ def test_the_queue_shows_the_headers_that_were_sent_and_no_secret_to_a_viewer(st
 
 def test_an_attempt_that_got_no_answer_has_headers_and_no_status(stack, acme, client, receiver):
     webhook = client.create(receiver)
-    receiver.answer(drop)
+    receiver.answer(drop())
     acme.publish("booking.create")
     stack.settle()
     payload = newest(client, webhook)
