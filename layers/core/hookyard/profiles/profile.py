@@ -48,6 +48,10 @@ def _no_headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
     return {}
 
 
+def _what_is_asked(planned: float, asked: float, overloaded: bool) -> float:
+    return max(planned, asked)
+
+
 def _hmac_proves(parties: Parties, code: str, response: str) -> bool:
     return response.lower() == signing.challenge_response(parties.secrets.current.secret, code)
 
@@ -59,6 +63,8 @@ class Profile:
     body: Callable[[Parties, Event], bytes]
     headers: Callable[[Parties, Event, bytes], dict[str, str]] = _no_headers
     """Beside the Standard Webhooks headers, which every profile sends."""
+    signature_prefix: str | None = None
+    """The three Standard Webhooks headers are sent again, with this in place of `webhook-`."""
     numbered: bool = False
     """The body needs Event.number."""
     uses_shared_secret: bool = False
@@ -68,6 +74,10 @@ class Profile:
     timeout: float = 15
     waits: tuple[float, ...] = (5, 5 * MINUTE, 30 * MINUTE, *(h * HOUR for h in (2, 5, 10, 14, 20, 24)))
     jitter: float = 0.1
+    wait: Callable[[float, float, bool], float] = _what_is_asked
+    """The next wait, from the planned one, Retry-After's, and whether the attempt got a 429 or timed out."""
+    retries_resends: bool = True
+    """Without this, a resend or a recovery makes one attempt."""
     window: float | None = None
     """All attempts are promised within this time, so Retry-After cannot push them beyond it."""
     on_gone: Gone = Gone.RETRY
@@ -76,6 +86,10 @@ class Profile:
     holds_when_exhausted: bool = False
     """Once a delivery has used up its attempts, the rest are held until an update or a good test."""
 
+    longest_secret: int = 64
+    """In bytes."""
+    old_secrets_kept: int = 4
+    """How many may be in their grace period at once."""
     http: Http = Http.NEVER
     refused_domains: tuple[str, ...] = ()
     event_types: tuple[str, ...] = ()
