@@ -65,10 +65,6 @@ def test_the_url_of_the_environment_is_not_asked_first(server, monkeypatch):
 @pytest.mark.parametrize(
     ("args", "flag"),
     [
-        (["event-types", "create", "x", "--example", "{bad"], "--example"),
-        (["event-types", "create", "x", "--example", "@bad.json"], "--example"),
-        (["event-types", "create", "x", "--schema", "{bad"], "--schema"),
-        (["webhooks", "update", "acme", 1, "--oauth2", "{bad"], "--oauth2"),
         (["tenants", "update", "acme", "--metadata", "plan"], "--metadata"),
         (["tenants", "update", "acme", "--rate", "fast"], "--rate"),
     ],

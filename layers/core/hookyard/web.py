@@ -56,6 +56,9 @@ class HttpRequest:
         )
         if len(body) > limits.BODY_BYTES:
             raise TooLarge(f"the request body is too large: {len(body):,} bytes, and the limit is 1 MiB")
+        # In a text body API Gateway replaces bytes that are not UTF-8, so it is longer than it was sent.
+        if "\ufffd" in text and self.headers.get("content-length", str(len(body))) != str(len(body)):
+            raise Unreadable("the body is not valid UTF-8; send UTF-16 or UTF-32 as application/octet-stream")
         return body
 
     @cached_property

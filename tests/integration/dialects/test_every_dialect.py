@@ -109,7 +109,7 @@ def test_json_is_read_whatever_its_encoding_and_content_type(client, receiver):
     text = json.dumps(body, indent=1, ensure_ascii=False)
     for data, kind in [
         (text.encode("utf-8-sig"), "application/json"),
-        (text.encode("utf-16"), "application/json"),
+        (text.encode("utf-16"), "application/octet-stream"),
         (text.encode("utf-16-be"), None),
         (text.replace("\n", "\r\n").encode(), "application/json; charset=utf-8"),
         (text.encode(), None),

@@ -30,7 +30,6 @@ _REFUSALS = [
     errors.TooMany("two tests or challenges are already under way; try again when one has ended"),
     errors.Unavailable("too many changes at once; try again"),
 ]
-_CHALLENGING = ("create_webhook", "update_webhook")
 _IDEMPOTENCY_KEY = {
     "name": "Idempotency-Key",
     "in": "header",
@@ -116,10 +115,10 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         401: endpoint.roles,
         403: endpoint.roles,
         404: "{" in endpoint.path,
-        409: endpoint.method == "POST",
+        409: endpoint.method == "POST" or endpoint.path.endswith("/request"),
         413: endpoint.body,
         422: endpoint.body or endpoint.query or endpoint.creates,
-        429: endpoint.path.endswith(("/test", "/verify")) or endpoint.function.__name__ in _CHALLENGING,
+        429: "admin" in endpoint.roles and "viewer" not in endpoint.roles,
         503: endpoint.roles,
     }
     return [status for status, applies in possible.items() if applies]

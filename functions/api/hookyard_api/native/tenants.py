@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hookyard import audit, sessions, tenants
+from hookyard import audit, tenants
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.models.times import rfc3339
 from hookyard_api.native.endpoints import TENANT, endpoint, locate
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View, omissible
-from hookyard_api.surface import ADMINS, LINKERS, OPERATORS, Call
+from hookyard_api.surface import ADMINS, OPERATORS, Call
 
 Metadata = Annotated[
     dict[str, str] | None,
@@ -67,18 +67,6 @@ class TenantView(View):
     state: TenantState
     limits: LimitsView
     created_at: Time
-
-
-class NewPortalLink(Input):
-    role: sessions.PortalRole = Field("admin", examples=["admin"])
-    expires_in: int = Field(
-        sessions.LINK_SECONDS, description="Seconds, from 1 to seven days.", examples=[900]
-    )
-
-
-class PortalLink(View):
-    url: str = Field(examples=["https://hooks.example.com/portal/enter?token=…"])
-    expires_at: Time
 
 
 class EncryptionFile(View):
@@ -153,17 +141,6 @@ def delete_tenant(call: Call) -> None:
     Its keys and deliveries stop at once, and its data is removed in the background.
     """
     tenants.delete(call.yard, call.tenant)
-
-
-@endpoint("POST", TENANT + "/portal-links", LINKERS, 201)
-def create_portal_link(call: Call, body: NewPortalLink) -> PortalLink:
-    """Make a link that signs a browser in to the portal.
-
-    The link, and the sessions that it starts, end when the key that made it is revoked.
-    """
-    path, expires_at = sessions.link(call.yard, call.caller, call.tenant, body.role, body.expires_in)
-    url = call.reply_headers["Location"] = call.request.base_url + path
-    return PortalLink(url=url, expires_at=rfc3339(expires_at))
 
 
 @endpoint("GET", TENANT + "/encryption-file", ADMINS)

@@ -7,6 +7,7 @@ from hookyard.models import limits
 from hookyard.models.errors import invalid
 
 METADATA_BYTES = 4 * limits.KIB
+UID = re.compile(r"[A-Za-z0-9_.-]{1,256}")
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _EMAIL = re.compile(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+")
 
@@ -27,6 +28,13 @@ def check_token(text: str, field: str, shortest: int) -> str:
             field, f"must be at least {shortest} and at most 1,024 printable ASCII characters, without spaces"
         )
     return token
+
+
+def check_uid(text: str, field: str = "uid") -> str:
+    """A caller's own name for a thing, which can stand in a path."""
+    if not UID.fullmatch(text) or not text.strip("."):
+        raise invalid(field, "must be 1 to 256 characters of A-Z a-z 0-9 _ - . and not dots alone")
+    return text
 
 
 def clean_name(text: str | None, field: str = "name") -> str | None:
