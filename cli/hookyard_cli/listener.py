@@ -9,8 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import parse_qs
+
+from cryptography.fernet import Fernet
 
 from hookyard.sending import signing
 from hookyard_cli import local_certificate
@@ -39,7 +42,8 @@ class Listener:
 
     `secret` is a `whsec_` secret or a `whpk_` public key, and may be set later. A request that fails the
     check is answered 401, and any other with `status`. `on_request` sees one request at a time.
-    With `tls` it serves HTTPS, with the certificate that the local stack trusts.
+    With `tls` it serves HTTPS, with the certificate that the local stack trusts. With `encryption_file`
+    it answers a challenge by encrypting the code, as profiles that have such a file expect.
     """
 
     def __init__(
@@ -49,7 +53,9 @@ class Listener:
         status: int,
         on_request: Callable[[Received], None],
         tls: bool = False,
+        encryption_file: Path | None = None,
     ) -> None:
+        self._encryption_file = encryption_file
         self.secret = secret
         self.status = status
         self._on_request = on_request
@@ -82,11 +88,11 @@ class Listener:
         """Judge and report one request, and return the status and body of the reply."""
         reply = b""
         if codes := parse_qs(path.partition("?")[2]).get("challenge_code"):
-            if self.secret is None or self.secret.startswith("whpk_"):
-                problem = "answering a challenge takes the webhook's secret"
-                received = Received(path, headers, body, 400, challenge=True, problem=problem)
+            try:
+                response = self._prove(codes[-1])
+            except UserError as problem:
+                received = Received(path, headers, body, 400, challenge=True, problem=str(problem))
             else:
-                response = signing.challenge_response(self.secret, codes[-1])
                 reply = json.dumps({"challenge_code": codes[-1], "challenge_response": response}).encode()
                 received = Received(path, headers, body, 200, challenge=True)
         elif self.secret is None:
@@ -98,6 +104,17 @@ class Listener:
         with self._reporting:
             self._on_request(received)
         return received.status, reply
+
+    def _prove(self, code: str) -> str:
+        if file := self._encryption_file:
+            # Read each time, since it may be downloaded after the listener has started.
+            try:
+                return Fernet(json.loads(file.read_bytes())["webhook"]).encrypt(code.encode()).decode()
+            except (OSError, ValueError, LookupError, TypeError):
+                raise UserError(f"{file} cannot be read as a tenant's encryption file") from None
+        if self.secret is None or self.secret.startswith("whpk_"):
+            raise UserError("answering a challenge takes the webhook's secret")
+        return signing.challenge_response(self.secret, code)
 
 
 def _tls_context() -> ssl.SSLContext:

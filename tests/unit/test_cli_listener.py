@@ -1,5 +1,6 @@
 import hashlib
 import hmac
+import json
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,7 @@ from datetime import UTC, datetime
 
 import pytest
 import requests
+from cryptography.fernet import Fernet
 from standardwebhooks import Webhook
 
 from hookyard.sending import signing
@@ -112,3 +114,12 @@ def test_a_damaged_certificate_is_named(state):
     for use in (local_certificate.certificate_pem, lambda: Listener(0, None, 200, print, tls=True)):
         with pytest.raises(UserError, match=r"localhost\.pem\. Delete"):
             use()
+
+
+def test_an_encryption_file_answers_challenges_from_the_moment_it_exists(tmp_path):
+    file, key = tmp_path / "keys.json", Fernet.generate_key()
+    with Listener(0, None, 200, lambda request: None, encryption_file=file) as listener:
+        assert listener.answer("/?challenge_code=abc", {}, b"")[0] == 400
+        file.write_text(json.dumps({"webhook": key.decode()}))
+        status, reply = listener.answer("/?challenge_code=abc", {}, b"")
+    assert (status, Fernet(key).decrypt(json.loads(reply)["challenge_response"])) == (200, b"abc")

@@ -6,6 +6,7 @@ import signal
 import sys
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
@@ -33,6 +34,9 @@ def listen(
     headers: Annotated[bool, typer.Option("--headers", help="Print each request's headers too.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each request.")] = False,
     tls: Annotated[bool, typer.Option("--tls", help="Serve HTTPS, which the local stack trusts.")] = False,
+    encryption_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Answer challenges with this encryption file's key.")
+    ] = None,
 ) -> None:
     """Receive webhooks on this machine, check their signatures and print them."""
     from hookyard_cli.listener import Listener
@@ -53,7 +57,7 @@ def listen(
     # Blocked before any thread starts, so that they reach only the wait below.
     stops = {signal.SIGINT, signal.SIGTERM}
     signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-    with Listener(port, secret, status, show_or_stop, tls) as listener:
+    with Listener(port, secret, status, show_or_stop, tls, encryption_file) as listener:
         output.remark(f"Listening on {listener.url}. Press Ctrl+C to stop.")
         if secret is None:
             output.remark("Signatures are not checked: give --secret for that.")
