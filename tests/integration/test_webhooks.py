@@ -225,3 +225,29 @@ def test_a_test_send_is_cut_off_before_the_gateway_hangs_up(stack, acme, receive
 def test_a_catalog_name_that_its_own_path_could_not_reach_is_refused(stack):
     for name in ("order/", "/order", "a//b", "a/../b", "."):
         assert list(refused(stack.api.post("/v1/event-types", json={"name": name}))) == ["name"]
+
+
+def test_channels_and_metadata_are_kept_replaced_whole_and_bounded(stack, acme, receiver):
+    webhook = acme.webhook(receiver, channels=["eu", "us", "eu"], metadata={"plan": "pro", "é": "a\nb"})
+    assert (webhook["channels"], webhook["metadata"]) == (["eu", "us"], {"plan": "pro", "é": "a\nb"})
+    changed = acme.change(webhook, metadata={"team": ""})
+    assert (changed["channels"], changed["metadata"]) == (["eu", "us"], {"team": ""})
+    for fields in (
+        {"channels": list("abcdefghijk")},
+        {"channels": ["e u"]},
+        {"channels": "eu"},
+        {"metadata": {"a": "x" * 4096}},
+    ):
+        assert refused(stack.api.patch(f"{acme.path}/webhooks/1", json=fields)).keys() == fields.keys()
+    cleared = acme.change(webhook, channels=None, metadata=None)
+    assert (cleared["channels"], cleared["metadata"]) == ([], {})
+
+
+def test_a_stored_filter_that_misleads_has_a_warning_and_can_be_sent_back(stack, acme, receiver, monkeypatch):
+    with monkeypatch.context() as as_before:
+        as_before.setattr("hookyard.drafts.draft.check_filter", str)
+        webhook = acme.webhook(receiver, filter="paid == true")
+    assert acme.change(webhook, name="A", filter="paid == true")["filter_warning"].endswith("paid == `true`")
+    changed = stack.api.patch(f"{acme.path}/webhooks/1", json={"filter": "paid == false"})
+    assert refused(changed)["filter"].endswith("Write: paid == `false`")
+    assert acme.change(webhook, filter="paid == `true`")["filter_warning"] is None

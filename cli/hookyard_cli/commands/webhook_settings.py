@@ -1,14 +1,21 @@
 """The flags that `webhooks create` and `webhooks update` share, and the API fields that they set."""
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from hookyard.models import jsontext
+from hookyard.models.errors import Refusal
+from hookyard.transforms import chat
 from hookyard_cli import arguments
 from hookyard_cli.client import given
 from hookyard_cli.terminal import UserError
+
+_MAX_PEM_BYTES = 256 * 1024
 
 
 def _option(flag: str, metavar: str, help: str) -> object:
@@ -16,7 +23,32 @@ def _option(flag: str, metavar: str, help: str) -> object:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Shaping:
+    """What can be tried in a preview too."""
+
+    filter: Annotated[str | None, _option("--filter", "JMESPATH", "A condition on the event's data.")] = None
+    transform: Annotated[
+        str | None,
+        _option(
+            "--transform", "JSON|@FILE|NAME", f"A template for the body, or: {', '.join(chat.TEMPLATES)}."
+        ),
+    ] = None
+    transform_format: Annotated[str | None, _option("--transform-format", "FORMAT", "json or form.")] = None
+
+    def shaping(self) -> dict[str, object]:
+        if self.transform is None:
+            if self.transform_format:
+                raise UserError("--transform-format goes with --transform.")
+            return given(filter=self.filter)
+        if re.fullmatch(r"\w[\w-]*", self.transform):
+            source: dict[str, object] = {"template": self.transform.lower().replace("-", "_")}
+        else:
+            source = {"body": arguments.json_data(self.transform, "--transform")}
+        return given(filter=self.filter, transform=source | given(format=self.transform_format))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Shaping):
     events: Annotated[
         list[str] | None,
         typer.Option("--events", "--event", "-e", metavar="TYPES", help="Such as 'order.paid,user.*'."),
@@ -30,7 +62,6 @@ class Settings:
     ] = None
     profile: Annotated[str | None, _option("--profile", "NAME", "The delivery contract (standard).")] = None
     signing: Annotated[str | None, _option("--signing", "KIND", "hmac or ed25519.")] = None
-    filter: Annotated[str | None, _option("--filter", "JMESPATH", "A condition on the event's data.")] = None
     timeout: Annotated[str | None, _option("--timeout", "DURATION", "How long a receiver may take.")] = None
     retries: Annotated[str | None, _option("--retry-schedule", "WAITS", "Such as 5s,5m,2h; or none.")] = None
     rate_limit: Annotated[float | None, _option("--rate-limit", "N", "At most N requests a second.")] = None
@@ -45,11 +76,30 @@ class Settings:
         typer.Option(
             "--require-verification/--no-require-verification",
             help="Challenge it first.",
-            rich_help_panel="Ownership of the URL",
         ),
     ] = None
 
-    def fields(self) -> dict[str, object]:
+    channels: Annotated[
+        list[str] | None,
+        typer.Option("--channels", "--channel", metavar="NAMES", help="Only events that share one of these."),
+    ] = None
+    metadata: Annotated[
+        list[str] | None,
+        _option("--metadata", "NAME=VALUE", "A string of your own. Repeatable. NAME= removes one."),
+    ] = None
+    client_cert: Annotated[str | None, _option("--client-cert", "FILE", "In PEM, for mutual TLS.")] = None
+    client_key: Annotated[str | None, _option("--client-key", "FILE", "That certificate's key, in PEM.")] = (
+        None
+    )
+    ca: Annotated[str | None, _option("--ca", "FILE", "Roots in PEM, for this webhook alone.")] = None
+    role_arn: Annotated[
+        str | None, _option("--role-arn", "ARN", "The role to reach a queue or a bus with.")
+    ] = None
+
+    def fields(
+        self, url: str | None = None, stored: Callable[[str], Any] = lambda name: None
+    ) -> dict[str, object]:
+        """`stored` gives a field of the webhook, for those that the API replaces whole."""
         # JSON has no NaN, and null in its place would remove the limit.
         if not math.isfinite(self.rate_limit or 0):
             raise UserError("--rate-limit takes a number of requests a second.")
@@ -60,15 +110,59 @@ class Settings:
             shared_secret=self.shared_secret,
             profile=self.profile,
             signing=self.signing,
-            filter=self.filter,
             timeout=arguments.seconds(self.timeout),
             retry_schedule=None if self.retries is None else _waits(self.retries),
             rate_limit=self.rate_limit,
             headers=None if self.headers is None else dict(map(_header, self.headers)),
             basic_auth=None if self.basic_auth is None else _credentials(self.basic_auth),
-            oauth2=None if self.oauth2 is None else arguments.json_data(self.oauth2),
+            oauth2=None if self.oauth2 is None else arguments.json_data(self.oauth2, "--oauth2"),
             require_verification=self.require_verification,
+            channels=arguments.split_commas(self.channels),
+            metadata=self._metadata(stored),
+            client_certificate=self._client_certificate(),
+            ca=_pem(self.ca),
+            **self.shaping(),
+            **self._target(url, stored),
         )
+
+    def _metadata(self, stored: Callable[[str], Any]) -> dict[str, str] | None:
+        if not self.metadata:
+            return None
+        changes = arguments.pairs(self.metadata, "--metadata")
+        return {name: text for name, text in ((stored("metadata") or {}) | changes).items() if text}
+
+    def _client_certificate(self) -> dict[str, object] | None:
+        if self.client_key and not self.client_cert:
+            raise UserError("--client-key goes with --client-cert.")
+        return given(certificate=_pem(self.client_cert), key=_pem(self.client_key)) or None
+
+    def _target(self, url: str | None, stored: Callable[[str], Any]) -> dict[str, object]:
+        if not self.role_arn and not (url or "").startswith("arn:"):
+            return {"url": url}
+        before = {} if url and self.role_arn else stored("destination") or {}
+        arn, role_arn = url or before.get("arn", ""), self.role_arn or before.get("role_arn")
+        if not arn.startswith("arn:") or not role_arn:
+            raise UserError(
+                "A destination takes a queue's or a bus's ARN in place of the URL, and --role-arn."
+            )
+        kind = "eventbridge" if arn.split(":")[2:3] == ["events"] else "sqs"
+        return {"destination": {"type": kind, "arn": arn, "role_arn": role_arn}}
+
+
+def _pem(name: str | None) -> str | None:
+    if name is None:
+        return None
+    if "-----BEGIN" in name:
+        raise UserError("Give the name of a file, not the PEM itself.")
+    with arguments.opened(name.removeprefix("@")) as file:
+        content = file.read(_MAX_PEM_BYTES)
+    try:
+        # An empty text would remove the setting.
+        if "-----BEGIN" in (text := jsontext.decode(content)):
+            return text
+    except Refusal:
+        pass
+    raise UserError(f"{name} is not PEM. openssl converts DER and PKCS #12 files.")
 
 
 def _waits(text: str) -> list[int | None]:

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
+from hookyard.transforms import chat
 from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route, value
-from hookyard_cli.commands.webhook_settings import Settings
+from hookyard_cli.commands.webhook_settings import Settings, Shaping
 from hookyard_cli.commands.wiring import Tenant, WebhookId, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
@@ -32,14 +33,20 @@ def list_webhooks(
 def create(
     options: Options,
     tenant: Tenant,
-    url: Annotated[str, typer.Argument(metavar="URL", help="The receiver's URL.")],
+    url: Annotated[
+        str, typer.Argument(metavar="URL", help="The receiver's URL, or the ARN of a queue or a bus.")
+    ],
     settings: Settings,
 ) -> None:
     """Create a webhook, and show its secret. Without --events it gets every event."""
-    body = {"url": url, "events": ["*"], **settings.fields()}
+    body = {"events": ["*"], **settings.fields(url)}
     output.show_record(
         options.client().call("POST", route("tenants", tenant, "webhooks"), body), options.json
     )
+    if (service := chat.for_url(url)) and not settings.transform:
+        output.remark(
+            f"{service.title} refuses the usual body. Update the webhook with --transform {service.name}."
+        )
 
 
 @command(app, "show")
@@ -54,14 +61,20 @@ def update(
     tenant: Tenant,
     webhook: WebhookId,
     settings: Settings,
-    url: Annotated[str | None, typer.Argument(metavar="URL", help="The receiver's new URL.")] = None,
+    url: Annotated[
+        str | None, typer.Argument(metavar="URL", help="The receiver's new URL, or an ARN.")
+    ] = None,
     clear: Annotated[
         list[str] | None, typer.Option(metavar="FIELD", help="Remove a setting, such as filter. Repeatable.")
     ] = None,
 ) -> None:
     """Change the settings that you give, and no others. --events and --header replace the whole list."""
     cleared = dict.fromkeys(field.replace("-", "_") for field in arguments.split_commas(clear) or [])
-    changes = {**cleared, **given(url=url), **settings.fields()}
+
+    def stored(name: str) -> object:
+        return None if name in cleared else value(options.client().call("GET", _path(tenant, webhook)), name)
+
+    changes = {**cleared, **settings.fields(url, stored)}
     if not changes:
         raise UserError("Nothing to change. Give a new URL after the webhook's id, or a setting from --help.")
     output.show_record(options.client().call("PATCH", _path(tenant, webhook), changes), options.json)
@@ -132,6 +145,40 @@ def send_test(
     output.show_record(attempt, options.json)
     if not value(attempt, "success"):
         raise typer.Exit(1)
+
+
+@command(app, "preview")
+def preview(
+    options: Options,
+    tenant: Tenant,
+    webhook: WebhookId,
+    unsaved: Shaping,
+    event_id: Annotated[str | None, typer.Option(metavar="EVENT", help="One of the tenant's events.")] = None,
+    event_type: Annotated[str | None, typer.Option("--type", metavar="TYPE", help="Or make one up.")] = None,
+    data: Annotated[
+        str | None,
+        typer.Option(metavar="JSON|@FILE", help="With --type. The catalog's example unless given."),
+    ] = None,
+) -> None:
+    """Print the body that an event would have. Sends and saves nothing, and exits with 1 on a failure."""
+    event = given(event_id=event_id, type=event_type, data=data and arguments.json_data(data, "--data"))
+    answer = options.client().call("POST", _path(tenant, webhook, "preview"), event | unsaved.shaping())
+    if options.json:
+        output.print_json(answer)
+    else:
+        for line in filter(None, (value(answer, "body") or "").split("\n")):
+            output.say(line)
+        verdict = "The webhook would get it." if value(answer, "matches") else "The webhook would not get it."
+        output.remark(value(answer, "error") or verdict)
+    if value(answer, "error"):
+        raise typer.Exit(1)
+
+
+@command(app, "trust-policy")
+def trust_policy(options: Options, tenant: Tenant) -> None:
+    """Print the trust policy that the role of a destination needs."""
+    answer = options.client().call("GET", route("tenants", tenant, "trust-policy"))
+    output.print_json(answer if options.json else answer.get("policy"))
 
 
 @command(app, "verify")

@@ -13,12 +13,13 @@ from hookyard.models.deliveries import Attempt
 from hookyard.models.errors import TooMany
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
+from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
 from hookyard.proof import notes
 from hookyard.sending import signing
-from hookyard.sending.messages import ClientCredentials, Outcome, Request
+from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.store import slots
 from hookyard.yard import Yard
 
@@ -68,7 +69,19 @@ def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
 
 def body_of(parties: Parties, event: Event) -> bytes:
     """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
-    return profile_of(parties.webhook).body(parties, event)
+    webhook = parties.webhook
+    # Imported late, here and below, so that a webhook pays nothing for what it does not use.
+    if webhook.transform:
+        from hookyard.transforms.rendering import render
+
+        body = render(webhook.transform, parties.tenant.id, event)
+    else:
+        body = profile_of(webhook).body(parties, event)
+    if webhook.destination:
+        from hookyard.destinations.messages import body_for
+
+        return body_for(webhook.destination, body)
+    return body
 
 
 def make(
@@ -77,14 +90,23 @@ def make(
     """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form."""
     profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), round(yard.clock.now(), 3)
     body = body_of(parties, event)
-    request = signed(parties, event.id, body, profile.headers(parties, event, body), now, timeout)
-    outcome = yard.sender.send(request)
+    extra = profile.headers(parties, event, body)
+    if webhook.transform and webhook.transform.format == "form":
+        extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
+    request = signed(parties, event.id, body, extra, now, timeout)
+    if destination := webhook.destination:
+        from hookyard.destinations import messages, sender
+
+        request = messages.request_for(destination, request)
+        outcome = sender.send(yard, tenant.id, destination, request, event.type)
+    else:
+        outcome = yard.sender.send(request)
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
         at=now,
         success=success,
         status_code=outcome.status_code,
-        error=None if success else _error(webhook, outcome),
+        error=None if success else _error(webhook, outcome, now),
         duration_ms=outcome.duration_ms,
         response=_kept(_masked(outcome.body, parties)),
         revision=webhook.version,
@@ -98,28 +120,55 @@ def signed(
 ) -> Request:
     webhook, secrets = parties.webhook, parties.secrets
     keys = [keys.private_key or keys.secret for keys in secrets.signing_at(now)]
+    signatures = signing.signed_headers(keys, event_id, int(now), body)
+    if prefix := profile_of(webhook).signature_prefix:
+        signatures |= {name.replace("webhook-", prefix): value for name, value in signatures.items()}
     headers = [
         ("Content-Type", "application/json"),
         ("User-Agent", "Hookyard"),
         ("Accept", "*/*"),  # Some firewalls take a request without it for a bot's.
         *secrets.headers.items(),
         *extra.items(),
-        *signing.signed_headers(keys, event_id, int(now), body).items(),
+        *signatures.items(),
     ]
     if webhook.basic_auth:
         headers.append(("Authorization", f"Basic {_basic(parties)}"))
-    oauth2 = None
+    oauth2, tls = None, _own_tls(parties)
     if client := webhook.oauth2:
         oauth2 = ClientCredentials(
-            client.token_url, client.client_id, secrets.client_secret or "", client.scope, client.audience
+            client.token_url,
+            client.client_id,
+            secrets.client_secret or "",
+            client.scope,
+            client.audience,
+            tls,
         )
     last_of_each = {name.lower(): (name, value) for name, value in headers}
-    return Request(webhook.url, dict(last_of_each.values()), body, timeout, oauth2, tenant=webhook.tenant)
+    return Request(
+        webhook.url, dict(last_of_each.values()), body, timeout, oauth2, tenant=webhook.tenant, tls=tls
+    )
 
 
-def _error(webhook: Webhook, outcome: Outcome) -> str | None:
+def _own_tls(parties: Parties) -> OwnTls | None:
+    webhook, client = parties.webhook, parties.webhook.client_certificate
+    if not client and not webhook.ca:
+        return None
+    owner = f"{webhook.tenant}/{webhook.id}"
+    return OwnTls(owner, webhook.ca, client.certificate if client else None, parties.secrets.client_key)
+
+
+def _error(webhook: Webhook, outcome: Outcome, now: float) -> str | None:
+    error, client = _cause(webhook, outcome), webhook.client_certificate
+    if client and client.expires_at < now:
+        # Many servers only answer 400 to that, or hang up.
+        expired = f"the client certificate expired at {rfc3339(client.expires_at)}"
+        return f"{error}; {expired}" if error else expired
+    return error
+
+
+def _cause(webhook: Webhook, outcome: Outcome) -> str | None:
     """What a status code does not say by itself."""
-    if outcome.status_code is None:
+    if outcome.error or outcome.status_code is None:
         return outcome.error
     if 300 <= outcome.status_code < 400 and outcome.location:
         # A redirect often repeats the URL's query, which may hold a token.

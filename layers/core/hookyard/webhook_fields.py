@@ -1,74 +1,37 @@
-"""What a caller may set on a webhook, and the rule for each field. The API and the portal share these."""
+"""Applying a caller's changes to a webhook. The API and the portal share this."""
 
-import difflib
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NotRequired, TypedDict
+from collections.abc import Callable
+from typing import Any
 
-from msgspec.structs import replace
-
-from hookyard.models import limits
-from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.events import check_pattern, matches
-from hookyard.models.filters import check_filter
-from hookyard.models.text import check_line, clean_name, quoted
-from hookyard.models.webhooks import BasicUser, OAuth2Client, Signing, State, Webhook, WebhookSecrets
-from hookyard.profiles import PROFILES
-from hookyard.profiles.profile import Http, Profile
-from hookyard.sending import signing
-from hookyard.sending.targets import within
-from hookyard.sending.urls import BadUrl, Url, check_login, parse_url
-
-_HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
-_RESERVED_HEADERS = re.compile(
-    r"host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|accept-encoding"
-    r"|content-(length|type|encoding)|proxy-.*|webhook-(id|timestamp|signature)",
-    re.IGNORECASE,
+from hookyard.destinations import fields as destination_fields
+from hookyard.destinations.fields import DestinationFields
+from hookyard.drafts.draft import Draft, check_secret
+from hookyard.drafts.inputs import (
+    BasicAuthFields,
+    ClientCertificateFields,
+    OAuth2Fields,
+    Policy,
+    WebhookFields,
 )
+from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.labels import clean_channels
+from hookyard.models.text import check_uid, clean_metadata, clean_name
+from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.profiles import PROFILES
+from hookyard.transforms import fields as transform_fields
+from hookyard.transforms.fields import TransformFields
 
-
-class BasicAuthFields(TypedDict):
-    username: str
-    password: NotRequired[str | None]
-
-
-class OAuth2Fields(TypedDict):
-    token_url: str
-    client_id: str
-    client_secret: NotRequired[str | None]
-    scope: NotRequired[str | None]
-    audience: NotRequired[str | None]
-
-
-class WebhookFields(TypedDict, total=False):
-    """None clears a field. A secret part that is None or left out keeps its stored value."""
-
-    url: str
-    name: str | None
-    events: Sequence[str]
-    profile: str
-    state: State
-    secret: str
-    shared_secret: str | None
-    require_verification: bool
-    timeout: float | None
-    retry_schedule: Sequence[int] | None
-    headers: Mapping[str, str | None] | None
-    basic_auth: BasicAuthFields | None
-    oauth2: OAuth2Fields | None
-    signing: Signing
-    filter: str | None
-    rate_limit: float | None
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What the rules need to know from outside."""
-
-    allow_http: bool
-    vet: Callable[[Url], str | None]
-    catalog: Callable[[], list[str]]
+__all__ = [
+    "BasicAuthFields",
+    "ClientCertificateFields",
+    "DestinationFields",
+    "OAuth2Fields",
+    "Policy",
+    "TransformFields",
+    "WebhookFields",
+    "apply",
+    "check_secret",
+]
 
 
 def apply(
@@ -78,10 +41,18 @@ def apply(
     name = fields.get("profile", webhook.profile)
     if name not in PROFILES:
         raise invalid("profile", f"must be one of {', '.join(PROFILES)}")
-    draft = _Draft(webhook, secrets, PROFILES[name], policy)
+    draft = Draft(webhook, secrets, PROFILES[name], policy)
     given: dict[str, Any] = dict(fields)
     if name != webhook.profile:
         given = {"url": webhook.url, "events": webhook.events, **given}
+    if given.get("destination") or (webhook.destination and "destination" not in given):
+        # Its ARN shows as the URL, and a client may send back what it was shown.
+        if given.get("url", "") in ("", webhook.url):
+            given.pop("url", None)
+        elif given.get("destination"):
+            raise invalid("destination", "takes the place of url; give one of the two")
+    elif webhook.destination and given.get("url", webhook.url) == webhook.url:
+        raise invalid("url", "is required in place of the destination", "required")
     errors: list[FieldError] = []
     for field, rule in _RULES.items():
         try:
@@ -93,216 +64,47 @@ def apply(
         raise Invalid(*errors)
     draft.check_one_authorization()
     draft.set(profile=name)
+    _check_combination(draft.webhook)
     return draft.webhook, draft.secrets
 
 
-def check_secret(secret: str) -> str:
-    if not signing.is_secret(secret := secret.strip()):
-        raise invalid("secret", "must be whsec_ followed by the base64 of 24 to 64 bytes")
-    return secret
-
-
-@dataclass
-class _Draft:
-    webhook: Webhook
-    secrets: WebhookSecrets
-    profile: Profile
-    policy: Policy
-
-    def set(self, **fields: object) -> None:
-        self.webhook = replace(self.webhook, **fields)
-
-    def keep_secret(self, **fields: object) -> None:
-        self.secrets = replace(self.secrets, **fields)
-
-    def url(self, text: str) -> None:
-        url = self._target(text, "url", self.webhook.url)
-        if url.username is not None or url.password is not None:
-            self._basic(url.username or "", url.password or "", "url")
-        elif (user := self.webhook.basic_auth) and user.from_url and _moved(self.webhook.url, url):
-            # The caller cannot see these credentials, and would not expect them to go to another host.
-            self.basic_auth(None)
-        self.set(url=url.text)
-
-    def events(self, given: Sequence[str]) -> None:
-        given = self.profile.patterns([pattern.strip() for pattern in given])
-        patterns = tuple(dict.fromkeys(map(check_pattern, given)))
-        if not patterns:
-            raise invalid("events", "must name at least one event type, or * for all", "empty")
-        if len(patterns) > limits.TYPES_PER_WEBHOOK:
-            raise invalid("events", f"may name at most {limits.TYPES_PER_WEBHOOK} event types", "too_long")
-        if self.profile.single_event and (len(patterns) > 1 or patterns[0].endswith("*")):
-            raise invalid("events", f"must name exactly one event type in the {self.profile.name} profile")
-        added = [pattern for pattern in patterns if pattern != "*" and pattern not in self.webhook.events]
-        if added and (catalog := self.policy.catalog()):
-            known = [*catalog, *self.profile.event_types]
-            if strange := [p for p in added if not any(matches([p], name) for name in known)]:
-                nearest = ", ".join(difflib.get_close_matches(strange[0], known, cutoff=0))
-                raise invalid(
-                    "events", f"{quoted(strange[0])} matches no event type; the nearest are {nearest}"
-                )
-        self.set(events=patterns)
-
-    def state(self, state: State) -> None:
-        if state != self.webhook.state:
-            self.set(state=state, disabled_reason="disabled on request" if state == "disabled" else None)
-
-    def secret(self, secret: str) -> None:
-        self.keep_secret(current=replace(self.secrets.current, secret=check_secret(secret)), retiring=())
-
-    def shared_secret(self, text: str | None) -> None:
-        if text and not self.profile.uses_shared_secret:
-            raise invalid("shared_secret", f"is not used by the {self.profile.name} profile")
-        self.keep_secret(
-            shared_secret=check_line(text or "", "shared_secret", limits.CREDENTIAL_LENGTH) or None
-        )
-        self.set(has_shared_secret=bool(text))
-
-    def timeout(self, seconds: float | None) -> None:
-        if seconds is not None and not limits.MIN_TIMEOUT <= seconds <= limits.MAX_TIMEOUT:
-            raise invalid("timeout", f"must be {limits.MIN_TIMEOUT} to {limits.MAX_TIMEOUT} seconds")
-        self.set(timeout=seconds)
-
-    def retry_schedule(self, waits: Sequence[int] | None) -> None:
-        if waits and len(waits) > limits.SCHEDULE_WAITS:
-            raise invalid("retry_schedule", f"may hold at most {limits.SCHEDULE_WAITS} waits")
-        if waits and min(waits) < 0:
-            raise invalid("retry_schedule", "may not hold a negative wait")
-        if waits and sum(waits) > limits.SCHEDULE_SECONDS:
-            raise invalid(
-                "retry_schedule", f"may add up to at most 30 days ({limits.SCHEDULE_SECONDS:,} seconds)"
-            )
-        self.set(retry_schedule=None if waits is None else tuple(waits))
-
-    def rate_limit(self, rate: float | None) -> None:
-        if rate is not None and not limits.MIN_RATE <= rate <= limits.MAX_RATE:
-            raise invalid("rate_limit", f"must be {limits.MIN_RATE} to {limits.MAX_RATE:,} requests a second")
-        self.set(rate_limit=rate)
-
-    def filter(self, text: str | None) -> None:
-        # A form sends every field again, and a stored filter may be older than some of the checks.
-        if (text := (text or "").strip() or None) != self.webhook.filter:
-            self.set(filter=text and check_filter(text))
-
-    def headers(self, given: Mapping[str, str | None] | None) -> None:
-        if given and len(given) > limits.HEADERS:
-            raise invalid("headers", f"may hold at most {limits.HEADERS} headers", "too_long")
-        stored = {name.lower(): value for name, value in self.secrets.headers.items()}
-        headers: dict[str, str] = {}
-        for name, value in (given or {}).items():
-            if not _HEADER_NAME.fullmatch(name):
-                raise invalid("headers", f"{quoted(name)} is not a valid header name")
-            field = f"headers.{name[:64]}"
-            if _RESERVED_HEADERS.fullmatch(name):
-                raise invalid(field, "is set by the sender and cannot be changed")
-            if name.lower() in map(str.lower, headers):
-                raise invalid(field, "is given twice")
-            if (text := stored.get(name.lower()) if value is None else value) is None:
-                raise invalid(field, "must be a string")
-            headers[name] = check_line(text, field, limits.HEADER_BYTES).strip()
-        if sum(len((name + value).encode()) for name, value in headers.items()) > limits.HEADER_BYTES:
-            raise invalid("headers", "may take at most 4 KiB in all, names included", "too_long")
-        self.keep_secret(headers=headers)
-        self.set(header_names=tuple(headers))
-
-    def basic_auth(self, given: BasicAuthFields | None) -> None:
-        if given is None:
-            self.set(basic_auth=None)
-            self.keep_secret(basic_password=None)
-            return
-        password = given.get("password")
-        if password is None and (password := self.secrets.basic_password) is None:
-            raise invalid("basic_auth.password", "is required", "required")
-        self._basic(given["username"], password, "basic_auth")
-
-    def oauth2(self, given: OAuth2Fields | None) -> None:
-        if given is None:
-            self.set(oauth2=None)
-            self.keep_secret(client_secret=None)
-            return
-        url = self._target(given["token_url"], "oauth2.token_url", None)
-        if url.username is not None:
-            raise invalid("oauth2.token_url", "may not hold a user name or password")
-        client_id = _credential(given["client_id"].strip(), "oauth2.client_id")
-        # The secret is never read back, so it may not be steered to another server either.
-        same_server = self.webhook.oauth2 and not _moved(self.webhook.oauth2.token_url, url)
-        kept = self.secrets.client_secret if same_server else None
-        secret = _credential(given.get("client_secret") or kept, "oauth2.client_secret")
-        scope = check_line(given.get("scope") or "", "oauth2.scope", limits.CREDENTIAL_LENGTH).strip()
-        audience = check_line(
-            given.get("audience") or "", "oauth2.audience", limits.CREDENTIAL_LENGTH
-        ).strip()
-        self.set(oauth2=OAuth2Client(url.text, client_id, scope or None, audience or None))
-        self.keep_secret(client_secret=secret)
-
-    def signing_kind(self, kind: Signing) -> None:
-        if kind != self.webhook.signing:
-            private_key = signing.new_private_key() if kind == "ed25519" else None
-            self.keep_secret(current=replace(self.secrets.current, private_key=private_key), retiring=())
-            self.set(signing=kind, public_key=private_key and signing.public_key(private_key))
-
-    def check_one_authorization(self) -> None:
-        sources = {
-            "basic_auth": self.webhook.basic_auth,
-            "oauth2": self.webhook.oauth2,
-            "headers": "authorization" in map(str.lower, self.webhook.header_names),
-        }
-        if len(used := [name for name, source in sources.items() if source]) > 1:
-            raise invalid(used[1], f"cannot be used with {used[0]}: both set the Authorization header")
-
-    def _basic(self, username: str, password: str, field: str) -> None:
-        if ":" in username:
-            raise invalid(field, "the user name may not hold a colon")
-        for part in (username, password):
-            check_line(part, field, limits.CREDENTIAL_LENGTH)
-        self.set(basic_auth=BasicUser(username, from_url=field == "url"))
-        self.keep_secret(basic_password=password)
-
-    def _target(self, text: str, field: str, known_good: str | None) -> Url:
-        try:
-            if text != known_good:
-                check_login(text)
-            url = parse_url(text)
-        except BadUrl as fault:
-            raise invalid(field, str(fault), fault.code) from None
-        http = self.profile.http
-        if url.scheme == "http" and not (
-            http is Http.ALWAYS or (http is Http.BY_SETTING and self.policy.allow_http)
-        ):
-            raise invalid(field, "the URL must use HTTPS", "http")
-        if within(url.host, self.profile.refused_domains):
-            raise invalid(field, f"the domain {url.host} is not allowed", "refused")
-        if url.text != known_good and (refusal := self.policy.vet(url)):
-            raise invalid(field, refusal, "refused")
-        return url
-
-
-def _credential(text: str | None, field: str) -> str:
-    if not text:
-        raise invalid(field, "is required", "required")
-    return check_line(text, field, limits.CREDENTIAL_LENGTH)
-
-
-def _moved(text: str, to: Url) -> bool:
-    before = parse_url(text)
-    return (before.scheme, before.authority) != (to.scheme, to.authority)
+def _check_combination(webhook: Webhook) -> None:
+    for field in ("transform", "destination"):
+        if getattr(webhook, field) and webhook.profile != "standard":
+            raise invalid(field, f"is for the standard profile only, not for {webhook.profile}")
+    if webhook.destination:
+        destination_fields.check_settings(webhook, webhook.destination)
+    elif webhook.client_certificate and webhook.url.lower().startswith("http:"):
+        raise invalid("client_certificate", "needs a URL that uses HTTPS")
 
 
 # basic_auth comes before url, so that credentials in a URL win over an empty or older basic_auth.
-_RULES: dict[str, Callable[[_Draft, Any], None]] = {
+_RULES: dict[str, Callable[[Draft, Any], None]] = {
     "name": lambda draft, text: draft.set(name=clean_name(text)),
-    "basic_auth": _Draft.basic_auth,
-    "url": _Draft.url,
-    "events": _Draft.events,
-    "state": _Draft.state,
-    "secret": _Draft.secret,
-    "shared_secret": _Draft.shared_secret,
-    "signing": _Draft.signing_kind,
+    "basic_auth": Draft.basic_auth,
+    "url": Draft.url,
+    "events": Draft.events,
+    "state": Draft.state,
+    "secret": Draft.secret,
+    "shared_secret": Draft.shared_secret,
+    "signing": Draft.signing_kind,
     "require_verification": lambda draft, required: draft.set(require_verification=required),
-    "timeout": _Draft.timeout,
-    "retry_schedule": _Draft.retry_schedule,
-    "rate_limit": _Draft.rate_limit,
-    "filter": _Draft.filter,
-    "headers": _Draft.headers,
-    "oauth2": _Draft.oauth2,
+    "timeout": Draft.timeout,
+    "retry_schedule": Draft.retry_schedule,
+    "rate_limit": Draft.rate_limit,
+    "filter": Draft.filter,
+    "headers": Draft.headers,
+    "oauth2": Draft.oauth2,
+    "uid": lambda draft, text: draft.set(uid=None if text is None else check_uid(text)),
+    "imported_id": lambda draft, text: draft.set(
+        imported_id=None if text is None else check_uid(text, "imported_id")
+    ),
+    "channels": lambda draft, given: draft.set(channels=clean_channels(given)),
+    "metadata": lambda draft, given: draft.set(metadata=clean_metadata(given)),
+    "transform": lambda draft, given: draft.set(
+        transform=None if given is None else transform_fields.checked(given)
+    ),
+    "client_certificate": Draft.client_certificate,
+    "ca": Draft.ca,
+    "destination": Draft.destination,
 }

@@ -6,7 +6,8 @@ from functools import cache
 from msgspec.structs import replace
 
 from hookyard import attempts, catalog, keys, ownership, webhook_changes, webhook_fields
-from hookyard.models import limits
+from hookyard.destinations.policies import external_id
+from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import Event, check_type
@@ -30,15 +31,16 @@ __all__ = [
     "get",
     "of_tenant",
     "rotate_secret",
+    "sample",
     "secret",
     "send_test",
+    "unsaved",
     "update",
 ]
 
 TEST_TYPE = "webhook.test"
 GRACE_SECONDS = DAY
 _TEST_TIMEOUT = 25  # The gateway hangs up at 30 s.
-_RETIRING_KEPT = 4
 
 
 def of_tenant(yard: Yard, tenant: Tenant, profile: str | None = None) -> list[Webhook]:
@@ -47,7 +49,9 @@ def of_tenant(yard: Yard, tenant: Tenant, profile: str | None = None) -> list[We
 
 
 def create(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
-    blank, secrets = _blank(yard, tenant)
+    if caller.seed and (made := next((w for w in of_tenant(yard, tenant) if w.uuid == caller.seed), None)):
+        return made  # An earlier try of this request got this far.
+    blank, secrets = _blank(yard, tenant, caller.seed)
     with attempts.Slot(yard, tenant) as slot:
         webhook, secrets = webhook_fields.apply(
             blank, secrets, {"url": "", "events": (), **fields}, _policy(yard, tenant, slot)
@@ -92,12 +96,24 @@ def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: WebhookFields) -
         return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
 
 
+def unsaved(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields) -> Webhook:
+    """The webhook as it would be with these changes, but for its secrets."""
+    with attempts.Slot(yard, tenant) as slot:
+        secrets = attempts.secrets_of(yard, webhook)
+        return webhook_fields.apply(webhook, secrets, fields, _policy(yard, tenant, slot))[0]
+
+
 def secret(yard: Yard, webhook: Webhook) -> str:
     return attempts.secrets_of(yard, webhook).current.secret
 
 
-def rotate_secret(yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: int = GRACE_SECONDS) -> Webhook:
-    """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period."""
+def rotate_secret(
+    yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: int = GRACE_SECONDS, to: str | None = None
+) -> Webhook:
+    """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period.
+
+    `to` is the new secret, which is otherwise generated.
+    """
     if not 0 <= grace_seconds <= limits.GRACE_SECONDS:
         raise invalid("grace_seconds", f"must be 0 to {limits.GRACE_SECONDS:,}")
 
@@ -106,29 +122,39 @@ def rotate_secret(yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: in
         end = now + grace_seconds
         retiring = tuple(replace(old, until=min(old.until or end, end)) for old in secrets.signing_at(now))
         private_key = signing.new_private_key() if before.signing == "ed25519" else None
-        current = SigningKeys(signing.new_secret(), private_key)
+        profile = profile_of(before)
+        new = signing.new_secret() if to is None else webhook_fields.check_secret(to, profile.longest_secret)
+        current = SigningKeys(new, private_key)
         after = replace(before, public_key=private_key and signing.public_key(private_key), updated_at=now)
         return attempts.sealing(
-            yard, after, replace(secrets, current=current, retiring=retiring[:_RETIRING_KEPT])
+            yard, after, replace(secrets, current=current, retiring=retiring[: profile.old_secrets_kept])
         )
 
     return webhook_changes.amend(yard, tenant, webhook_id, change)
 
 
-def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
-    """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
-    event_type = check_type(event_type or TEST_TYPE)
-    entry, now_us = catalog.find(yard, event_type), micros(yard.clock.now())
-    numbered = profile_of(webhook).numbered
-    event = Event(
+def sample(yard: Yard, tenant: Tenant, event_type: str | None = None, data: bytes | None = None) -> Event:
+    """An event that is never stored. Without `data`, it has the catalog's example."""
+    event_type, now_us = check_type(event_type or TEST_TYPE), micros(yard.clock.now())
+    if data is None:
+        entry = catalog.find(yard, event_type)
+        data = entry.example.encode() if entry and entry.example else b'{"test":true}'
+    jsontext.check_data(data)
+    return Event(
         tenant=tenant.number,
         id=f"test_{uuid.uuid4().hex}",
         type=event_type,
         timestamp_us=now_us,
         accepted_us=now_us,
-        data=entry.example.encode() if entry and entry.example else b'{"test":true}',
-        number=counters.take(yard.table, counters.event_numbers(tenant.number))[0] if numbered else None,
+        data=data,
     )
+
+
+def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
+    """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
+    event = sample(yard, tenant, event_type)
+    if profile_of(webhook).numbered:
+        event = replace(event, number=counters.take(yard.table, counters.event_numbers(tenant.number))[0])
     try:
         with attempts.Slot(yard, tenant) as slot:
             slot.take()
@@ -136,7 +162,7 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
                 yard, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT)
             )
     except Unsendable as reason:
-        raise invalid("type", str(reason)) from None
+        raise invalid("transform" if webhook.transform else "type", str(reason)) from None
     if outcome.ours:
         raise Unavailable(f"the test was not sent: {outcome.error}; try again")
     if attempt.success:
@@ -150,12 +176,12 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
     return attempt
 
 
-def _blank(yard: Yard, tenant: Tenant) -> tuple[Webhook, WebhookSecrets]:
+def _blank(yard: Yard, tenant: Tenant, seed: str | None = None) -> tuple[Webhook, WebhookSecrets]:
     now = yard.clock.now()
     webhook = Webhook(
         tenant=tenant.number,
         id=0,
-        uuid=str(uuid.uuid4()),
+        uuid=seed or str(uuid.uuid4()),
         url="",
         events=(),
         profile="standard",
@@ -173,6 +199,9 @@ def _policy(yard: Yard, tenant: Tenant, slot: attempts.Slot) -> Policy:
         allow_http=yard.settings.allow_http,
         vet=cache(lambda url: yard.sender.vet(url, tenant.number, slot.try_to_take)),
         catalog=cache(lambda: [entry.name for entry in catalog.entries(yard)]),
+        now=yard.clock.now(),
+        settings=yard.settings,
+        external_id=external_id(tenant),
     )
 
 

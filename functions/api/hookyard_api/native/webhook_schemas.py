@@ -1,14 +1,24 @@
 """A webhook as the native API reads and shows it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
+import msgspec
 from pydantic import Field, WithJsonSchema, field_validator
 
+from hookyard.models.errors import FieldError, Invalid
 from hookyard.models.filters import warning_for
 from hookyard.models.times import rfc3339
-from hookyard.models.webhooks import HealthStatus, Signing, State, Verification, Webhook
+from hookyard.models.webhooks import (
+    BodyFormat,
+    DestinationType,
+    HealthStatus,
+    Signing,
+    State,
+    Verification,
+    Webhook,
+)
 from hookyard.profiles import PROFILES
-from hookyard_api.native.schemas import Input, Time, View, omissible
+from hookyard_api.native.schemas import Input, JsonText, Time, View, omissible
 
 ProfileName = Annotated[str, WithJsonSchema({"type": "string", "enum": list(PROFILES)})]
 Number = Annotated[int | float, WithJsonSchema({"type": "number"})]
@@ -36,7 +46,41 @@ class OAuth2(Input):
     audience: str | None = Field(None, description="For token servers that need one, such as Auth0.")
 
 
-class WebhookChange(Input):
+class Transform(Input):
+    body: JsonText = omissible(examples=[{"text": "Order {{ data.id }} was paid"}])
+    format: BodyFormat = omissible(description="`json` unless given.")
+    template: str = omissible(description="In place of `body`: `slack`, `discord`, `teams` or `google_chat`.")
+
+
+class WithTransform(Input):
+    transform: Transform | None = Field(
+        None, description="A JSON template for the body, with `{{ JMESPath }}` in it. Standard profile only."
+    )
+
+    @classmethod
+    def member(cls, name: str, text: bytes) -> object:
+        sliced = Transform.sliced(text) if name == "transform" else None
+        return super().member(name, text) if sliced is None else sliced
+
+    def given(self) -> Any:
+        fields = super().given()
+        if "body" in (transform := fields.get("transform") or {}):
+            transform["body"] = bytes(transform["body"]).decode()
+        return fields
+
+
+class ClientCertificate(Input):
+    certificate: str = Field(description="PEM, with any intermediates.")
+    key: str | None = Field(None, description="PEM. Never read back. Left out, the stored one stays.")
+
+
+class Destination(Input):
+    type: DestinationType
+    arn: str = Field(description="Of the queue or the bus.")
+    role_arn: str = Field(description="The role that Hookyard assumes, with the tenant's external id.")
+
+
+class WebhookChange(WithTransform):
     """Null clears a field."""
 
     url: str = omissible(**_URL)
@@ -64,11 +108,34 @@ class WebhookChange(Input):
     signing: Signing = omissible(description="`hmac` unless given.")
     filter: str | None = Field(None, description="A JMESPath condition on the event's data.")
     rate_limit: float | None = Field(None, description="0.01 to 1,000 requests a second.")
+    channels: list[str] | None = Field(
+        None, description="Up to 10. With any, it gets only events that share one."
+    )
+    metadata: dict[str, str] | None = Field(
+        None, description="Your own strings, 4 KiB in all. Replaced whole."
+    )
+    client_certificate: ClientCertificate | None = Field(None, description="For mutual TLS.")
+    ca: str | None = Field(None, description="Roots in PEM, trusted for this webhook alone.")
+    destination: Destination | None = Field(
+        None, description="In place of `url`: a queue or a bus in another AWS account. Standard profile only."
+    )
 
 
 class NewWebhook(WebhookChange):
-    url: str = Field(**_URL)
+    """It needs a `url` or a `destination`."""
+
     events: list[str] = Field(**_EVENTS)
+
+    @classmethod
+    def from_fields(cls, fields: object) -> Self:
+        if not isinstance(fields, dict) or "url" in fields or fields.get("destination"):
+            return super().from_fields(fields)
+        missing = FieldError("url", "is required")
+        try:
+            super().from_fields(fields)
+        except Invalid as refusal:
+            raise Invalid(missing, *refusal.errors) from None
+        raise Invalid(missing)
 
 
 class BasicAuthView(View):
@@ -80,6 +147,24 @@ class OAuth2View(View):
     client_id: str
     scope: str | None
     audience: str | None = Field(None, exclude_if=lambda audience: audience is None)
+
+
+class TransformView(View):
+    body: JsonText
+    format: BodyFormat
+
+
+class ClientCertificateView(View):
+    certificate: str
+    subject: str
+    expires_at: Time
+
+
+class DestinationView(View):
+    type: DestinationType
+    arn: str
+    role_arn: str
+    external_id: str = Field(description="The same for all of the tenant's destinations.")
 
 
 class WebhookView(View):
@@ -106,6 +191,12 @@ class WebhookView(View):
     filter: str | None
     filter_warning: str | None = Field(description="Why the filter probably does not mean what it seems to.")
     rate_limit: Number | None
+    channels: list[str] = Field(examples=[[]])
+    metadata: dict[str, str] = Field(examples=[{}])
+    transform: TransformView | None
+    client_certificate: ClientCertificateView | None
+    ca: str | None
+    destination: DestinationView | None
     created_by: int = Field(description="The `user_id` of the key that made it.", examples=[1])
     created_at: Time
     updated_at: Time
@@ -122,6 +213,7 @@ class CreatedWebhook(WebhookView):
 
 def webhook_view(webhook: Webhook) -> WebhookView:
     basic, client = webhook.basic_auth, webhook.oauth2
+    transform, own, destination = webhook.transform, webhook.client_certificate, webhook.destination
     return WebhookView(
         id=webhook.id,
         uuid=webhook.uuid,
@@ -152,6 +244,15 @@ def webhook_view(webhook: Webhook) -> WebhookView:
         filter=webhook.filter,
         filter_warning=webhook.filter and warning_for(webhook.filter),
         rate_limit=webhook.rate_limit,
+        channels=list(webhook.channels),
+        metadata=webhook.metadata,
+        transform=transform and TransformView(body=msgspec.Raw(transform.body), format=transform.format),
+        client_certificate=own
+        and ClientCertificateView(
+            certificate=own.certificate, subject=own.subject, expires_at=rfc3339(own.expires_at)
+        ),
+        ca=webhook.ca,
+        destination=destination and DestinationView(**msgspec.structs.asdict(destination)),
         created_by=webhook.created_by,
         created_at=rfc3339(webhook.created_at),
         updated_at=rfc3339(webhook.updated_at),

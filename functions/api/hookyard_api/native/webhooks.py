@@ -112,9 +112,11 @@ def rotate_secret(call: Call, body: Rotation) -> RotatedSecret:
 def send_test(call: Call, body: TestSend) -> AttemptView:
     """Send a test event now.
 
-    It is never retried, is kept in no history, and is cut off at 25 seconds.
+    It is never retried, is kept in no history, and is cut off at 25 seconds. A tenant has two tests
+    or challenges under way at most, and more get 429.
     """
-    return attempt_view(webhooks.send_test(call.yard, call.tenant, webhook_of(call), body.type))
+    webhook = webhook_of(call)
+    return attempt_view(webhooks.send_test(call.yard, call.tenant, webhook, body.type), url=webhook.url)
 
 
 @endpoint("POST", WEBHOOK + "/verify", ADMINS)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_ses import SESClient
     from mypy_boto3_sqs import SQSClient
+    from mypy_boto3_sts import STSClient
 
 AWS_ERRORS = (BotoCoreError, ClientError)
 
@@ -66,4 +67,9 @@ class Clients:
     @property
     def sqs(self) -> "SQSClient":
         client: SQSClient = self._client("sqs")
+        return client
+
+    @property
+    def sts(self) -> "STSClient":
+        client: STSClient = self._client("sts")
         return client

@@ -71,10 +71,10 @@ def call_fault(node: Node, signatures: Mapping[str, Any] = _SIGNATURES) -> str |
     return None
 
 
-def cause_of(error: Exception) -> str:
+def cause_of(error: Exception, steps: int = STEPS) -> str:
     """Why an evaluation failed. The error's own text may quote the data, at any length."""
     if isinstance(error, OutOfSteps):
-        return f"it took more than {STEPS:,} steps"
+        return f"it took more than {steps:,} steps"
     if isinstance(error, NotApplicable):
         return str(error)
     if isinstance(error, JMESPathTypeError):
@@ -82,9 +82,11 @@ def cause_of(error: Exception) -> str:
         return f"{error.function_name}() takes {wanted}, and was given {_kind(error.current_value)}"
     if isinstance(error, TypeError):
         return "it compares or combines values of different types, such as text and a number"
+    if isinstance(error, UnicodeError):
+        return "it makes text that is not valid Unicode"
     if isinstance(error, RecursionError):
         return "it is nested too deeply"
-    return "it uses a number that is out of range"
+    return "it uses a value that is out of range, or of the wrong form"
 
 
 class BoundedFunctions(Functions):

@@ -8,6 +8,8 @@ State = Literal["active", "paused", "disabled"]
 HealthStatus = Literal["ready", "success", "retrying", "failed"]
 Verification = Literal["not_required", "pending", "verified", "blocked"]
 Signing = Literal["hmac", "ed25519"]
+BodyFormat = Literal["json", "form"]
+DestinationType = Literal["sqs", "eventbridge"]
 
 
 class Backoff(Struct, frozen=True, omit_defaults=True):
@@ -58,11 +60,40 @@ class OAuth2Client(Struct, frozen=True, omit_defaults=True):
     audience: str | None = None
 
 
+class Transform(Struct, frozen=True, omit_defaults=True):
+    body: str
+    """The template, as JSON text."""
+    format: BodyFormat = "json"
+
+
+class ClientCertificate(Struct, frozen=True):
+    certificate: str
+    """PEM: its own, then its chain. The key is among the secrets."""
+    subject: str
+    expires_at: float
+
+
+class Destination(Struct, frozen=True):
+    type: DestinationType
+    arn: str
+    role_arn: str
+    external_id: str
+
+    @property
+    def region(self) -> str:
+        return self.arn.split(":")[3]
+
+
 class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
     tenant: int
     id: int
     uuid: str
+    uid: str | None = None
+    """Its owner's own name for it, in a dialect that has those."""
+    imported_id: str | None = None
+    """The id that it had in the system that it came from."""
     url: str
+    """With a destination, its ARN."""
     name: str | None = None
     events: tuple[str, ...]
     profile: str
@@ -84,6 +115,11 @@ class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
     channels: tuple[str, ...] = ()
     """If it has any, it gets only events that share one."""
     metadata: dict[str, str] = {}
+    transform: Transform | None = None
+    client_certificate: ClientCertificate | None = None
+    ca: str | None = None
+    """PEM: roots that this webhook trusts besides the usual ones."""
+    destination: Destination | None = None
     sealed: str
     created_by: int
     owner_email: str | None = None
@@ -124,6 +160,7 @@ class WebhookSecrets(Struct, frozen=True, omit_defaults=True):
     basic_password: str | None = None
     client_secret: str | None = None
     headers: dict[str, str] = {}
+    client_key: str | None = None
 
     def signing_at(self, now: float) -> tuple[SigningKeys, ...]:
         return (self.current, *(keys for keys in self.retiring if keys.until and now < keys.until))

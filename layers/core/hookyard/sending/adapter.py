@@ -17,6 +17,7 @@ from hookyard.sending.causes import SendError
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.connections import Exchange, IdleConnections, expect_acknowledgement
 from hookyard.sending.dialling import Dialler
+from hookyard.sending.messages import OwnTls
 from hookyard.sending.reading import read_body, read_head
 from hookyard.sending.resolving import Resolver
 from hookyard.sending.urls import MAX_URL_LENGTH, BadUrl, Url, parse_url
@@ -41,6 +42,7 @@ class PinnedAdapter(BaseAdapter):
         *_: Any,
         needs_body: bool = False,
         tenant: int | None = None,
+        tls: OwnTls | None = None,
         **__: Any,
     ) -> Response:
         """`timeout` is the total in seconds. Raises SendError or OSError."""
@@ -52,18 +54,18 @@ class PinnedAdapter(BaseAdapter):
             raise SendError(str(error)) from None
         message = _serialized(request, url)
         addresses = self._resolver.vetted_addresses(url.host, deadline, tenant)
-        if kept := self._idle.take(url, addresses):
+        if kept := self._idle.take(url, addresses, tls):
             # The receiver may be closing it at this very moment, silently or with a 408. That is
             # no verdict on the request, so it goes again on a new connection.
             try:
-                response = self._exchange(url, *kept, message, deadline, needs_body, reused=True)
+                response = self._exchange(url, *kept, message, deadline, needs_body, tls, reused=True)
                 if response.status_code != 408:
                     return response
             except (OSError, SendError):
                 if deadline.passed():
                     raise
-        dialled = self._dialler.dial(url, addresses, deadline)
-        return self._exchange(url, *dialled, message, deadline, needs_body)
+        dialled = self._dialler.dial(url, addresses, deadline, tls)
+        return self._exchange(url, *dialled, message, deadline, needs_body, tls)
 
     def close(self) -> None:
         self._idle.close()
@@ -76,6 +78,7 @@ class PinnedAdapter(BaseAdapter):
         message: bytes,
         deadline: Deadline,
         needs_body: bool,
+        tls: OwnTls | None,
         reused: bool = False,
     ) -> Response:
         reusable = False
@@ -90,7 +93,7 @@ class PinnedAdapter(BaseAdapter):
             reusable = finished and exchange.intact and head.status != 408
         finally:
             if reusable:
-                self._idle.keep(url, address, sock)
+                self._idle.keep(url, address, sock, tls)
             else:
                 sock.close()
         response = Response()

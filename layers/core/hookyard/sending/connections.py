@@ -9,6 +9,7 @@ import threading
 from typing import Any
 
 from hookyard.sending.clocks import Age, Deadline
+from hookyard.sending.messages import OwnTls
 from hookyard.sending.urls import Url
 
 MAX_IDLE_CONNECTIONS = 100  # Lambda allows 1,024 descriptors in all
@@ -17,6 +18,8 @@ MAX_IDLE_SECONDS = 50  # load balancers commonly forget a connection after 60
 # A reply's head and body, with room for framing. Bounds the likes of endless trailers.
 _MAX_RECEIVED_BYTES = 256 * 1024
 _FINAL_STATUS = re.compile(rb"^HTTP/1\.\d [2-9]", re.MULTILINE)
+
+_Origin = tuple[str, str, int, OwnTls | None]
 
 
 class Exchange(io.RawIOBase):
@@ -65,23 +68,28 @@ class Exchange(io.RawIOBase):
 
 
 class IdleConnections:
-    """A connection is only reused for the name it was verified for, at an address just vetted."""
+    """A connection is only reused for the name it was verified for, at an address just vetted.
+
+    One that was made with a webhook's own certificate or roots serves that webhook alone.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._idle: dict[socket.socket, tuple[tuple[str, str, int], str, Age]] = {}  # oldest first
+        self._idle: dict[socket.socket, tuple[_Origin, str, Age]] = {}  # oldest first
 
-    def take(self, url: Url, addresses: list[str]) -> tuple[socket.socket, str] | None:
-        while found := self._pop(url, addresses):
+    def take(
+        self, url: Url, addresses: list[str], tls: OwnTls | None = None
+    ) -> tuple[socket.socket, str] | None:
+        while found := self._pop(_origin(url, tls), addresses):
             sock, address, age = found
             if age.seconds() < MAX_IDLE_SECONDS and _is_quiet(sock):
                 return sock, address
             sock.close()
         return None
 
-    def keep(self, url: Url, address: str, sock: socket.socket) -> None:
+    def keep(self, url: Url, address: str, sock: socket.socket, tls: OwnTls | None = None) -> None:
         with self._lock:
-            self._idle[sock] = (_origin(url), address, Age())
+            self._idle[sock] = (_origin(url, tls), address, Age())
             if len(self._idle) > MAX_IDLE_CONNECTIONS:
                 oldest = next(iter(self._idle))
                 del self._idle[oldest]
@@ -92,8 +100,7 @@ class IdleConnections:
             while self._idle:
                 self._idle.popitem()[0].close()
 
-    def _pop(self, url: Url, addresses: list[str]) -> tuple[socket.socket, str, Age] | None:
-        wanted = _origin(url)
+    def _pop(self, wanted: _Origin, addresses: list[str]) -> tuple[socket.socket, str, Age] | None:
         with self._lock:
             for sock, (origin, address, age) in reversed(self._idle.items()):
                 if origin == wanted and address in addresses:
@@ -109,8 +116,8 @@ def expect_acknowledgement(sock: socket.socket, deadline: Deadline) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(seconds * 1000) + 1)
 
 
-def _origin(url: Url) -> tuple[str, str, int]:
-    return url.scheme, url.host, url.port
+def _origin(url: Url, tls: OwnTls | None) -> _Origin:
+    return url.scheme, url.host, url.port, tls
 
 
 def _is_quiet(sock: socket.socket) -> bool:

@@ -5,13 +5,13 @@ import os
 import selectors
 import socket
 import ssl
-import threading
 
-import certifi
 from urllib3.util.ssl_match_hostname import match_hostname
 
 from hookyard.sending.causes import SendError, during, in_handshake, is_shortage
 from hookyard.sending.clocks import Deadline
+from hookyard.sending.contexts import Contexts
+from hookyard.sending.messages import OwnTls
 from hookyard.sending.urls import Url
 
 _MAX_ADDRESSES = 8
@@ -20,11 +20,11 @@ _HEAD_START = 0.25  # seconds that an address has before the next is tried besid
 
 class Dialler:
     def __init__(self, ca_bundle: str | None) -> None:
-        self._ca_bundle = ca_bundle
-        self._lock = threading.Lock()
-        self._context: ssl.SSLContext | None = None
+        self._contexts = Contexts(ca_bundle)
 
-    def dial(self, url: Url, addresses: list[str], deadline: Deadline) -> tuple[socket.socket, str]:
+    def dial(
+        self, url: Url, addresses: list[str], deadline: Deadline, tls: OwnTls | None = None
+    ) -> tuple[socket.socket, str]:
         """The socket and the address that it leads to. If all fail, the first error is raised."""
         untried = addresses[:_MAX_ADDRESSES]
         errors: list[OSError | SendError] = []
@@ -38,7 +38,7 @@ class Dialler:
                 return winner
             try:
                 with sock, during("negotiating TLS"):
-                    return self._secure(sock, url.host, deadline), address
+                    return self._secure(sock, url.host, deadline, tls), address
             except (OSError, SendError) as error:
                 # An address that got this far says more than one that refused.
                 errors.insert(0, error)
@@ -48,8 +48,10 @@ class Dialler:
         # An address that could not even be tried might have answered.
         raise next(filter(is_shortage, errors), errors[0])
 
-    def _secure(self, sock: socket.socket, host: str, deadline: Deadline) -> ssl.SSLSocket:
-        context = self._shared_context()
+    def _secure(
+        self, sock: socket.socket, host: str, deadline: Deadline, tls: OwnTls | None
+    ) -> ssl.SSLSocket:
+        context = self._contexts.get(tls)
         # Python counts a socket's timeout over the whole handshake, not for each read.
         sock.settimeout(deadline.remaining())
         secured = context.wrap_socket(sock, server_hostname=host, do_handshake_on_connect=False)
@@ -63,27 +65,6 @@ class Dialler:
             secured.close()
             raise SendError(f"certificate is for another host name than {host}") from None
         return secured
-
-    def _shared_context(self) -> ssl.SSLContext:
-        """Loading the roots takes about 20 ms, so it happens once, and only if TLS is used."""
-        with self._lock:
-            self._context = self._context or _context(self._ca_bundle)
-            return self._context
-
-
-def _context(ca_bundle: str | None) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    # `_secure` checks the name: OpenSSL would not let *.example.com cover my_app.example.com.
-    context.check_hostname = False
-    context.set_alpn_protocols(["http/1.1"])
-    context.load_verify_locations(certifi.where())
-    if ca_bundle:
-        try:
-            # Bundles often name their authorities in comments, and `cadata` takes only ASCII.
-            context.load_verify_locations(cadata=ca_bundle.encode("ascii", "ignore").decode())
-        except (ssl.SSLError, ValueError):
-            raise SendError("the sender's CA bundle is not valid PEM; tell its operator") from None
-    return context
 
 
 def _race(

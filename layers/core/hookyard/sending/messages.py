@@ -5,12 +5,24 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
+class OwnTls:
+    """One webhook's roots and client certificate, in PEM. Connections are only shared under an equal one."""
+
+    owner: str
+    roots: str | None = field(default=None, repr=False)
+    certificate: str | None = field(default=None, repr=False)
+    key: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
 class ClientCredentials:
     token_url: str = field(repr=False)
     client_id: str
     client_secret: str = field(repr=False)
     scope: str | None = None
     audience: str | None = None
+    tls: OwnTls | None = None
+    """For the token's request. It is part of the cache's key, as a token can be bound to a certificate."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class Request:
     """Otherwise the status decides, and the reply's body gets only a moment to arrive."""
     tenant: int | None = None
     """Whose share of the look-ups it uses."""
+    tls: OwnTls | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hookyard.sending.adapter import PinnedAdapter
 from hookyard.sending.causes import SendError, explain
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.dialling import Dialler
-from hookyard.sending.messages import ClientCredentials, Outcome, Request
+from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.sending.oauth import Token, Tokens
 from hookyard.sending.resolving import Refused, Resolve, Resolver, system_resolve
 from hookyard.sending.targets import TargetRules
@@ -35,7 +35,7 @@ class Sender:
     def send(self, request: Request) -> Outcome:
         started = time.monotonic()
         deadline = Deadline(request.timeout)
-        post = partial(self._post, needs_body=request.needs_body, tenant=request.tenant)
+        post = partial(self._post, needs_body=request.needs_body, tenant=request.tenant, tls=request.tls)
         try:
             if request.oauth2:
                 response = self._post_with_token(post, request, request.oauth2, deadline)
@@ -87,13 +87,14 @@ class Sender:
         *,
         needs_body: bool = True,
         tenant: int | None = None,
+        tls: OwnTls | None = None,
     ) -> Response:
         # No Session and no `prepare`: they bring cookies, proxies, .netrc, redirects and a rewritten URL.
         prepared = PreparedRequest()
         prepared.method, prepared.url, prepared.body = "POST", url, body
         prepared.headers = CaseInsensitiveDict(headers)
         return self._adapter.send(
-            prepared, timeout=deadline.remaining(), needs_body=needs_body, tenant=tenant
+            prepared, timeout=deadline.remaining(), needs_body=needs_body, tenant=tenant, tls=tls
         )
 
     def _post_with_token(
@@ -101,7 +102,7 @@ class Sender:
     ) -> Response:
         headers = CaseInsensitiveDict(request.headers)
         rejected: Token | None = None
-        user_agent, ask = headers.get("user-agent"), partial(post, needs_body=True)
+        user_agent, ask = headers.get("user-agent"), partial(post, needs_body=True, tls=credentials.tls)
         while True:
             try:
                 token, cached = self._tokens.get(credentials, user_agent, deadline, rejected, ask)

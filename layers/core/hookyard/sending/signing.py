@@ -17,9 +17,9 @@ def new_secret() -> str:
     return _SECRET + _base64(secrets.token_bytes(32))
 
 
-def is_secret(text: str) -> bool:
+def is_secret(text: str, longest: int = 64) -> bool:
     try:
-        return text.startswith(_SECRET) and 24 <= len(_key_bytes(text)) <= 64
+        return text.startswith(_SECRET) and 24 <= len(_key_bytes(text)) <= longest
     except ValueError:
         return False
 

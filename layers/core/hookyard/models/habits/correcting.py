@@ -40,14 +40,18 @@ class Correction:
     text: str
 
 
-def correction(expression: str) -> Correction | None:
+def correction(expression: str, is_condition: bool = True) -> Correction | None:
     """None if it means what it seems to, or if there is no telling what it should mean."""
-    reader = _Reader(expression)
+    reader = _Reader(expression, is_condition)
     try:
         term = reader.whole()
     except (NoGuess, RecursionError, ValueError):
         return None
-    if term.kind in ("quoted", "literal") and re.search(r"==|[<>] ?\S|!=| = ", str(term.value)):
+    if (
+        is_condition
+        and term.kind in ("quoted", "literal")
+        and re.search(r"==|[<>] ?\S|!=| = ", str(term.value))
+    ):
         inner = correction(str(term.value))
         return Correction("is in quotes as a whole", inner.text if inner else str(term.value))
     return Correction(reader.reasons[0], term.text) if reader.reasons else None

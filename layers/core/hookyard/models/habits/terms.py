@@ -48,6 +48,8 @@ class Meaning:
     """Combines terms as they were meant, and notes each place where JMESPath would read them otherwise."""
 
     reasons: list[str] = field(default_factory=list)
+    is_condition: bool = True
+    """Otherwise its value is wanted, and `a == b && 'yes' || 'no'` is how JMESPath chooses one."""
 
     def note(self, reason: str) -> None:
         self.reasons.append(reason)
@@ -59,7 +61,7 @@ class Meaning:
         return literal(term.value)
 
     def condition(self, term: Term) -> Term:
-        if term.kind != "length":
+        if term.kind != "length" or not self.is_condition:
             return term
         self.note("counts a length of 0 as true")
         return Term(f"{term.text} > `0`", "comparison")
@@ -110,6 +112,7 @@ class Meaning:
             alone = term.kind == "literal" and not isinstance(term.value, bool)
             # Double quotes are text only for someone who has just used them so.
             alone |= term.kind == "quoted" and any(r.startswith('reads "') for r in self.reasons)
+            alone &= self.is_condition
             if alone and before.kind == "comparison" and before.value and before.value[1] in ("==", "!="):
                 self.note(f"takes {term.text} for a condition of its own")
                 subject, test, _ = before.value

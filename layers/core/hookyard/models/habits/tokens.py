@@ -14,8 +14,8 @@ _TOKEN = re.compile(
 
 
 class Tokens(Meaning):
-    def __init__(self, expression: str) -> None:
-        super().__init__()
+    def __init__(self, expression: str, is_condition: bool) -> None:
+        super().__init__(is_condition=is_condition)
         self._tokens: list[str] = _TOKEN.findall(expression)[::-1]
 
     def _is_index(self) -> bool:

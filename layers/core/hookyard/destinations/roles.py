@@ -1,0 +1,98 @@
+"""Clients that act as customers' roles, kept until shortly before their credentials expire."""
+
+import threading
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import botocore.session
+from botocore.config import Config
+
+from hookyard.aws.clients import AWS_ERRORS
+from hookyard.destinations import causes
+from hookyard.destinations.causes import Refused
+from hookyard.models.times import HOUR, MINUTE
+from hookyard.models.webhooks import Destination
+from hookyard.yard import Yard
+
+MAX_SESSIONS = 100  # Each keeps connections open.
+
+_LIFETIME = HOUR  # The most that AWS gives a role that another role assumes.
+_RENEWAL_MARGIN = 5 * MINUTE
+# All tenants share the account's quota of calls to STS, so a refusal answers for a moment's attempts.
+_REFUSAL_KEPT = 3
+_SERVICES = {"sqs": "sqs", "eventbridge": "events"}
+
+
+@dataclass
+class _Session:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    client: Any = None
+    refusal: Refused | None = None
+    until: float = 0
+
+
+class Roles:
+    def __init__(self, yard: Yard) -> None:
+        self._yard = yard
+        self._lock = threading.Lock()
+        self._sessions: dict[tuple[Destination, float], _Session] = {}  # least recently used first
+        # Not the stack's own session, and only ever given a role's credentials.
+        self._factory = botocore.session.get_session()
+        self._factory_lock = threading.Lock()
+
+    def client(self, destination: Destination, tenant_id: str, timeout: float) -> Any:
+        """Raises Refused."""
+        session = self._session(destination, timeout)
+        with session.lock:
+            if self._yard.clock.now() >= session.until:
+                self._renew(session, destination, tenant_id, timeout)
+            if session.refusal:
+                raise replace(session.refusal)
+            return session.client
+
+    def doubt(self, destination: Destination, timeout: float) -> None:
+        """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
+        session = self._session(destination, timeout)
+        session.until = min(session.until, self._yard.clock.now() + _REFUSAL_KEPT)
+
+    def _session(self, destination: Destination, timeout: float) -> _Session:
+        key = destination, timeout
+        with self._lock:
+            session = self._sessions.pop(key, _Session())
+            self._sessions[key] = session
+            if len(self._sessions) > MAX_SESSIONS:
+                del self._sessions[next(iter(self._sessions))]
+            return session
+
+    def _renew(self, session: _Session, destination: Destination, tenant_id: str, timeout: float) -> None:
+        yard = self._yard
+        try:
+            credentials = yard.clients.sts.assume_role(
+                RoleArn=destination.role_arn,
+                RoleSessionName=f"hookyard-{tenant_id}"[:64],
+                ExternalId=destination.external_id,
+                DurationSeconds=_LIFETIME,
+            )["Credentials"]
+        except AWS_ERRORS as error:
+            session.refusal = causes.of_assuming(error, destination, yard.settings.account_id)
+            session.until = yard.clock.now() + _REFUSAL_KEPT
+            return
+        # Two tries, for a kept connection that has gone dead, each with a wait to connect and one to read.
+        wait = max(1, timeout / 4)
+        config = Config(
+            connect_timeout=wait,
+            read_timeout=wait,
+            retries={"mode": "standard", "total_max_attempts": 2},
+            max_pool_connections=2,
+            user_agent="Hookyard",
+        )
+        with self._factory_lock:
+            session.client = self._factory.create_client(
+                _SERVICES[destination.type],
+                destination.region,
+                aws_access_key_id=credentials["AccessKeyId"],
+                aws_secret_access_key=credentials["SecretAccessKey"],
+                aws_session_token=credentials["SessionToken"],
+                config=config,
+            )
+        session.refusal, session.until = None, credentials["Expiration"].timestamp() - _RENEWAL_MARGIN

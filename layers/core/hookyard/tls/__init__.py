@@ -1,0 +1,1 @@
+"""A webhook's client certificate and its own roots."""

@@ -1,0 +1,54 @@
+"""What a webhook would make of an event. Nothing is sent or stored."""
+
+import json
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from hookyard import attempts, webhooks
+from hookyard.models import filters
+from hookyard.models.errors import Conflict
+from hookyard.models.events import Event, matches
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
+from hookyard.profiles.profile import Unsendable
+from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import sample
+from hookyard.yard import Yard
+
+__all__ = ["Preview", "of", "sample"]
+
+
+@dataclass(frozen=True)
+class Preview:
+    matches: bool
+    """Whether the webhook's event types, channels and filter all let it through."""
+    body: str | None
+    """Shown whether it matches or not."""
+    error: str | None
+
+
+def of(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields, event: Event) -> Preview:
+    """`fields` are changes that are not saved. Raises Invalid as saving them would."""
+    if event.erased:
+        raise Conflict(f"the data of the event {event.id} has been erased")
+    webhook = webhooks.unsaved(yard, tenant, webhook, fields)
+    wanted, error, body = _subscribed(webhook, event), None, None
+    if webhook.filter:
+        try:
+            wanted &= filters.passes(webhook.filter, json.loads(event.data))
+        except Exception as failure:
+            wanted, error = False, f"the filter failed: {filters.cause_of(failure)}"
+    try:
+        parties = attempts.parties_to(yard, tenant, webhook)
+        body = attempts.body_of(parties, replace(event, number=event.number or 0)).decode()
+    except Unsendable as reason:
+        error = error or str(reason)
+    return Preview(wanted, body, error)
+
+
+def _subscribed(webhook: Webhook, event: Event) -> bool:
+    # A sample was never published, so it has no channels to be judged by.
+    is_sample = not event.deadline
+    shares_channel = not webhook.channels or is_sample or not set(webhook.channels).isdisjoint(event.channels)
+    return shares_channel and matches(webhook.events, event.type)
