@@ -187,3 +187,29 @@ def test_a_linker_is_the_operators_to_make_and_links_to_any_tenant(stack, acme):
     for customer in (acme, Customer(stack, "globex")):
         page = stack.caller(None).get(ok(linker.post(customer.path + "/portal-links"), 201)["url"])
         assert (page.status_code, page.url.rpartition("/")[2]) == (200, "webhooks")
+
+
+# A second name
+
+
+def test_ids_and_uids_share_one_set_of_names_and_a_uid_is_freed_when_it_is_given_up(stack, acme):
+    ok(stack.api.patch(acme.path, json={"uid": "acme.com"}))
+    globex = Customer(stack, "globex", uid="second")
+    for uid in ("acme.com", "acme"):
+        assert "acme" in refused(stack.api.patch(globex.path, json={"uid": uid}), 409)
+    assert "globex" in refused(stack.api.put("/v1/tenants/second"), 409)
+    ok(stack.api.patch(globex.path, json={"uid": None}))
+    ok(stack.api.delete(acme.path), 204)
+    assert Customer(stack, "second", uid="acme.com").tenant["uid"] == "acme.com"
+
+
+def test_of_two_tenants_that_take_one_uid_at_once_one_is_refused(stack):
+    def overtaken(operation, request, perform):
+        if operation == "transact_write_items":
+            stack.intercept = None
+            tenants.create(stack.yard, "first", {"uid": "shared"})
+        return perform(**request)
+
+    stack.intercept = overtaken
+    assert "first" in refused(stack.api.post("/v1/tenants", json={"id": "second", "uid": "shared"}), 409)
+    refused(stack.api.get("/v1/tenants/second"), 404)

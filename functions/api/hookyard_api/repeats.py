@@ -11,8 +11,8 @@ from hookyard_api.surface import Call
 Respond = Callable[[Call], Reply]
 
 
-def replayed(respond: Respond) -> Respond:
-    """The same caller gets the first answer again."""
+def replayed(respond: Respond, *, any_body: bool = False, seconds: int = replay.KEPT_SECONDS) -> Respond:
+    """The same caller gets the first answer again. With `any_body`, even for another body."""
 
     @wraps(respond)
     def guarded(call: Call) -> Reply:
@@ -24,8 +24,10 @@ def replayed(respond: Respond) -> Respond:
             reply.headers |= call.reply_headers
             return reply
 
-        scope = call.caller.key.id, call.tenant_number
-        return replay.once(call.yard, identity.of(call.request, key, *scope), carry_out)
+        request = identity.of(call.request, key, call.caller.key.id, call.tenant_number)
+        return replay.once(
+            call.yard, replace(request, fingerprint="") if any_body else request, carry_out, seconds
+        )
 
     return guarded
 

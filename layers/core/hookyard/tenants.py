@@ -3,48 +3,32 @@
 import base64
 import re
 import secrets
-from collections.abc import Callable, Mapping
-from typing import Any, TypedDict
+from collections.abc import Iterator
+from typing import Any
 
 from msgspec.structs import replace
 
-from hookyard import audit, consequences, jobs
-from hookyard.models import limits
-from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, Unavailable, invalid
+from hookyard import audit, consequences, jobs, tenant_fields
+from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
 from hookyard.models.jobs import Purge
 from hookyard.models.pages import Page, ascending, position_of
-from hookyard.models.tenants import Tenant, TenantLimits, TenantSecrets, TenantState
-from hookyard.models.text import check_token, clean_email, clean_metadata, clean_name, quoted
+from hookyard.models.tenants import Tenant, TenantSecrets
+from hookyard.models.text import UID, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
-from hookyard.store import counters
+from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
+from hookyard.tenant_fields import LimitFields as LimitFields
+from hookyard.tenant_fields import TenantFields as TenantFields
 from hookyard.yard import Yard
 
 SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")
 _RESERVED = {"webhooks"}  # /v1/tenants/webhooks is a dialect's route.
 
 
-class LimitFields(TypedDict, total=False):
-    webhooks: int | None
-    rate: float | None
-
-
-class TenantFields(TypedDict, total=False):
-    """None clears a field. `metadata` and `limits` are replaced whole."""
-
-    name: str | None
-    email: str | None
-    app_key: str
-    metadata: Mapping[str, str] | None
-    profile: str | None
-    state: TenantState
-    limits: LimitFields | None
-
-
 def create(yard: Yard, slug: str, fields: TenantFields) -> Tenant:
     _check_slug(slug)
-    changes = _cleaned(fields)
+    changes = tenant_fields.cleaned(fields)
 
     def add() -> Tenant:
         if stored.get(yard.table, slug):
@@ -57,7 +41,7 @@ def create(yard: Yard, slug: str, fields: TenantFields) -> Tenant:
 def create_or_update(yard: Yard, slug: str, fields: TenantFields) -> tuple[Tenant, bool]:
     """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
     _check_slug(slug)
-    changes = _cleaned(fields)
+    changes = tenant_fields.cleaned(fields)
 
     def write() -> tuple[Tenant, bool]:
         if current := stored.get(yard.table, slug):
@@ -77,6 +61,14 @@ def get(yard: Yard, slug: str, number: int | None = None) -> Tenant:
     return tenant
 
 
+def named(yard: Yard, name: str) -> Tenant | None:
+    """By its id or its uid."""
+    if tenant := find(yard, name):
+        return tenant
+    found = aliases.tenant_named(yard.table, name) if UID.fullmatch(name) else None
+    return find(yard, *found) if found else None
+
+
 def unknown(slug: str) -> NotFound:
     return NotFound(f"there is no tenant {quoted(slug)}")
 
@@ -86,8 +78,13 @@ def page(yard: Yard, limit: int, cursor: str | None) -> Page[Tenant]:
     return ascending(stored.listed(yard.table, after, limit + 1), lambda tenant: tenant.id, limit, after)
 
 
+def in_order(yard: Yard, after: str | None, first_page: int, *, descending: bool = False) -> Iterator[Tenant]:
+    """By id, from the one that follows `after`."""
+    return stored.listed(yard.table, after, first_page, descending=descending)
+
+
 def update(yard: Yard, tenant: Tenant, fields: TenantFields) -> Tenant:
-    changes = _cleaned(fields)
+    changes = tenant_fields.cleaned(fields)
     return yard.table.retry_on_conflict(lambda: _change(yard, get(yard, tenant.id, tenant.number), changes))
 
 
@@ -96,7 +93,8 @@ def delete(yard: Yard, tenant: Tenant) -> None:
 
     def remove() -> None:
         current = get(yard, tenant.id, tenant.number)
-        jobs.start(yard, current, [Purge(last_webhook_id=current.last_webhook_id)], stored.delete(current))
+        purge = Purge(last_webhook_id=current.last_webhook_id)
+        jobs.start(yard, current, [purge], stored.delete(current), *aliases.following(current, None))
 
     yard.table.retry_on_conflict(remove)
 
@@ -120,66 +118,36 @@ def _check_slug(slug: str) -> None:
         raise invalid("id", f"{slug} is reserved")
 
 
-def _cleaned(fields: TenantFields) -> dict[str, Any]:
-    """Raises Invalid with the errors of all fields at once."""
-    given: dict[str, Any] = dict(fields)
-    cleaned: dict[str, Any] = {}
-    errors: list[FieldError] = []
-    for name, rule in _RULES.items():
-        try:
-            if name in given:
-                cleaned[name] = rule(given[name])
-        except Invalid as refusal:
-            errors += refusal.errors
-    if errors:
-        raise Invalid(*errors)
-    return cleaned
-
-
-def _profile(name: str | None) -> str | None:
-    if name is not None and name not in PROFILES:
-        raise invalid("profile", f"must be one of {', '.join(PROFILES)}")
-    return name
-
-
-def _limits(given: LimitFields | None) -> TenantLimits:
-    wanted = TenantLimits(**given or {})
-    if wanted.webhooks is not None and not 0 <= wanted.webhooks <= limits.WEBHOOKS_PER_TENANT:
-        raise invalid("limits.webhooks", f"must be 0 to {limits.WEBHOOKS_PER_TENANT}")
-    if wanted.rate is not None and not limits.MIN_RATE <= wanted.rate <= limits.MAX_RATE:
-        raise invalid("limits.rate", f"must be {limits.MIN_RATE} to {limits.MAX_RATE:,} requests a second")
-    return wanted
-
-
-_RULES: dict[str, Callable[[Any], object]] = {
-    "name": clean_name,
-    "email": clean_email,
-    "app_key": lambda text: check_token(text, "app_key", shortest=8),
-    "metadata": clean_metadata,
-    "profile": _profile,
-    "state": lambda state: state,
-    "limits": _limits,
-}
+def _check_uid_is_free(yard: Yard, uid: str | None, slug: str) -> None:
+    """Ids and uids can stand in the same paths, so they share one set of names."""
+    if uid and (holder := named(yard, uid)) and holder.id != slug:
+        raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
 
 
 def _add(yard: Yard, slug: str, changes: dict[str, Any]) -> Tenant:
+    if holder := aliases.tenant_named(yard.table, slug):
+        raise Conflict(f"{slug} is the uid of the tenant {holder[0]}")
+    _check_uid_is_free(yard, changes.get("uid"), slug)
     number = counters.take(yard.table, counters.TENANTS)[0]
     blank = Tenant(id=slug, number=number, created_at=yard.clock.now(), sealed="", swept=True)
     fresh = TenantSecrets(
         secrets.token_urlsafe(24), {"webhook": _fernet_key(), "webhook-event": _fernet_key()}
     )
     write, saved = stored.put(_with(yard, blank, fresh, changes))
-    yard.table.write(write, *audit.tenant_entries(yard, None, saved, new_app_key=False))
+    entries = audit.tenant_entries(yard, None, saved, new_app_key=False)
+    yard.table.write(write, *aliases.following(None, saved), *entries)
     return saved
 
 
 def _change(yard: Yard, before: Tenant, changes: dict[str, Any]) -> Tenant:
+    _check_uid_is_free(yard, changes.get("uid"), before.id)
     kept = secrets_of(yard, before)
     after = _with(yard, replace(before, updated_at=yard.clock.now()), kept, changes)
     after, tasks = consequences.of_tenant(before, after)
     write, saved = stored.put(after)
     new_app_key = changes.get("app_key", kept.app_key) != kept.app_key
-    jobs.start(yard, saved, tasks, write, *audit.tenant_entries(yard, before, saved, new_app_key=new_app_key))
+    entries = audit.tenant_entries(yard, before, saved, new_app_key=new_app_key)
+    jobs.start(yard, saved, tasks, write, *aliases.following(before, saved), *entries)
     return saved
 
 

@@ -31,6 +31,9 @@ class TenantChange(Input):
     app_key: str = omissible(
         description="Imports a customer's existing application key. Generated unless given."
     )
+    uid: str | None = Field(
+        None, description="A second name, which may change, for the dialects that take one."
+    )
     metadata: Metadata = None
     profile: str | None = Field(
         None, description="Of the webhooks that it makes in the portal. Without one, `DefaultProfile`."
@@ -62,6 +65,7 @@ class TenantView(View):
     name: str | None = Field(examples=["Acme Inc."])
     email: str | None = Field(examples=["ops@example.com"])
     app_key: str = Field(description="A second credential, for the dialects that ask for one.")
+    uid: str | None
     metadata: dict[str, str] = Field(examples=[{"plan": "pro"}])
     profile: str | None
     state: TenantState
@@ -83,6 +87,7 @@ def _view(call: Call, tenant: Tenant) -> TenantView:
         name=tenant.name,
         email=tenant.email,
         app_key=tenants.secrets_of(call.yard, tenant).app_key,
+        uid=tenant.uid,
         metadata=tenant.metadata,
         profile=tenant.profile,
         state=tenant.state,

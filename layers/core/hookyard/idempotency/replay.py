@@ -30,12 +30,14 @@ class _Answer(Struct, frozen=True):
     headers: dict[str, str]
 
 
-def once(yard: Yard, identity: Identity, respond: Callable[[str], Reply]) -> Reply:
-    """The first success is given again for a day. A refusal is not kept, so the request can be corrected.
+def once(
+    yard: Yard, identity: Identity, respond: Callable[[str], Reply], seconds: int = KEPT_SECONDS
+) -> Reply:
+    """The first success is given again for `seconds`. A refusal is not kept, so the request can be corrected.
 
     A try that breaks may have made its thing already. So every try is handed the same UUID to make it with.
     """
-    claim, first = yard.table.retry_on_conflict(lambda: _take(yard, identity))
+    claim, first = yard.table.retry_on_conflict(lambda: _take(yard, identity, seconds))
     if claim.sealed:
         kept = yard.vault.unseal(claim.sealed, claims.context_of(claim), _Answer)
         return Reply(
@@ -79,12 +81,12 @@ def alike(yard: Yard, identity: Identity, seconds: int, respond: Callable[[], Re
         raise
 
 
-def _take(yard: Yard, identity: Identity) -> tuple[Claim, bool]:
+def _take(yard: Yard, identity: Identity, seconds: int) -> tuple[Claim, bool]:
     """The claim, which has an answer or is now this request's, and whether this is the first try."""
     for wait in (*_WAITS, 0):
         found, now = claims.get(yard.table, identity.name), yard.clock.now()
         if found is None or not _holds(yard, found, identity):
-            fresh = replace(_fresh(yard, identity, KEPT_SECONDS, found), seed=str(uuid.uuid4()))
+            fresh = replace(_fresh(yard, identity, seconds, found), seed=str(uuid.uuid4()))
             return claims.save(yard.table, replace(fresh, busy_until=now + _LEASE_SECONDS)), True
         if found.sealed:
             return found, False

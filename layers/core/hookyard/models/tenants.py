@@ -31,6 +31,8 @@ class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The version of each webhook, by id. It changes in one transaction with the webhook, which makes
     rules across webhooks hold under concurrent requests, and tells fanout when its cache is stale."""
     last_webhook_id: int = 0
+    uid: str | None = None
+    """A second name, which may change."""
     metadata: dict[str, str] = {}
     updated_at: float | None = None
     profile: str | None = None

@@ -25,9 +25,10 @@ def get(table: Table, slug: str, number: int | None = None) -> Tenant | None:
     return read(table.get(key(slug)), number)
 
 
-def listed(table: Table, after: str | None, first_page: int) -> Iterator[Tenant]:
-    values = {":pk": {"S": _LIST}, ":after": {"S": after or "!"}}
-    items = table.query("lpk = :pk AND lsk > :after", values, index="lists", first_page=first_page)
+def listed(table: Table, after: str | None, first_page: int, *, descending: bool = False) -> Iterator[Tenant]:
+    values = {":pk": {"S": _LIST}, ":after": {"S": after or ("~" if descending else "!")}}
+    condition = f"lpk = :pk AND lsk {'<' if descending else '>'} :after"
+    items = table.query(condition, values, index="lists", descending=descending, first_page=first_page)
     return (unpack(item, Tenant) for item in items)
 
 
