@@ -215,8 +215,12 @@ def test_of_concurrent_requests_for_one_unique_thing_exactly_one_wins(customer, 
     clients = [Client(vendor, customer, email="one-user@example.com") for _ in range(6)]
 
     def losers(request):
+        def until_let_in(client):
+            """A tenant has only two challenges under way at a time."""
+            return wait_for(lambda: [r for r in [request(client)] if r.status_code != 429], "a turn")[0]
+
         with ThreadPoolExecutor(len(clients)) as pool:
-            responses = list(pool.map(request, clients))
+            responses = list(pool.map(until_let_in, clients))
         return [message in str(clients[0].error(response)) for response in responses if not response.ok]
 
     assert losers(lambda client: client.call("create", json=client.body(receiver))) == [True] * 5
@@ -230,6 +234,13 @@ def test_of_concurrent_requests_for_one_unique_thing_exactly_one_wins(customer, 
     assert losers(lambda client: client.call("update", own[client], json=client.body(receiver))) == [True] * 5
 
 
+def test_the_manuals_lines_on_tenants_run_in_order(stack):
+    script = "".join(re.findall(r"```sh\n(.*?)```", MANUAL.with_name("tenants.md").read_text(), re.DOTALL))
+    env = os.environ | {"HOOKYARD_URL": stack.url, "HOOKYARD_KEY": stack.operator_key}
+    subprocess.run(["sh", "-ec", script], env=env, check=True, timeout=120)
+    assert stack.api.get("/v1/tenants/cus_NffrFeUf").json()["limits"] == {"webhooks": 10, "rate": 50}
+
+
 def examples(title):
     """The shell blocks of one section of the manual."""
     [section] = re.findall(rf"^## {title}\n(.*?)(?=^## )", MANUAL.read_text(), re.DOTALL | re.MULTILINE)
@@ -238,6 +249,7 @@ def examples(title):
 
 def test_the_manuals_examples_each_deliver_what_it_says_to_the_manuals_receiver(stack, monkeypatch):
     monkeypatch.chdir(stack.folder)
+    monkeypatch.setenv("XDG_STATE_HOME", str(stack.state_home))
     monkeypatch.setenv("PATH", f"{Path(HOOKYARD).parent}{os.pathsep}{os.environ['PATH']}")
     listen, variables = examples("Trying one")
     heard, said = Path("heard.jsonl"), Path("said.txt")

@@ -1,5 +1,6 @@
 """A request that is sent again with its Idempotency-Key."""
 
+import contextlib
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -127,6 +128,36 @@ def test_a_stored_answer_shows_no_secret_and_expires(stack, acme):
     [claim] = [item for item in stack.items() if item["pk"]["S"].startswith("CLAIM#")]
     assert token not in str(claim) and "my-own-key" not in str(claim)
     assert int(claim["expires"]["N"]) == pytest.approx(stack.yard.clock.now() + DAY, abs=MINUTE)
+
+
+class Killed(BaseException):
+    """As when Lambda ends the function: no handler runs."""
+
+
+@pytest.mark.parametrize("fault", [ClientError({"Error": {"Code": "InternalError"}}, "call"), Killed()])
+def test_a_create_that_breaks_after_any_call_is_not_doubled_by_its_retry(stack, acme, hook, fault):
+    acme.delete(acme.webhook(hook["url"]))
+    restore = stack.snapshot()
+    stack.calls.clear()
+    ok(acme.post("/webhooks", hook, headers=KEY), 201)
+    count = len(stack.calls)
+    for breaks_at in range(1, count + 1):
+        restore()
+        stack.calls.clear()
+
+        def intercept(operation, request, perform, breaks_at=breaks_at):
+            answer = perform(**request)
+            if len(stack.calls) == breaks_at:
+                raise fault
+            return answer
+
+        stack.intercept = intercept
+        with contextlib.suppress(Killed):
+            acme.post("/webhooks", hook, headers=KEY)
+        stack.intercept = None
+        stack.skip(MINUTE)
+        made = ok(acme.post("/webhooks", hook, headers=KEY), 201)
+        assert [webhook["id"] for webhook in acme.all("/webhooks")] == [made["id"]], breaks_at
 
 
 def test_a_twin_waits_for_the_first_answer_and_never_runs_beside_it(stack, monkeypatch):

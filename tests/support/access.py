@@ -30,6 +30,7 @@ class World:
         }
         acme.publish("order.paid", {"note": MARK}, id="event-1")
         ok(stack.api.post("/v1/event-types", json={"name": "order.paid"}), 201)
+        self.job = ok(acme.post("/webhooks/1/recover", {"since": 0}), 202).get("job")
         stack.settle()
 
     def _global_key(self, role):
@@ -45,6 +46,7 @@ class World:
             "tenant": "acme",
             "event": "event-1",
             "name": "order.paid",
+            "job": self.job,
             "asset": "start.js",
             "key_id": self.spare["tenant" if "{tenant}" in path else "global"]["id"],
         }

@@ -65,6 +65,7 @@ def test_the_url_of_the_environment_is_not_asked_first(server, monkeypatch):
 @pytest.mark.parametrize(
     ("args", "flag"),
     [
+        (["webhooks", "update", "acme", 1, "--oauth2", "{bad"], "--oauth2"),
         (["tenants", "update", "acme", "--metadata", "plan"], "--metadata"),
         (["tenants", "update", "acme", "--rate", "fast"], "--rate"),
     ],

@@ -18,7 +18,13 @@ from hookyard_api.native.problems import MEDIA_TYPE, Problem, problem
 Json = dict[str, Any]
 
 _FIRST_TAGS = ["tenants", "keys", "event_types", "webhooks", "events", "deliveries"]
-_PATH_EXAMPLES = {"tenant": "acme", "id": 1, "event": "order-42-paid", "name": "order.paid"}
+_PATH_EXAMPLES = {
+    "tenant": "acme",
+    "id": 1,
+    "event": "order-42-paid",
+    "name": "order.paid",
+    "job": "job_1_3f1d6f1f5a770b9f6c0e",
+}
 _REFUSALS = [
     errors.Unreadable("not valid JSON: NaN is not a JSON number"),
     errors.Unauthenticated("the key is unknown or has been revoked"),
