@@ -36,7 +36,8 @@ def test_repeated_headers_and_query_keys_are_joined_and_cookies_are_set_apart():
     ("content_type", "body", "encoded"),
     [
         ("application/json", '"é"'.encode(), False),
-        ("application/json", b"\xff", True),
+        ("application/octet-stream", b"\xff", True),
+        ("", b"{}", True),
         ("application/x-www-form-urlencoded", b"a=1", True),
     ],
 )
@@ -44,6 +45,16 @@ def test_forms_and_binary_bodies_arrive_as_base64(content_type, body, encoded):
     event = to_event("POST", "/", "", [("content-type", content_type)], body, "$default")
     assert event["isBase64Encoded"] is encoded
     assert (base64.b64decode(event["body"]) if encoded else event["body"].encode()) == body
+
+
+def test_bytes_that_are_not_utf8_arrive_damaged_under_a_text_type():
+    event = to_event("POST", "/", "", [("content-type", "application/json")], b'"\xe9"', "$default")
+    assert (event["body"], event["isBase64Encoded"]) == ('"\ufffd"', False)
+
+
+def test_the_path_arrives_decoded_once():
+    event = to_event("GET", "/a%2Fb%20%C3%A9%2541", "q=%41", [], b"", "$default")
+    assert (event["rawPath"], event["rawQueryString"]) == ("/a/b é%41", "q=%41")
 
 
 def test_an_answer_sets_each_cookie_and_decodes_its_body():

@@ -14,9 +14,17 @@ from tests.support.stack import OPERATOR_KEY
 PRETTY = '{\n  "type": "t",\n  "timestamp": "2026-01-05T09:30:00Z",\n  "data": {\n    "t": "é–😀"\n  }\n}\n'
 
 
+@pytest.mark.parametrize("body", [PRETTY.encode("utf-16"), '{"type":"t","data":"é"}'.encode("latin-1")])
+def test_a_body_that_the_gateway_damages_is_refused_and_not_stored(stack, acme, body):
+    response = acme.post("/events", data=body, headers={"Content-Type": "application/json"})
+    assert "not valid UTF-8" in refused(response, 400)
+    stack.settle()
+    assert acme.get("/events")["data"] == []
+
+
 def test_every_spelling_of_a_request_gives_the_same_delivery(stack, acme, receiver):
     acme.webhook(receiver)
-    as_json = {"Content-Type": "application/json"}
+    as_bytes = {"Content-Type": "application/octet-stream"}
     bodies = [
         *(
             PRETTY.encode(name)
@@ -34,7 +42,7 @@ def test_every_spelling_of_a_request_gives_the_same_delivery(stack, acme, receiv
         {"Authorization": f"Bearer   {OPERATOR_KEY}  "},
     ]
     for body in bodies:
-        ok(acme.post("/events", data=body, headers=as_json), 202)
+        ok(acme.post("/events", data=body, headers=as_bytes), 202)
     for each in headers:
         ok(acme.post("/events", data=PRETTY.encode(), headers=each), 202)
     ok(acme.post("/events/", data=PRETTY.encode()), 202)

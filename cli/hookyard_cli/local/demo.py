@@ -58,6 +58,7 @@ class Demo:
         curl = f'curl -H "Authorization: Bearer $HOOKYARD_KEY" {self._url}{TENANT}'
         say(
             f"  Portal        {link['url']}",
+            f"  Console       {self._call('POST', '/v1/portal-links', {})['url']}",
             "",
             "Try it from another terminal:",
             f"  export HOOKYARD_KEY={self._key}",

@@ -12,7 +12,7 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, unquote
 
 from botocore.exceptions import BotoCoreError, ClientError
 from hypercorn.asyncio import serve
@@ -22,6 +22,7 @@ from hookyard_cli.local.report import say
 
 _MAX_PAYLOAD = 6 * 1024 * 1024  # Lambda's limit, which comes before the gateway's own
 _MAX_INVOCATIONS = 12  # each one that runs at the same time is a process
+_TEXT_TYPES = ("text/", "application/json", "application/xml", "application/javascript")
 Answer = tuple[int, list[tuple[str, str]], bytes]
 
 
@@ -34,6 +35,8 @@ def route_for(path: str, routes: dict[str, str]) -> str:
 def to_event(
     method: str, path: str, query: str, header_list: list[tuple[str, str]], body: bytes, route: str
 ) -> dict[str, Any]:
+    """`path` is as the client sent it. The function gets it percent-decoded, as it does on AWS."""
+    path = unquote(path)
     headers = _joined([(name, value) for name, value in header_list if name != "cookie"])
     headers |= {"x-forwarded-for": "127.0.0.1", "x-forwarded-proto": "http"}
     route_key = route if route == "$default" else f"ANY {route}"
@@ -80,11 +83,9 @@ def _joined(pairs: list[tuple[str, str]]) -> dict[str, str]:
 
 
 def _body(body: bytes, content_type: str) -> tuple[str, bool]:
-    if content_type.lower().startswith(("text/", "application/json")):
-        try:
-            return body.decode(), False
-        except UnicodeDecodeError:
-            pass
+    """The content type decides, not the bytes. So text that is not UTF-8 arrives damaged."""
+    if content_type.lower().startswith(_TEXT_TYPES):
+        return body.decode(errors="replace"), False
     return base64.b64encode(body).decode(), True
 
 
