@@ -1,7 +1,10 @@
 """Reading the queues where messages end up, and moving them back into the pipeline."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from email.utils import parsedate_to_datetime
 from typing import TYPE_CHECKING, Self
 
 import msgspec
@@ -16,6 +19,12 @@ _BATCH_MESSAGES = 10
 _BATCH_BYTES = 1024 * 1024
 _ROUND_MESSAGES = 500
 _HIDDEN_SECONDS = 900
+# A short poll asks only some of SQS's servers, and even a long one can miss messages.
+_POLL_SECONDS = 1
+_EMPTY_POLLS = 3
+_EMPTY_POLLS_WHILE_COUNTED = 15
+_MOST_FRUITLESS_POLLS = 100
+_CLOCK_STEP = 1  # an answer's Date header has whole seconds
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,7 @@ class Letter:
     receipt: str
     body: str
     group: str | None
+    sent_at: float
 
 
 class Rejection(msgspec.Struct):
@@ -50,6 +60,10 @@ class Reading:
     sqs: "SQSClient"
     url: str
     failures: list[str] = field(default_factory=list)
+    seen: set[str] = field(default_factory=set)
+    """The ids of the messages from before the start that SQS has handed over."""
+    _start: float | None = None  # on SQS's clock
+    _start_passed: float = 0  # on this machine's
     _held: dict[str, str] = field(default_factory=dict)  # receipts, by message id
 
     def __enter__(self) -> Self:
@@ -65,21 +79,38 @@ class Reading:
                 ],
             )
 
-    def rounds(self, count: int, match: str = "", limit: int | None = None) -> Iterator[list[Letter]]:
-        """Look at up to `count` messages, and yield up to `limit` of them that contain `match`.
+    def rounds(self, expected: int, match: str = "", limit: int | None = None) -> Iterator[list[Letter]]:
+        """Yield up to `limit` messages that contain `match`, of those that were there at the start.
 
-        A whole round is received before any of it is moved, so one that comes straight back is not in it.
+        `expected` is SQS's own count, which may be a minute old. It only makes the search more patient.
         """
-        wanted = min(count, limit or count)
-        while count > 0 and wanted > 0:
+        wanted = limit or sys.maxsize
+        polls = self._polls(expected, lambda: min(wanted, _ROUND_MESSAGES) - len(chosen))
+        while wanted:
             # By id: SQS may hand over one message twice, and only its latest receipt deletes it.
             chosen: dict[str, Letter] = {}
-            while count > 0 and len(chosen) < min(wanted, _ROUND_MESSAGES):
-                received = self._receive(min(count, wanted - len(chosen)))
-                count = count - len(received) if received else 0
+            for received in polls:
                 chosen.update((letter.id, letter) for letter in received if match in letter.body)
+                if len(chosen) >= min(wanted, _ROUND_MESSAGES):
+                    break
+            if not chosen:
+                return
             wanted -= len(chosen)
+            # Whatever is moved and comes straight back must be dated after the start, on SQS's clock.
+            time.sleep(max(0, self._start_passed - time.monotonic()))
             yield list(chosen.values())
+
+    def _polls(self, expected: int, room: Callable[[], int]) -> Iterator[list[Letter]]:
+        """Ends once the queue has stayed empty, or has long given only messages newer than the start."""
+        empty = fruitless = 0
+        while fruitless < _MOST_FRUITLESS_POLLS and empty < (
+            _EMPTY_POLLS if len(self.seen) >= expected else _EMPTY_POLLS_WHILE_COUNTED
+        ):
+            received = self._receive(room())
+            old = [letter for letter in received if letter.sent_at < (self._start or 0)]
+            self.seen.update(letter.id for letter in old)
+            empty, fruitless = 0 if received else empty + 1, 0 if old else fruitless + 1
+            yield old
 
     def move(self, letters: list[Letter], target_url: str, unwrap: Callable[[str], str]) -> Iterator[int]:
         """Send, then delete only what the target took. Yields the count of each batch."""
@@ -113,14 +144,19 @@ class Reading:
             MaxNumberOfMessages=min(wanted, _BATCH_MESSAGES),
             MessageSystemAttributeNames=["All"],
             VisibilityTimeout=_HIDDEN_SECONDS,
-            WaitTimeSeconds=1,  # A short poll asks only some of SQS's servers, and can miss messages.
+            WaitTimeSeconds=_POLL_SECONDS,
         )
+        if self._start is None:
+            date = answer["ResponseMetadata"]["HTTPHeaders"].get("date")
+            self._start = (parsedate_to_datetime(date).timestamp() if date else time.time()) + _CLOCK_STEP
+            self._start_passed = time.monotonic() + _CLOCK_STEP
         letters = [
             Letter(
                 message["MessageId"],
                 message["ReceiptHandle"],
                 message["Body"],
                 message.get("Attributes", {}).get("MessageGroupId"),
+                int(message["Attributes"]["SentTimestamp"]) / 1000,
             )
             for message in answer.get("Messages", [])
         ]

@@ -1,6 +1,6 @@
 """A Hookyard stack, on AWS or in the local emulator, as its operator sees it through AWS's own APIs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
     from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
 
+_STALE_CREDENTIALS = (
+    "ExpiredToken",
+    "ExpiredTokenException",
+    "InvalidClientTokenId",
+    "SignatureDoesNotMatch",
+)
+_LOCAL = "the local emulator"
 _AWS = Config(connect_timeout=10, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 4})
 
 
@@ -48,8 +55,14 @@ def aws_errors() -> Iterator[None]:
     except NoRegionError as error:
         raise UserError("No AWS region is set. Give --region, or set AWS_DEFAULT_REGION.") from error
     except NoCredentialsError as error:
-        raise UserError("No AWS credentials found. Set AWS_PROFILE, or sign in with the AWS CLI.") from error
-    except (BotoCoreError, ClientError) as error:
+        raise UserError("No AWS credentials found. Run `aws login`, or set AWS_PROFILE.") from error
+    except ClientError as error:
+        if error.response["Error"].get("Code") in _STALE_CREDENTIALS:
+            raise UserError(
+                f"AWS refused your credentials. Sign in again, or check AWS_PROFILE. {error}"
+            ) from error
+        raise UserError(str(error)) from error
+    except BotoCoreError as error:
         raise UserError(str(error)) from error
 
 
@@ -70,13 +83,25 @@ class Deployment:
     @classmethod
     @aws_errors()
     def local(cls, endpoint: str) -> Self:
-        return cls("hookyard", "the local emulator", partial(emulator.client, endpoint=endpoint))
+        return cls("hookyard", _LOCAL, partial(emulator.client, endpoint=endpoint))
+
+    @property
+    def is_local(self) -> bool:
+        return self.place == _LOCAL
 
     @aws_errors()
     def output(self, key: str) -> str:
         if key not in self._outputs:
             raise UserError(f"The stack {self.name} has no output {key}. Is it Hookyard, and fully deployed?")
         return self._outputs[key]
+
+    @aws_errors()
+    def has_output(self, key: str) -> bool:
+        return key in self._outputs
+
+    @aws_errors()
+    def client(self, service: str) -> Any:
+        return self._connect(service)
 
     @aws_errors()
     def operator_key(self) -> str:
@@ -108,12 +133,18 @@ class Deployment:
             if alarm["AlarmName"] in own
         ]
 
-    @cached_property
-    def _outputs(self) -> dict[str, str]:
+    @aws_errors()
+    def describe(self) -> Mapping[str, Any] | None:
+        """What CloudFormation says of it now, if it exists."""
         try:
-            stack = self._stacks.describe_stacks(StackName=self.name)["Stacks"][0]
+            return self._stacks.describe_stacks(StackName=self.name)["Stacks"][0]
         except ClientError as error:
             if "does not exist" in str(error):
-                raise UserError(f"There is no stack named {self.name} in {self.place}.") from error
+                return None
             raise
+
+    @cached_property
+    def _outputs(self) -> dict[str, str]:
+        if (stack := self.describe()) is None:
+            raise UserError(f"There is no stack named {self.name} in {self.place}.")
         return {output["OutputKey"]: output["OutputValue"] for output in stack.get("Outputs", [])}

@@ -7,6 +7,7 @@ import pytest
 
 from hookyard_cli import dead_letters
 from hookyard_cli.dead_letters import Reading
+from hookyard_cli.deployment import Deployment, Depth
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, Emulator
 from tests.support.command_line import ScriptedApi, hookyard
 from tests.support.local_stack import wait_for
@@ -83,6 +84,7 @@ def stack(emulator, monkeypatch):
     }
     for name, value in (OWN_AWS_SETTINGS | settings).items():
         monkeypatch.setenv(name, value)
+    monkeypatch.setattr(dead_letters, "_POLL_SECONDS", 0)
     with ScriptedApi() as api:
         yield Stack(emulator, f"prod{uuid.uuid4().hex[:8]}", api)
 
@@ -205,6 +207,35 @@ def test_a_redrive_ends_even_when_every_message_comes_straight_back(stack, monke
     stack.put("JobDeadLetters", *map(str, range(25)))
     with Reading(stack.sqs, url) as reading:
         assert sum(sum(reading.move(letters, url, str)) for letters in reading.rounds(25)) == 25
+
+
+def test_redrive_moves_what_the_approximate_depth_does_not_count_yet(stack, monkeypatch):
+    stack.put("JobDeadLetters", "one", "two")
+    monkeypatch.setattr(Deployment, "depth", lambda *_: Depth(0, 0, 0))
+    assert stack.run("redrive").code == 0
+    assert stack.bodies("JobQueue") == ["one", "two"]
+
+
+@pytest.mark.parametrize(("empty_polls", "counted"), [(2, 0), (10, 1)])
+def test_empty_polls_do_not_end_a_pass_at_once(stack, monkeypatch, empty_polls, counted):
+    stack.put("JobDeadLetters", "job")
+    receive, empties = stack.sqs.receive_message, [stack.urls["JobQueue"]] * empty_polls
+    monkeypatch.setattr(
+        stack.sqs,
+        "receive_message",
+        lambda **request: receive(**request | ({"QueueUrl": empties.pop()} if empties else {})),
+    )
+    with Reading(stack.sqs, stack.urls["JobDeadLetters"]) as reading:
+        assert [letter.body for letters in reading.rounds(counted) for letter in letters] == ["job"]
+
+
+def test_redrive_fails_when_messages_are_counted_but_stay_hidden(stack):
+    stack.put("JobDeadLetters", "job")
+    assert stack.messages("JobDeadLetters")
+    result = stack.run("redrive")
+    assert result.code == 1
+    assert "SQS counts 1 message in JobDeadLetters that it did not hand over" in result.err
+    assert "Nothing to redrive" not in result.out
 
 
 def test_large_messages_are_moved_in_batches_that_sqs_takes(stack):

@@ -1,7 +1,11 @@
 """`hookyard status`, `redrive` and `rejected`: a stack's queues and alarms."""
 
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import asdict
 from enum import StrEnum
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
 import msgspec
@@ -9,7 +13,7 @@ import typer
 
 from hookyard_cli import output
 from hookyard_cli.commands.wiring import Limit, Yes, command, noun
-from hookyard_cli.dead_letters import Reading, Rejection
+from hookyard_cli.dead_letters import Letter, Reading, Rejection
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
@@ -40,7 +44,6 @@ _ROUTES = {
     Source.RULE: ("RuleDeadLetters", "IngestQueue"),
     Source.REJECTED: ("RejectedQueue", "IngestQueue"),
 }
-_WORKING_QUEUES = list(dict.fromkeys(target for _, target in _ROUTES.values()))
 _EXCERPT_LENGTH = 120
 
 Match = Annotated[str, typer.Option(metavar="TEXT", help="Only messages that contain this text.")]
@@ -50,12 +53,12 @@ Match = Annotated[str, typer.Option(metavar="TEXT", help="Only messages that con
 def status(options: Options) -> None:
     """Show queue depths and alarms. Exits with 1 when something needs attention."""
     stack = options.deployment()
-    depths = {
-        name: stack.depth(name) for name in [*_WORKING_QUEUES, *(queue for queue, _ in _ROUTES.values())]
-    }
+    routes = {source: _ROUTES[source] for source in _sources_of(stack)}
+    set_aside, working = zip(*routes.values(), strict=True)
+    depths = {name: stack.depth(name) for name in dict.fromkeys(working + set_aside)}
     alarms = stack.alarms()
     attention = [f"{alarm.name} is in alarm: {alarm.reason}" for alarm in alarms if alarm.state == "ALARM"]
-    for source, (queue, _) in _ROUTES.items():
+    for source, (queue, _) in routes.items():
         if count := depths[queue].total:
             advice = "rejected" if source is Source.REJECTED else f"redrive {source}"
             attention.append(f"{queue} holds {output.counted(count, 'message')}: see `hookyard {advice}`.")
@@ -90,13 +93,11 @@ def redrive(
 ) -> None:
     """Move dead letters back into the pipeline. Fix their cause first, or they will return."""
     stack = options.deployment()
-    results = [
-        _redrive(stack, source, match, limit, dry_run)
-        for source in dict.fromkeys(sources or [source for source in Source if source is not Source.REJECTED])
-    ]
+    usual = [source for source in _sources_of(stack) if source is not Source.REJECTED]
+    results = _redrive(stack, list(dict.fromkeys(sources or usual)), match, limit, dry_run)
     if options.json:
         output.print_json({"data": results})
-    elif not any(result.moved or result.would_move or result.failures for result in results):
+    elif not any(result.moved or result.would_move or result.failures or result.unseen for result in results):
         output.say(f"Nothing to redrive in {', '.join(result.queue for result in results)}.")
     elif dry_run:
         rows = [(result.queue, _excerpt(body)) for result in results for body in result.would_move]
@@ -105,6 +106,7 @@ def redrive(
         rows_moved = [(result.queue, result.target, result.moved, len(result.failures)) for result in results]
         output.show_table(["from", "to", "moved", "left"], rows_moved)
     _report([failure for result in results for failure in result.failures])
+    _report_unseen(results)
 
 
 @command(rejected, "list")
@@ -114,7 +116,7 @@ def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> Non
 
     stack = options.deployment()
     with aws_errors(), Reading(stack.sqs, stack.output("RejectedQueue")) as reading:
-        count = stack.depth("RejectedQueue").waiting
+        count = stack.depth("RejectedQueue").total
         found = [
             Rejection.read(letter.body) for some in reading.rounds(count, match, limit) for letter in some
         ]
@@ -122,7 +124,7 @@ def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> Non
         output.print_json({"data": found})
     elif found:
         output.show_table(["reason", "event"], [(one.reason, _excerpt(_gist(one))) for one in found])
-        output.remark(f"{len(found):,} of {count:,}. --json shows them whole.")
+        output.remark(f"{len(found):,} of {max(count, len(reading.seen)):,}. --json shows them whole.")
     else:
         output.remark("No rejected events.")
 
@@ -136,7 +138,7 @@ def discard_rejected(options: Options, match: Match = "", yes: Yes = False) -> N
     which = f"the rejected events that contain '{match}'" if match else "every rejected event"
     output.confirm(f"Discard {which} of {stack.name} in {stack.place}?", yes)
     with aws_errors(), Reading(stack.sqs, stack.output("RejectedQueue")) as reading:
-        count = sum(map(reading.delete, reading.rounds(stack.depth("RejectedQueue").waiting, match)))
+        count = sum(map(reading.delete, reading.rounds(stack.depth("RejectedQueue").total, match)))
     output.show_done(f"Discarded {output.counted(count, 'event')}.", {"discarded": count}, options.json)
     _report(reading.failures)
 
@@ -147,29 +149,65 @@ class _Redriven(msgspec.Struct):
     moved: int = 0
     would_move: list[str] = []
     failures: list[str] = []
+    unseen: int = 0
+    """How many more SQS counts than it handed over."""
 
 
-def _redrive(stack: "Deployment", source: Source, match: str, limit: int | None, dry_run: bool) -> _Redriven:
+def _sources_of(stack: "Deployment") -> list[Source]:
+    """A stack that has not been upgraded yet has no slow queue."""
+    return [source for source in Source if source is not Source.SLOW or stack.has_output("SlowQueue")]
+
+
+def _redrive(
+    stack: "Deployment", sources: list[Source], match: str, limit: int | None, dry_run: bool
+) -> list[_Redriven]:
     from hookyard_cli.deployment import aws_errors
 
-    result = _Redriven(*_ROUTES[source])
-    # The count is taken once, so the run ends however fast messages come back.
-    count = stack.depth(result.queue).waiting
-    if not count:
-        return result
-    unwrap = (lambda body: Rejection.read(body).original()) if source is Source.REJECTED else str
-    with aws_errors(), Reading(stack.sqs, stack.output(result.queue)) as reading:
-        rounds = reading.rounds(count, match, limit)
-        if dry_run:
-            result.would_move = [letter.body for letters in rounds for letter in letters]
-            return result
-        with output.progress(result.queue, None if match else min(count, limit or count)) as advance:
-            for letters in rounds:
-                for moved in reading.move(letters, stack.output(result.target), unwrap):
-                    result.moved += moved
-                    advance(moved)
+    results = [_Redriven(*_ROUTES[source]) for source in sources]
+    counts = [stack.depth(result.queue).total for result in results]
+    with aws_errors(), ExitStack() as open_readings:
+        readings = [open_readings.enter_context(Reading(stack.sqs, stack.output(r.queue))) for r in results]
+        passes = [reading.rounds(n, match, limit) for reading, n in zip(readings, counts, strict=True)]
+        # Together, because it takes some seconds to be sure that a queue is empty.
+        with ThreadPoolExecutor(len(passes)) as pool:
+            firsts = list(pool.map(lambda rounds: next(rounds, []), passes))
+        for result, count, reading, first, rest in zip(
+            results, counts, readings, firsts, passes, strict=True
+        ):
+            rounds = chain([first], rest)
+            if dry_run:
+                result.would_move = [letter.body for letters in rounds for letter in letters]
+            elif first:
+                total = None if match else max(len(first), min(count, limit or count))
+                _move(stack, result, reading, rounds, total)
+            if not (limit and first) and len(reading.seen) < count:
+                result.unseen = min(count - len(reading.seen), stack.depth(result.queue).total)
+    return results
+
+
+def _move(
+    stack: "Deployment",
+    result: _Redriven,
+    reading: Reading,
+    rounds: Iterable[list[Letter]],
+    total: int | None,
+) -> None:
+    rejections = result.queue == _ROUTES[Source.REJECTED][0]
+    unwrap = (lambda body: Rejection.read(body).original()) if rejections else str
+    with output.progress(result.queue, total) as advance:
+        for letters in rounds:
+            for moved in reading.move(letters, stack.output(result.target), unwrap):
+                result.moved += moved
+                advance(moved)
     result.failures = reading.failures
-    return result
+
+
+def _report_unseen(results: list[_Redriven]) -> None:
+    if unseen := [f"{output.counted(r.unseen, 'message')} in {r.queue}" for r in results if r.unseen]:
+        raise UserError(
+            f"SQS counts {' and '.join(unseen)} that it did not hand over. Its count can be a minute old, "
+            "and a reader that was killed hides messages for 15 minutes. Try again later."
+        )
 
 
 def _report(failures: list[str]) -> None:
