@@ -148,3 +148,8 @@ def test_any_text_is_accepted_or_refused(text):
     with suppress(Invalid):
         assert check_filter(text) == text
         assert warning_for(text) is None
+
+
+def test_a_correction_that_would_grow_without_bound_is_given_up():
+    with pytest.raises(Invalid, match="look near character"):
+        check_filter("(" * 50 + "a" + " between 1 and 2)" * 50)

@@ -10,6 +10,7 @@ Kind = Literal["path", "quoted", "literal", "choices", "list", "length", "compar
 NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 CONSTANTS = {"true": True, "false": False, "null": None, "none": None, "nil": None, "undefined": None}
+_LONGEST = 2048
 
 
 class NoGuess(Exception):
@@ -23,6 +24,11 @@ class Term:
     kind: Kind = "path"
     value: Any = None
     """Of a literal, the name in double quotes, the terms to choose from, or a comparison's three parts."""
+
+    def __post_init__(self) -> None:
+        # Some corrections repeat a term, so nesting them would double the text at each level.
+        if len(self.text) > _LONGEST:
+            raise NoGuess
 
     @property
     def operand(self) -> str:
