@@ -157,11 +157,11 @@ def preview(
     event_type: Annotated[str | None, typer.Option("--type", metavar="TYPE", help="Or make one up.")] = None,
     data: Annotated[
         str | None,
-        typer.Option(metavar="JSON|@FILE", help="With --type. The catalog's example unless given."),
+        typer.Option("--example", metavar="JSON|@FILE", help="Its data. The catalog's unless given."),
     ] = None,
 ) -> None:
     """Print the body that an event would have. Sends and saves nothing, and exits with 1 on a failure."""
-    event = given(event_id=event_id, type=event_type, data=data and arguments.json_data(data, "--data"))
+    event = given(event_id=event_id, type=event_type, data=data and arguments.json_data(data, "--example"))
     answer = options.client().call("POST", _path(tenant, webhook, "preview"), event | unsaved.shaping())
     if options.json:
         output.print_json(answer)

@@ -14,7 +14,7 @@ def external_id(tenant: Tenant) -> str:
     """Customers paste it into their roles, so this must never change.
 
     It need not be secret, only unique and nobody's choice. The number is never reused, and the time
-    tells two stacks in one account apart. The template demands this prefix.
+    tells two stacks in one account apart.
     """
     return "hookyard-" + hashlib.sha256(f"{tenant.number}/{tenant.created_at:.6f}".encode()).hexdigest()[:32]
 

@@ -10,7 +10,7 @@ import certifi
 from hookyard.sending.causes import SendError, is_shortage
 from hookyard.sending.messages import OwnTls
 
-MAX_CONTEXTS = 32  # Each holds the public roots, which take about a megabyte.
+MAX_CONTEXTS = 100  # Each holds the public roots, which take half a megabyte.
 
 
 @dataclass
