@@ -1,6 +1,9 @@
 """Transforms and previews, from the API's door to the receiver."""
 
 import json
+import re
+import subprocess
+import sys
 
 from standardwebhooks import Webhook
 
@@ -104,3 +107,22 @@ def test_a_preview_reads_no_event_of_another_tenant(stack, acme, receiver):
     stack.settle()
     acme.webhook(receiver)
     assert "no event" in refused(preview(acme, event_id=event_id), 404)
+
+
+def test_the_recorded_request_is_what_was_sent_after_the_transform_has_changed(stack, acme, receiver):
+    webhook = acme.webhook(receiver, transform=PAID | {"format": "form"})
+    event_id = acme.publish_text('{"id": 7, "total": 19.90}')
+    stack.settle()
+    acme.change(webhook, transform={"template": "slack"})
+    recorded, [request] = acme.get(f"/webhooks/1/deliveries/{event_id}/request"), receiver.requests
+    assert recorded["body"].encode() == request.body
+    assert all(request.headers[name] == value for name, value in recorded["headers"].items())
+
+
+def test_the_worker_loads_none_of_the_options_for_a_webhook_that_uses_none():
+    script = "import sys, hookyard_deliver.handler, hookyard.sending.sender; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "hookyard.attempts" in loaded
+    assert not re.findall(
+        r"hookyard\.(?:transforms|destinations|tls|models\.habits)\S*|cryptography\.x509", loaded
+    )

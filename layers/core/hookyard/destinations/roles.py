@@ -12,6 +12,7 @@ from hookyard.destinations import causes
 from hookyard.destinations.causes import Refused
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Destination
+from hookyard.sending.recent import Recent
 from hookyard.yard import Yard
 
 MAX_SESSIONS = 100  # Each keeps connections open.
@@ -34,15 +35,14 @@ class _Session:
 class Roles:
     def __init__(self, yard: Yard) -> None:
         self._yard = yard
-        self._lock = threading.Lock()
-        self._sessions: dict[tuple[Destination, float], _Session] = {}  # least recently used first
+        self._sessions = Recent(_Session, MAX_SESSIONS)
         # Not the stack's own session, and only ever given a role's credentials.
         self._factory = botocore.session.get_session()
         self._factory_lock = threading.Lock()
 
     def client(self, destination: Destination, tenant_id: str, timeout: float) -> Any:
         """Raises Refused."""
-        session = self._session(destination, timeout)
+        session = self._sessions.of((destination, timeout))
         with session.lock:
             if self._yard.clock.now() >= session.until:
                 self._renew(session, destination, tenant_id, timeout)
@@ -52,17 +52,8 @@ class Roles:
 
     def doubt(self, destination: Destination, timeout: float) -> None:
         """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
-        session = self._session(destination, timeout)
+        session = self._sessions.of((destination, timeout))
         session.until = min(session.until, self._yard.clock.now() + _REFUSAL_KEPT)
-
-    def _session(self, destination: Destination, timeout: float) -> _Session:
-        key = destination, timeout
-        with self._lock:
-            session = self._sessions.pop(key, _Session())
-            self._sessions[key] = session
-            if len(self._sessions) > MAX_SESSIONS:
-                del self._sessions[next(iter(self._sessions))]
-            return session
 
     def _renew(self, session: _Session, destination: Destination, tenant_id: str, timeout: float) -> None:
         yard = self._yard

@@ -12,6 +12,7 @@ from hookyard.destinations.causes import Refused
 from hookyard.destinations.roles import Roles
 from hookyard.models.errors import Invalid
 from hookyard.models.webhooks import Destination
+from hookyard.sending.clocks import milliseconds_since
 from hookyard.sending.messages import Outcome, Request
 from hookyard.yard import Yard
 
@@ -27,12 +28,12 @@ def send(yard: Yard, tenant_id: str, destination: Destination, request: Request,
         return Outcome(
             refusal.status,
             refusal.cause,
-            _milliseconds_since(started),
+            milliseconds_since(started),
             refusal.reply.encode(errors="replace"),
             timed_out=refusal.timed_out,
             ours=refusal.ours,
         )
-    return Outcome(200, None, _milliseconds_since(started), json.dumps(receipt).encode())
+    return Outcome(200, None, milliseconds_since(started), json.dumps(receipt).encode())
 
 
 def _send(
@@ -61,7 +62,3 @@ def _call(client: Any, destination: Destination, request: Request, event_type: s
     if code := entry.get("ErrorCode"):
         raise causes.of_code(code, entry.get("ErrorMessage", ""), None, destination)
     return {"EventId": entry["EventId"]}
-
-
-def _milliseconds_since(started: float) -> int:
-    return round((time.monotonic() - started) * 1000)

@@ -31,3 +31,8 @@ class Age:
 
     def seconds(self) -> float:
         return max(time.monotonic() - self._monotonic, time.time() - self._wall)
+
+
+def milliseconds_since(started: float) -> int:
+    """`started` is by the monotonic clock."""
+    return round((time.monotonic() - started) * 1000)

@@ -9,6 +9,7 @@ import certifi
 
 from hookyard.sending.causes import SendError, is_shortage
 from hookyard.sending.messages import OwnTls
+from hookyard.sending.recent import Recent
 
 MAX_CONTEXTS = 100  # Each holds the public roots, which take half a megabyte.
 
@@ -24,23 +25,14 @@ class Contexts:
 
     def __init__(self, ca_bundle: str | None) -> None:
         self._ca_bundle = ca_bundle
-        self._lock = threading.Lock()
         self._shared = _Entry()
-        self._own: dict[OwnTls, _Entry] = {}  # least recently used first
+        self._own = Recent(_Entry, MAX_CONTEXTS)
 
     def get(self, own: OwnTls | None) -> ssl.SSLContext:
-        entry = self._entry(own) if own else self._shared
+        entry = self._own.of(own) if own else self._shared
         with entry.lock:
             entry.context = entry.context or _context(self._ca_bundle, own)
             return entry.context
-
-    def _entry(self, own: OwnTls) -> _Entry:
-        with self._lock:
-            entry = self._own.pop(own, _Entry())
-            self._own[own] = entry
-            if len(self._own) > MAX_CONTEXTS:
-                del self._own[next(iter(self._own))]
-            return entry
 
 
 def present(context: ssl.SSLContext, certificate: str, key: str) -> None:

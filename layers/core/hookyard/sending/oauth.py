@@ -14,6 +14,7 @@ from hookyard.sending.adapter import basic_authorization
 from hookyard.sending.causes import SendError
 from hookyard.sending.clocks import Age, Deadline
 from hookyard.sending.messages import ClientCredentials
+from hookyard.sending.recent import Recent
 
 Post = Callable[[str, Mapping[str, str], bytes, Deadline], Response]
 
@@ -47,8 +48,7 @@ class _Client:
 class Tokens:
     def __init__(self, post: Post) -> None:
         self._post = post
-        self._lock = threading.Lock()
-        self._clients: dict[ClientCredentials, _Client] = {}  # least recently used first
+        self._clients = Recent(_Client, MAX_CACHED_TOKENS)
 
     def get(
         self,
@@ -62,7 +62,7 @@ class Tokens:
 
         `post` takes the place of the usual one for this token.
         """
-        client = self._client(credentials)
+        client = self._clients.of(credentials)
         known_failure = client.failure
         if not client.lock.acquire(timeout=deadline.remaining()):
             raise TimeoutError
@@ -81,14 +81,6 @@ class Tokens:
             return client.token, False
         finally:
             client.lock.release()
-
-    def _client(self, credentials: ClientCredentials) -> _Client:
-        with self._lock:
-            client = self._clients.pop(credentials, _Client())
-            self._clients[credentials] = client
-            if len(self._clients) > MAX_CACHED_TOKENS:
-                del self._clients[next(iter(self._clients))]
-            return client
 
     def _fetch(
         self,

@@ -10,7 +10,7 @@ from requests.structures import CaseInsensitiveDict
 
 from hookyard.sending.adapter import PinnedAdapter
 from hookyard.sending.causes import SendError, explain
-from hookyard.sending.clocks import Deadline
+from hookyard.sending.clocks import Deadline, milliseconds_since
 from hookyard.sending.dialling import Dialler
 from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.sending.oauth import Token, Tokens
@@ -43,12 +43,12 @@ class Sender:
                 response = post(request.url, request.headers, request.body, deadline)
         except (OSError, SendError) as error:
             failure = explain(error, request.timeout)
-            took = _milliseconds_since(started)
+            took = milliseconds_since(started)
             return Outcome(None, failure.cause, took, timed_out=failure.timed_out, ours=failure.ours)
         return Outcome(
             status_code=response.status_code,
             error=None,
-            duration_ms=_milliseconds_since(started),
+            duration_ms=milliseconds_since(started),
             body=response.content,
             retry_after=response.headers.get("retry-after"),
             location=response.headers.get("location"),
@@ -115,7 +115,3 @@ class Sender:
             if response.status_code != 401 or not cached or rejected:
                 return response
             rejected = token
-
-
-def _milliseconds_since(started: float) -> int:
-    return round((time.monotonic() - started) * 1000)
