@@ -35,14 +35,14 @@ class _Session:
 class Roles:
     def __init__(self, yard: Yard) -> None:
         self._yard = yard
-        self._sessions = Recent(_Session, MAX_SESSIONS)
+        self._sessions = Recent(_Session)
         # Not the stack's own session, and only ever given a role's credentials.
         self._factory = botocore.session.get_session()
         self._factory_lock = threading.Lock()
 
     def client(self, destination: Destination, tenant_id: str, timeout: float) -> Any:
         """Raises Refused."""
-        session = self._sessions.of((destination, timeout))
+        session = self._sessions.of((destination, timeout), MAX_SESSIONS)
         with session.lock:
             if self._yard.clock.now() >= session.until:
                 self._renew(session, destination, tenant_id, timeout)
@@ -52,7 +52,7 @@ class Roles:
 
     def doubt(self, destination: Destination, timeout: float) -> None:
         """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
-        session = self._sessions.of((destination, timeout))
+        session = self._sessions.of((destination, timeout), MAX_SESSIONS)
         session.until = min(session.until, self._yard.clock.now() + _REFUSAL_KEPT)
 
     def _renew(self, session: _Session, destination: Destination, tenant_id: str, timeout: float) -> None:

@@ -26,10 +26,10 @@ class Contexts:
     def __init__(self, ca_bundle: str | None) -> None:
         self._ca_bundle = ca_bundle
         self._shared = _Entry()
-        self._own = Recent(_Entry, MAX_CONTEXTS)
+        self._own = Recent(_Entry)
 
     def get(self, own: OwnTls | None) -> ssl.SSLContext:
-        entry = self._own.of(own) if own else self._shared
+        entry = self._own.of(own, MAX_CONTEXTS) if own else self._shared
         with entry.lock:
             entry.context = entry.context or _context(self._ca_bundle, own)
             return entry.context

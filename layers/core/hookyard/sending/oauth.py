@@ -48,7 +48,7 @@ class _Client:
 class Tokens:
     def __init__(self, post: Post) -> None:
         self._post = post
-        self._clients = Recent(_Client, MAX_CACHED_TOKENS)
+        self._clients = Recent(_Client)
 
     def get(
         self,
@@ -62,7 +62,7 @@ class Tokens:
 
         `post` takes the place of the usual one for this token.
         """
-        client = self._clients.of(credentials)
+        client = self._clients.of(credentials, MAX_CACHED_TOKENS)
         known_failure = client.failure
         if not client.lock.acquire(timeout=deadline.remaining()):
             raise TimeoutError
