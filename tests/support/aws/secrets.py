@@ -14,7 +14,8 @@ class Secrets:
 
     def takes(self, operation, request):
         plain = operation == "get_secret_value" and request.keys() == {"SecretId"}
-        return plain and request["SecretId"] in self._moto.secrets
+        found = self._moto.secrets.get(request["SecretId"]) if plain else None
+        return found is not None and not found.is_deleted()
 
     def call(self, _operation, request):
         return self._moto.get_secret_value(request["SecretId"], None, None)
