@@ -588,7 +588,6 @@ Resources:
             Resource: !Sub arn:${AWS::Partition}:iam::*:role/*
             Condition:
               StringNotEquals: {"aws:ResourceAccount": !Ref AWS::AccountId}
-              StringLike: {"sts:ExternalId": hookyard-*}
 
   MailPolicy:
     Type: AWS::IAM::ManagedPolicy
