@@ -1,0 +1,138 @@
+"""The crowd's week: who signed up, published and changed what, and when."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from random import Random
+
+from hookyard import audit, catalog, keys, publishing, tenants, webhooks
+from hookyard.aws.clients import Clients
+from hookyard.models.tenants import Caller, Tenant
+from hookyard.models.times import DAY, HOUR, MINUTE, Clock
+from hookyard.publishing import NewEvent
+from hookyard.settings import Settings
+from hookyard.telemetry import logger
+from hookyard.webhook_fields import WebhookFields
+from hookyard_cli.crowd import cast
+from hookyard_cli.crowd.event_types import CATALOG, SCHEMA, data_for
+from hookyard_cli.crowd.past import Past
+
+LOST_ORDER = 1043
+"""The showcase's order that its ERP never got. Its event has the tag order-1043."""
+
+_OUTAGE = 48 * MINUTE
+# Seconds before the present. All tenants publish at these moments, so that each run of wake serves many.
+_ROUNDS = (*range(7 * DAY, DAY, -4 * HOUR), *range(DAY, HOUR, -HOUR), 70 * MINUTE, _OUTAGE, 10 * MINUTE)
+_LOST_ORDER_AT = 92 * HOUR
+_COMMON = ("order.created", "order.paid", "order.shipped", "invoice.paid", "payment.captured")
+
+
+def fill(
+    settings: Settings,
+    clients: Clients,
+    operator_key: str,
+    url: str,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> None:
+    """For a stack that has no tenant, and whose wake does not run meanwhile. The receivers are at `url`."""
+    level = logger.log_level
+    logger.setLevel("ERROR")
+    try:
+        _Story(settings, clients, operator_key, url).play(on_progress)
+    finally:
+        logger.setLevel(level)
+
+
+class _Story:
+    def __init__(self, settings: Settings, clients: Clients, operator_key: str, url: str) -> None:
+        self._present = Clock().now()
+        self._past = Past(settings, clients, start=self._present - 8 * DAY, present=self._present)
+        self._yard, self._url = self._past.yard, url
+        self._operator = keys.authenticate(self._yard, operator_key)
+        self._random = Random(0)
+        self._tenants: dict[str, Tenant] = {}
+        self._admins: dict[str, Caller] = {}
+        self._numbers = count(2000)
+
+    def play(self, on_progress: Callable[[int, int], None]) -> None:
+        scenes = sorted(self._scenes().items(), reverse=True)
+        for done, (age, acts) in enumerate(scenes):
+            self._past.run_until(self._present - age)
+            self._past.wake()
+            for act in acts:
+                act()
+            on_progress(done + 1, len(scenes))
+        self._past.run_until(self._present)
+        self._past.hand_over()
+
+    def _scenes(self) -> dict[int, list[Callable[[], object]]]:
+        """What is done at each age. wake runs only then, so a long wait may end a little late."""
+        scenes: dict[int, list[Callable[[], object]]] = defaultdict(list)
+        scenes[8 * DAY].append(self._write_catalog)
+        for index, member in enumerate(cast.members(self._url)):
+            scenes[8 * DAY - index // 6 * HOUR].append(partial(self._sign_up, member))
+            for age in self._rounds_of(member):
+                scenes[age].append(partial(self._publish, member, self._random.randint(2, 6)))
+        moved: WebhookFields = {"url": f"{self._url}/healthy/acme/v2/orders"}
+        scenes[_LOST_ORDER_AT].append(self._publish_lost_order)
+        scenes[2 * DAY].append(partial(self._change, 1, moved, "maria@acme.example.com"))
+        scenes[DAY].append(self._rotate_secret)
+        scenes[9 * HOUR].append(partial(self._change, 6, {"state": "paused"}, "tomasz@acme.example.com"))
+        scenes[5 * HOUR].append(partial(self._suspend, "zephyr-kites"))
+        # wake's last runs, which count the last minutes.
+        scenes[4 * MINUTE], scenes[5] = [], []
+        return scenes
+
+    def _rounds_of(self, member: cast.Member) -> list[int]:
+        if member.id == cast.SHOWCASE:
+            return list(_ROUNDS)
+        rounds = self._random.sample(_ROUNDS[:-3], member.bursts)
+        # Whoever has a troubled receiver has published lately, or the trouble would not show.
+        troubled = any("/healthy/" not in webhook["url"] for webhook in member.webhooks)
+        return [*rounds[1:], _OUTAGE] if troubled else rounds
+
+    def _write_catalog(self) -> None:
+        schema = json.dumps(SCHEMA).encode()
+        for name, description in CATALOG:
+            example = json.dumps(data_for(name, 1001, self._random), ensure_ascii=False).encode()
+            catalog.add(self._yard, name, description, example, (), schema=schema)
+
+    def _sign_up(self, member: cast.Member) -> None:
+        yard = self._yard
+        with audit.acting(self._operator):
+            tenant = tenants.create(yard, member.id, {"name": member.name, "email": member.email})
+            key, _ = keys.create(yard, self._operator, tenant, "admin", member.email, None)
+        self._tenants[member.id], self._admins[member.id] = tenant, Caller(key, "admin", tenant)
+        with audit.acting(self._admins[member.id]):
+            for fields in member.webhooks:
+                webhooks.create(yard, self._admins[member.id], tenant, fields)
+
+    def _publish(self, member: cast.Member, size: int) -> None:
+        pick = self._random.choice
+        types = [pick(_COMMON) if self._random.random() < 0.5 else pick(CATALOG).name for _ in range(size)]
+        events = [self._event(each, next(self._numbers)) for each in types]
+        publishing.publish_batch(self._yard, self._tenants[member.id], events)
+
+    def _publish_lost_order(self) -> None:
+        event = self._event("order.paid", LOST_ORDER, currency="EUR")
+        publishing.publish(self._yard, self._tenants[cast.SHOWCASE], event)
+
+    def _event(self, event_type: str, number: int, **fixed: str) -> NewEvent:
+        data = json.dumps(data_for(event_type, number, self._random) | fixed, ensure_ascii=False).encode()
+        tags = [f"order-{number}"] if event_type.startswith("order.") else []
+        return NewEvent(event_type, data, f"evt_{self._random.getrandbits(104):026x}", tags=tags)
+
+    def _change(self, webhook_id: int, fields: WebhookFields, email: str) -> None:
+        admin, tenant = self._admins[cast.SHOWCASE], self._tenants[cast.SHOWCASE]
+        with audit.acting(Caller(admin.key, "admin", tenant, email, via="portal")):
+            webhooks.update(self._yard, tenant, webhook_id, fields)
+
+    def _rotate_secret(self) -> None:
+        with audit.acting(self._admins[cast.SHOWCASE]):
+            webhooks.rotate_secret(self._yard, self._tenants[cast.SHOWCASE], 2, grace_seconds=3 * DAY)
+
+    def _suspend(self, slug: str) -> None:
+        with audit.acting(self._operator):
+            tenants.update(self._yard, self._tenants[slug], {"state": "suspended"})
