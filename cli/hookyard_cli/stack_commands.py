@@ -28,6 +28,10 @@ def dev(
         typer.Option("--strict", help="Refuse HTTP and loopback receivers, as on AWS. Implies --no-demo."),
     ] = False,
     no_demo: Annotated[bool, typer.Option("--no-demo", help="Create no demo tenant or receiver.")] = False,
+    crowd: Annotated[
+        bool,
+        typer.Option("--crowd", help="Also fill a new stack with a crowd of tenants and a week of history."),
+    ] = False,
     parameter: Parameters = None,
 ) -> None:
     """Run the whole stack on this machine, with no Docker and no AWS account."""
@@ -36,7 +40,7 @@ def dev(
     from hookyard_cli.local import dev as local
 
     overrides = project.parse_parameters(parameter or [])
-    local.run(local.Options(port, data, ca_bundle, strict, not (no_demo or strict), overrides))
+    local.run(local.Options(port, data, ca_bundle, strict, not (no_demo or strict), overrides, crowd))
 
 
 @app.command()

@@ -15,6 +15,7 @@ from pathlib import Path
 from botocore.exceptions import BotoCoreError
 
 from hookyard_cli import local_certificate
+from hookyard_cli.crowd import local as crowd
 from hookyard_cli.local import deployment
 from hookyard_cli.local.demo import Demo
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, Emulator
@@ -33,6 +34,7 @@ class Options:
     strict: bool
     demo: bool
     parameters: dict[str, str]
+    crowd: bool = False
 
 
 def run(options: Options) -> None:
@@ -61,6 +63,9 @@ def run(options: Options) -> None:
         mailbox = Mailbox(emulator.endpoint)
         running.enter_context(Gateway(listener, emulator.client("lambda"), deployed.routes))
         deployment.warm_up(emulator, deployed)
+        crowded = running.enter_context(
+            crowd.present(emulator, deployed, key, folder, wanted=options.crowd, stopped=stop.is_set)
+        )
         demo = Demo(url, key, folder) if options.demo else None
         if demo:
             running.enter_context(demo.receiver())
@@ -73,6 +78,8 @@ def run(options: Options) -> None:
             f"  Bus           {bus} at {emulator.endpoint}",
             f"  Logs          {options.data / 'stack.log'}",
         )
+        if crowded:
+            say(f"  Crowd         {crowded}")
         if demo:
             demo.show_next_steps()
         say("")
