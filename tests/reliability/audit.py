@@ -1,11 +1,11 @@
-"""The guarantees, checked against all that a rig's receiver saw and all that its table held."""
+"""The guarantees, checked against all that a rig's receivers saw and all that its table held."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import pairwise
 
 from hookyard.profiles import profile_of
 from hookyard.store import due, events
-from tests.reliability.rig import Accepted, Arrived, Asked, Wrote
+from tests.reliability.journal import Accepted, Arrived, Asked, Wrote
 from tests.support.stack import POLLED
 
 _INJECTED = {"ClientError", "ReadTimeoutError", "NotQueued", "NotReported", "NotAllAccepted", "Unavailable"}
@@ -13,37 +13,43 @@ _INJECTED = {"ClientError", "ReadTimeoutError", "NotQueued", "NotReported", "Not
 
 def audit(rig):
     """For a rig that has come to rest, whatever went wrong before."""
-    history = _history(rig)
     _no_error_is_the_codes_own(rig)
-    _every_accepted_event_is_accounted_for(rig, history)
+    _every_accepted_event_is_accounted_for(rig)
     _nothing_is_left_to_do(rig)
     _every_request_was_due(rig)
-    for key, writes in history.items():
-        if len(key) == 2:
-            _never_goes_back(rig, key, [write.value for write in writes])
-            _keeps_to_the_schedule(rig, key, writes)
-    _every_disabling_is_reported(rig, history)
+    for key in _deliveries(rig):
+        _never_goes_back(rig, key)
+        _keeps_to_the_schedule(rig, key)
+    _every_disabling_is_reported(rig)
 
 
 def audit_without_faults(rig):
     audit(rig)
     assert not [line for line in rig.logs if line["level"] == "ERROR"]
-    for key, requests in Counter(each.key for each in rig.entries(Arrived)).items():
-        assert requests == rig.latest(*key).attempt_count, f"An attempt of {key} was sent twice."
-    failures = Counter(
-        (key, write.value.round)
-        for key, writes in _history(rig).items()
-        for write in writes
-        if _failed(write)
-    )
+    for key, requests in Counter(each.key for each in rig.journal.all(Arrived)).items():
+        if _lives(rig, key[0]):
+            assert requests == rig.latest(*key).attempt_count, f"An attempt of {key} was sent twice."
+    failures = {(write.key, write.value.round) for write in rig.journal.all(Wrote) if _failed(write)}
     assert _reported(rig) == Counter(key for key, _ in failures), "Failures and their reports differ."
 
 
-def _history(rig):
-    history = defaultdict(list)
-    for write in rig.entries(Wrote):
-        history[write.key].append(write)
-    return history
+def wanted(rig):
+    """(webhook, event) for each accepted event and each webhook of its tenant that takes its type."""
+    return [
+        (number, event)
+        for (tenant, event), kind in dict.fromkeys(rig.journal.all(Accepted))
+        for number in rig.hooks_of(tenant)
+        if {"*", kind} & set(rig.hooks[number].wants)
+    ]
+
+
+def _deliveries(rig):
+    return dict.fromkeys(write.key for write in rig.journal.all(Wrote) if len(write.key) == 2)
+
+
+def _lives(rig, webhook):
+    """Whether its tenant still exists."""
+    return rig.latest(rig.hooks[webhook].slug) is not None
 
 
 def _failed(write):
@@ -51,7 +57,8 @@ def _failed(write):
 
 
 def _reported(rig):
-    return Counter((each["webhook_id"], each["event_id"]) for each in rig.reports("delivery.failed"))
+    reports = rig.reports("delivery.failed")
+    return Counter((rig.number_of(each["tenant"], each["webhook_id"]), each["event_id"]) for each in reports)
 
 
 def _waits(webhook):
@@ -69,35 +76,41 @@ def _no_error_is_the_codes_own(rig):
         )
 
 
-def _every_accepted_event_is_accounted_for(rig, history):
-    stored = {e.id: e for e in (events.read(item) for item in rig.items() if "#E#" in item["pk"]["S"])}
-    dead_events = {message["detail"]["id"] for message in rig.queued("ingest-dead")}
-    dead_tickets = {tuple(ticket["ref"][1:3]) for ticket in rig.queued("delivery-dead")}
+def _every_accepted_event_is_accounted_for(rig):
+    found = (events.read(item) for item in rig.items() if "#E#" in item["pk"]["S"])
+    stored = {(rig.slug_of(event.tenant), event.id): event for event in found}
+    dead = {(message["detail"]["tenant"], message["detail"]["id"]) for message in rig.queued("ingest-dead")}
+    dead_tickets = {
+        (rig.number_of(ticket["slug"], ticket["ref"][1]), ticket["ref"][2])
+        for ticket in rig.queued("delivery-dead")
+    }
     reported = _reported(rig)
-    for event, kind in rig.entries(Accepted):
-        if event in dead_events:
+    for key, _ in rig.journal.all(Accepted):
+        assert key in stored or key in dead or not rig.latest(key[0]), f"{key} was accepted, and lost."
+    for key in wanted(rig):
+        hook, versions, delivery = rig.hooks[key[0]], rig.journal.versions(key[0]), rig.latest(*key)
+        if (hook.slug, key[1]) in dead or not _lives(rig, key[0]):
             continue
-        assert event in stored, f"{event} was accepted, and lost."
-        for number, wanted in rig.wants.items():
-            key, versions = (number, event), [write.value for write in history[number,]]
-            stopped = any(version is None or version.state == "disabled" for version in versions)
-            delivery, answers = rig.latest(*key), [each.status for each in rig.arrivals(*key)]
-            if not {"*", kind} & set(wanted):
-                assert not answers, f"{key} was not wanted."
-            elif delivery is None and number not in stored[event].webhooks:
-                recoverable = stopped and number in stored[event].missed
-                assert recoverable or versions[-1] is None, f"{key} was never made."
-            elif delivery is None:
-                assert key in dead_tickets, f"{key} is pending, and has no ticket."
-            elif delivery.status == "delivered":
-                assert 200 in answers, f"{key} is delivered, and never arrived."
-            elif delivery.status == "failed":
-                assert reported[key], f"{key} failed, and was not reported."
-            elif delivery.status == "cancelled":
-                assert stopped, f"{key} was cancelled for no reason."
-            else:
-                assert delivery.status == "held", f"{key} is still {delivery.status}."
-                assert versions[-1] and versions[-1].holding, f"{key} is held for no reason."
+        event = stored[hook.slug, key[1]]
+        stopped = any(version is None or version.state == "disabled" for version in versions)
+        if delivery is None and hook.id not in event.webhooks:
+            recoverable = stopped and hook.id in event.missed
+            assert recoverable or versions[-1] is None, f"{key} was never made."
+        elif delivery is None:
+            assert key in dead_tickets, f"{key} is pending, and has no ticket."
+        elif delivery.status == "delivered":
+            assert 200 in [each.status for each in rig.arrivals(*key)], (
+                f"{key} is delivered, and never arrived."
+            )
+        elif delivery.status == "failed":
+            assert reported[key], f"{key} failed, and was not reported."
+        elif delivery.status == "cancelled":
+            assert stopped, f"{key} was cancelled for no reason."
+        else:
+            assert delivery.status == "held", f"{key} is still {delivery.status}."
+            assert versions[-1], f"{key} is held for a webhook that is gone."
+            suspended = rig.latest(hook.slug).state == "suspended"
+            assert suspended or versions[-1].holding, f"{key} is held for no reason."
 
 
 def _nothing_is_left_to_do(rig):
@@ -108,31 +121,30 @@ def _nothing_is_left_to_do(rig):
 
 def _every_request_was_due(rig):
     """A worker may act on what was true at any moment since it started, and on nothing older."""
-
-    def versions(key, arrival, index):
-        writes = [
-            (at, w) for at, w in enumerate(rig.journal[:index]) if isinstance(w, Wrote) and w.key == key
-        ]
-        before = [write.value for at, write in writes if at < arrival.invocation.began]
-        since = [write.value for at, write in writes if at >= arrival.invocation.began]
-        return (before[-1:] or [None]) + since
-
-    for index, arrival in enumerate(rig.journal):
-        if isinstance(arrival, Arrived):
-            key = arrival.key
-            assert {"of": key[1]} in (arrival.data, *arrival.data.values()), f"{key} had the wrong data."
-            assert any(
-                each is None or (not each.finished and (each.next_attempt_at or 0) <= arrival.at + 0.001)
-                for each in versions(key, arrival, index)
-            ), f"{key} was sent early, or after it had finished."
-            assert any(
-                each and each.state == "active" and not each.holding and each.url == arrival.url
-                for each in versions(key[:1], arrival, index)
-            ), f"{key} was sent to a webhook that had been stopped or moved."
+    kinds = dict(rig.journal.all(Accepted))
+    for place, arrival in enumerate(rig.journal.entries):
+        if not isinstance(arrival, Arrived):
+            continue
+        key, span, hook = arrival.key, (arrival.invocation.began, place), rig.hooks[arrival.key[0]]
+        if kind := kinds.get((hook.slug, key[1])):
+            resent = Asked(key[:1], key[1]) in rig.journal.of(Asked, key[0])
+            assert resent or {"*", kind} & set(hook.wants), f"{key} was not wanted."
+        assert any(
+            each is None or (not each.finished and (each.next_attempt_at or 0) <= arrival.at + 0.001)
+            for each in rig.journal.versions_during(key, *span)
+        ), f"{key} was sent early, or after it had finished."
+        assert any(
+            each and each.state == "active" and not each.holding and each.url == arrival.request.url
+            for each in rig.journal.versions_during(key[:1], *span)
+        ), f"{key} was sent to a webhook that had been stopped or moved."
+        assert any(
+            each and each.state == "active" for each in rig.journal.versions_during((hook.slug,), *span)
+        ), f"{key} was sent for a tenant that had been suspended or deleted."
 
 
-def _never_goes_back(rig, key, versions):
-    asked = Counter(each.action for each in rig.entries(Asked) if each.webhook == key[0])
+def _never_goes_back(rig, key):
+    versions = rig.journal.versions(*key)
+    asked = Counter(each.action for each in rig.journal.of(Asked, key[0]))
     assert versions[-1].round <= asked[key[1]] + asked["recover"], f"{key} started again unasked."
     for before, after in pairwise(versions):
         assert after.attempt_count >= before.attempt_count, f"{key} lost an attempt."
@@ -144,8 +156,8 @@ def _never_goes_back(rig, key, versions):
             assert after.status in (before.status, "delivered"), f"{key} went back to {after.status}."
 
 
-def _keeps_to_the_schedule(rig, key, writes):
-    waits = _waits(next(write.value for write in rig.entries(Wrote) if write.key == key[:1]))
+def _keeps_to_the_schedule(rig, key):
+    writes, waits = rig.journal.of(Wrote, *key), _waits(rig.journal.versions(key[0])[0])
     firsts = {}
     for write in writes:
         delivery = firsts.setdefault((write.value.round, write.value.round_attempts), write).value
@@ -162,8 +174,12 @@ def _keeps_to_the_schedule(rig, key, writes):
         assert spent or gone or write.at >= delivery.deadline, f"{key} was given up early."
 
 
-def _every_disabling_is_reported(rig, history):
-    reported = Counter(each["webhook_id"] for each in rig.reports("webhook.disabled"))
-    for number in rig.wants:
-        disablings = max(write.value.era for write in history[number,] if write.value)
-        assert reported[number] >= disablings, f"Webhook {number} was disabled, and that was not reported."
+def _every_disabling_is_reported(rig):
+    reported = Counter(
+        rig.number_of(each["tenant"], each["webhook_id"]) for each in rig.reports("webhook.disabled")
+    )
+    for number in rig.hooks:
+        disablings = max(version.era for version in rig.journal.versions(number) if version)
+        assert reported[number] >= disablings or not _lives(rig, number), (
+            f"Webhook {number} was disabled, and that was not reported."
+        )

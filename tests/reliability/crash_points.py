@@ -3,6 +3,7 @@
 from itertools import count
 
 from tests.reliability.audit import audit, audit_without_faults
+from tests.reliability.audit_of_tenants import audit_requests
 from tests.reliability.faults import faults_for, inflict
 
 
@@ -30,6 +31,7 @@ def at_every_call(rig, story, check, audited=True):
                 check()
                 if audited:
                     audit(rig)
+                    audit_requests(rig)
             except AssertionError as error:
                 error.add_note(f"With {fault.__name__} at the last of: {', '.join(recording[: index + 1])}")
                 raise

@@ -1,127 +1,68 @@
 """A stack whose invocations can die, whose runs repeat exactly, and which keeps a journal for the audit.
 
 The clock stands still unless it is moved, and a pool's tasks run one after another. Invocations overlap
-when an `intercept` runs one in the middle of another.
+when an `intercept` runs one in the middle of another. The receivers are a function, without a socket.
 """
 
 import copy
+import json
+import re
 import time
 import uuid
 from collections import Counter
-from dataclasses import dataclass
-from typing import NamedTuple
+from urllib.parse import urlsplit
 
+from cryptography.fernet import Fernet
+
+from hookyard import tenants
 from hookyard.aws.clients import AWS_ERRORS
-from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Unavailable
-from hookyard.models.times import DAY, MINUTE
-from hookyard.models.webhooks import Webhook
+from hookyard.models.times import DAY
 from hookyard.sending.messages import Outcome
 from hookyard.store import deliveries, webhooks
-from tests.support.customer import Customer, ok
+from hookyard.store import tenants as stored_tenants
+from tests.reliability.journal import Arrived, Invocation, Journal, Wrote
+from tests.reliability.users import Users
 from tests.support.stack import POLLED, RESOURCES, Stack
 
 TIMEOUT = 504
 """The sender is told that a request with this answer timed out, which spares the wait."""
+SLOW = 299
+"""It is told that this was a 200, after three seconds."""
+_OUTCOMES = {
+    TIMEOUT: Outcome(None, "timed out", 15_000, timed_out=True),
+    SLOW: Outcome(200, None, 3000),
+    429: Outcome(429, None, 10, retry_after="60"),
+}
 
 
 class Crash(BaseException):
     """The process is gone. No `except Exception` sees this."""
 
 
-@dataclass
-class Invocation:
-    function: str
-    ends_at: float
-    began: int
-    """The journal's length when it started."""
-    dead: bool = False
-    troubled: bool = False
-
-
-class Accepted(NamedTuple):
-    event: str
-    type: str
-
-
-class Asked(NamedTuple):
-    """A user's request other than a publish, whether or not it took effect."""
-
-    webhook: int
-    action: str
-
-
-class Wrote(NamedTuple):
-    key: tuple
-    """(webhook, event) for a delivery, and (webhook,) for a webhook."""
-    value: Delivery | Webhook | None
-    at: float
-
-
-class Arrived(NamedTuple):
-    key: tuple
-    url: str
-    data: object
-    status: int
-    at: float
-    invocation: Invocation
-
-
-class Rig(Stack):
-    """One tenant and one receiver. `answer` gives the status for a request's (webhook, event)."""
+class Rig(Users, Stack):
+    """It starts with the tenant acme. `answer` gives the status for a request's (webhook, event)."""
 
     def __init__(self, network, traveller, monkeypatch):
         super().__init__(network, traveller)
         self.table = self.aws.table
-        self.journal, self.running, self.wants = [], [], {}
+        self.journal, self.running = Journal(), []
         self.answer = lambda webhook, event: 200
-        self.receiver = network.receiver("127.0.0.1", tls=False)
-        self.receiver.answer(self._receive)
-        self.configure(allow_http=True)
+        self._slugs, self._proof_keys = {}, {}
+        self.yard.sender.vet = lambda *_, **__: None
         self.yard.clock.sleep = lambda seconds: self.skip(max(0, seconds))
-        send = self.yard.sender.send
-        self.yard.sender.send = lambda request: self._send(send, request)
+        self.yard.sender.send = lambda request: self.call_aws(
+            "send_request", {}, lambda: self._receive(request)
+        )
         monkeypatch.setattr("hookyard.store.table.random", self.yard.random)
         monkeypatch.setattr(uuid, "uuid4", lambda: uuid.UUID(int=self.yard.random.getrandbits(128)))
         self.figures = Counter()
-        self.acme = Customer(self, "acme", email="owner@example.com")
+        self.acme = self.tenant("acme")
 
-    # What users do. Like a good client, each tries again after a 5xx.
-
-    def webhook(self, events=("*",), **fields):
-        """Returns its id."""
-        number = len(self.wants) + 1
-        assert self.acme.webhook(self.receiver.url(f"/{number}/"), events, **fields)["id"] == number
-        self.wants[number] = events
-        self.skip(2 * MINUTE)
-        return number
-
-    def publish(self, *event_ids, kind="order.paid"):
-        events = [{"id": each, "type": kind, "data": {"of": each}} for each in event_ids]
-        if answer := self._insist("POST", "/events/batch", {"events": events}):
-            ok(answer, 202)
-            self.journal += [Accepted(each, kind) for each in event_ids]
-
-    def change(self, webhook, **fields):
-        self._insist("PATCH", f"/webhooks/{webhook}", fields, Asked(webhook, "change"))
-
-    def delete(self, webhook):
-        self._insist("DELETE", f"/webhooks/{webhook}", None, Asked(webhook, "delete"))
-
-    def resend(self, webhook, event):
-        self._insist("POST", f"/webhooks/{webhook}/deliveries/{event}/resend", {}, Asked(webhook, event))
-
-    def recover(self, webhook):
-        self._insist("POST", f"/webhooks/{webhook}/recover", {"since": "0"}, Asked(webhook, "recover"))
-
-    def _insist(self, method, path, body, asked=None):
-        for _ in range(3):
-            self.journal += [asked] if asked else []
-            answer = self.api.request(method, self.acme.path + path, json=body)
-            if answer.status_code < 500:
-                assert answer.ok or (asked and answer.status_code in (404, 409)), answer.text
-                return answer
-        return None
+    def tenant(self, slug):
+        customer = super().tenant(slug)
+        self._proof_keys[slug] = tenants.secrets_of(self.yard, self.latest(slug)).encryption_file["webhook"]
+        return customer
 
     # What AWS does
 
@@ -147,9 +88,10 @@ class Rig(Stack):
     def call_aws(self, operation, request, perform):
         def journalled(**request):
             self._check_alive()
+            length = len(self.table.changes)
             answer = perform(**request)
-            if operation in ("put_item", "transact_write_items"):
-                self._note(request.get("TransactItems") or [{"Put": request}])
+            for change in self.table.changes[length:]:
+                self._note(change)
             return answer
 
         self._check_alive()
@@ -169,22 +111,18 @@ class Rig(Stack):
 
     def checkpoint(self):
         """Returns a function that brings back this moment, with the functions cold."""
-        moment, writes, entries, logs = (
-            time.time(),
-            len(self.table.changes),
-            len(self.journal),
-            len(self.logs),
-        )
+        moment, entries, logs, restore_table = time.time(), len(self.journal), len(self.logs), self.snapshot()
         messages = {name: copy.deepcopy(self.queue(name).messages) for name in self.queues}
-        luck = self.yard.random.getstate()
+        jitter = self.yard.random.getstate()
 
         def restore():
             self._traveller.move_to(moment)
-            self.table.rewind(writes)
+            restore_table()
             for name, kept in messages.items():
                 self.queue(name).messages = copy.deepcopy(kept)
-            del self.journal[entries:], self.logs[logs:], self.calls[:], self.mail[:]
-            self.yard.random.setstate(luck)
+            self.journal.cut(entries)
+            del self.logs[logs:], self.calls[:], self.mail[:]
+            self.yard.random.setstate(jitter)
             self.yard.vault._cache.clear()
             self._handlers.clear()
 
@@ -192,40 +130,45 @@ class Rig(Stack):
 
     # What can be seen
 
-    def entries(self, kind):
-        return [entry for entry in self.journal if isinstance(entry, kind)]
-
     def arrivals(self, webhook, event):
-        return [each for each in self.entries(Arrived) if each.key == (webhook, event)]
+        return self.journal.of(Arrived, webhook, event)
 
     def latest(self, *key):
-        """A webhook or a delivery, as last written."""
-        return next((each.value for each in reversed(self.entries(Wrote)) if each.key == key), None)
+        """A tenant, a webhook or a delivery, as last written."""
+        return next(reversed(self.journal.versions(*key)), None)
 
-    def statuses(self, webhook):
-        return {each["event_id"]: each["status"] for each in self.acme.deliveries({"id": webhook})}
+    def slug_of(self, tenant_number):
+        return self._slugs[tenant_number]
 
     def _check_alive(self):
-        if self.running[-1].dead or time.time() > self.running[-1].ends_at:
+        if self.running and (self.running[-1].dead or time.time() > self.running[-1].ends_at):
             self.crash()
 
-    def _note(self, writes):
-        for write in writes:
-            [(kind, request)] = write.items()
-            item = request.get("Item") or request["Key"]
-            if item["sk"]["S"].startswith("WEBHOOK#"):
-                key = (int(item["sk"]["S"].removeprefix("WEBHOOK#")),)
-                self.journal.append(Wrote(key, webhooks.read(item) if kind == "Put" else None, time.time()))
-            elif "#D#" in item["pk"]["S"]:
-                delivery = deliveries.read(item)
-                self.journal.append(Wrote((delivery.ref.webhook, delivery.ref.event), delivery, time.time()))
-
-    def _send(self, send, request):
-        outcome = self.call_aws("send_request", {}, lambda: send(request))
-        return Outcome(None, "timed out", 0, timed_out=True) if outcome.status_code == TIMEOUT else outcome
+    def _note(self, change):
+        (pk, sk), item = change.key, change.item
+        if pk.startswith("TENANT#") and sk == "-":
+            key, value = (pk.removeprefix("TENANT#"),), item and stored_tenants.read(item)
+            self._slugs |= {value.number: value.id} if value else {}
+        elif found := re.fullmatch(r"T(\d+) WEBHOOK#(\d+)", f"{pk} {sk}"):
+            key = (self.number_of(self.slug_of(int(found[1])), int(found[2])),)
+            value = item and webhooks.read(item)
+        elif item and re.fullmatch(r"T\d+#W\d+#D#\d", pk):
+            value = deliveries.read(item)
+            key = self.number_of(value.slug, value.ref.webhook), value.ref.event
+        else:
+            return
+        self.journal.add(Wrote(key, value, time.time()))
 
     def _receive(self, request):
-        key = int(request.path.split("/")[1]), request.headers["webhook-id"]
-        status, url = self.answer(*key), self.receiver.url(request.path)
-        self.journal.append(Arrived(key, url, request.json(), status, request.at, self.running[-1]))
-        return status
+        webhook, event = int(urlsplit(request.url).path.split("/")[1]), request.headers["webhook-id"]
+        if event.startswith("challenge_"):
+            code = json.loads(request.body)["challenge_code"]
+            proof = Fernet(self._proof_keys[self.hooks[webhook].slug]).encrypt(code.encode()).decode()
+            return Outcome(
+                200, None, 10, json.dumps({"challenge_code": code, "challenge_response": proof}).encode()
+            )
+        status = self.answer(webhook, event)
+        outcome = _OUTCOMES.get(status) or Outcome(status, None, 10)
+        seen = outcome.status_code or status
+        self.journal.add(Arrived((webhook, event), request, seen, time.time(), self.running[-1]))
+        return outcome

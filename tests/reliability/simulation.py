@@ -1,14 +1,25 @@
-"""Users, a flaky receiver and an unreliable AWS, all drawn from one seed."""
+"""Several tenants, their receivers and an unreliable AWS, all drawn from one seed.
+
+acme changes and resends a lot. `vendors` has a webhook of every profile. `noisy` publishes bursts to bad
+receivers, and the operator limits and suspends it. `doomed` may be deleted at any moment. The `bystander`
+does nothing but publish to a healthy receiver. All use the same event ids, and the same webhook ids.
+"""
 
 import time
+from collections import defaultdict
 from random import Random
 
 from hookyard.models.times import HOUR, MINUTE
+from hookyard.profiles import PROFILES
 from tests.reliability.faults import faults_for, inflict
-from tests.reliability.rig import TIMEOUT, Accepted
+from tests.reliability.rig import SLOW, TIMEOUT
+from tests.reliability.users import url_of
 from tests.support.stack import POLLED
 
+BYSTANDER = "bystander"
+
 _STEPS = 70
+_TENANTS = {"acme": 4, "vendors": 2, "noisy": 1, "doomed": 1, BYSTANDER: 2}
 _KINDS = ("order.paid", "order.sent")
 _SCHEDULES = ([], [1, 1], [5, 60], [5, 20 * MINUTE, 2 * HOUR], [2 * HOUR, 5], [0, 3, 3, 3])
 _SERVICES = (("send_message_batch",), ("put_events",), ("put_item", "transact_write_items"), ("query",))
@@ -25,20 +36,21 @@ class Simulation:
         self.message_faults = faults and pick([0.05, 0.3])
         self.lag = faults and pick([0, 3, 90])
         self.down = ()
-        self.answers = [200] * pick([8, 30]) + [500] * 10 + [TIMEOUT] * pick([0, 10]) + [410] * pick([0, 1])
-        self.events = []
-        self.actions = {self.publish: 5, self.work: 14, self.wait: 3, self.change: 3, self.ask_again: 2}
+        self.answers = {tenant: self._receivers() for tenant in _TENANTS} | {BYSTANDER: [200]}
+        self.events = defaultdict(list)
+        self.actions = {self.publish: 6, self.work: 14, self.wait: 3, self.change: 3, self.ask_again: 2}
+        self.actions |= {self.restrain: 1, self.delete_tenant: 0.3}
         if faults:
             self.actions |= {self.lose_a_retry: 1, self.stand_still: 1, self.outage: 0.15}
 
     def run(self):
         rig, pick = self.rig, self.random.choice
-        rig.webhook(retry_schedule=pick(_SCHEDULES))
-        rig.webhook(retry_schedule=pick(_SCHEDULES), rate_limit=pick([0.01, 0.1, 2]))
-        rig.webhook(_KINDS[:1], retry_schedule=pick([None, *_SCHEDULES]))
-        rig.answer = lambda *_: pick(self.answers)
+        self._sign_up()
+        rig.answer = lambda webhook, _: pick(self.answers[rig.hooks[webhook].slug])
         rig.intercept, rig.process = self.call, self.process
-        for action in self.random.choices(list(self.actions), self.actions.values(), k=_STEPS):
+        actions = self.random.choices(list(self.actions), self.actions.values(), k=_STEPS)
+        actions.insert(self.random.randrange(_STEPS), self.burst)
+        for action in actions:
             action()
         rig.run_for(10 * MINUTE)
         rig.intercept = None
@@ -49,44 +61,91 @@ class Simulation:
         """What people do after an incident. Returns the webhooks that are left."""
         rig = self.rig
         rig.answer = lambda *_: 200
-        left = [number for number in rig.wants if rig.latest(number)]
+        left = [number for number, hook in rig.hooks.items() if rig.latest(hook.slug) and rig.latest(number)]
         rig.redrive()
+        rig.change_tenant("noisy", state="active")
         rig.run_for(HOUR)
         for number in left:
             rig.change(number, state="active")
+            if rig.latest(number).ownership.status == "pending":
+                rig.verify(number)
             rig.recover(number)
         rig.run_out()
         return left
 
+    def _receivers(self):
+        """The answers that one tenant's receivers draw from."""
+        pick = self.random.choice
+        odds = {200: pick([8, 30]), 500: 10, TIMEOUT: pick([0, 10]), SLOW: pick([0, 10])}
+        odds |= {429: pick([0, 0, 3]), 410: pick([0, 0, 1])}
+        return [status for status, count in odds.items() for _ in range(count)]
+
+    def _sign_up(self):
+        rig, pick = self.rig, self.random.choice
+        for tenant in list(_TENANTS)[1:]:
+            rig.tenant(tenant)
+        rig.webhook(retry_schedule=pick(_SCHEDULES))
+        rig.webhook(retry_schedule=pick(_SCHEDULES), rate_limit=pick([0.01, 0.1, 2]))
+        rig.webhook(_KINDS[:1], retry_schedule=pick([None, *_SCHEDULES]))
+        for profile in PROFILES:
+            rig.webhook([pick(_KINDS)], "vendors", profile=profile, **pick([{}, {"retry_schedule": [5, 60]}]))
+        rig.webhook(tenant="noisy", retry_schedule=pick(_SCHEDULES), rate_limit=pick([None, None, 0.5, 20]))
+        rig.webhook(tenant="doomed", retry_schedule=pick(_SCHEDULES))
+        rig.webhook(tenant=BYSTANDER)
+
     # Users
 
-    def publish(self):
-        if self.events and self.chance(0.15):
-            event, kind = self.random.choice(self.events)
-            return self.rig.publish(event, kind=kind)
+    def publish(self, tenant=None, count=None):
+        tenant = tenant or self._tenant()
+        known = self.events[tenant]
+        if known and not count and self.chance(0.15):
+            event, kind = self.random.choice(known)
+            return self.rig.publish(event, kind=kind, tenant=tenant)
         kind = self.random.choice(_KINDS)
-        ids = [f"e{len(self.events) + n}" for n in range(self.random.choice([1, 1, 2, 4]))]
-        self.events += [Accepted(event, kind) for event in ids]
-        return self.rig.publish(*ids, kind=kind)
+        ids = [f"e{len(known) + n}" for n in range(count or self.random.choice([1, 1, 2, 4]))]
+        known += [(event, kind) for event in ids]
+        return self.rig.publish(*ids, kind=kind, tenant=tenant)
+
+    def burst(self):
+        """The bystander's event lands in the middle of it."""
+        half = self.random.randint(100, 150)
+        self.publish("noisy", half), self.publish(BYSTANDER, 1), self.publish("noisy", half)
 
     def change(self):
         rig, pick = self.rig, self.random.choice
-        number = pick(list(rig.wants))
-        if number > 1 and self.chance(0.08):
+        number = self._webhook()
+        if rig.hooks[number].id > 1 and self.chance(0.08):
             return rig.delete(number)
         fields = [
             *({"state": state} for state in ("paused", "disabled", "active", "active", "active")),
-            {"url": rig.receiver.url(f"/{number}/{len(rig.journal)}")},
+            {"url": url_of(number, len(rig.journal))},
             {"rate_limit": pick([None, 0.02, 1])},
         ]
         return rig.change(number, **pick(fields))
 
     def ask_again(self):
-        number = self.random.choice(list(self.rig.wants))
-        if self.events and self.chance(0.6):
-            self.rig.resend(number, self.random.choice(self.events).event)
+        number = self._webhook()
+        if (known := self.events[self.rig.hooks[number].slug]) and self.chance(0.6):
+            self.rig.resend(number, self.random.choice(known)[0])
         else:
             self.rig.recover(number)
+
+    def restrain(self):
+        """The operator's remedies, and their undoing."""
+        changes = [{"state": "suspended"}, {"state": "active"}, {"limits": {"rate": 1}}, {"limits": None}]
+        self.rig.change_tenant("noisy", **self.random.choice(changes))
+
+    def delete_tenant(self):
+        self.rig.delete_tenant("doomed")
+
+    def _tenant(self):
+        living = {tenant: weight for tenant, weight in _TENANTS.items() if self.rig.latest(tenant)}
+        return self.random.choices(list(living), living.values())[0]
+
+    def _webhook(self):
+        while (tenant := self._tenant()) == BYSTANDER:
+            pass
+        return self.random.choice(self.rig.hooks_of(tenant))
 
     # Workers and the clock
 

@@ -8,7 +8,8 @@ from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.settings import Settings
 from tests.reliability.audit import audit, audit_without_faults
 from tests.reliability.faults import crash_after, inflict, throttled
-from tests.reliability.rig import Arrived
+from tests.reliability.journal import Arrived
+from tests.reliability.users import url_of
 
 
 def at_next(rig, wanted, fault):
@@ -73,7 +74,7 @@ def test_lifting_a_rate_limit_does_not_repeat_an_attempt_that_is_under_way(rig):
     rig.settle()
     during_next_request(rig, lambda: (rig.change(webhook, rate_limit=None), rig.settle()))
     rig.run_for(12)
-    assert sorted(each.key[1] for each in rig.entries(Arrived)) == ["a", "b", "c"]
+    assert sorted(each.key[1] for each in rig.journal.all(Arrived)) == ["a", "b", "c"]
     rig.run_out()
     audit_without_faults(rig)
 
@@ -125,7 +126,7 @@ def test_a_crash_after_a_410_does_not_disable_the_url_that_has_replaced_it(rig):
     rig.poll("ingest")
     at_next(rig, "put_item", crash_after)
     rig.settle()
-    rig.change(webhook, url=rig.receiver.url(f"/{webhook}/new"))
+    rig.change(webhook, url=url_of(webhook, "new"))
     rig.run_out()
     assert (rig.latest(webhook).state, rig.statuses(webhook)) == ("active", {"a": "failed"})
 

@@ -4,9 +4,10 @@ import os
 
 import pytest
 
-from tests.reliability.audit import audit, audit_without_faults
-from tests.reliability.rig import Accepted, Arrived
-from tests.reliability.simulation import Simulation
+from tests.reliability.audit import audit, audit_without_faults, wanted
+from tests.reliability.audit_of_tenants import audit_bystander, audit_tenants
+from tests.reliability.journal import Accepted, Arrived
+from tests.reliability.simulation import BYSTANDER, Simulation
 
 FIRST, LAST = map(int, os.environ.get("SEEDS", "1-4").split("-"))
 each_seed = pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
@@ -15,13 +16,12 @@ each_seed = pytest.mark.parametrize("seed", range(FIRST, LAST + 1))
 def assert_that_all_arrives_once_mended(rig, simulation):
     left = simulation.mend()
     audit(rig)
-    for event, kind in rig.entries(Accepted):
-        for webhook in left:
-            if {"*", kind} & set(rig.wants[webhook]):
-                assert 200 in [each.status for each in rig.arrivals(webhook, event)], (webhook, event)
-    rig.figures.update(
-        simulations=1, events=len(set(rig.entries(Accepted))), requests=len(rig.entries(Arrived))
-    )
+    audit_tenants(rig)
+    for webhook, event in wanted(rig):
+        if webhook in left:
+            assert 200 in [each.status for each in rig.arrivals(webhook, event)], (webhook, event)
+    events, requests = set(rig.journal.all(Accepted)), rig.journal.all(Arrived)
+    rig.figures.update(simulations=1, events=len(events), requests=len(requests))
 
 
 @each_seed
@@ -29,6 +29,7 @@ def test_nothing_is_lost_whatever_goes_wrong(rig, seed):
     simulation = Simulation(rig, seed, faults=True)
     simulation.run()
     audit(rig)
+    audit_tenants(rig)
     rig.figures["dead letters"] += sum(len(rig.queued(name)) for name in rig.queues if name.endswith("-dead"))
     assert_that_all_arrives_once_mended(rig, simulation)
 
@@ -38,4 +39,6 @@ def test_nothing_is_sent_twice_when_nothing_goes_wrong(rig, seed):
     simulation = Simulation(rig, seed, faults=False)
     simulation.run()
     audit_without_faults(rig)
+    audit_tenants(rig)
+    audit_bystander(rig, BYSTANDER)
     assert_that_all_arrives_once_mended(rig, simulation)

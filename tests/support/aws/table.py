@@ -34,6 +34,11 @@ class Change(NamedTuple):
     before: Item | None
     after: Item | None
 
+    @property
+    def item(self):
+        """`after`, as boto3 would give it."""
+        return None if self.after is None else _plain(self.after.attrs)
+
 
 class Index:
     """For each partition, its (sort key, pk, sk) in order. The table's own key is one of these too."""

@@ -1,0 +1,88 @@
+"""All that happened on a rig, in order: what users asked, what the table held and what receivers got.
+
+A webhook goes by its number on the rig, which unlike its id is not repeated from tenant to tenant.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hookyard.models.deliveries import Delivery
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
+from hookyard.sending.messages import Request
+
+
+@dataclass
+class Invocation:
+    function: str
+    ends_at: float
+    began: int
+    """The journal's length when it started."""
+    dead: bool = False
+    troubled: bool = False
+
+
+class Accepted(NamedTuple):
+    key: tuple
+    """(tenant, event)"""
+    type: str
+
+
+class Asked(NamedTuple):
+    """A user's request other than a publish, whether or not it took effect."""
+
+    key: tuple
+    """(webhook,)"""
+    action: str
+
+
+class Wrote(NamedTuple):
+    key: tuple
+    """(webhook, event) for a delivery, (webhook,) for a webhook, and (slug,) for a tenant."""
+    value: Delivery | Webhook | Tenant | None
+    at: float
+
+
+class Arrived(NamedTuple):
+    key: tuple
+    """(webhook, event)"""
+    request: Request
+    status: int
+    at: float
+    invocation: Invocation
+
+
+class Journal:
+    def __init__(self):
+        self.entries = []
+        self._places = defaultdict(list)
+
+    def __len__(self):
+        return len(self.entries)
+
+    def add(self, entry):
+        self._places[type(entry), entry.key].append(len(self.entries))
+        self.entries.append(entry)
+
+    def cut(self, length):
+        while len(self.entries) > length:
+            entry = self.entries.pop()
+            self._places[type(entry), entry.key].pop()
+
+    def all(self, kind):
+        return [entry for entry in self.entries if isinstance(entry, kind)]
+
+    def of(self, kind, *key):
+        return [self.entries[place] for place in self._places[kind, key]]
+
+    def versions(self, *key):
+        return [write.value for write in self.of(Wrote, *key)]
+
+    def versions_during(self, key, start, end):
+        """What an item was at any moment between two places in the journal. None if it did not exist."""
+        places = self._places[Wrote, key]
+        before = [self.entries[place].value for place in places if place < start]
+        return (before[-1:] or [None]) + [
+            self.entries[place].value for place in places if start <= place < end
+        ]
