@@ -23,6 +23,7 @@ from hookyard.yard import Yard
 from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event
 from tests.support import aws
+from tests.support.aws import roles
 from tests.support.aws.account import REGION as REGION
 from tests.support.aws.queues import describe
 from tests.support.local_stack import Api
@@ -31,6 +32,7 @@ URL = "https://hooks.example.com"
 OPERATOR_KEY = "first-operator-key-0123456789abcdef"
 RESOURCES = project.template()["Resources"]
 POLLED = {"ingest": "fanout", "delivery": "deliver", "slow": "deliver", "retry": "deliver", "job": "wake"}
+_GRANTS = {name: roles.grants(RESOURCES, name) for name in ("api", "portal", *POLLED.values())}
 
 
 class Watched:
@@ -88,6 +90,7 @@ class Stack:
         self.intercept = None
         """A function (operation, request, perform) that stands in for each of those calls."""
         self.logs = []
+        self._invoked, self._denied = [], set()
         self._log_handler = logging.Handler()
         self._log_handler.emit = lambda record: self.logs.append(
             json.loads(logger.registered_formatter.format(record))
@@ -110,6 +113,7 @@ class Stack:
         logger.removeHandler(self._log_handler)
         self.yard.sender.close()
         self._open.close()
+        assert not self._denied, f"On AWS, the roles in template.yaml would not allow: {self._denied}"
 
     def configure(self, **settings):
         """Start the functions afresh, with these settings changed. Loopback is an allowed network."""
@@ -130,6 +134,10 @@ class Stack:
 
     def call_aws(self, operation, request, perform):
         self.calls.append((operation, request))
+        # A thread cannot tell whose it is, so where invocations overlap, the rights of any of them do.
+        if functions := tuple(self._invoked):
+            missing = roles.needs(operation, request).difference(*(_GRANTS[each] for each in functions))
+            self._denied |= {(functions[-1], *right) for right in missing}
         return self.intercept(operation, request, perform) if self.intercept else perform(**request)
 
     def invoke(self, function, event, seconds=None):
@@ -140,9 +148,12 @@ class Stack:
             )
         seconds = seconds or RESOURCES[f"{function.title()}Function"]["Properties"]["Timeout"]
         left = seconds if callable(seconds) else lambda: seconds
-        return self._handlers[function](
-            event, SimpleNamespace(get_remaining_time_in_millis=lambda: left() * 1000)
-        )
+        context = SimpleNamespace(get_remaining_time_in_millis=lambda: left() * 1000)
+        self._invoked.append(function)
+        try:
+            return self._handlers[function](event, context)
+        finally:
+            self._invoked.remove(function)
 
     # The pipeline
 
