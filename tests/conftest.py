@@ -1,5 +1,6 @@
 """Fixtures for the real handlers in this process."""
 
+import gc
 import time
 
 import pytest
@@ -8,6 +9,12 @@ import trustme
 
 from tests.support.customer import Customer
 from tests.support.network import Network
+
+
+def pytest_collection_finish():
+    # The libraries' objects stay for good, and each full collection would walk them all.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

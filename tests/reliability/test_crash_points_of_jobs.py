@@ -60,7 +60,6 @@ def test_a_recovery_sends_what_failed_was_cancelled_or_was_missed_and_nothing_el
 
 
 def test_a_deleted_tenant_leaves_nothing_behind(rig):
-    before = {item["pk"]["S"] for item in rig.items()}
     webhook = rig.webhook(retry_schedule=[5 * HOUR])
     rig.answer = lambda *_: 500
     rig.publish("a")
@@ -68,7 +67,7 @@ def test_a_deleted_tenant_leaves_nothing_behind(rig):
     ok(rig.api.delete(rig.acme.path), 204)
 
     def check():
-        assert {item["pk"]["S"] for item in rig.items()} < before
+        assert {item["pk"]["S"] for item in rig.items()} == {"COUNTER#tenants", "COUNTER#users"}
         assert len(rig.arrivals(webhook, "a")) == 1
 
     at_every_call(rig, rig.settle, check, audited=False)
