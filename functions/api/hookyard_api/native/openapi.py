@@ -121,7 +121,7 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         401: endpoint.roles,
         403: endpoint.roles,
         404: "{" in endpoint.path,
-        409: endpoint.method == "POST" or endpoint.path.endswith("/request"),
+        409: endpoint.method == "POST" or endpoint.path.endswith(("/request", "/trust-policy")),
         413: endpoint.body,
         422: endpoint.body or endpoint.query or endpoint.creates,
         429: "admin" in endpoint.roles and "viewer" not in endpoint.roles,
