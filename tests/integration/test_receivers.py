@@ -134,6 +134,8 @@ def test_a_token_in_the_query_is_in_no_log_report_or_stored_error(stack, acme, r
     receiver.answer(reply)
     attempt = first_attempt(stack, acme, receiver.url("/hook?token=s3cr3t"), retry_schedule=[])
     assert attempt["error"]
+    # Where it went is shown in full, as on the webhook itself.
+    assert attempt.pop("url") == receiver.url("/hook?token=s3cr3t")
     history = [item for item in stack.items() if "#D#" in item["pk"]["S"] or "#E#" in item["pk"]["S"]]
     stored = [zlib.decompress(item["data"]["B"]).decode() for item in history if "data" in item]
     assert attempt["error"] in "".join(stored)

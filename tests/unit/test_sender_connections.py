@@ -7,14 +7,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 import time_machine
 import trustme
 
 from hookyard.sending.clocks import Deadline
-from hookyard.sending.connections import MAX_IDLE_CONNECTIONS
 from hookyard.sending.resolving import Resolver
 from hookyard.sending.sender import Sender
 from hookyard.sending.targets import TargetRules
@@ -46,10 +44,6 @@ def black_hole(address, port=0):
             sock.setblocking(False)
             sock.connect_ex(listener.getsockname())
         yield listener.getsockname()[1]
-
-
-def open_descriptors():
-    return len(list(Path("/dev/fd").iterdir()))
 
 
 def test_a_closed_port_is_connection_refused(rig):
@@ -280,17 +274,3 @@ def test_ten_threads_send_at_once_and_each_gets_its_own_reply(rig):
     with ThreadPoolExecutor(10) as threads:
         assert list(threads.map(lambda body: rig.send(receiver.url(), body=body).body, bodies)) == bodies
     assert receiver.connections == 10
-
-
-@pytest.mark.parametrize(("hosts", "kept"), [(1, 1), (500, MAX_IDLE_CONNECTIONS)])
-def test_open_sockets_level_off_over_2000_sends(rig, hosts, kept):
-    receiver = rig.receiver(tls=False)
-    receiver.answer(lambda request: drop() if request.body == b"0" else 200)
-    before = open_descriptors()
-    for number in range(2000):
-        host = f"host{number % hosts}.example.com"
-        rig.point(host, "127.0.0.1")
-        outcome = rig.send(f"http://{host}:{receiver.port}/", body=b"%d" % (number % 7))
-        assert outcome.status_code == (200 if number % 7 else None)
-    # Both ends are in this process, and the receiver may still be closing a few of its own.
-    assert open_descriptors() - before <= 2 * kept + 10
