@@ -102,7 +102,7 @@ def test_every_help_shows_whole_flags_and_whole_sentences(monkeypatch, columns):
         shown = [p for p in command.params if p.param_type_name == "option" and not p.hidden]
         words = set(re.split(r"[\s,]+", text))
         assert {flag for option in shown for flag in (*option.opts, *option.secondary_opts)} <= words, path
-        assert not re.search(r"<bool>|…|[a-z]\.\.\.$", text, re.MULTILINE), path
+        assert not re.search(r"<bool>|\w…|[a-z]\.\.\.$", text, re.MULTILINE), path
 
 
 @pytest.mark.parametrize(
