@@ -1,6 +1,7 @@
 """What an event costs in AWS calls and DynamoDB units. A change here changes docs/performance.md."""
 
 import threading
+import time
 import zlib
 from collections import Counter
 from random import Random
@@ -44,6 +45,7 @@ def publish(acme, count):
 
 def warm_up(stack, acme, receiver, webhooks=1):
     """The first event also fills caches, and gives each webhook its health."""
+    stack.skip(60 - time.time() % 60)  # A tenant's first event in a minute also calls the sweep to it.
     for number in range(webhooks):
         acme.webhook(receiver.url(f"/{number}"))
     publish(acme, 1)
@@ -137,6 +139,7 @@ def test_publishing_reads_the_key_and_the_tenant_and_writes_only_to_the_bus(
 
 def test_wake_with_nothing_due_asks_each_shard_once_whatever_the_history(stack, acme, receiver, spent):
     warm_up(stack, acme, receiver)
+    stack.run_for(10 * 60)
 
     made = spent(stack.wake)
 

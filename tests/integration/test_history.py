@@ -1,5 +1,6 @@
 """Finding what happened, and how long it is kept."""
 
+import re
 import time
 from datetime import UTC, datetime
 
@@ -125,7 +126,7 @@ def test_history_is_hidden_after_the_retention(stack, acme, receiver):
     assert acme.all("/events") == acme.deliveries(webhook) == []
     refused(stack.api.get(f"{acme.path}/events/{event_id}"), 404)
     refused(acme.post(f"/webhooks/1/deliveries/{event_id}/resend"), 404)
-    history = [item for item in stack.items() if "data" in item]
+    history = [item for item in stack.items() if "data" in item and re.search("#[ED]#", item["pk"]["S"])]
     assert [int(item["expires"]["N"]) < time.time() for item in history] == [True, True]
 
 

@@ -51,10 +51,10 @@ def test_a_resent_delivery_has_its_whole_schedule_again(stack, acme, receiver):
 
 def test_a_resend_waits_while_paused_and_is_refused_while_disabled(stack, acme, receiver):
     webhook = acme.webhook(receiver, ["order.*"], state="paused")
-    event_id, unwanted = acme.publish(), acme.publish("user.created")
+    event_id = acme.publish()
     stack.settle()
     ok(resend(acme, event_id), 202)
-    refused(resend(acme, unwanted), 404)
+    refused(resend(acme, "unknown"), 404)
     stack.settle()
     assert (receiver.requests, acme.delivery(webhook, event_id)["status"]) == ([], "held")
     acme.change(webhook, state="disabled")

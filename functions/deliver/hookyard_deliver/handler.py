@@ -1,4 +1,4 @@
-"""Triggered by the delivery queue and the retry queue."""
+"""Triggered by the delivery queue, the slow queue and the retry queue."""
 
 from typing import Any
 

@@ -1,25 +1,24 @@
 """What a change to a webhook or a tenant means for the deliveries that are waiting."""
 
+import math
+
 from msgspec.structs import replace
 
-from hookyard.models.deliveries import UNFINISHED
-from hookyard.models.jobs import Announce, Review, Task
+from hookyard.models.deliveries import UNFINISHED, Status
+from hookyard.models.jobs import Announce, Review, ReviewAll, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import pace_of
-from hookyard.sending.urls import parse_url
+from hookyard.sending.urls import host_of
+
+_IN_LINE: tuple[Status, ...] = ("pending", "retrying")
 
 
 def of_webhook(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhook, list[Task]]:
-    tasks: list[Task] = []
-    if pace_of(after) != pace_of(before):
-        after = replace(after, line=before.line + 1)
-        if pace_of(before):
-            tasks.append(Review(webhook=after.id, statuses=("pending", "retrying")))
     if after.state == "disabled" and before.state != "disabled":
         announce = Announce(
             webhook=after.id,
-            host=parse_url(after.url).host,
+            host=host_of(after.url),
             reason=after.disabled_reason or "",
             automatic=automatic,
             email=after.owner_email,
@@ -27,10 +26,25 @@ def of_webhook(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhoo
         # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
         after = replace(after, era=before.era + 1, line=before.line + 1)
         return after, [Review(webhook=after.id, statuses=UNFINISHED), announce]
+    tasks: list[Task] = []
+    if _quickens(pace_of(before), pace_of(after)):
+        after = replace(after, line=before.line + 1)
+        tasks.append(Review(webhook=after.id, statuses=_IN_LINE, line=after.line))
     if before.holding and not after.holding:
         tasks.append(Review(webhook=after.id, statuses=("held",)))
     return after, tasks
 
 
 def of_tenant(before: Tenant, after: Tenant) -> tuple[Tenant, list[Task]]:
-    return after, []
+    tasks: list[Task] = []
+    if _quickens(before.limits.rate, after.limits.rate):
+        after = replace(after, line=before.line + 1)
+        tasks.append(ReviewAll(statuses=_IN_LINE))
+    if before.state == "suspended" and after.state == "active":
+        tasks.append(ReviewAll(statuses=("held",)))
+    return after, tasks
+
+
+def _quickens(before: float | None, after: float | None) -> bool:
+    """A slower pace needs no job: the gate sends whatever comes too early to the end of the line."""
+    return (after or math.inf) > (before or math.inf)

@@ -1,20 +1,23 @@
 """Reading what happened: events and deliveries, newest first."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from hookyard.books import marks
 from hookyard.models.deliveries import Delivery, Ref, Status
 from hookyard.models.errors import NotFound
-from hookyard.models.events import ID, Event, matches
+from hookyard.models.events import ID, Event, SkipReason, matches
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
+from hookyard.store import archive
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import events as stored_events
 from hookyard.store.lists import Window
 from hookyard.yard import Yard
 
-_PENDING_BUDGET = 400
+_MOST_NAMED = 400
 
 
 def events(
@@ -26,8 +29,15 @@ def events(
     pattern: str | None = None,
     since_us: int | None = None,
     until_us: int | None = None,
+    oldest_first: bool = False,
 ) -> Page[Event]:
-    window = Window(limit=limit, after=position_of(cursor), since_us=since_us, until_us=until_us)
+    window = Window(
+        limit=limit,
+        after=position_of(cursor),
+        since_us=since_us,
+        until_us=until_us,
+        oldest_first=oldest_first,
+    )
     return stored_events.page(
         yard.table,
         tenant.number,
@@ -51,19 +61,33 @@ def event(yard: Yard, tenant: Tenant, event_id: str) -> Event:
 
 
 def deliveries_of(yard: Yard, tenant: Tenant, event: Event, only: int | None = None) -> list[Delivery]:
-    now = yard.clock.now()
-    ids = [
-        webhook_id for webhook_id in sorted({*event.webhooks, *event.missed}) if only in (None, webhook_id)
-    ]
-    refs = [Ref.of(event, webhook_id) for webhook_id in ids]
-    written = stored_deliveries.get_many(yard.table, refs)
-    found = [written.get(ref) or _implied(event, tenant, ref.webhook, now) for ref in refs]
-    return [delivery for delivery in found if delivery and not delivery.expired(now)]
+    """Each with at least its latest attempt."""
+    return [each for each in _of_events(yard, tenant, [event], only) if not each.skipped]
+
+
+def deliveries_by_event(yard: Yard, tenant: Tenant, events: Iterable[Event]) -> dict[str, list[Delivery]]:
+    found: dict[str, list[Delivery]] = defaultdict(list)
+    for each in _of_events(yard, tenant, events):
+        if not each.skipped:
+            found[each.ref.event].append(each)
+    return found
+
+
+def skipped(yard: Yard, tenant: Tenant, event: Event) -> dict[int, SkipReason]:
+    """The webhooks that took its type, but have not been sent it, each with the reason."""
+    reasons: dict[int, SkipReason] = event.skipped | dict.fromkeys(event.missed, "disabled")
+    for each in _of_events(yard, tenant, [event]):
+        if each.skipped:
+            reasons[each.ref.webhook] = "filter"
+        else:
+            reasons.pop(each.ref.webhook, None)
+    return dict(sorted(reasons.items()))
 
 
 def delivery(yard: Yard, tenant: Tenant, webhook_id: int, event: Event) -> Delivery:
+    """With its attempts."""
     if found := deliveries_of(yard, tenant, event, only=webhook_id):
-        return found[0]
+        return archive.with_attempts(yard.table, found[0])
     raise NotFound(f"the event {event.id} has no delivery to webhook {webhook_id}")
 
 
@@ -74,15 +98,46 @@ def deliveries(
     limit: int,
     cursor: str | None = None,
     status: Status | None = None,
+    *,
+    pattern: str | None = None,
+    since_us: int | None = None,
+    until_us: int | None = None,
 ) -> Page[Delivery]:
-    """Nothing is written before a first result, so pending ones come from the events that name them."""
-    window = Window(limit=limit, after=position_of(cursor))
-    written = stored_deliveries.page(yard.table, tenant.number, webhook_id, status, window, yard.clock.now())
-    if status == "pending":
-        return _merged(written, _unwritten(yard, tenant, webhook_id, window), limit)
-    if status is None:
-        return _merged(written, _gaps_in(written, yard, tenant, webhook_id, window), limit)
-    return written
+    """Each with at least its latest attempt."""
+    window = Window(limit=limit, after=position_of(cursor), since_us=since_us, until_us=until_us)
+
+    def wanted(event_type: str) -> bool:
+        return matches([pattern or "*"], event_type)
+
+    page = stored_deliveries.page(
+        yard.table,
+        tenant.number,
+        webhook_id,
+        status,
+        window,
+        yard.clock.now(),
+        lambda delivery: not delivery.skipped and wanted(delivery.type),
+    )
+    if status not in (None, "delivered"):
+        # The index holds no attempts, and lags.
+        fresh = stored_deliveries.get_many(yard.table, (delivery.ref for delivery in page.items))
+        rows = [
+            fresh[each.ref] for each in page.items if each.ref in fresh and fresh[each.ref].status == status
+        ]
+        page = Page(rows, page.next)
+    if status in (None, "pending"):
+        return _merged(page, _unwritten(yard, tenant, webhook_id, window, page, wanted), limit)
+    return page
+
+
+def _of_events(
+    yard: Yard, tenant: Tenant, events: Iterable[Event], only: int | None = None
+) -> list[Delivery]:
+    now = yard.clock.now()
+    named = {Ref.of(e, id_): e for e in events for id_ in e.recipients if only in (None, id_)}
+    written = stored_deliveries.get_many(yard.table, named)
+    found = [written.get(ref) or _implied(event, tenant, ref.webhook, now) for ref, event in named.items()]
+    return [delivery for delivery in found if delivery and not delivery.expired(now)]
 
 
 def _implied(event: Event, tenant: Tenant, webhook_id: int, now: float) -> Delivery | None:
@@ -92,34 +147,39 @@ def _implied(event: Event, tenant: Tenant, webhook_id: int, now: float) -> Deliv
     return None
 
 
-def _named(yard: Yard, tenant: Tenant, webhook_id: int, window: Window, skip: set[str]) -> Page[Delivery]:
-    now = yard.clock.now()
-    page = stored_events.page(
+def _unwritten(
+    yard: Yard,
+    tenant: Tenant,
+    webhook_id: int,
+    window: Window,
+    written: Page[Delivery],
+    wanted: Callable[[str], bool],
+) -> Page[Delivery]:
+    """The pending deliveries that have no item, within the span of a page of those that have one.
+
+    They come from the events that name them, and only the minutes that the sweep has not closed can hold any.
+    """
+    if (since_us := marks.unwritten_since(yard, tenant)) is None:
+        return Page([])
+    page_ends_us = (
+        written.items[-1].ref.accepted_us if written.next and len(written.items) == window.limit else 0
+    )
+    listed, now = {delivery.position for delivery in written.items}, yard.clock.now()
+    since_us = max(since_us, page_ends_us, window.since_us or 0)
+    named = stored_events.page(
         yard.table,
         tenant.number,
-        replace(window, budget=_PENDING_BUDGET),
+        replace(window, limit=_MOST_NAMED, since_us=since_us),
         now,
-        lambda event: event.position not in skip and _implied(event, tenant, webhook_id, now) is not None,
+        lambda event: (
+            event.position not in listed
+            and wanted(event.type)
+            and bool(_implied(event, tenant, webhook_id, now))
+        ),
     )
-    return Page([Delivery.implied_by(event, tenant.id, webhook_id) for event in page.items], page.next)
-
-
-def _unwritten(yard: Yard, tenant: Tenant, webhook_id: int, window: Window) -> Page[Delivery]:
-    named = _named(yard, tenant, webhook_id, replace(window, limit=_PENDING_BUDGET), set())
-    written = stored_deliveries.get_many(yard.table, (delivery.ref for delivery in named.items))
-    return Page([delivery for delivery in named.items if delivery.ref not in written], named.next)
-
-
-def _gaps_in(
-    written: Page[Delivery], yard: Yard, tenant: Tenant, webhook_id: int, window: Window
-) -> Page[Delivery]:
-    """The pending deliveries within the span of a page that holds all the written ones."""
-    if written.next and written.items:
-        window = replace(window, since_us=written.items[-1].ref.accepted_us)
-    named = _named(yard, tenant, webhook_id, window, {delivery.position for delivery in written.items})
-    # Running out of budget must not cut the page short, or a quiet webhook of a busy tenant would get
-    # empty pages. What is pending further back shows under status=pending.
-    return named if len(named.items) == window.limit else Page(named.items)
+    implied = [Delivery.implied_by(event, tenant.id, webhook_id) for event in named.items]
+    have_items = stored_deliveries.get_many(yard.table, (delivery.ref for delivery in implied))
+    return Page([delivery for delivery in implied if delivery.ref not in have_items], named.next)
 
 
 def _merged(first: Page[Delivery], second: Page[Delivery], limit: int) -> Page[Delivery]:

@@ -1,33 +1,51 @@
-"""Starting background jobs. pipeline/job_steps.py has what they do."""
+"""Starting background jobs, and asking how far one has come. pipeline/job_steps.py has what they do."""
 
+import re
 import uuid
 from collections.abc import Sequence
 
 import msgspec
 
 from hookyard.aws.queues import Outgoing
-from hookyard.models.jobs import Job, JobTicket, Task
-from hookyard.models.tenants import Tenant
+from hookyard.models.errors import NotFound
+from hookyard.models.jobs import Job, JobTicket, Place, Progress, Task
+from hookyard.models.tenants import NO_TENANT, Tenant
+from hookyard.models.text import quoted
 from hookyard.store import jobs as stored
 from hookyard.store.table import Delete, Put
 from hookyard.yard import Yard
 
+_ID = re.compile(r"job_([0-9]{1,12})_[0-9a-f]{20}")
+
+
+def new(
+    yard: Yard, tenant: Tenant | None, task: Task, job_id: str | None = None, place: Place | None = None
+) -> Job:
+    """Its id holds its tenant's number, under which its result is kept."""
+    now, number = yard.clock.now(), tenant.number if tenant else NO_TENANT
+    return Job(
+        id=job_id or f"job_{number}_{uuid.uuid4().hex[:20]}",
+        tenant=number,
+        slug=tenant.id if tenant else "",
+        task=task,
+        place=place or Place(),
+        requested_at=now,
+        due_at=now,
+    )
+
 
 def start(yard: Yard, tenant: Tenant, tasks: Sequence[Task], *writes: Put | Delete) -> None:
+    launch(yard, [new(yard, tenant, task) for task in tasks], *writes)
+
+
+def launch(yard: Yard, jobs: Sequence[Job], *writes: Put | Delete) -> None:
     """Store jobs in one transaction with the writes that call for them, so no crash comes between."""
-    now = yard.clock.now()
-    jobs = [
-        Job(
-            id=uuid.uuid4().hex, tenant=tenant.number, slug=tenant.id, task=task, requested_at=now, due_at=now
-        )
-        for task in tasks
-    ]
     yard.table.write(*writes, *(stored.put(job)[0] for job in jobs))
     nudge(yard, jobs)
 
 
 def nudge(yard: Yard, jobs: Sequence[Job]) -> None:
-    """Have wake start them when they are due. If this fails, its next sweep finds them."""
+    """Have wake start them when they are due. If this fails, its next run finds them."""
     now = yard.clock.now()
     yard.job_queue.send_all(
         [
@@ -37,3 +55,14 @@ def nudge(yard: Yard, jobs: Sequence[Job]) -> None:
             for job in jobs
         ]
     )
+
+
+def progress(yard: Yard, job_id: str, tenant: Tenant | None = None) -> Progress:
+    """With a tenant, only its own jobs are found."""
+    named = _ID.fullmatch(job_id)
+    if named and (tenant is None or tenant.number == int(named[1])):
+        if job := stored.get(yard.table, job_id):
+            return job.progress
+        if result := stored.get_result(yard.table, int(named[1]), job_id):
+            return result
+    raise NotFound(f"there is no job {quoted(job_id)}")

@@ -1,9 +1,18 @@
-"""Mail to a webhook's owner."""
+"""Mail to a webhook's owner, and the jobs that send it."""
 
+from contextlib import suppress
+
+from hookyard import jobs
 from hookyard.models import limits
+from hookyard.models.deliveries import Delivery
+from hookyard.models.jobs import Announce, Notify
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY
-from hookyard.store import counters
+from hookyard.profiles import profile_of
+from hookyard.profiles.profile import Gone
+from hookyard.sending.urls import host_of
+from hookyard.store import counters, tenants, webhooks
+from hookyard.store.table import Changed
 from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
@@ -15,3 +24,60 @@ def mail(yard: Yard, tenant: Tenant, owner: str | None, subject: str, text: str)
         logger.warning("no mail was sent, because the tenant has had its share for today", subject=subject)
     else:
         yard.mailer.send(owner or tenant.email, subject, text)
+
+
+def of_failure(yard: Yard, delivery: Delivery) -> None:
+    """Have the owner told that a delivery has failed for good, at most once a day for each webhook."""
+    ref, now = delivery.ref, yard.clock.now()
+    if not yard.settings.mail_from or (claim := counters.daily_notice(yard.table, *ref[:2], now)) is None:
+        return
+    tenant, webhook = tenants.get(yard.table, delivery.slug, ref.tenant), webhooks.get(yard.table, *ref[:2])
+    if tenant is None or webhook is None:
+        return
+    last, profile = None if delivery.reason else delivery.attempts[-1], profile_of(webhook)
+    if last and last.status_code == 410 and profile.on_gone is not Gone.RETRY:
+        return  # The receiver asked for this, and a disabled webhook has a mail of its own.
+    cause = last.cause if last else delivery.reason or ""
+    task = Notify(webhook=ref.webhook, event=ref.event, cause=cause, exhausted=bool(last))
+    with suppress(Changed):  # Another failure came first.
+        jobs.start(yard, tenant, [task], claim)
+
+
+def send_failure(yard: Yard, tenant: Tenant, task: Notify) -> None:
+    webhook = webhooks.get(yard.table, tenant.number, task.webhook)
+    if webhook is None or webhook.state == "disabled":
+        return
+    holds = task.exhausted and profile_of(webhook).holds_when_exhausted
+    outlook = (
+        "Further deliveries are held until the webhook is updated or a test succeeds."
+        if holds
+        else "Once the cause is mended, resend it or recover the webhook."
+    )
+    mail(
+        yard,
+        tenant,
+        webhook.owner_email,
+        f"Webhook {webhook.id} of {tenant.id} {'is holding its deliveries' if holds else 'missed an event'}",
+        f"The event {task.event} could not be delivered to webhook {webhook.id}, at {host_of(webhook.url)}: "
+        f"{task.cause}.\n\n{outlook} "
+        "Other deliveries may have failed too: this mail comes at most once a day.\n",
+    )
+
+
+def send_disabled(yard: Yard, tenant: Tenant, task: Announce) -> None:
+    detail = {
+        "tenant": tenant.id,
+        "webhook_id": task.webhook,
+        "reason": task.reason,
+        "automatic": task.automatic,
+    }
+    yard.bus.report("webhook.disabled", detail)
+    if task.automatic:
+        mail(
+            yard,
+            tenant,
+            task.email,
+            f"Webhook {task.webhook} of {tenant.id} was disabled",
+            f"Webhook {task.webhook}, at {task.host}, was disabled because {task.reason}.\n\n"
+            "It gets no events now. Once the receiver works, enable it and recover what it missed.\n",
+        )

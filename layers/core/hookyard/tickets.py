@@ -24,7 +24,9 @@ def read(body: str, kind: type[T]) -> T:
 
 
 def message(ticket: Ticket, delay: float = 0) -> Outgoing:
-    return Outgoing(msgspec.json.encode(ticket).decode(), f"{ticket.ref.tenant}:{ticket.ref.webhook}", delay)
+    """Grouped by tenant: SQS calls a group noisy only above a tenth of the load, which no one of many equal
+    webhooks would reach."""
+    return Outgoing(msgspec.json.encode(ticket).decode(), str(ticket.ref.tenant), delay)
 
 
 def issue(queue: Queue, deliveries: Iterable[Delivery], now: float) -> None:

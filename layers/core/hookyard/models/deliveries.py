@@ -5,9 +5,8 @@ from typing import Literal, NamedTuple, Self
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard.models import limits
 from hookyard.models.events import Event, position
-from hookyard.models.times import DAY, MINUTE
+from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
 
 Status = Literal["pending", "retrying", "held", "delivered", "failed", "cancelled"]
@@ -20,6 +19,8 @@ TICKET_GRACE = 10 * MINUTE
 """A ticket that is this overdue counts as missing."""
 RESEND_WINDOW = 7 * DAY
 
+_ERASED = "its event's data was erased"
+
 
 class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     at: float
@@ -28,11 +29,21 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     error: str | None = None
     duration_ms: int
     response: str = ""
+    response_erased: bool = False
     trigger: Trigger = "schedule"
     revision: int | None = None
     """The `version` of the webhook that it was sent with. Format 1 did not keep it."""
     extra: dict[str, str] = {}
     """Whatever of its request cannot be rebuilt from that revision and the event."""
+
+    @property
+    def ended_at(self) -> float:
+        return self.at + self.duration_ms / 1000
+
+    @property
+    def cause(self) -> str:
+        """Of a failure, in words."""
+        return self.error or f"the receiver answered {self.status_code}"
 
 
 class Ref(NamedTuple):
@@ -63,13 +74,24 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reason: str | None = None
     """Why it is cancelled, or failed for a cause that no attempt shows."""
     attempts: tuple[Attempt, ...] = ()
-    """The latest ones. Lists filtered by status come without them."""
+    """The latest ones, after those that are `archived`. The `lists` index has none."""
+    archived: int = 0
+    """How many earlier attempts have moved to items of their own."""
+    archived_until: int = 0
+    """When the first of those items expires."""
     attempt_count: int = 0
     round: int = 0
     """Rises with each resend or recovery, which starts the retry schedule again."""
     round_attempts: int = 0
+    round_began_at: float | None = None
+    """When this round's first attempt was made, once it has failed."""
     recovery: str | None = None
     """The job that started this round."""
+    undecided: bool = False
+    """deliver has yet to apply the webhook's filter."""
+    skipped: bool = False
+    """The filter did not match. It is stored as cancelled, and left out of lists and statistics."""
+    is_erased: bool = False
     era: int = 0
     serial: int = 0
     """Only a ticket with this serial counts."""
@@ -84,6 +106,8 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The event is known to stay until then."""
     rev: str = ""
     """Empty until it is first written, which is usually with its result."""
+    counted_as: str | None = None
+    """Its `outcome` as it is stored, so that a write can tell whether the statistics change."""
 
     @classmethod
     def implied_by(cls, event: Event, slug: str, webhook_id: int) -> Self:
@@ -92,7 +116,8 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
             slug=slug,
             type=event.type,
             status="pending",
-            era=event.webhooks.get(webhook_id, -1),  # A missed event is from before every era.
+            era=event.webhooks.get(webhook_id, -1),  # An event that it missed counts as before any era.
+            undecided=webhook_id in event.undecided,
             next_attempt_at=event.accepted_us / 1_000_000,
             deadline=event.deadline,
             expires_at=event.expires_at,
@@ -105,6 +130,25 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def finished(self) -> bool:
         return self.status not in UNFINISHED
+
+    @property
+    def outcome(self) -> str:
+        """What the statistics count it as."""
+        return "skipped" if self.skipped else self.status if self.finished else "waiting"
+
+    @property
+    def trigger(self) -> Trigger:
+        """What calls for its next attempt."""
+        if self.round_attempts or not self.round:
+            return "schedule"
+        return "recovery" if self.recovery else "resend"
+
+    @property
+    def first_attempt_at(self) -> float | None:
+        """Of this round. Format 1 has no `round_began_at`, but keeps the attempts together."""
+        if self.round_began_at or not self.round_attempts:
+            return self.round_began_at
+        return self.attempts[-self.round_attempts :][0].at
 
     @property
     def owes_report(self) -> bool:
@@ -138,8 +182,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return None
 
     def with_attempt(self, attempt: Attempt) -> Self:
-        attempts = (*self.attempts, attempt)[-limits.ATTEMPTS_KEPT :]
-        return replace(self, attempts=attempts, attempt_count=self.attempt_count + 1)
+        return replace(self, attempts=(*self.attempts, attempt), attempt_count=self.attempt_count + 1)
 
     def finish(self, status: Status, now: float, reason: str | None = None) -> Self:
         return replace(
@@ -151,6 +194,13 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
             line=None,
             wake_at=now + TICKET_GRACE if status == "failed" else None,
         )
+
+    def erased(self, now: float) -> Self:
+        """Once its event's data is erased. A failure stays one, but no recovery will send it."""
+        return replace(self if self.finished else self.finish("cancelled", now, _ERASED), is_erased=True)
+
+    def skip(self, now: float) -> Self:
+        return replace(self.finish("cancelled", now, "the filter did not match"), skipped=True)
 
     def wait(self, until: float, *, parked: bool, line: int | None = None) -> Self:
         """Wait on its ticket, or parked in the table without one."""
@@ -165,7 +215,8 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         )
 
     def hold(self, now: float) -> Self:
-        # Looking in a week before the deadline spares every shorter hold a write to its event.
+        # An event must outlive its delivery's `wake_at` by a week, and extending it is a write. Waking a
+        # week before the deadline means that only a hold which lasts that long pays for that write.
         checkup = self.deadline - RESEND_WINDOW
         return replace(
             self,
@@ -185,6 +236,9 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
             self,
             round=self.round + 1,
             round_attempts=0,
+            round_began_at=None,
+            undecided=self.undecided or self.skipped,
+            skipped=False,
             recovery=recovery,
             era=webhook.era,
             reason=None,
@@ -193,5 +247,9 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         ).release(now)
 
     def woken(self, now: float) -> Self:
-        """The serial stays, so a ticket that was only stuck in a backlog still counts when it comes."""
-        return replace(self, wake_at=max(now, self.due_at) + TICKET_GRACE)
+        """The serial stays, so a ticket that was only stuck in a backlog still counts when it comes.
+
+        The longer it is overdue, the longer wake waits, or a long backlog would keep doubling its tickets.
+        """
+        overdue = now - (self.next_attempt_at or now)
+        return replace(self, wake_at=max(now, self.due_at) + min(max(TICKET_GRACE, overdue / 2), HOUR))

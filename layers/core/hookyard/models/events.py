@@ -29,6 +29,8 @@ class Publication(Struct, frozen=True, kw_only=True):
     data: bytes
     tags: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
+    alias: str | None = None
+    media_type: str | None = None
 
 
 class Event(Struct, frozen=True, kw_only=True):
@@ -49,15 +51,26 @@ class Event(Struct, frozen=True, kw_only=True):
     """The other webhooks that take its type, and why each does not get it."""
     undecided: tuple[int, ...] = ()
     """Those of `webhooks` whose filter was too costly for fanout, and is left to deliver."""
+    added: tuple[int, ...] = ()
+    """Webhooks that never matched it, but were sent it on request. Lists of events come without them."""
     tags: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
     erased: bool = False
+    alias: str | None = None
+    """A second name, unique in its tenant."""
+    media_type: str | None = None
+    """If set, `data` is a JSON string whose text is the body, for profiles that send raw bodies."""
     number: int | None = None
     """Rises per tenant. Given only where a profile sends it."""
     deadline: int = 0
     """When its deliveries stop waiting."""
     expires_at: int = 0
     """The deadline, or later if a delivery still needs the event."""
+
+    @property
+    def recipients(self) -> list[int]:
+        """Every webhook that can have a delivery of it."""
+        return sorted({*self.webhooks, *self.missed, *self.added})
 
     @property
     def position(self) -> str:
@@ -72,6 +85,8 @@ class EventType(Struct, frozen=True, kw_only=True, omit_defaults=True):
     schema: str | None = None
     """A JSON Schema, as text."""
     archived: bool = False
+    deprecated: bool = False
+    metadata: dict[str, str] = {}
     dialects: tuple[str, ...] = ()
     number: int
     created_at: float

@@ -1,7 +1,10 @@
 """Work that outlasts a request. wake does it in bounded steps, saving its place after each."""
 
+from typing import Literal
+
 from msgspec import Struct
 
+from hookyard.models.counts import Count
 from hookyard.models.deliveries import Status
 
 
@@ -14,6 +17,14 @@ class Review(_Task, frozen=True):
 
     webhook: int
     statuses: tuple[Status, ...]
+    line: int | None = None
+    """Set if a quicker pace called for it. A later line has a job of its own, and ends this one."""
+
+
+class ReviewAll(_Task, frozen=True):
+    """Review each of a tenant's webhooks, after a change to the tenant."""
+
+    statuses: tuple[Status, ...]
 
 
 class Recover(_Task, frozen=True):
@@ -21,6 +32,43 @@ class Recover(_Task, frozen=True):
     era: int
     since_us: int
     until_us: int
+    retrying: bool = False
+    backfill: bool = False
+
+
+class RecoverAll(_Task, frozen=True):
+    """Recover each active webhook of each tenant."""
+
+    since_us: int
+    until_us: int
+    retrying: bool = False
+    backfill: bool = False
+
+
+class Erase(_Task, frozen=True):
+    """Erase an event's data and its receivers' replies, those to requests that were under way included."""
+
+    event: str
+    accepted_us: int
+
+
+class Sweep(_Task, frozen=True):
+    """Sweep a minute of a tenant's timeline that wake had no time for."""
+
+    minute: int
+
+
+class Upgrade(_Task, frozen=True):
+    """Bring a tenant's format 1 items into the statistics and lists. Without one, start a job for each."""
+
+
+class Notify(_Task, frozen=True):
+    """Mail a webhook's owner that a delivery has failed for good."""
+
+    webhook: int
+    event: str
+    cause: str
+    exhausted: bool
 
 
 class Announce(_Task, frozen=True):
@@ -39,7 +87,7 @@ class Purge(_Task, frozen=True):
     last_webhook_id: int
 
 
-Task = Review | Recover | Announce | Purge
+Task = Review | ReviewAll | Recover | RecoverAll | Erase | Sweep | Upgrade | Notify | Announce | Purge
 
 
 class Place(Struct, frozen=True):
@@ -47,6 +95,10 @@ class Place(Struct, frozen=True):
 
     part: int = 0
     after: str | None = None
+    slug: str | None = None
+    """The tenant that a job for all tenants has reached."""
+    count: Count | None = None
+    """What a sweep has counted so far."""
 
 
 class Job(Struct, frozen=True, kw_only=True):
@@ -59,7 +111,19 @@ class Job(Struct, frozen=True, kw_only=True):
     place: Place = Place()
     due_at: float
     """No worker may start it before then. A worker pushes it ahead to keep others out."""
+    examined: int = 0
+    queued: int = 0
     rev: str = ""
+
+    @property
+    def progress(self) -> "Progress":
+        return Progress("done" if self.passes_done else "running", self.examined, self.queued)
+
+
+class Progress(Struct, frozen=True):
+    state: Literal["running", "done"]
+    examined: int
+    queued: int
 
 
 class JobTicket(Struct, frozen=True):

@@ -28,17 +28,22 @@ class Turn(NamedTuple):
 
 
 def take_turns(
-    pace: Pace, rate: float, now: float, waited: Sequence[bool], deadline: float = math.inf
+    pace: Pace,
+    rate: float,
+    now: float,
+    waited: Sequence[bool],
+    deadline: float = math.inf,
+    horizon: float = HORIZON,
 ) -> tuple[Pace, list[Turn]]:
     """A turn for each delivery. `waited` marks those from the line, which newcomers may not pass."""
     gate, end, turns = max(pace.gate_free_at, now), pace.line_ends_at, []
     for from_line in waited:
-        if (from_line or end <= now) and gate <= now + HORIZON:
+        if (from_line or end <= now) and gate <= now + horizon:
             turns.append(Turn(gate, admitted=True))
             gate += 1 / rate
         else:
             turns.append(Turn(max(end, gate), admitted=False))
-            # A turn past the deadline is never used. Keeping it would, in the end, leave only such turns.
+            # A delivery fails at its deadline, so a later turn would only lengthen the line for others.
             if turns[-1].at < deadline:
                 end = turns[-1].at + 1 / rate
     return replace(pace, gate_free_at=gate, line_ends_at=end), turns

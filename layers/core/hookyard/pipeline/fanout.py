@@ -3,20 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import msgspec
+from msgspec.structs import replace
 
 from hookyard import tickets
-from hookyard.aws.queues import Incoming, Outgoing
+from hookyard.aws.queues import Incoming, Outgoing, Queue
+from hookyard.books import marks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Refusal, Unavailable
-from hookyard.models.events import Event, Publication
-from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import intake, routing
+from hookyard.models.events import Publication
+from hookyard.models.tenants import Tenant
+from hookyard.pipeline import intake, lanes, routing
 from hookyard.pipeline.threads import Threads
 from hookyard.profiles import profile_of
-from hookyard.store import counters, events
+from hookyard.store import counters, events, tags
 from hookyard.store.snapshot import Snapshot
 from hookyard.telemetry import Tally, logger
 from hookyard.tenants import unknown
@@ -30,9 +32,13 @@ class _Arrival:
     message: Incoming
     publication: Publication
     bus_id: str
-    tenant: int = 0
-    wanted_by: list[Webhook] = field(default_factory=list)
-    needs_number: bool = False
+
+
+@dataclass
+class _Routed(_Arrival):
+    tenant: Tenant
+    route: routing.Route
+    needs_number: bool
     number: int | None = None
 
 
@@ -55,80 +61,79 @@ class Fanout:
         arrivals.sort(key=lambda arrival: arrival.publication.accepted_us)
         routed = self._route(arrivals)
         self._number(routed)
-        outgoing = self._store_all(routed)
-        for index in self._yard.delivery_queue.send_all([ticket for _, ticket in outgoing]):
-            self._kept[outgoing[index][0].id] = outgoing[index][0]
+        self._issue(self._store_all(routed))
         return list(self._kept.values())
 
-    def _route(self, arrivals: list[_Arrival]) -> list[_Arrival]:
+    def _route(self, arrivals: list[_Arrival]) -> list[_Routed]:
         snapshot = Snapshot(self._yard.table, slugs=[arrival.publication.slug for arrival in arrivals])
-        routed: list[_Arrival] = []
+        routed: list[_Routed] = []
         for arrival in arrivals:
             publication = arrival.publication
-            # Costly filters could use up the invocation. What is left waits for another.
+            # A slow table could use up the invocation. What is left waits for another.
             if routed and self._time_left() < _TIME_TO_STORE:
                 self._kept[arrival.message.id] = arrival.message
                 continue
             with self._guard(arrival.message, publication):
                 if (tenant := snapshot.tenant(publication.slug, publication.tenant)) is None:
                     raise unknown(publication.slug)
-                arrival.tenant = tenant.number
-                arrival.wanted_by = routing.wanting(publication, self._routes.of(tenant))
-                arrival.needs_number = any(profile_of(w).numbered for w in arrival.wanted_by)
-                routed.append(arrival)
+                route = routing.route(publication, self._routes.of(tenant), tenant.id)
+                numbered = any(profile_of(webhook).numbered for webhook in route.wanted_by)
+                if any(webhook.state != "disabled" for webhook in route.wanted_by):
+                    marks.for_events(self._yard, tenant, publication.accepted_us)
+                routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, route, numbered))
         return routed
 
-    def _number(self, arrivals: list[_Arrival]) -> None:
+    def _number(self, arrivals: list[_Routed]) -> None:
         """One write for each tenant in the batch, and only where a profile sends the number."""
         by_tenant = defaultdict(list)
         for arrival in arrivals:
             if arrival.needs_number:
-                by_tenant[arrival.tenant].append(arrival)
+                by_tenant[arrival.tenant.number].append(arrival)
         for tenant, theirs in by_tenant.items():
             numbers = counters.take(self._yard.table, counters.event_numbers(tenant), len(theirs))
             for arrival, number in zip(theirs, numbers, strict=True):
                 arrival.number = number
 
-    def _store_all(self, arrivals: list[_Arrival]) -> list[tuple[Incoming, Outgoing]]:
-        """All at once, but for publishes of the same id, of which the first must win. Returns the tickets."""
+    def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Delivery]]:
+        """All at once, but for publishes of the same id, of which the first must win."""
         by_id = defaultdict(list)
         for arrival in arrivals:
-            by_id[arrival.tenant, arrival.publication.id].append(arrival)
+            by_id[arrival.tenant.number, arrival.publication.id].append(arrival)
         with Threads() as threads:
             stored = [threads.submit(self._store_in_turn, same) for same in by_id.values()]
-        return [ticket for future in stored for ticket in future.result()]
+        return [each for future in stored for each in future.result()]
 
-    def _store_in_turn(self, arrivals: list[_Arrival]) -> list[tuple[Incoming, Outgoing]]:
-        outgoing: list[tuple[Incoming, Outgoing]] = []
+    def _store_in_turn(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Delivery]]:
+        implied: list[tuple[_Routed, Delivery]] = []
         for arrival in arrivals:
             with self._guard(arrival.message, arrival.publication):
-                outgoing += [(arrival.message, tickets.message(each.ticket)) for each in self._store(arrival)]
-        return outgoing
+                implied += [(arrival, delivery) for delivery in self._store(arrival)]
+        return implied
 
-    def _store(self, arrival: _Arrival) -> list[Delivery]:
+    def _issue(self, implied: list[tuple[_Routed, Delivery]]) -> None:
+        by_queue: dict[Queue, list[tuple[Incoming, Outgoing]]] = defaultdict(list)
+        for arrival, delivery in implied:
+            queue = lanes.queue_for(self._yard, arrival.tenant, delivery)
+            by_queue[queue].append((arrival.message, tickets.message(delivery.ticket)))
+        for queue, outgoing in by_queue.items():
+            for index in queue.send_all([ticket for _, ticket in outgoing]):
+                self._kept[outgoing[index][0].id] = outgoing[index][0]
+
+    def _store(self, arrival: _Routed) -> list[Delivery]:
         publication, now = arrival.publication, self._yard.clock.now()
-        deadline = int(now) + self._yard.settings.retention
-        event = Event(
-            tenant=arrival.tenant,
-            id=publication.id,
-            type=publication.type,
-            timestamp_us=publication.timestamp_us,
-            accepted_us=publication.accepted_us,
-            data=publication.data,
-            bus_id=arrival.bus_id,
-            webhooks={w.id: w.era for w in arrival.wanted_by if w.state != "disabled"},
-            missed=tuple(w.id for w in arrival.wanted_by if w.state == "disabled"),
-            number=arrival.number,
-            deadline=deadline,
-            expires_at=deadline,
+        event = arrival.route.event(
+            publication, arrival.tenant.number, int(now) + self._yard.settings.retention
         )
+        event = replace(event, bus_id=arrival.bus_id, number=arrival.number)
         stored = events.add(self._yard.table, event, now)
         fields = {"tenant": publication.slug, "event_id": event.id}
-        # The same bus id is this message again, whose tickets may be missing. Another is a second publish.
+        # With the same bus id it is this message again, after a crash, and its tickets may be missing. With
+        # another it is a second publish of the id.
         if stored.bus_id != event.bus_id:
             logger.info("repeated", extra=fields)
             self._tally.count("EventsRepeated")
             return []
+        tags.add(self._yard.table, publication.slug, stored, self._yard.settings.retention)
         logger.info("stored", webhooks=len(stored.webhooks), extra=fields)
         self._tally.count("EventsStored")
         return [Delivery.implied_by(stored, publication.slug, webhook_id) for webhook_id in stored.webhooks]
@@ -149,7 +154,8 @@ class Fanout:
 
     def _reject(self, message: Incoming, reason: str) -> None:
         original, detail = intake.remains(message)
-        # First, since an event at SQS's own size limit has no room for a reason and ends as a dead letter.
+        # Logged first: an event at SQS's size limit has no room for a reason, and ends as a dead letter
+        # instead.
         logger.warning("rejected", reason=reason, extra=detail)
         body = msgspec.json.encode({"reason": reason, "event": original}).decode()
         self._yard.rejected_queue.send(Outgoing(body, "rejected"))

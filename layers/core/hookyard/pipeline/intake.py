@@ -9,6 +9,7 @@ from hookyard.aws.queues import Incoming
 from hookyard.models import jsontext
 from hookyard.models.errors import Unreadable, invalid
 from hookyard.models.events import ID, Publication, check_id, check_type
+from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.times import parse_us
 from hookyard.publishing import API_SOURCE
 from hookyard.tenants import SLUG, unknown
@@ -21,6 +22,8 @@ class _Detail(msgspec.Struct):
     data: Raw = Raw()
     data_json: str | UnsetType = UNSET
     data_base64: str | UnsetType = UNSET
+    tags: list[str] | None = None
+    channels: list[str] | None = None
     tenant_number: int | None = None
     accepted_at: str | None = None
 
@@ -54,6 +57,8 @@ def read(message: Incoming) -> tuple[Publication, str]:
         if from_api and detail.accepted_at
         else message.sent_us,
         data=_data(detail),
+        tags=clean_tags(detail.tags),
+        channels=clean_channels(detail.channels),
     )
     return publication, event.id
 

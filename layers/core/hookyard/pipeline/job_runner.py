@@ -6,16 +6,21 @@ from msgspec.structs import replace
 
 from hookyard import jobs, tickets
 from hookyard.aws.queues import Incoming
-from hookyard.models.jobs import Job, JobTicket, Place
+from hookyard.models.jobs import Job, JobTicket, Place, Recover, RecoverAll
 from hookyard.pipeline import job_steps
 from hookyard.pipeline.wake import TIME_FOR_A_STEP
 from hookyard.store import jobs as stored
+from hookyard.store import slots
 from hookyard.store.table import Changed
 from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
 
+WORKERS_A_TENANT = 2
+
 _LEASE = 60
 _CLOCK_SKEW = 1
+_TURN_SECONDS = 15
+"""After this long a job goes to the back of the queue, so that a few long ones cannot keep the workers."""
 
 
 def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
@@ -26,28 +31,43 @@ def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft)
             job = stored.get(yard.table, tickets.read(message.body, JobTicket).job)
             if job and job.due_at <= yard.clock.now() + _CLOCK_SKEW:
                 with suppress(Changed):  # Another worker has it.
-                    _work(yard, job, time_left)
+                    _take_a_turn(yard, job, time_left)
         except Exception:
             tally.error("a job will be tried again")
             kept.append(message)
     return kept
 
 
-def _work(yard: Yard, job: Job, time_left: TimeLeft) -> None:
-    place: Place | None = job.place
-    while place:
-        if time_left() < TIME_FOR_A_STEP:
-            # The next sweep goes on from here. Nudging it instead would run into Lambda's recursion limit.
-            _save(yard, replace(job, place=place), 0)
-            return
-        job = _save(yard, replace(job, place=place), _LEASE)
-        place = job_steps.step(yard, job)
+def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft) -> None:
+    now = yard.clock.now()
+    with slots.held(yard.table, job.tenant, "job", count=WORKERS_A_TENANT, now=now, seconds=_LEASE) as free:
+        later = _work(yard, job, time_left) if free else _save(yard, job, yard.random.uniform(2, 6))
+    if later:
+        jobs.nudge(yard, [later])
+
+
+def _work(yard: Yard, job: Job, time_left: TimeLeft) -> Job | None:
+    """Returns the job if it needs another turn."""
+    turn_ends_at = yard.clock.now() + _TURN_SECONDS
+    while time_left() >= TIME_FOR_A_STEP and yard.clock.now() < turn_ends_at:
+        job, step = _save(yard, job, _LEASE), job_steps.new_step()
+        place = job_steps.step(yard, job, step)
+        examined = job.examined + (0 if job.passes_done else step.examined)
+        job = replace(job, place=place or Place(), examined=examined, queued=job.queued + step.queued)
+        if place is None:
+            return _end_pass(yard, job)
+        if step.pause:
+            return _save(yard, job, step.pause)
+    return _save(yard, job, 0)
+
+
+def _end_pass(yard: Yard, job: Job) -> Job | None:
     pauses = job_steps.pauses_between_passes(job)
     if job.passes_done < len(pauses):
-        again = replace(job, place=Place(), passes_done=job.passes_done + 1)
-        jobs.nudge(yard, [_save(yard, again, pauses[job.passes_done])])
-    else:
-        yard.table.write(stored.delete(job))
+        return _save(yard, replace(job, passes_done=job.passes_done + 1), pauses[job.passes_done])
+    result = [stored.put_result(job, yard.clock.now())] if isinstance(job.task, Recover | RecoverAll) else []
+    yard.table.write(stored.delete(job), *result)
+    return None
 
 
 def _save(yard: Yard, job: Job, due_in: float) -> Job:

@@ -2,17 +2,30 @@
 
 import json
 from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
+
+from msgspec.structs import replace
 
 from hookyard.models import filters
-from hookyard.models.events import Publication, matches
+from hookyard.models.events import Event, Publication, SkipReason, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles import profile_of
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Table
 from hookyard.telemetry import logger
 
+TOO_COSTLY = "the filter took too many steps on this event; simplify it, or resend to send it regardless"
+
 _CACHED_WEBHOOKS = 10_000
+# fanout serves every tenant, so an event's filters get a few milliseconds of it. A step is about 2 µs.
+_STEPS_FOR_AN_EVENT = 2000
+_STEPS_FOR_A_FILTER = 400
+_BYTES_PARSED_IN_A_STEP = 256
+_CHARACTERS_COMPILED_IN_A_STEP = 8
 
 
 class Routes:
@@ -26,7 +39,7 @@ class Routes:
     def of(self, tenant: Tenant) -> list[Webhook]:
         webhooks = self._cached.get(tenant.number, [])
         if not stored.agree(tenant, webhooks):
-            stale, webhooks = webhooks, stored.of_tenant(self._table, tenant.number)
+            stale, webhooks = webhooks, list(map(_for_routing, stored.of_tenant(self._table, tenant.number)))
             self._cached[tenant.number] = webhooks
             self._size += len(webhooks) - len(stale)
             while self._size > _CACHED_WEBHOOKS:
@@ -34,19 +47,97 @@ class Routes:
         return webhooks
 
 
-def wanting(event: Publication, webhooks: list[Webhook]) -> list[Webhook]:
+@dataclass
+class Route:
+    """What becomes of an event, for each webhook that takes its type."""
+
+    wanted_by: list[Webhook] = field(default_factory=list)
     """Disabled ones included."""
-    subscribed = [w for w in webhooks if not w.ownership.never_proved and matches(w.events, event.type)]
-    filtered = sum(webhook.filter is not None for webhook in subscribed)
-    data = cache(lambda: json.loads(event.data))
+    undecided: list[int] = field(default_factory=list)
+    """Those of them whose filter is left to deliver."""
+    skipped: dict[int, SkipReason] = field(default_factory=dict)
 
-    def passes(webhook: Webhook) -> bool:
-        try:
-            return webhook.filter is None or filters.passes(webhook.filter, data(), among=filtered)
-        except Exception as error:
-            # A filter can fail in many ways, and the error's text would quote the data.
-            fields = {"tenant": event.slug, "webhook_id": webhook.id, "event_id": event.id}
-            logger.warning("a filter failed, and does not match", cause=type(error).__name__, extra=fields)
-            return False
+    def event(self, publication: Publication, tenant: int, deadline: int) -> Event:
+        """As it is stored."""
+        return Event(
+            tenant=tenant,
+            id=publication.id,
+            type=publication.type,
+            timestamp_us=publication.timestamp_us,
+            accepted_us=publication.accepted_us,
+            data=publication.data,
+            webhooks={w.id: w.era for w in self.wanted_by if w.state != "disabled"},
+            missed=tuple(w.id for w in self.wanted_by if w.state == "disabled"),
+            skipped=self.skipped,
+            undecided=tuple(self.undecided),
+            tags=publication.tags,
+            channels=publication.channels,
+            alias=publication.alias,
+            media_type=publication.media_type,
+            deadline=deadline,
+            expires_at=deadline,
+        )
 
-    return [webhook for webhook in subscribed if passes(webhook)]
+
+def takes_type(webhook: Webhook, event_type: str) -> bool:
+    return matches(profile_of(webhook).patterns(webhook.events), event_type)
+
+
+def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Route:
+    """A filter that does not fit the budget is only put off, so no result depends on another webhook."""
+    found, data = Route(), cache(lambda: json.loads(event.data))
+    steps = _STEPS_FOR_AN_EVENT - len(event.data) // _BYTES_PARSED_IN_A_STEP
+    for webhook in webhooks:
+        if not takes_type(webhook, event.type):
+            continue
+        passes: bool | None = True
+        if reason := _exclusion(webhook, event):
+            found.skipped[webhook.id] = reason
+            continue
+        if webhook.filter is not None:
+            steps -= 1 + len(webhook.filter) // _CHARACTERS_COMPILED_IN_A_STEP
+            budget = filters.Budget(share := min(steps, _STEPS_FOR_A_FILTER))
+            passes = _passes(webhook, event, slug, data, budget) if share > 0 else None
+            steps -= share - budget.left
+        if passes is False:
+            found.skipped[webhook.id] = "filter"
+        else:
+            found.wanted_by.append(webhook)
+            found.undecided += [webhook.id] if passes is None else []
+    return found
+
+
+def wanting(event: Publication, webhooks: list[Webhook]) -> list[Webhook]:
+    """With every filter decided, whatever that costs. Disabled ones included."""
+    found = route(event, webhooks, event.slug)
+    return [w for w in found.wanted_by if w.id not in found.undecided or decide(w, event, event.slug)]
+
+
+def decide(webhook: Webhook, event: Publication | Event, slug: str) -> bool | None:
+    """Whether its filter matches, given a filter's whole budget. None if even that is too little."""
+    return _passes(webhook, event, slug, lambda: json.loads(event.data), filters.Budget())
+
+
+def _for_routing(webhook: Webhook) -> Webhook:
+    """Without what is large and only deliver needs, so that the cache's size follows from its count."""
+    return replace(webhook, sealed="", metadata={}, transform=None, client_certificate=None, ca=None)
+
+
+def _exclusion(webhook: Webhook, event: Publication | Event) -> SkipReason | None:
+    if webhook.ownership.never_proved:
+        return "unverified"
+    return "channel" if webhook.channels and set(webhook.channels).isdisjoint(event.channels) else None
+
+
+def _passes(
+    webhook: Webhook, event: Publication | Event, slug: str, data: Callable[[], Any], budget: filters.Budget
+) -> bool | None:
+    try:
+        return webhook.filter is None or filters.passes_within(budget, webhook.filter, data())
+    except filters.OutOfSteps:
+        return None
+    except Exception as error:
+        # A filter can fail in many ways, and the error's text would quote the data.
+        fields = {"tenant": slug, "webhook_id": webhook.id, "event_id": event.id}
+        logger.warning("a filter failed, and does not match", cause=type(error).__name__, extra=fields)
+        return False

@@ -1,21 +1,27 @@
 """What becomes of a delivery and of its webhook's health. Values in, values out."""
 
+import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 
 from msgspec.structs import replace
 
 from hookyard.models.deliveries import Attempt, Delivery
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
+from hookyard.pipeline import backoff
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Gone
 from hookyard.sending.messages import Outcome
 
 LONGEST_HIDDEN_WAIT = HOUR
 """A longer wait, and any wait of a webhook that has been failing this long, is parked in the table."""
+
+_ERROR_LENGTH = 300
 
 
 @dataclass(frozen=True)
@@ -27,40 +33,63 @@ class Verdict:
     parked: bool = False
     gone: bool = False
     timed_out: bool = False
+    asked_wait: float | None = None
+    """Set for a 429: the seconds that it asked for."""
 
     @property
     def health(self) -> HealthStatus:
         return "success" if self.attempt.success else "failed" if self.retry_at is None else "retrying"
 
 
-def instead_of_attempt(delivery: Delivery, webhook: Webhook | None, now: float) -> Delivery | None:
+def instead_of_attempt(
+    delivery: Delivery, webhook: Webhook | None, now: float, suspended: bool = False
+) -> Delivery | None:
     """What a due delivery becomes if it must not be attempted."""
     if webhook is None or delivery.cancellation(webhook):
         return delivery.finish("cancelled", now, delivery.cancellation(webhook))
     if now >= delivery.deadline:
         return delivery.finish("failed", now, f"it was still {delivery.status} when its time ran out")
-    return delivery.hold(now) if webhook.holding else None
+    return delivery.hold(now) if webhook.holding or suspended else None
 
 
 def judge(
     webhook: Webhook, delivery: Delivery, attempt: Attempt, outcome: Outcome, now: float, luck: float
 ) -> Verdict:
-    """`luck` runs from -1 to 1, and spreads the retries of deliveries that failed together."""
+    """`luck` is the jitter, from -1 to 1, that spreads the retries of deliveries that failed together."""
     profile = profile_of(webhook)
     own = webhook.retry_schedule
     waits = (profile.waits if own is None else own)[delivery.round_attempts :]
     gone = _gone(webhook, attempt)
-    if attempt.success or gone or not waits:
-        return Verdict(attempt, gone=gone, timed_out=outcome.timed_out)
-    asked = min(asked_wait(outcome.retry_after, now), DAY)
-    if own is None and profile.window:
-        first = delivery.attempts[-delivery.round_attempts :][0] if delivery.round_attempts else attempt
-        rest = sum(wait * (1 + profile.jitter) + profile.timeout + MINUTE for wait in waits[1:])
-        asked = min(asked, first.at + profile.window - HOUR - rest - now)
-    wait = max(waits[0] * (1 + luck * profile.jitter) if own is None else waits[0], asked)
+    asked = max(0, min(asked_wait(outcome.retry_after, now), DAY))
+    verdict = Verdict(
+        attempt,
+        gone=gone,
+        timed_out=outcome.timed_out,
+        asked_wait=asked if attempt.status_code == HTTPStatus.TOO_MANY_REQUESTS else None,
+    )
+    if attempt.success or gone or not waits or (delivery.round and not profile.retries_resends):
+        return verdict
+    asked = min(asked, latest_start(webhook, _tried(delivery, attempt)) - now)
+    overloaded = verdict.timed_out or verdict.asked_wait is not None
+    planned = waits[0] * (1 + luck * profile.jitter)
+    wait = profile.wait(planned, asked, overloaded) if own is None else max(waits[0], asked)
     failing_for = now - (webhook.health.failing_since or now)
     parked = wait > LONGEST_HIDDEN_WAIT or failing_for >= LONGEST_HIDDEN_WAIT
-    return Verdict(attempt, retry_at=now + wait, parked=parked, timed_out=outcome.timed_out)
+    return dataclasses.replace(verdict, retry_at=now + wait, parked=parked)
+
+
+def latest_start(webhook: Webhook, delivery: Delivery) -> float:
+    """When its next attempt must start, for all the rest to fit the window that its profile promises."""
+    profile, first = profile_of(webhook), delivery.first_attempt_at
+    if first is None or webhook.retry_schedule is not None or not profile.window:
+        return math.inf
+    waits = profile.waits[delivery.round_attempts :]
+    return (
+        first
+        + profile.window
+        - HOUR
+        - sum(w * (1 + profile.jitter) + profile.timeout + MINUTE for w in waits)
+    )
 
 
 def asked_wait(retry_after: str | None, now: float) -> float:
@@ -88,7 +117,7 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
         return replace(current.with_attempt(attempt), attempt_count=current.attempt_count).finish(
             "delivered", now
         )
-    tried = replace(current.with_attempt(attempt), round_attempts=current.round_attempts + 1)
+    tried = _tried(replace(current, undecided=False), attempt)
     if attempt.success:
         return tried.finish("delivered", now)
     if current.finished:
@@ -100,7 +129,7 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
 
 
 def unheeded(delivery: Delivery, webhook: Webhook) -> Verdict | None:
-    """The verdict that ended a delivery, if a crash may have kept it from the webhook and it still holds."""
+    """The verdict on a finished delivery, if a crash may have kept it from its webhook's health."""
     last = delivery.attempts[-1] if delivery.attempts and not delivery.reason else None
     if last is None or delivery.status != ("delivered" if last.success else "failed"):
         return None
@@ -109,7 +138,7 @@ def unheeded(delivery: Delivery, webhook: Webhook) -> Verdict | None:
         return None
     gone, health = _gone(webhook, last), webhook.health
     if gone or (health.failing_since and health.failing_since <= last.at):
-        return Verdict(last, gone=gone, timed_out=health.stalled and not last.success)
+        return Verdict(last, gone=gone, timed_out=bool(health.timeouts) and last.status_code is None)
     return None
 
 
@@ -121,11 +150,15 @@ def after_attempts(webhook: Webhook, verdicts: Sequence[Verdict], now: float) ->
         failing_since = None if verdict.attempt.success else failing_since or verdict.attempt.at
     gave_up = any(verdict.health == "failed" for verdict in verdicts)
     exhausted = profile.holds_when_exhausted and (before.exhausted or gave_up)
-    health = Health(
+    signs = [backoff.Sign(each.attempt.at, each.timed_out, each.asked_wait) for each in verdicts]
+    last_error, last_error_at = _last_error(before, verdicts[-1].attempt, now)
+    health = replace(
+        backoff.after(webhook, signs, now),
         status="failed" if exhausted else verdicts[-1].health,
         failing_since=failing_since,
-        stalled=all(verdict.timed_out for verdict in verdicts),
         exhausted=exhausted,
+        last_error=last_error,
+        last_error_at=last_error_at,
     )
     reason = None
     if profile.on_gone is Gone.DISABLE and any(verdict.gone for verdict in verdicts):
@@ -135,6 +168,23 @@ def after_attempts(webhook: Webhook, verdicts: Sequence[Verdict], now: float) ->
     if reason and webhook.state != "disabled":
         return replace(webhook, health=health, state="disabled", disabled_reason=reason)
     return replace(webhook, health=health)
+
+
+def _last_error(before: Health, attempt: Attempt, now: float) -> tuple[str | None, float | None]:
+    """A receiver whose errors keep changing must not cost a write to its webhook for each."""
+    if attempt.success:
+        return (before.last_error, before.last_error_at) if before.exhausted else (None, None)
+    cause = attempt.cause[:_ERROR_LENGTH]
+    if cause == before.last_error or now < (before.last_error_at or 0) + MINUTE:
+        return before.last_error, before.last_error_at
+    return cause, attempt.at
+
+
+def _tried(delivery: Delivery, attempt: Attempt) -> Delivery:
+    began_at = None if attempt.success else delivery.first_attempt_at or attempt.at
+    return replace(
+        delivery.with_attempt(attempt), round_attempts=delivery.round_attempts + 1, round_began_at=began_at
+    )
 
 
 def _gone(webhook: Webhook, attempt: Attempt) -> bool:

@@ -1,6 +1,7 @@
 """Threads that cost little CPU: kept from one invocation to the next, and all on one core."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -19,11 +20,17 @@ _POOL = ThreadPoolExecutor(max_workers=100)
 class Threads:
     """Leaving the `with` block waits for all that it started, since Lambda freezes threads on return."""
 
-    def __init__(self) -> None:
+    def __init__(self, at_once: int | None = None) -> None:
+        """With `at_once`, `submit` waits until fewer than that many are running."""
         self._started: list[Future[Any]] = []
+        self._room = threading.Semaphore(at_once) if at_once else None
 
     def submit(self, work: Callable[..., T], *arguments: object) -> Future[T]:
+        if room := self._room:
+            room.acquire()
         future = _POOL.submit(work, *arguments)
+        if room:
+            future.add_done_callback(lambda _: room.release())
         self._started.append(future)
         return future
 
@@ -37,7 +44,7 @@ class Threads:
 def on_one_core(handler: Handler) -> Handler:
     """Python runs one thread at a time anyway, and handing over between cores costs a fifth more CPU.
 
-    Threads inherit this. It is Linux's alone, and where it is refused they only cost a little more.
+    New threads inherit the core. Only Linux has the call, and without it they only cost a little more.
     """
 
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:

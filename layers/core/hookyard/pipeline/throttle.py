@@ -1,31 +1,136 @@
-"""Giving out turns for a webhook that has a rate limit, or whose attempts time out."""
+"""Giving out turns where there is a limit: a webhook's own, its tenant's, or its receiver's backoff."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from msgspec.structs import replace
-
+from hookyard import attempts
 from hookyard.models.deliveries import Delivery
-from hookyard.models.pace import Pace, Turn, take_turns
-from hookyard.models.times import DAY
+from hookyard.models.pace import HORIZON, Turn, take_turns
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import pace_of
-from hookyard.store import webhooks as stored
+from hookyard.pipeline import rules
+from hookyard.profiles import backoff_of, pace_of
+from hookyard.store import paces
 from hookyard.yard import Yard
 
+_AT_ONCE = Turn(0, admitted=True)
+_LATENESS = 0.25
+"""A worker that is later than this for its turn, and by a tenth of the gap, would crowd the next turn."""
 
-def turns(yard: Yard, webhook: Webhook, deliveries: Sequence[Delivery]) -> list[Turn]:
-    """Costs a read and a write, and for any other webhook nothing."""
-    if (rate := pace_of(webhook)) is None:
-        return [Turn(0, admitted=True)] * len(deliveries)
 
-    def take() -> list[Turn]:
-        pace = stored.get_pace(yard.table, webhook)
-        if pace.line < webhook.line:
-            pace = replace(Pace(line=webhook.line), rev=pace.rev)
-        waited = [delivery.line == webhook.line for delivery in deliveries]
-        deadline = max(delivery.deadline for delivery in deliveries)
-        pace, given = take_turns(pace, rate, yard.clock.now(), waited, deadline)
-        stored.put_pace(yard.table, webhook, pace, int(max(pace.gate_free_at, pace.line_ends_at)) + DAY)
-        return given
+class _Gate(NamedTuple):
+    tenant: int
+    webhook: int
+    line: int
+    rate: float
+    closed_until: float = 0
 
-    return yard.table.retry_on_conflict(take)
+
+def line_of(tenant: Tenant | None, webhook: Webhook) -> int:
+    """Rises when the pace of either quickens."""
+    return webhook.line + (tenant.line if tenant else 0)
+
+
+def rate_of(tenant: Tenant, webhook: Webhook) -> float | None:
+    return min(filter(None, (pace_of(webhook), tenant.limits.rate)), default=None)
+
+
+def turns(
+    yard: Yard,
+    webhook: Webhook,
+    deliveries: Sequence[Delivery],
+    tenant: Tenant | None = None,
+    horizon: float = HORIZON,
+) -> list[Turn]:
+    """A turn for each. Costs a read and a write or two, and nothing where there is no limit."""
+    if pace_of(webhook) is None and _tenant_gate(tenant) is None:
+        return [_AT_ONCE] * len(deliveries)
+    # On a cold start these take long enough to make an attempt miss its turn.
+    _ = yard.sender, attempts.secrets_of(yard, webhook)
+    now, given = yard.clock.now(), {}
+    # A backoff is our own caution, so it yields to the window within which a vendor promises its attempts.
+    latest = {delivery.ref: rules.latest_start(webhook, delivery) for delivery in deliveries}
+    for urgent in (True, False):
+        if group := [each for each in deliveries if (latest[each.ref] <= now + MINUTE) == urgent]:
+            gate = _first_gate(tenant, webhook, now, with_backoff=not urgent)
+            booked = _book(yard, gate, group, line_of(tenant, webhook), horizon) if gate else None
+            for index, delivery in enumerate(group):
+                turn = booked[index] if booked else _AT_ONCE
+                capped = not urgent and not turn.admitted and turn.at > latest[delivery.ref]
+                given[delivery.ref] = Turn(latest[delivery.ref], admitted=False) if capped else turn
+    return [given[delivery.ref] for delivery in deliveries]
+
+
+def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn) -> Turn:
+    """Sleep until an admitted turn. Returns it if the attempt may start now, and else a place in line."""
+    if not turn.admitted or turn is _AT_ONCE:
+        return turn
+    line, shared = line_of(tenant, webhook), _tenant_gate(tenant)
+    gate = _first_gate(tenant, webhook, turn.at, with_backoff=True)
+    if gate is None:
+        return turn
+    if not _sleep_until(yard, turn, gate):
+        return _book(yard, gate, [delivery], line, -math.inf)[0]
+    if shared is None or gate.webhook == paces.WHOLE_TENANT:
+        return turn
+    # Its own pace is the stricter, but its tenant's other webhooks share the tenant's limit with it.
+    [turn] = _book(yard, shared, [delivery], line, HORIZON)
+    if not turn.admitted:
+        return turn
+    if _sleep_until(yard, turn, shared):
+        now, starts = yard.clock.now(), paces.starts(webhook.tenant, webhook.id)
+        # That wait may have brought it too close to the webhook's next attempt. Only the first of them
+        # starts.
+        if started := paces.book(yard.table, starts, 1, gate.rate, now, now + 0.1 / max(gate.rate, 0.4)):
+            yard.clock.sleep(started[0] - yard.clock.now())
+            return turn
+    return _book(yard, gate, [delivery], line, -math.inf)[0]
+
+
+def _first_gate(tenant: Tenant | None, webhook: Webhook, now: float, *, with_backoff: bool) -> _Gate | None:
+    """The webhook's own, unless the tenant's is as strict and so spaces the webhook's attempts too."""
+    backoff = backoff_of(webhook) if with_backoff else None
+    rate, shared = pace_of(webhook) if with_backoff else webhook.rate_limit, _tenant_gate(tenant)
+    closed_until = backoff.quiet_until if backoff else 0
+    if rate is None or (shared and shared.rate <= rate and closed_until <= now):
+        return shared
+    return _Gate(webhook.tenant, webhook.id, line_of(tenant, webhook), rate, closed_until)
+
+
+def _tenant_gate(tenant: Tenant | None) -> _Gate | None:
+    rate = tenant and tenant.limits.rate
+    return _Gate(tenant.number, paces.WHOLE_TENANT, tenant.line, rate) if tenant and rate else None
+
+
+def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, horizon: float) -> list[Turn]:
+    """Admit those that the gate has room for within the horizon. The others go to the end of its line."""
+    pace, at_gate, in_line = paces.read(yard.table, gate.tenant, gate.webhook, gate.line, gate.rate)
+    now, gap = yard.clock.now(), 1 / gate.rate
+    opens = max(now, pace.gate_free_at, gate.closed_until)
+    waited = [delivery.line == line for delivery in deliveries]
+    _, plan = take_turns(pace, gate.rate, now, waited, horizon=horizon)
+    hopeful = [index for index, turn in enumerate(plan) if turn.admitted and opens <= now + horizon]
+    admitted = (
+        paces.book(yard.table, at_gate, len(hopeful), gate.rate, opens, now + horizon) if hopeful else []
+    )
+    given = {index: Turn(at, admitted=True) for index, at in zip(hopeful, admitted, strict=False)}
+    if rest := [index for index in range(len(deliveries)) if index not in given]:
+        deadline = max(deliveries[index].deadline for index in rest)
+        first = admitted[-1] + gap if admitted else now + horizon if hopeful else opens
+        if in_line.last_us is None:
+            first = max(first, pace.line_ends_at)
+        places = paces.book(yard.table, in_line, len(rest), gate.rate, first, deadline)
+        # With no place before the deadline it waits for that, and fails with the reason, unless the pace
+        # quickens.
+        full = max(first, pace.line_ends_at) + len(rest) * gap > deadline
+        places += [deadline if full else first] * (len(rest) - len(places))
+        given |= {index: Turn(at, admitted=False) for index, at in zip(rest, places, strict=True)}
+    return [given[index] for index in range(len(deliveries))]
+
+
+def _sleep_until(yard: Yard, turn: Turn, gate: _Gate) -> bool:
+    """Returns whether it is in time."""
+    yard.clock.sleep(max(0, turn.at - yard.clock.now()))
+    return yard.clock.now() - turn.at <= max(_LATENESS, 0.1 / gate.rate)

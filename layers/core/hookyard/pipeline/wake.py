@@ -1,27 +1,35 @@
-"""Each minute: issue a ticket for every delivery that is nearly due or has lost its own, and nudge jobs."""
+"""Each minute: issue the tickets that are nearly due or were lost, nudge jobs, and close the books."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict
+from contextlib import suppress
 
 from hookyard import jobs, tickets
+from hookyard.books import sweep as books
+from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
-from hookyard.models.jobs import Job
-from hookyard.store import deliveries, due
+from hookyard.models.jobs import Job, Place, Sweep
+from hookyard.pipeline import upgrading
+from hookyard.pipeline.threads import Threads
+from hookyard.store import deliveries, due, periods, tenants, totals
+from hookyard.store import jobs as stored_jobs
 from hookyard.store.items import Item
-from hookyard.store.table import Changed
+from hookyard.store.table import NOT_NEWER, Changed, Delete
 from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
 
 WRITERS = 16
 TIME_FOR_A_STEP = 20
+_TIME_FOR_THE_BOOKS = 40
+"""Seconds after which the minutes that are left become jobs, so that this run ends before the next begins."""
 
 
 def sweep(yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
     """Runs may be late, doubled or overlapping. Whichever writes a delivery first issues its ticket."""
 
-    def claim(item: Item) -> Delivery | Job | None:
+    def claim(item: Item) -> Delivery | Job | Period | None:
         try:
             waiting, now = due.read(item), yard.clock.now()
-            if isinstance(waiting, Job):
+            if not isinstance(waiting, Delivery):
                 return waiting
             tally.longest("WakeLag", now - max(waiting.wake_at or now, waiting.due_at))
             return deliveries.put(yard.table, waiting.woken(now))
@@ -32,12 +40,56 @@ def sweep(yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
             return None
 
     tally.longest("WakeLag", 0)
-    with ThreadPoolExecutor(WRITERS) as pool:
-        for items in due.batches(yard.table, yard.clock.now()):
-            claimed = list(pool.map(claim, items))
-            woken = [each for each in claimed if isinstance(each, Delivery)]
-            tickets.issue(yard.retry_queue, woken, yard.clock.now())
-            jobs.nudge(yard, [each for each in claimed if isinstance(each, Job)])
-            tally.count("TicketsIssued", len(woken))
+    hand_over_at = time_left() - _TIME_FOR_THE_BOOKS
+    marked: list[Period] = []
+    for items in due.batches(yard.table, yard.clock.now()):
+        with Threads(at_once=WRITERS) as threads:
+            claims = [threads.submit(claim, item) for item in items]
+        claimed = [future.result() for future in claims]
+        woken = [each for each in claimed if isinstance(each, Delivery)]
+        tickets.issue(yard.retry_queue, woken, yard.clock.now())
+        jobs.nudge(yard, [each for each in claimed if isinstance(each, Job)])
+        marked += [each for each in claimed if isinstance(each, Period)]
+        tally.count("TicketsIssued", len(woken))
+        if time_left() < TIME_FOR_A_STEP:
+            return
+    _close_the_books(yard, tally, marked, time_left, hand_over_at)
+    upgrading.begin(yard)
+
+
+def _close_the_books(
+    yard: Yard, tally: Tally, marked: list[Period], time_left: TimeLeft, hand_over_at: float
+) -> None:
+    def sweep_in_turn(theirs: list[Period]) -> None:
+        for period in theirs:
             if time_left() < TIME_FOR_A_STEP:
                 return
+            try:
+                _sweep_or_hand_over(yard, period, has_time=time_left() > hand_over_at)
+            except Exception:
+                tally.error("a minute stays due", tenant=period.slug)
+
+    # Tenants of one shard add to the same total, and their transactions would cancel each other.
+    by_shard: dict[int, list[Period]] = defaultdict(list)
+    for period in sorted(marked, key=lambda period: period.due_at or 0):
+        by_shard[totals.shard_of(period.tenant)].append(period)
+    with Threads() as threads:
+        running = [threads.submit(sweep_in_turn, theirs) for theirs in by_shard.values()]
+    for future in running:
+        future.result()
+
+
+def _sweep_or_hand_over(yard: Yard, period: Period, *, has_time: bool) -> None:
+    """A minute that takes more than one step goes on as a job, of which it has one at a time."""
+    job_id = f"sweep-{period.tenant}-{period.minute}"
+    if (tenant := tenants.get(yard.table, period.slug, period.tenant)) is None:
+        yard.table.write(Delete(periods.key(period.tenant, period.minute), NOT_NEWER))
+        return
+    count = None
+    if has_time and (count := books.step(yard, period)) is None:
+        return
+    if stored_jobs.get(yard.table, job_id) is None:
+        with suppress(Changed):
+            jobs.launch(
+                yard, [jobs.new(yard, tenant, Sweep(minute=period.minute), job_id, Place(count=count))]
+            )

@@ -1,7 +1,9 @@
 """Every profile, by name."""
 
+from msgspec.structs import replace
+
 from hookyard.models.errors import Unavailable
-from hookyard.models.webhooks import Webhook
+from hookyard.models.webhooks import Backoff, Webhook
 from hookyard.profiles.beyonic import BEYONIC
 from hookyard.profiles.epixel import EPIXEL
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
@@ -27,7 +29,19 @@ def timeout_of(webhook: Webhook) -> float:
     return webhook.timeout or profile_of(webhook).timeout
 
 
+def stalled_rate(webhook: Webhook) -> float:
+    """The rate at which only a few attempts hang at a time."""
+    return _STALLED_AT_ONCE / timeout_of(webhook)
+
+
+def backoff_of(webhook: Webhook) -> Backoff | None:
+    health = webhook.health
+    if health.stalled:
+        return replace(health.backoff or Backoff(0, since=0), rate=stalled_rate(webhook))
+    return health.backoff
+
+
 def pace_of(webhook: Webhook) -> float | None:
     """The most attempts that may start in a second, if there is a limit."""
-    stalled = _STALLED_AT_ONCE / timeout_of(webhook) if webhook.health.stalled else None
-    return min(filter(None, (webhook.rate_limit, stalled)), default=None)
+    backoff = backoff_of(webhook)
+    return min(filter(None, (webhook.rate_limit, backoff.rate if backoff else None)), default=None)

@@ -1,7 +1,8 @@
 """Counters. The numbers that they give rise, may skip, and are never given twice."""
 
-from hookyard.store.items import FORMAT, ItemKey, new_rev, pack, unpack
-from hookyard.store.table import NOT_NEWER, Put, Table, unchanged
+from hookyard.models.times import DAY
+from hookyard.store.items import FORMAT, ItemKey, new_rev, number_in, pack, unpack
+from hookyard.store.table import NOT_NEWER, Put, Table, free_at, unchanged
 
 TENANTS = ItemKey("COUNTER#tenants")
 USERS = ItemKey("COUNTER#users")
@@ -16,6 +17,14 @@ def take(table: Table, counter: ItemKey, count: int = 1) -> range:
     values = {":count": {"N": str(count)}, ":v": {"N": str(FORMAT)}}
     last = int(table.update(counter, "SET v = :v ADD taken :count", values, NOT_NEWER)["taken"]["N"])
     return range(last - count + 1, last + 1)
+
+
+def daily_notice(table: Table, tenant: int, webhook_id: int, now: float) -> Put | None:
+    """The write that claims a webhook's one notice for the next 24 hours, unless that has been claimed."""
+    key = ItemKey(f"T{tenant}", f"NOTICE#{webhook_id}")
+    if (number_in(table.get(key) or {}, "expires") or 0) > now:
+        return None
+    return Put(pack(key, None, rev=new_rev(), expires_at=int(now) + DAY), free_at(now))
 
 
 def count_mail(table: Table, tenant: int, day: int) -> int:

@@ -1,7 +1,7 @@
 """Deliveries, under keys that already list them by webhook and time."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import msgspec
@@ -11,7 +11,7 @@ from hookyard.models.deliveries import Attempt, Delivery, Ref, Status
 from hookyard.models.events import position
 from hookyard.models.pages import Page
 from hookyard.models.times import DAY
-from hookyard.store import events
+from hookyard.store import archive, events, periods
 from hookyard.store.items import SHARDS, Item, ItemKey, data_of, new_rev, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Changed, Put, Table, unchanged
@@ -31,7 +31,8 @@ def key(ref: Ref) -> ItemKey:
 
 def read(item: Item) -> Delivery:
     delivery = unpack(item, Delivery)
-    return replace(delivery, attempts=_attempts.decode(data)) if (data := data_of(item)) else delivery
+    attempts = _attempts.decode(data) if (data := data_of(item)) else ()
+    return replace(delivery, attempts=attempts, counted_as=delivery.outcome)
 
 
 def get_many(table: Table, refs: Iterable[Ref]) -> dict[Ref, Delivery]:
@@ -39,32 +40,50 @@ def get_many(table: Table, refs: Iterable[Ref]) -> dict[Ref, Delivery]:
 
 
 def page(
-    table: Table, tenant: int, webhook_id: int, status: Status | None, window: Window, now: float
+    table: Table,
+    tenant: int,
+    webhook_id: int,
+    status: Status | None,
+    window: Window,
+    now: float,
+    keep: Callable[[Delivery], object] = lambda delivery: not delivery.skipped,
 ) -> Page[Delivery]:
     def wanted(item: Item) -> Delivery | None:
         delivery = read(item)
-        return delivery if status in (None, delivery.status) and not delivery.expired(now) else None
+        listed = status in (None, delivery.status) and not delivery.expired(now)
+        return delivery if listed and keep(delivery) else None
 
     indexed = None if status == "delivered" else status
     return read_page(table, partitions(tenant, webhook_id, indexed), window, wanted, indexed=bool(indexed))
+
+
+def between(table: Table, tenant: int, webhook_id: int, low: str, high: str) -> Iterator[Delivery]:
+    """All whose position is above `low` and at most `high`, in no order, and without their attempts."""
+    for partition in partitions(tenant, webhook_id):
+        for item in table.between(partition, low, high):
+            if item["sk"]["S"] != low:
+                yield unpack(item, Delivery)
 
 
 def put(table: Table, delivery: Delivery) -> Delivery:
     """Raises Changed unless the stored one is still the one that this came from."""
     ref, expires_at = delivery.ref, delivery.expires_at
     if delivery.needs_event_until > expires_at:
-        # The event comes first, so no crash leaves a delivery that outlives it. Rewriting it is billed by
-        # its size, so one that still waits asks for a day more than it needs.
+        # The event's life is extended first, so that no crash leaves a delivery without its event. That write
+        # is billed by the event's size, so a waiting delivery asks for a spare day to need it less often.
         expires_at = math.ceil(delivery.needs_event_until) + (0 if delivery.finished else DAY)
         events.keep_until(table, ref, expires_at)
-    stored = replace(delivery, expires_at=expires_at, rev=new_rev())
+    if _changes_the_statistics(delivery):
+        periods.mark(table, ref.tenant, delivery.slug, ref.accepted_us, webhook=ref.webhook)
+    stored = archive.trim(table, replace(delivery, expires_at=expires_at))
+    stored = replace(stored, rev=new_rev(), counted_as=stored.outcome)
     by_status = partitions(ref.tenant, ref.webhook, stored.status)[shard(ref.event)]
     item = pack(
         key(ref),
-        replace(stored, attempts=()),
+        replace(stored, attempts=(), counted_as=None),
         rev=stored.rev,
         data=msgspec.json.encode(stored.attempts) if stored.attempts else None,
-        listed=None if stored.status == "delivered" else (by_status, stored.position),
+        listed=None if stored.outcome in ("delivered", "skipped") else (by_status, stored.position),
         due_at=stored.wake_at,
         expires_at=expires_at if stored.finished else None,
     )
@@ -84,3 +103,8 @@ def revise(
     with suppress(Changed):
         return write(seen)
     return table.retry_on_conflict(lambda: write(get_many(table, [ref]).get(ref)))
+
+
+def _changes_the_statistics(delivery: Delivery) -> bool:
+    """In a way that the sweep would not see. It watches a minute until all its deliveries have items."""
+    return delivery.outcome != delivery.counted_as if delivery.rev else delivery.round > 0

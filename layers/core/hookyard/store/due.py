@@ -1,11 +1,12 @@
-"""The sparse index of all that is unfinished or unreported, by when wake should look at it."""
+"""The sparse index of all that is unfinished, unreported or uncounted, by when wake should look at it."""
 
 from collections.abc import Iterator
 from itertools import islice
 
+from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job
-from hookyard.store import deliveries, jobs
+from hookyard.store import deliveries, jobs, periods
 from hookyard.store.items import DUE_SHARDS, Item, ItemKey
 from hookyard.store.table import Table
 
@@ -33,5 +34,8 @@ def batches(table: Table, now: float) -> Iterator[list[Item]]:
                 yield due
 
 
-def read(item: Item) -> Delivery | Job:
-    return jobs.read(item) if ItemKey.of(item).pk.startswith(jobs.PREFIX) else deliveries.read(item)
+def read(item: Item) -> Delivery | Job | Period:
+    pk = ItemKey.of(item).pk
+    if pk.endswith(periods.SUFFIX):
+        return periods.read(item)
+    return jobs.read(item) if pk.startswith(jobs.PREFIX) else deliveries.read(item)

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
+import msgspec
 from msgspec import Struct
+from msgspec.structs import asdict, replace
 
 from hookyard.models.deliveries import Ref
-from hookyard.models.events import Event, position
+from hookyard.models.events import Event, SkipReason, position
 from hookyard.models.pages import Page
 from hookyard.store.items import FORMAT, SHARDS, Item, ItemKey, data_of, number_in, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
-from hookyard.store.table import Changed, Condition, Put, Table
+from hookyard.store.table import Changed, Condition, Put, Table, free_at
 
 
-class _Doc(Struct, array_like=True):
+class _Doc(Struct, array_like=True, omit_defaults=True):
     """Without field names, a 1 KB event fits one write unit. New fields go at the end, with defaults."""
 
     type: str
@@ -22,6 +24,17 @@ class _Doc(Struct, array_like=True):
     bus_id: str
     webhooks: dict[int, int]
     missed: tuple[int, ...]
+    skipped: dict[int, SkipReason] = {}
+    undecided: tuple[int, ...] = ()
+    tags: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()
+    erased: bool = False
+    alias: str | None = None
+    media_type: str | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "_Doc":
+        return cls(*(getattr(event, name) for name in cls.__struct_fields__))
 
 
 def key(tenant: int, event_id: str) -> ItemKey:
@@ -38,16 +51,12 @@ def read(item: Item) -> Event:
     return Event(
         tenant=int(tenant.removeprefix("T")),
         id=event_id,
-        type=doc.type,
-        timestamp_us=doc.timestamp_us,
         accepted_us=int(item["lsk"]["S"].partition("#")[0]),
         data=data_of(item),
-        bus_id=doc.bus_id,
-        webhooks=doc.webhooks,
-        missed=doc.missed,
+        added=tuple(sorted(map(int, item["added_to"]["NS"]))) if "added_to" in item else (),
         number=number_in(item, "seq"),
-        deadline=doc.deadline,
         expires_at=int(item["expires"]["N"]),
+        **asdict(doc),
     )
 
 
@@ -64,24 +73,22 @@ def page(table: Table, tenant: int, window: Window, now: float, keep: Callable[[
     return read_page(table, timeline(tenant), window, wanted, indexed=True)
 
 
-def add(table: Table, event: Event, now: float) -> Event:
-    """Returns the event that holds this id: the given one, or one that was there first."""
+def add(table: Table, event: Event, now: float, *also: Put) -> Event:
+    """Returns the event that holds this id: the given one, or one that was there first.
+
+    With `also` it is a transaction, which raises Changed if the id is taken or another condition fails.
+    """
     item = pack(
         key(event.tenant, event.id),
-        _Doc(event.type, event.timestamp_us, event.deadline, event.bus_id, event.webhooks, event.missed),
+        _Doc.of(event),
         data=event.data,
         listed=(timeline(event.tenant)[shard(event.id)], event.position),
         expires_at=event.expires_at,
     )
     if event.number is not None:
         item["seq"] = {"N": str(event.number)}
-    # Settles two publishes of one id. An expired item can linger for days, and no longer holds its id.
-    id_is_free = Condition(
-        "attribute_not_exists(pk) OR (expires <= :now AND v <= :v)",
-        {":now": {"N": str(int(now))}, ":v": {"N": str(FORMAT)}},
-    )
     try:
-        table.write(Put(item, id_is_free))
+        table.write(Put(item, free_at(now)), *also)
     except Changed as changed:
         if changed.item is None:
             raise
@@ -96,6 +103,19 @@ def keep_until(table: Table, ref: Ref, until: int) -> None:
         table.update(key(ref.tenant, ref.event), "SET expires = :until", values, _is(ref, "expires < :until"))
 
 
+def add_webhook(table: Table, ref: Ref) -> None:
+    """Let the event lead to a delivery that fanout did not call for."""
+    values = {":ids": {"NS": [str(ref.webhook)]}}
+    _amend(table, ref, "ADD added_to :ids", values)
+
+
+def erase(table: Table, event: Event) -> Event:
+    erased = replace(event, data=b"", erased=True)
+    values = {":doc": {"S": msgspec.json.encode(_Doc.of(erased)).decode()}}
+    _amend(table, Ref.of(event, 0), "SET doc = :doc REMOVE #data", values)
+    return erased
+
+
 def give_number(table: Table, ref: Ref, number: int) -> int:
     """Returns the event's number, which is another if a worker gave it one first."""
     values = {":seq": {"N": str(number)}}
@@ -106,6 +126,11 @@ def give_number(table: Table, ref: Ref, number: int) -> int:
     except Changed as changed:
         return number_in(changed.item or {}, "seq") or number
     return number
+
+
+def _amend(table: Table, ref: Ref, expression: str, values: Item) -> None:
+    with suppress(Changed):  # It has expired.
+        table.update(key(ref.tenant, ref.event), expression, values, _is(ref, "attribute_exists(pk)"))
 
 
 def _is(ref: Ref, also: str) -> Condition:

@@ -1,12 +1,18 @@
 """Background jobs."""
 
+import math
+
 from msgspec.structs import replace
 
-from hookyard.models.jobs import Job
+from hookyard.models.jobs import Job, Progress
+from hookyard.models.times import DAY
 from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
-from hookyard.store.table import Delete, Put, Table, unchanged
+from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, unchanged
 
 PREFIX = "JOB#"
+
+_RESULT_KEPT = 7 * DAY
+_UPGRADE = ItemKey("UPGRADE#books")
 
 
 def read(item: Item) -> Job:
@@ -27,3 +33,35 @@ def put(job: Job) -> tuple[Put, Job]:
 
 def delete(job: Job) -> Delete:
     return Delete(ItemKey(PREFIX + job.id), unchanged(job.rev))
+
+
+def put_result(job: Job, now: float) -> Put:
+    """Under the tenant, so that it goes when the tenant does."""
+    key = ItemKey(f"T{job.tenant}", PREFIX + job.id)
+    return Put(pack(key, replace(job.progress, state="done"), expires_at=int(now) + _RESULT_KEPT), NOT_NEWER)
+
+
+def get_result(table: Table, tenant: int, job_id: str) -> Progress | None:
+    item = table.get(ItemKey(f"T{tenant}", PREFIX + job_id))
+    return unpack(item, Progress) if item else None
+
+
+def for_request(table: Table, tenant: int, request: str) -> tuple[Job | None, str]:
+    """The job that this request last started, if it is still there, and the `rev` for `put_request`."""
+    item = table.get(ItemKey(f"T{tenant}", f"REQUEST#{request}"))
+    return (get(table, unpack(item, str)), item["rev"]["S"]) if item else (None, "")
+
+
+def put_request(job: Job, request: str, rev: str) -> Put:
+    key, expires_at = ItemKey(f"T{job.tenant}", f"REQUEST#{request}"), int(job.requested_at) + _RESULT_KEPT
+    return Put(pack(key, job.id, rev=new_rev(), expires_at=expires_at), unchanged(rev))
+
+
+def upgrade_begun(table: Table) -> bool:
+    if _UPGRADE not in table.recent and table.get(_UPGRADE):
+        table.recent[_UPGRADE] = math.inf
+    return _UPGRADE in table.recent
+
+
+def begin_upgrade() -> Put:
+    return Put(pack(_UPGRADE, None, rev=new_rev()), ABSENT)

@@ -5,17 +5,16 @@ from contextlib import contextmanager, suppress
 
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.store.items import ItemKey, new_rev, pack
-from hookyard.store.table import Changed, Condition, Delete, Put, Table, unchanged
+from hookyard.store.table import Changed, Delete, Put, Table, free_at, unchanged
 
 
 @contextmanager
 def held(table: Table, tenant: int, kind: str, *, count: int, now: float, seconds: int) -> Iterator[bool]:
     """Whether one of `count` slots was free. If its holder dies, a slot frees itself after `seconds`."""
-    free = Condition("attribute_not_exists(pk) OR expires <= :now", {":now": {"N": str(int(now))}})
     for number in range(count):
         key, rev = ItemKey(f"T{tenant}", f"SLOT#{kind}#{number}"), new_rev()
         try:
-            table.write(Put(pack(key, None, rev=rev, expires_at=int(now) + seconds), free))
+            table.write(Put(pack(key, None, rev=rev, expires_at=int(now) + seconds), free_at(now)))
         except Changed:
             continue
         try:

@@ -23,15 +23,21 @@ class Condition(NamedTuple):
     values: Item | None = None
 
 
-# Settles two creations of the same thing.
+# Of two writers that create the same item, the first wins.
 ABSENT = Condition("attribute_not_exists(pk)")
 # For writes made without reading first: what a newer Hookyard wrote stays untouched.
 NOT_NEWER = Condition("attribute_not_exists(pk) OR v <= :v", {":v": {"N": str(FORMAT)}})
 
 
 def unchanged(rev: str) -> Condition:
-    """Settles every read-then-write race, and keeps what was deleted meanwhile from coming back."""
+    """Holds only if nobody has written or deleted the item since it was read with this `rev`."""
     return Condition("rev = :rev", {":rev": {"S": rev}}) if rev else ABSENT
+
+
+def free_at(now: float) -> Condition:
+    """Like ABSENT, but an expired item, which DynamoDB may keep for days, does not count."""
+    values = {":now": {"N": str(int(now))}, ":v": {"N": str(FORMAT)}}
+    return Condition("attribute_not_exists(pk) OR (expires <= :now AND v <= :v)", values)
 
 
 class Put(NamedTuple):
@@ -56,7 +62,9 @@ class Table:
     def __init__(self, clients: Clients, name: str, clock: Clock) -> None:
         self._clients = clients
         self._name = name
-        self._clock = clock
+        self.clock = clock
+        self.recent: dict[object, float] = {}
+        """Writes that this process has made, and until when it need not repeat each."""
 
     def get(self, key: ItemKey) -> Item | None:
         answer = self._clients.dynamodb.get_item(TableName=self._name, Key=key.wire(), ConsistentRead=True)
@@ -102,7 +110,8 @@ class Table:
                 raise changed from None
 
     def update(self, key: ItemKey, expression: str, values: Item, condition: Condition) -> Item:
-        """Returns the attributes that it set."""
+        """Returns the attributes that it set. Write `#data` for `data`, which DynamoDB reserves."""
+        names: Any = {"ExpressionAttributeNames": {"#data": "data"}} if "#data" in expression else {}
         try:
             answer = self._clients.dynamodb.update_item(
                 TableName=self._name,
@@ -112,6 +121,7 @@ class Table:
                 ExpressionAttributeValues={**values, **(condition.values or {})},
                 ReturnValues="UPDATED_NEW",
                 ReturnValuesOnConditionCheckFailure="ALL_OLD",
+                **names,
             )
         except ClientError as error:
             raise _as_changed(error) from None
@@ -149,6 +159,10 @@ class Table:
             return self.query("pk = :pk", {":pk": {"S": pk}}, first_page=200)
         return self.query("pk = :pk AND begins_with(sk, :sk)", {":pk": {"S": pk}, ":sk": {"S": prefix}})
 
+    def between(self, pk: str, low: str, high: str) -> Iterator[Item]:
+        values = {":pk": {"S": pk}, ":low": {"S": low}, ":high": {"S": high}}
+        return self.query("pk = :pk AND sk BETWEEN :low AND :high", values)
+
     def retry_on_conflict(self, read_and_write: Callable[[], T]) -> T:
         """Run it again whenever someone else wrote between its read and its write."""
         for attempt in range(_TRIES):
@@ -173,7 +187,7 @@ class Table:
                 left = rest
 
     def _back_off(self, attempt: int) -> None:
-        self._clock.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.8)))
+        self.clock.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.8)))
 
     def _request(self, write: Put | Delete) -> dict[str, Any]:
         target = {"Item": write.item} if isinstance(write, Put) else {"Key": write.key.wire()}

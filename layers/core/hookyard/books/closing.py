@@ -1,0 +1,39 @@
+"""What a finished count makes of its period. Values in, values out."""
+
+from msgspec.structs import replace
+
+from hookyard.models.counts import Count, Counts, Ledger, Period, merged
+from hookyard.models.times import MINUTE
+
+SETTLES_AFTER = 40
+"""Seconds after a mark by which the write that it announced has been made, or has failed."""
+CLOSES_AFTER = 4 * MINUTE
+"""How long a first attempt has to write its own delivery, and the index to show a new event."""
+
+
+def closes_at(period: Period) -> float:
+    return max(period.ends_at, period.events_marked_at or 0) + CLOSES_AFTER
+
+
+def counted(period: Period, count: Count, retention: int) -> Period:
+    """The period with the new counts, and with when the sweep must come to it again, if at all."""
+    recounted = period.counts.keys() | count.counts.keys() if count.only is None else count.only
+    fresh: Ledger = {webhook: count.counts.get(webhook, Counts()) for webhook in recounted}
+    if count.began_at >= period.minute + retention:
+        fresh = {w: _with_expired(period.counts.get(w, Counts()), found) for w, found in fresh.items()}
+    period = replace(period, counts=merged(period.counts | fresh))
+    if count.unwritten or count.began_at < max(period.ends_at, period.marked_at) + SETTLES_AFTER:
+        return period
+    period = replace(period, changed=frozenset(), once_changed=period.once_changed | period.changed)
+    if period.events_marked_at is not None and count.began_at < closes_at(period):
+        return replace(period, due_at=closes_at(period))
+    return replace(period, events_marked_at=None, due_at=None)
+
+
+def _with_expired(before: Counts, found: Counts) -> Counts:
+    """Finished deliveries expire while others of their minute go on. They keep the outcome that they had."""
+    if (missing := before.total - found.total) <= 0:
+        return found
+    cancelled = min(missing, max(0, before.cancelled - found.cancelled))
+    failed = min(missing - cancelled, max(0, before.failed - found.failed))
+    return found + Counts(missing - cancelled - failed, failed, cancelled)

@@ -1,0 +1,78 @@
+"""Deliveries counted by when their event was accepted, and by the status that they have now."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hookyard.models import counts
+from hookyard.models.counts import KEPT, Counts, Ledger, merged
+from hookyard.models.errors import invalid
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import DAY, HOUR, micros
+from hookyard.store import totals
+from hookyard.yard import Yard
+
+
+class _Step(NamedTuple):
+    seconds: int
+    usual_span: int
+    longest_span: int
+
+
+STEPS = {"hour": _Step(HOUR, DAY, 93 * DAY), "day": _Step(DAY, 30 * DAY, KEPT)}
+
+
+class Bucket(NamedTuple):
+    start: float
+    counts: Counts
+
+
+def read(
+    yard: Yard,
+    *,
+    tenant: Tenant | None = None,
+    webhook_id: int | None = None,
+    since_us: int | None = None,
+    until_us: int | None = None,
+    step: str = "hour",
+) -> list[Bucket]:
+    """Every hour or UTC day of the span, oldest first. An hour that the span touches counts whole."""
+    if step not in STEPS:
+        raise invalid("step", f"must be {' or '.join(STEPS)}")
+    size = STEPS[step].seconds
+    first, last = _hours(yard, since_us, until_us, step)
+    if tenant is None:
+        hours = totals.of_stack(yard.table, first, last)
+    else:
+        hours = (
+            (hour, counts.total(each for id_, each in ledger.items() if webhook_id in (None, id_)))
+            for hour, ledger in totals.of_tenant(yard.table, tenant.number, first, last)
+        )
+    found = merged(*({hour // size * size: each} for hour, each in hours))
+    return [
+        Bucket(start, found.get(start, Counts())) for start in range(first // size * size, last + 1, size)
+    ]
+
+
+def total(buckets: Iterable[Bucket]) -> Counts:
+    return counts.total(bucket.counts for bucket in buckets)
+
+
+def by_webhook(yard: Yard, tenant: Tenant, since_us: int) -> Ledger:
+    hours = totals.of_tenant(yard.table, tenant.number, *_hours(yard, since_us, None, "day"))
+    return merged(*(ledger for _, ledger in hours))
+
+
+def _hours(yard: Yard, since_us: int | None, until_us: int | None, step: str) -> tuple[int, int]:
+    """When the span's first and last hours begin."""
+    now_us, (size, usual_span, longest_span) = micros(yard.clock.now()), STEPS[step]
+    end_us = now_us + 1 if until_us is None else until_us
+    if since_us is None:
+        since_us = max(0, (end_us - 1) // micros(size) * micros(size) - micros(usual_span - size))
+    if since_us > end_us:
+        raise invalid("since", "may not be later than until" if until_us else "may not be in the future")
+    if end_us - since_us > micros(longest_span):
+        raise invalid(
+            "since", f"may be at most {longest_span // DAY} days before until, with the step {step}"
+        )
+    # A span that ends on the hour does not touch the hour that begins then.
+    return since_us // micros(HOUR) * HOUR, max(since_us, end_us - 1) // micros(HOUR) * HOUR

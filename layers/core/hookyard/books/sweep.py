@@ -1,0 +1,45 @@
+"""Sweeping one minute of a tenant's timeline: count its deliveries, and write those that have no item.
+
+A first attempt is known only to its ticket. Once the sweep has written its delivery, wake knows of it too,
+and issues another ticket if that one was lost.
+"""
+
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from hookyard.books import closing, counting
+from hookyard.models.counts import Count, Period, merged, negated
+from hookyard.store import deliveries, periods, totals
+from hookyard.store.table import Changed
+from hookyard.yard import Yard
+
+_WRITES_A_STEP = 200
+
+
+def step(yard: Yard, period: Period, count: Count | None = None) -> Count | None:
+    """Returns the count to go on from, or None once the minute is swept."""
+    before = count or counting.begin(period, yard.clock.now())
+    count, unwritten = counting.step(yard.table, period, before)
+    if count.began_at >= closing.closes_at(period):
+        for delivery in unwritten[:_WRITES_A_STEP]:
+            with suppress(Changed):  # Its first attempt has just ended.
+                deliveries.put(yard.table, delivery.wait(delivery.due_at, parked=False))
+        if len(unwritten) > _WRITES_A_STEP:
+            return before
+    if count.after:
+        return count
+    yard.table.retry_on_conflict(lambda: _save(yard, period, count))
+    return None
+
+
+def _save(yard: Yard, read: Period, count: Count) -> None:
+    """One transaction changes the minute and the totals, so these are always the sum of the minutes."""
+    period = periods.get(yard.table, read.tenant, read.minute)
+    if period is None or period.counted_at > count.began_at:
+        return
+    if (swept := closing.counted(period, count, yard.settings.retention)) == period:
+        return
+    change = merged(swept.counts, negated(period.counts))
+    additions = totals.additions(yard.table, period.tenant, period.minute, change) if change else []
+    yard.table.write(periods.put(replace(swept, counted_at=count.began_at)), *additions)

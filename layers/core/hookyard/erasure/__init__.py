@@ -1,0 +1,1 @@
+"""Erasing what must be forgotten, while the record that it happened stays."""

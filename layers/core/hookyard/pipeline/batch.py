@@ -1,0 +1,101 @@
+"""The messages of one batch of tickets, and what each owes once its delivery has been written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from hookyard import notices, tickets
+from hookyard.aws.queues import Incoming
+from hookyard.models.deliveries import Delivery, Ref, Ticket
+from hookyard.models.events import Event
+from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
+from hookyard.store import deliveries
+from hookyard.store.table import Changed
+from hookyard.telemetry import Tally, logger
+from hookyard.yard import TimeLeft, Yard
+
+
+@dataclass(frozen=True, eq=False)
+class Due:
+    """A delivery whose attempt is due, with all that the attempt needs."""
+
+    message: Incoming
+    tenant: Tenant
+    webhook: Webhook
+    event: Event
+    delivery: Delivery
+
+
+class Batch:
+    """Lambda deletes every message that is not in `kept`."""
+
+    def __init__(self, yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
+        self.yard = yard
+        self.tally = tally
+        self.time_left = time_left
+        self.kept: dict[str, Incoming] = {}
+
+    @contextmanager
+    def guard(self, *messages: Incoming, ref: Ref | None = None) -> Iterator[None]:
+        """After an error these messages come again, and the rest of the batch goes on."""
+        try:
+            yield
+        except Exception:
+            self.tally.error("a step failed", event_id=ref and ref.event, webhook_id=ref and ref.webhook)
+            self.kept.update((message.id, message) for message in messages)
+
+    def move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
+        """Write a change that needed no attempt. If someone else wrote first, the ticket comes again."""
+        try:
+            saved = deliveries.put(self.yard.table, moved)
+        except Changed:
+            self._come_back(message, delivery.ticket, 1)
+            return
+        what = "throttled" if saved.line is not None else "skipped" if saved.skipped else saved.status
+        logger.info(what, reason=saved.reason, extra=names(saved))
+        self.follow_up(message, delivery.serial, saved)
+
+    def follow_up(self, message: Incoming, serial: int, delivery: Delivery) -> None:
+        """Report a failure, or wait for the next attempt. After a crash, the ticket's return does this."""
+        if delivery.serial != serial:
+            return
+        if delivery.owes_report:
+            self._report(delivery)
+        elif not delivery.finished:
+            self._come_back(message, delivery.ticket, delivery.due_at - self.yard.clock.now())
+
+    def to_slow_lane(self, dues: list[Due]) -> None:
+        outgoing = [tickets.message(due.delivery.ticket) for due in dues]
+        for index in self.yard.slow_queue.send_all(outgoing):
+            self.kept[dues[index].message.id] = dues[index].message
+
+    def _report(self, delivery: Delivery) -> None:
+        last = delivery.attempts[-1] if delivery.attempts else None
+        detail = {
+            **names(delivery),
+            "attempt_count": delivery.attempt_count,
+            "status_code": last and last.status_code,
+            "error": delivery.reason or (last and last.error),
+        }
+        self.yard.bus.report("delivery.failed", detail)
+        notices.of_failure(self.yard, delivery)
+        self.tally.count("DeliveriesFailed")
+        with suppress(Changed):
+            deliveries.put(self.yard.table, replace(delivery, wake_at=None))
+
+    def _come_back(self, message: Incoming, ticket: Ticket, seconds: float) -> None:
+        """Hidden messages count against a queue's in-flight cap, so only the retry queue hides any."""
+        retry_queue = self.yard.retry_queue
+        if message.queue_name == retry_queue.name:
+            retry_queue.hide(message, seconds)
+            self.kept[message.id] = message
+        else:
+            retry_queue.send(tickets.message(ticket, seconds))
+
+
+def names(delivery: Delivery) -> dict[str, object]:
+    ref = delivery.ref
+    return {"tenant": delivery.slug, "webhook_id": ref.webhook, "event_id": ref.event, "type": delivery.type}

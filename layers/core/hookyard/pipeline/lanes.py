@@ -1,0 +1,76 @@
+"""Two lanes. A batch lasts as long as its slowest receiver, so slow receivers get workers of their own.
+
+Which webhooks are slow is kept on the tenant, which fanout and deliver read for every batch anyway.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from msgspec.structs import replace
+
+from hookyard.aws.queues import Queue
+from hookyard.models.deliveries import Delivery
+from hookyard.models.pace import HORIZON
+from hookyard.models.tenants import Tenant
+from hookyard.pipeline.batch import Due
+from hookyard.store import tenants
+from hookyard.yard import Yard
+
+SLOW_SECONDS = 2.0
+QUICK_SECONDS = 1.0
+QUICK_RUN = 20
+"""This many quick answers in a row bring a webhook back to the quick lane."""
+
+# Finding that a webhook is slow costs the quick lane one slow answer. These bound how often a tenant can
+# cause that: with a few slow webhooks its untried ones start in the slow lane, and with many all of them stay
+# there.
+_A_FEW, _MANY = 3, 20
+_QUICK_HORIZON = 0.25
+
+
+def is_slow(tenant: Tenant, webhook_id: int) -> bool:
+    return webhook_id in tenant.slow or len(tenant.slow) >= _MANY
+
+
+def queue_for(yard: Yard, tenant: Tenant, delivery: Delivery) -> Queue:
+    """Of a first attempt. A costly filter would hold up a quick batch as a slow receiver does."""
+    slow = delivery.undecided or is_slow(tenant, delivery.ref.webhook)
+    return yard.slow_queue if slow else yard.delivery_queue
+
+
+def is_misplaced(yard: Yard, due: Due) -> bool:
+    """Whether its attempt belongs in the slow lane, and its ticket came by another."""
+    if not yard.settings.slow_queue or due.message.queue_name == yard.slow_queue.name:
+        return False
+    untried = due.webhook.health.status == "ready" and len(due.tenant.slow) >= _A_FEW
+    return is_slow(due.tenant, due.webhook.id) or untried or due.delivery.undecided
+
+
+def horizon(yard: Yard, due: Due) -> float:
+    """How long a worker may sleep for a throttled webhook's turn. The quick lane can spare little."""
+    return _QUICK_HORIZON if due.message.queue_name == yard.delivery_queue.name else HORIZON
+
+
+def are_slow(durations: Sequence[float]) -> bool:
+    return any(seconds >= SLOW_SECONDS for seconds in durations)
+
+
+def update(yard: Yard, seen: Tenant, durations: Mapping[int, Sequence[float]]) -> None:
+    """`durations` are of attempts, by webhook. Writes nothing for webhooks that are quick and stay so."""
+
+    def write() -> None:
+        tenant = tenants.get(yard.table, seen.id, seen.number)
+        if tenant and (slow := after_attempts(tenant, durations)) != tenant.slow:
+            yard.table.write(tenants.put(replace(tenant, slow=slow))[0])
+
+    if after_attempts(seen, durations) != seen.slow:
+        yard.table.retry_on_conflict(write)
+
+
+def after_attempts(tenant: Tenant, durations: Mapping[int, Sequence[float]]) -> dict[int, int]:
+    runs = dict(tenant.slow)
+    for webhook_id, seconds in durations.items():
+        if are_slow(seconds):
+            runs[webhook_id] = 0
+        elif webhook_id in runs and seconds:
+            runs[webhook_id] = runs[webhook_id] + len(seconds) if max(seconds) < QUICK_SECONDS else 0
+    return {id_: run for id_, run in runs.items() if run < QUICK_RUN and id_ in tenant.roster}

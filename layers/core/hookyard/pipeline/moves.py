@@ -1,0 +1,46 @@
+"""Moving many deliveries at once, as the steps of jobs do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from hookyard import tickets
+from hookyard.models.deliveries import Delivery
+from hookyard.pipeline.threads import Threads
+from hookyard.pipeline.wake import WRITERS
+from hookyard.store import deliveries
+from hookyard.yard import Yard
+
+
+@dataclass
+class Step:
+    """How many deliveries one step of a job may move, and what it then did."""
+
+    size: int
+    examined: int = 0
+    queued: int = 0
+    pause: float = 0
+    """Seconds before the next step may run."""
+
+
+def move_all(yard: Yard, seen: Sequence[Delivery], decide: Callable[[Delivery], Delivery | None]) -> int:
+    """Returns how many got a ticket. Lists lag, so `decide` sees each as it is now, if it has an item."""
+    table = yard.table
+    current = deliveries.get_many(table, (delivery.ref for delivery in seen))
+
+    def move(delivery: Delivery) -> Delivery | None:
+        def decided(stored: Delivery | None) -> Delivery | None:
+            return decide(stored or delivery) if stored or not delivery.rev else None
+
+        return deliveries.revise(table, delivery.ref, current.get(delivery.ref), decided)
+
+    with Threads(at_once=WRITERS) as threads:
+        moves = [threads.submit(move, delivery) for delivery in seen]
+    # Tickets go out for what was written even if another write failed, since a repeated step skips it.
+    written = [each.result() for each in moves if not each.exception()]
+    waiting = [delivery for delivery in written if delivery and not delivery.finished]
+    now = yard.clock.now()
+    tickets.issue(yard.delivery_queue, [each for each in waiting if each.line is None], now)
+    tickets.issue(yard.retry_queue, [each for each in waiting if each.line is not None], now)
+    for each in moves:
+        each.result()
+    return len(waiting)

@@ -1,0 +1,86 @@
+"""The steps of a recovery: walk a tenant's events, and send again what a webhook did not get."""
+
+from msgspec.structs import asdict, replace
+
+from hookyard.models.deliveries import Delivery
+from hookyard.models.events import Event
+from hookyard.models.jobs import Job, Place, Recover, RecoverAll
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import MINUTE, micros
+from hookyard.models.webhooks import Webhook
+from hookyard.pipeline import routing
+from hookyard.pipeline.moves import Step, move_all
+from hookyard.recovery.losses import is_lost
+from hookyard.store import events, tenants, webhooks
+from hookyard.store.lists import Window
+from hookyard.yard import Yard
+
+
+def of_webhook(yard: Yard, job: Job, task: Recover, tenant: Tenant, step: Step) -> Place | None:
+    webhook = webhooks.get(yard.table, tenant.number, task.webhook)
+    if webhook is None or webhook.era != task.era:
+        return None
+    after = _step(yard, job, task, tenant, webhook, step)
+    return Place(after=after) if after else None
+
+
+def of_stack(yard: Yard, job: Job, task: RecoverAll, step: Step) -> Place | None:
+    """Its place is a tenant, a webhook's id, and a position among that tenant's events."""
+    place = job.place
+    tenant = tenants.get(yard.table, place.slug) if place.slug else None
+    theirs = webhooks.of_tenant(yard.table, tenant.number) if tenant else []
+    webhook = next((each for each in theirs if each.id >= place.part and each.state == "active"), None)
+    if tenant is None or webhook is None:
+        following = next(tenants.listed(yard.table, place.slug, 1), None)
+        return Place(slug=following.id) if following else None
+    if webhook.id != place.part:
+        job = replace(job, place=Place(webhook.id, slug=place.slug))
+    one = Recover(webhook=webhook.id, era=webhook.era, **asdict(task))
+    after = _step(yard, job, one, tenant, webhook, step)
+    return Place(webhook.id if after else webhook.id + 1, after, place.slug)
+
+
+def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step) -> str | None:
+    """Returns the position to go on from."""
+    now = yard.clock.now()
+
+    def named_by(event: Event) -> bool:
+        return webhook.id in event.missed or webhook.id in event.webhooks
+
+    def concerns(event: Event) -> bool:
+        step.examined += 1
+        return not event.erased and (named_by(event) or routing.takes_type(webhook, event.type))
+
+    def recovered(delivery: Delivery) -> Delivery | None:
+        if delivery.recovery == job.id or not is_lost(delivery, webhook, task, job.requested_at, now):
+            return None
+        if not delivery.rev and delivery.ref.event in unnamed:
+            if delivery.ref.event not in backfilled:
+                return None
+            events.add_webhook(yard.table, delivery.ref)
+            delivery = replace(delivery, undecided=backfilled[delivery.ref.event])
+        return delivery.restart(webhook, now, yard.settings.retention, recovery=job.id)
+
+    # Only the newest events can have been missing from the index, so later passes read no others.
+    since_us = max(task.since_us, micros(job.requested_at - 5 * MINUTE)) if job.passes_done else task.since_us
+    window = Window(
+        limit=step.size, after=job.place.after, since_us=since_us, until_us=task.until_us, oldest_first=True
+    )
+    page = events.page(yard.table, tenant.number, window, now, concerns)
+    # A full page has looked at one more event, which the next step looks at again.
+    step.examined -= len(page.items) == step.size and page.next is not None
+    # An event that does not name the webhook can still have a delivery to it, from a resend or a backfill.
+    unnamed = {event.id: event for event in page.items if not named_by(event)}
+    backfilled = _matching(yard, tenant, webhook, list(unnamed.values())) if task.backfill else {}
+    implied = [Delivery.implied_by(event, tenant.id, webhook.id) for event in page.items]
+    step.queued += move_all(yard, implied, recovered)
+    return page.next
+
+
+def _matching(yard: Yard, tenant: Tenant, webhook: Webhook, listed: list[Event]) -> dict[str, bool]:
+    """The events that the webhook would get today, each with whether its filter is left to deliver."""
+    if webhook.filter is not None:
+        ids = (event.id for event in listed)
+        listed = list(events.get_many(yard.table, tenant.number, ids, yard.clock.now()).values())
+    routes = {event.id: routing.route(event, [webhook], tenant.id) for event in listed if not event.erased}
+    return {event_id: bool(route.undecided) for event_id, route in routes.items() if route.wanted_by}

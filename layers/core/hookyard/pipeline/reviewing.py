@@ -1,0 +1,70 @@
+"""Bringing waiting deliveries in line with a change to their webhook or their tenant."""
+
+import math
+
+from msgspec.structs import replace
+
+from hookyard import jobs
+from hookyard.models.deliveries import Delivery
+from hookyard.models.jobs import Job, Place, Review, ReviewAll
+from hookyard.models.pace import HORIZON
+from hookyard.models.tenants import Tenant
+from hookyard.pipeline import throttle
+from hookyard.pipeline.moves import Step, move_all
+from hookyard.store import deliveries, webhooks
+from hookyard.store.lists import Window
+from hookyard.yard import Yard
+
+_HEAD_SECONDS = 10
+"""The head of a line is as much of it as the new pace sends in this time."""
+_JOBS_A_STEP = 25
+
+
+def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -> Place | None:
+    """Cancels what may not wait any longer, and lets go what was held or stands in a slower line."""
+    webhook, now = webhooks.get(yard.table, job.tenant, task.webhook), yard.clock.now()
+    if webhook and task.line is not None and task.line < webhook.line:
+        return None
+    part, rate = job.place.part, webhook and throttle.rate_of(tenant, webhook)
+    status, line = task.statuses[part], throttle.line_of(tenant, webhook) if webhook else 0
+    # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
+    head = step.size if status == "held" or not rate else min(step.size, math.ceil(rate * _HEAD_SECONDS))
+    turns: dict[str, float] = {}
+
+    def reviewed(delivery: Delivery) -> Delivery | None:
+        # A delivery of a later era was made after this step read the webhook.
+        if delivery.finished or (webhook and delivery.era >= webhook.era and webhook.state == "disabled"):
+            return None
+        if webhook is None or delivery.cancellation(webhook):
+            return delivery.finish("cancelled", now, delivery.cancellation(webhook))
+        if delivery.status == "held":
+            return None if webhook.holding or tenant.state == "suspended" else delivery.release(now)
+        if not _can_go_sooner(delivery, line, yard.clock.now()):
+            return None
+        if not rate:
+            return delivery.release(now)
+        moved = delivery.wait(turns.get(delivery.position, now), parked=False, line=line)
+        return replace(moved, serial=delivery.serial + 1)
+
+    window = Window(limit=head, after=job.place.after, oldest_first=True)
+    page = deliveries.page(yard.table, job.tenant, task.webhook, status, window, now, reviewed)
+    if rate:
+        turns.update((delivery.position, now + index / rate) for index, delivery in enumerate(page.items))
+    queued = move_all(yard, page.items, reviewed)
+    if page.next:
+        step.pause = 0 if status == "held" or not queued else queued / rate if rate else 1
+        return Place(part, page.next)
+    return Place(part + 1) if part + 1 < len(task.statuses) else None
+
+
+def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | None:
+    """Starts a review of each webhook. Its place is the id of the last."""
+    ids = sorted(webhook_id for webhook_id in tenant.roster if webhook_id > job.place.part)[:_JOBS_A_STEP]
+    if ids:
+        jobs.start(yard, tenant, [Review(webhook=webhook_id, statuses=task.statuses) for webhook_id in ids])
+    return Place(ids[-1]) if len(ids) == _JOBS_A_STEP else None
+
+
+def _can_go_sooner(delivery: Delivery, line: int, now: float) -> bool:
+    # One whose turn has come may be in the middle of its attempt, and a new ticket would repeat that.
+    return delivery.line is not None and delivery.line < line and delivery.due_at > now + HORIZON

@@ -1,0 +1,75 @@
+"""Bringing what format 1 stored into the statistics and the operator's lists. It starts by itself, once."""
+
+from contextlib import suppress
+from itertools import islice
+
+from msgspec.structs import replace
+
+from hookyard import jobs
+from hookyard.books import marks
+from hookyard.books import sweep as books
+from hookyard.models.counts import minute_of
+from hookyard.models.events import position
+from hookyard.models.jobs import Job, Place, Upgrade
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import HOUR, MINUTE, micros
+from hookyard.search.webhooks import list_old_webhook
+from hookyard.store import events, periods, tenants
+from hookyard.store import jobs as stored_jobs
+from hookyard.store.lists import Window
+from hookyard.store.table import Changed
+from hookyard.yard import Yard
+
+_TENANTS_A_STEP = 25
+_MINUTES_A_STEP = 10
+
+
+def begin(yard: Yard) -> None:
+    if not stored_jobs.upgrade_begun(yard.table):
+        with suppress(Changed):
+            jobs.launch(yard, [jobs.new(yard, None, Upgrade())], stored_jobs.begin_upgrade())
+
+
+def of_stack(yard: Yard, job: Job) -> Place | None:
+    """Starts a job for each tenant that needs one."""
+    some = list(islice(tenants.listed(yard.table, job.place.slug, _TENANTS_A_STEP), _TENANTS_A_STEP))
+    for tenant in some:
+        if not tenant.swept:
+            with suppress(Changed):  # It has one.
+                jobs.launch(yard, [jobs.new(yard, tenant, Upgrade(), f"upgrade-{tenant.number}")])
+    return Place(slug=some[-1].id) if len(some) == _TENANTS_A_STEP else None
+
+
+def of_tenant(yard: Yard, job: Job, tenant: Tenant) -> Place | None:
+    """Part 0 lists its webhooks by their health, and part 1 sweeps each minute that has events."""
+    if job.place.part == 0:
+        for webhook_id in tenant.roster:
+            list_old_webhook(yard, tenant, webhook_id)
+        # A later pass is for what the earlier release's workers stored while the stack was being updated.
+        return Place(1, position(micros(job.requested_at - HOUR)) if job.passes_done else None)
+    after = job.place.after
+    for _ in range(_MINUTES_A_STEP):
+        window = Window(limit=1, after=after, oldest_first=True)
+        page = events.page(yard.table, tenant.number, window, yard.clock.now(), lambda _: True)
+        if page.items:
+            after = _sweep(yard, tenant, page.items[0].accepted_us)
+        elif page.next:
+            after = page.next
+        else:
+            yard.table.retry_on_conflict(lambda: _note_swept(yard, tenant))
+            return None
+    return Place(1, after)
+
+
+def _sweep(yard: Yard, tenant: Tenant, accepted_us: int) -> str:
+    """Counts it now if one step will do, and wake closes it later. Returns the position of its end."""
+    minute = minute_of(accepted_us)
+    marks.for_events(yard, tenant, accepted_us)
+    if period := periods.get(yard.table, tenant.number, minute):
+        books.step(yard, period)
+    return position(micros(minute + MINUTE))
+
+
+def _note_swept(yard: Yard, seen: Tenant) -> None:
+    if (tenant := tenants.get(yard.table, seen.id, seen.number)) and not tenant.swept:
+        yard.table.write(tenants.put(replace(tenant, swept=True))[0])

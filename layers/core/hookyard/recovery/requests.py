@@ -1,0 +1,77 @@
+"""Asking for a recovery. The same request, while its job runs, gives the same job."""
+
+import hashlib
+
+from hookyard import jobs
+from hookyard.models.errors import Conflict, invalid
+from hookyard.models.jobs import Job, Recover, RecoverAll
+from hookyard.models.tenants import NO_TENANT, Tenant
+from hookyard.models.times import micros
+from hookyard.models.webhooks import Webhook
+from hookyard.store import jobs as stored
+from hookyard.yard import Yard
+
+
+def for_webhook(
+    yard: Yard,
+    tenant: Tenant,
+    webhook: Webhook,
+    since_us: int | None = None,
+    until_us: int | None = None,
+    *,
+    retrying: bool = False,
+    backfill: bool = False,
+) -> tuple[Job, Recover]:
+    check_enabled(webhook)
+    since, until = _span(yard, since_us, until_us)
+    task = Recover(
+        webhook=webhook.id,
+        era=webhook.era,
+        since_us=since,
+        until_us=until,
+        retrying=retrying,
+        backfill=backfill,
+    )
+    job = _once(yard, tenant, task, (webhook.id, webhook.era, since, until_us, retrying, backfill))
+    return job, job.task if isinstance(job.task, Recover) else task
+
+
+def for_all(
+    yard: Yard,
+    since_us: int | None = None,
+    until_us: int | None = None,
+    *,
+    retrying: bool = False,
+    backfill: bool = False,
+) -> tuple[Job, RecoverAll]:
+    since, until = _span(yard, since_us, until_us)
+    task = RecoverAll(since_us=since, until_us=until, retrying=retrying, backfill=backfill)
+    job = _once(yard, None, task, (since, until_us, retrying, backfill))
+    return job, job.task if isinstance(job.task, RecoverAll) else task
+
+
+def check_enabled(webhook: Webhook) -> None:
+    if webhook.state == "disabled":
+        raise Conflict("the webhook is disabled; enable it first")
+
+
+def _span(yard: Yard, since_us: int | None, until_us: int | None) -> tuple[int, int]:
+    now_us = micros(yard.clock.now())
+    since, until = since_us or 0, now_us if until_us is None else min(until_us, now_us)
+    if since > until:
+        raise invalid("since", "may not be in the future, or later than until")
+    return since, until
+
+
+def _once(yard: Yard, tenant: Tenant | None, task: Recover | RecoverAll, asked: tuple[object, ...]) -> Job:
+    request = hashlib.sha256(repr(asked).encode()).hexdigest()[:32]
+
+    def find_or_start() -> Job:
+        running, rev = stored.for_request(yard.table, tenant.number if tenant else NO_TENANT, request)
+        if running and not running.passes_done:
+            return running
+        job = jobs.new(yard, tenant, task)
+        jobs.launch(yard, [job], stored.put_request(job, request, rev))
+        return job
+
+    return yard.table.retry_on_conflict(find_or_start)

@@ -1,0 +1,45 @@
+"""The job workers, which all tenants share."""
+
+from hookyard.models.times import MINUTE
+from hookyard.pipeline import job_steps
+from tests.isolation.conftest import answer
+from tests.support.customer import ok
+
+
+def fail_once(stack, customer, receivers):
+    outcomes = iter([answer(500)])
+    customer.webhook(receivers.url(customer.slug, lambda: next(outcomes, answer())), retry_schedule=[])
+    customer.publish()
+    stack.run_for(MINUTE)
+
+
+def test_the_same_recovery_asked_for_twenty_times_is_one_job(stack, acme, receivers):
+    fail_once(stack, acme, receivers)
+    for _ in range(20):
+        ok(acme.post("/webhooks/1/recover", {"since": 0}), 202)
+        stack.skip(1)
+    assert len(stack.queued("job")) == 1
+    stack.run_for(10 * MINUTE)
+    assert len(receivers.arrivals) == 2
+
+
+def test_one_tenants_jobs_take_two_workers_at_most(stack, acme, other, receivers, monkeypatch):
+    fail_once(stack, acme, receivers), fail_once(stack, other, receivers)
+    for since in range(6):
+        ok(acme.post("/webhooks/1/recover", {"since": since}), 202)
+    ok(other.post("/webhooks/1/recover", {"since": 0}), 202)
+    step, running, busiest = job_steps.step, [], []
+
+    def step_while_other_workers_poll(yard, job, *rest):
+        running.append(job.slug)
+        busiest.append(list(running))
+        while len(running) < 5 and stack.poll("job"):
+            pass
+        running.pop()
+        return step(yard, job, *rest)
+
+    monkeypatch.setattr(job_steps, "step", step_while_other_workers_poll)
+    stack.poll("job")
+    assert max(busiest, key=len) == ["acme", "acme", "other"]
+    stack.run_for(10 * MINUTE)
+    assert [item for item in stack.items() if item["pk"]["S"].startswith("JOB#")] == []

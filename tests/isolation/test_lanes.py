@@ -1,0 +1,106 @@
+"""Slow receivers, and the workers that they must leave to others."""
+
+import threading
+from itertools import cycle
+
+from hookyard.models.times import HOUR, MINUTE
+from hookyard.pipeline import lanes
+from hookyard.sending.messages import Outcome
+from tests.isolation.conftest import answer
+
+
+def slowly():
+    return answer(seconds=10)
+
+
+def test_webhooks_that_have_answered_slowly_once_leave_the_quick_lane_to_others(
+    stack, acme, other, receivers
+):
+    for number in range(12):
+        acme.webhook(receivers.url(f"slow{number}", slowly))
+    other.webhook(receivers.url("quick"))
+    acme.publish_many(40)
+    other.publish()
+    while stack.poll("ingest") + stack.poll("delivery"):
+        pass
+
+    # Its ticket was the last of 481, and only one batch of slow attempts came before it.
+    assert [each.name == "quick" for each in receivers.arrivals] == [False] * 10 + [True]
+    stack.settle()
+    assert {each.queue for each in receivers.arrivals[11:]} == {"slow"}
+    assert len({(each.name, each.event) for each in receivers.arrivals}) == len(receivers.arrivals) == 481
+
+
+def test_a_slow_webhooks_tickets_go_straight_to_its_lane_and_its_quick_neighbours_do_not(
+    stack, acme, receivers
+):
+    acme.webhook(receivers.url("slow", slowly))
+    acme.webhook(receivers.url("quick"))
+    acme.publish()
+    stack.settle()
+    acme.publish_many(3)
+    stack.poll("ingest")
+    assert [ticket["ref"][1] for ticket in stack.queued("slow")] == [1] * 3
+    assert [ticket["ref"][1] for ticket in stack.queued("delivery")] == [2] * 3
+
+
+def test_tickets_are_grouped_by_tenant(stack, acme, other, receivers):
+    for customer in (acme, acme, other):
+        customer.webhook(receivers.url("any"))
+    acme.publish(), other.publish()
+    stack.poll("ingest")
+    first, second, third = (message.group for message in stack.messages("delivery"))
+    assert first == second != third
+
+
+def test_a_slow_webhooks_retries_do_not_hold_the_retry_queues_workers(stack, acme, receivers):
+    acme.webhook(receivers.url("slow", lambda: answer(500, seconds=10)), retry_schedule=[5, 5])
+    acme.publish()
+    stack.run_for(MINUTE)
+    assert [each.queue for each in receivers.arrivals] == ["delivery", "slow", "slow"]
+
+
+def test_only_a_run_of_quick_answers_brings_a_webhook_back(stack, acme, receivers):
+    run = lanes.QUICK_RUN
+    seconds = iter([10, *[0.1] * (run - 1), 1.5, *[0.1] * (run + 1)])
+    acme.webhook(receivers.url("hook", lambda: answer(seconds=next(seconds))))
+    for _ in range(2 * run + 2):
+        acme.publish()
+        stack.settle()
+    assert [each.queue for each in receivers.arrivals] == ["delivery", *["slow"] * 2 * run, "delivery"]
+
+
+def test_a_timeout_makes_a_webhook_slow_however_short_it_is(stack, acme, receivers):
+    outcomes = cycle([Outcome(None, "timed out", 1000, timed_out=True), answer()])
+    acme.webhook(receivers.url("hook", lambda: next(outcomes)), timeout=1)
+    acme.publish()
+    stack.run_for(MINUTE)
+    assert [each.queue for each in receivers.arrivals] == ["delivery", "slow"]
+
+
+def test_other_workers_learn_of_a_slow_receiver_before_it_has_answered(stack, acme, receiver, monkeypatch):
+    monkeypatch.setattr(lanes, "SLOW_SECONDS", 0.01)
+    marked, known_in_time = threading.Event(), []
+
+    def watch(operation, request, perform):
+        result = perform(**request)
+        if operation == "put_item" and '"slow":{"1"' in request["Item"]["doc"]["S"]:
+            marked.set()
+        return result
+
+    receiver.answer(lambda request: known_in_time.append(marked.wait(10)) or 200)
+    acme.webhook(receiver)
+    acme.publish()
+    stack.intercept = watch
+    stack.settle()
+    assert known_in_time == [True]
+
+
+def test_a_shortage_of_our_own_uses_no_attempt(stack, acme, receivers):
+    short = Outcome(None, "no thread was free", 0, ours=True)
+    outcomes = iter([short, short, answer()])
+    webhook = acme.webhook(receivers.url("hook", lambda: next(outcomes)), retry_schedule=[])
+    event_id = acme.publish()
+    stack.run_for(HOUR)
+    delivery = acme.delivery(webhook, event_id)
+    assert (delivery["status"], delivery["attempt_count"]) == ("delivered", 1)
