@@ -141,6 +141,7 @@ def test_the_picker_groups_types_by_prefix_and_a_group_can_be_ticked(stack, acme
     ]
     saved = form.press("Add webhook", {"url": receiver.url(), "events": ["order.*", "ping"]})
     assert saved.follow("Edit").fields("Save changes")["events"] == ["order.*", "ping", ""]
+    assert offered(saved.follow("Edit"))[-2:] == ["user/*", "user/created"]
 
 
 def test_the_catalog_is_searched_and_narrowed_to_a_group(stack, acme):

@@ -129,7 +129,7 @@ def test_a_test_shows_the_answer_after_a_redirect(acme, receiver, admin, reply, 
 
     page = admin.open(WEBHOOK).press("Send test", {"type": "order.paid"})
 
-    assert re.fullmatch(shown, page.one(role="status").text)
+    assert re.fullmatch(shown, page.one(role="status").text.partition(" What to try")[0])
     assert len(page.response.history[0].headers["Set-Cookie"]) <= 4096
     assert [request.json()["type"] for request in receiver.requests] == ["order.paid"]
 

@@ -3,13 +3,14 @@
 import json
 import re
 from random import Random
+from urllib.parse import urlencode
 
 import pytest
 
 from hookyard_portal import accent
-from hookyard_portal.routes import ROUTES
+from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES
 from tests.support.customer import Customer, ok
-from tests.support.portal import Visitor, signed_in
+from tests.support.portal import Visitor, in_console, signed_in
 from tests.support.receiver import Reply
 
 WEBHOOK = "/portal/webhooks/1"
@@ -18,8 +19,14 @@ MARKUP = """"'></textarea></title></pre><b id=planted onclick=x>{{7*7}}&amp;"""
 
 def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, receiver):
     stack.configure(portal_name=MARKUP, portal_profiles="standard,zala")
-    customer = Customer(stack, "acme", name=MARKUP)
-    ok(stack.api.post("/v1/event-types", json={"name": "a", "description": MARKUP, "example": MARKUP}), 201)
+    customer = Customer(stack, "acme", name=MARKUP, metadata={"note": MARKUP})
+    schema = {"properties": {MARKUP: {"type": MARKUP, "description": MARKUP}}}
+    ok(
+        stack.api.post(
+            "/v1/event-types", json={"name": "a", "description": MARKUP, "example": MARKUP, "schema": schema}
+        ),
+        201,
+    )
     url, hostile = receiver.url("/'><b>?q=\"><b>&amp;"), Reply(302, {"Location": MARKUP}, MARKUP.encode())
     secret = MARKUP + "!"  # A reply that echoed a secret would be masked, and its markup with it.
     client = {"token_url": url, "client_id": MARKUP, "client_secret": secret, "scope": MARKUP}
@@ -32,10 +39,22 @@ def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, rec
     admin = signed_in(stack, customer)
     form = admin.open(WEBHOOK + "/edit")
     everywhere = {name: MARKUP for name in form.fields("Save changes") if name not in ("csrf", "carried")}
-    shown = [r.path for r in ROUTES if r.method == "GET" and not re.search("static|encryption", r.path)]
+    shown = [r.path for r in ROUTES if r.method == "GET" and not re.search("static|encryption|body", r.path)]
 
     pages = [admin.open(path.format(id=number, event="e1")) for path in shown for number in (1, 2)]
+    console = in_console(stack)
+    within = [path.replace("/portal", "/portal/operator/tenants/acme") for path in shown]
+    own = [route.path.replace("{name+}", "a") for route in CONSOLE_ROUTES if route.method == "GET"]
+    pages += [console.open(path.format(id=1, event="e1")) for path in (*within, *own)]
+    searched = urlencode(dict.fromkeys(("q", "group", "type", "tag", "since", "job", "sample"), MARKUP))
+    pages += [console.open(f"{path.format(id=1, event='e1')}?{searched}") for path in (*within, *own)]
     pages += [
+        admin.open(WEBHOOK + "/shape").press(
+            "Preview", {"transform.body": json.dumps(MARKUP.replace("*", ""))}
+        ),
+        console.open("/portal/operator/catalog/new").press(
+            "Add event type", {"name": MARKUP, "schema": MARKUP}
+        ),
         tested := admin.open(WEBHOOK).press("Send test"),
         admin.open(WEBHOOK).press("Send test", {"type": MARKUP}),
         refused := form.press("Save changes", everywhere),
@@ -56,7 +75,7 @@ def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, rec
             [""],
         )
         assert not [name for e in page.all() for name in e.attributes if name.startswith(("on", "style"))]
-    assert tested.one("h1").text == tested.one("pre").text == MARKUP
+    assert tested.one("h1").text == tested.one(role="status").one("pre").text == MARKUP
     assert refused.fields("Save changes")["name"] == refused.fields("Save changes")["filter"] == [MARKUP]
     assert deleted.one(role="status").text == f"Deleted {MARKUP}."
 
@@ -72,6 +91,15 @@ def test_the_operators_name_and_colour_are_used_and_a_new_colour_gets_a_new_addr
     assert "--accent: #ffcc00" in stylesheet.text
     assert "immutable" in stylesheet.headers["Cache-Control"]
     assert stack.api.get(before).headers["Cache-Control"] == "no-store"
+
+
+def test_the_operators_logo_stands_in_for_the_mark_and_only_its_host_is_allowed(stack):
+    stack.configure(portal_logo=(logo := "https://cdn.example.com/a;b.svg"))
+
+    page = Visitor(stack).open("/portal")
+
+    assert page.one("img").attributes["src"] == page.one(rel="icon").attributes["href"] == logo
+    assert "img-src 'self' https://cdn.example.com;" in page.response.headers["Content-Security-Policy"]
 
 
 def test_any_accent_can_be_read_on_every_background(stack):

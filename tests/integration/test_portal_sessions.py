@@ -148,6 +148,14 @@ def test_the_return_url_is_the_way_back_and_where_an_ended_session_goes(stack, a
     assert (framed.status_code, f'href="{BACK}" target="_top"' in framed.text) == (401, True)
 
 
+def test_an_expired_link_offers_its_own_way_back_and_no_other(stack, acme):
+    url = link(acme, return_url=BACK, expires_in=1)
+    stack.skip(2)
+
+    assert Visitor(stack).open(url).one("a", href=BACK).text.startswith("Back to")
+    assert Visitor(stack).open(f"/portal/link-expired?back={BACK}").all("a", href=BACK) == []
+
+
 def test_two_tenants_in_two_tabs_never_cross(stack, acme, receiver):
     globex, browser = Customer(stack, "globex"), Visitor(stack)
     for customer in (acme, globex):

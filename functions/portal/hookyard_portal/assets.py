@@ -12,14 +12,14 @@ CONTENT_TYPES = {
     "portal.js": "text/javascript; charset=utf-8",
     "icon.svg": "image/svg+xml",
 }
+_STYLESHEETS = ("portal.css", "content.css", "controls.css", "widths.css")
 
 
 @cache
 def text(name: str, colour: str) -> str:
-    source = (Path(__file__).with_name("static") / name).read_text(encoding="utf-8")
     if name == "portal.css":
-        return source + accent.stylesheet(colour) + _profile_rules()
-    return source.replace("currentColor", colour) if name == "icon.svg" else source
+        return "".join(map(_source, _STYLESHEETS)) + accent.stylesheet(colour) + _profile_rules()
+    return _source(name).replace("currentColor", colour) if name == "icon.svg" else _source(name)
 
 
 @cache
@@ -29,6 +29,10 @@ def version(name: str, colour: str) -> str:
 
 def url(name: str, colour: str) -> str:
     return f"/portal/static/{name}?v={version(name, colour)}"
+
+
+def _source(name: str) -> str:
+    return (Path(__file__).with_name("static") / name).read_text(encoding="utf-8")
 
 
 def _profile_rules() -> str:

@@ -1,54 +1,55 @@
-"""Recent deliveries, counted into the bars of a chart."""
+"""The statistics of a day, a week or a month, as the bars of a chart."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from hookyard.models.deliveries import Delivery
-from hookyard.models.times import DAY, HOUR, MINUTE
+from hookyard.books import statistics
+from hookyard.models.counts import Counts, merged, total
+from hookyard.models.errors import invalid
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import DAY, HOUR, micros
+from hookyard.yard import Yard
 
-SERIES = ("delivered", "retrying", "failed", "waiting")
+SERIES = ("delivered", "failed", "waiting", "cancelled")
 """From the foot of a bar upwards."""
 
-_SERIES_OF = {"pending": "waiting", "held": "waiting"}
-# The span in words, the seconds in a bar and the number of bars.
-_SCALES = (
-    ("2 hours", 5 * MINUTE, 24),
-    ("24 hours", HOUR, 24),
-    ("7 days", 6 * HOUR, 28),
-    ("30 days", DAY, 30),
-)
+
+class Span(NamedTuple):
+    words: str
+    seconds: int
+    step: int
 
 
-@dataclass(frozen=True)
-class Bar:
-    start: float
-    counts: Counter[str]
+SPANS = {
+    "day": Span("24 hours", DAY, HOUR),
+    "week": Span("7 days", 7 * DAY, 6 * HOUR),
+    "month": Span("30 days", 30 * DAY, DAY),
+}
 
 
 @dataclass(frozen=True)
 class Chart:
-    span: str
-    step: int
-    bars: list[Bar]
+    name: str
+    bars: list[statistics.Bucket]
 
     @property
-    def totals(self) -> Counter[str]:
-        return sum((bar.counts for bar in self.bars), Counter())
+    def span(self) -> Span:
+        return SPANS[self.name]
+
+    @property
+    def totals(self) -> Counts:
+        return total(bar.counts for bar in self.bars)
 
     @property
     def tallest(self) -> int:
-        return max(bar.counts.total() for bar in self.bars)
+        return max(bar.counts.total for bar in self.bars)
 
 
-def of(deliveries: Sequence[Delivery], now: float) -> Chart:
-    """On the finest scale that holds them all, by when each event came. Cancelled ones are left out."""
-    moments = [(d.ref.accepted_us / 1_000_000, d.status) for d in deliveries if d.status != "cancelled"]
-    oldest = min((moment for moment, _ in moments), default=now)
-    span, step, count = next((s for s in _SCALES if now // s[1] - oldest // s[1] < s[2]), _SCALES[-1])
-    first = int(now // step) - count + 1
-    bars = [Bar((first + index) * step, Counter()) for index in range(count)]
-    for moment, status in moments:
-        if (index := int(min(moment, now) // step) - first) >= 0:
-            bars[index].counts[_SERIES_OF.get(status, status)] += 1
-    return Chart(span, step, bars)
+def of(yard: Yard, name: str | None, tenant: Tenant | None = None, webhook_id: int | None = None) -> Chart:
+    if (span := SPANS.get(name := name or "day")) is None:
+        raise invalid("span", f"must be one of {', '.join(SPANS)}")
+    since_us, step = micros(yard.clock.now() - span.seconds), "day" if span.step == DAY else "hour"
+    buckets = statistics.read(yard, tenant=tenant, webhook_id=webhook_id, since_us=since_us, step=step)
+    starts = [int(bucket.start) // span.step * span.step for bucket in buckets]
+    sums = merged(*({start: bucket.counts} for start, bucket in zip(starts, buckets, strict=True)))
+    return Chart(name, [statistics.Bucket(at, sums.get(at, Counts())) for at in dict.fromkeys(starts)])

@@ -7,23 +7,22 @@ from markupsafe import Markup, escape
 from hookyard.models import jsontext
 from hookyard.models.errors import Unreadable
 
-_PAGE_CHARACTERS = 2_000_000
-"""For all the JSON of one page. Lambda returns no more than 6 MB, with escapes of its own."""
+_ROOM = 1_400_000
+"""Enough for any event's data as it came. Lambda returns no more than 6 MB, with escapes of its own."""
 _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(:)?|(-?[0-9][0-9.eE+-]*)|\b(true|false|null)\b')
 _TAG_CHARACTERS = len('<span class="j-text"></span>')
 
 
-def coloured(source: bytes | str, share: int = 2) -> Markup:
-    """`share` is how many of these the page may hold. What is not JSON, or is too long, stays plain."""
+def coloured(source: bytes | str, room: int = _ROOM) -> Markup:
+    """What is not JSON, or would take more than `room` characters, stays plain."""
     raw = source.encode(errors="replace") if isinstance(source, str) else source
-    room = _PAGE_CHARACTERS // share
     try:
         jsontext.check(raw)
     except Unreadable:
-        return escape(raw.decode(errors="replace"))
+        return _cut(raw.decode(errors="replace"), room)
     # Deep data can grow sixtyfold when it is laid out.
     if len(plain := escape(text := jsontext.indented(raw))) > room:
-        return escape(raw.decode())
+        return _cut(raw.decode(), room)
     if len(plain) + 2 * _TAG_CHARACTERS * text.count("\n") > room:
         return plain
     parts, end = [], 0
@@ -34,3 +33,14 @@ def coloured(source: bytes | str, share: int = 2) -> Markup:
         parts.append(f'{escape(text[end : token.start()])}<span class="j-{kind}">{shown}</span>{colon or ""}')
         end = token.end()
     return Markup("".join(parts)) + text[end:]
+
+
+def verbatim(text: str) -> Markup:
+    """A browser would read a bare carriage return as a line feed."""
+    return escape(text).replace("\r", Markup("&#13;"))
+
+
+def _cut(text: str, room: int) -> Markup:
+    """No escape is longer than five characters."""
+    whole = escape(text)
+    return whole if len(whole) <= room else escape(text[: room // 5] + "… (the rest is too long to show)")

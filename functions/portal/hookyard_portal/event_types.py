@@ -12,6 +12,8 @@ from hookyard.profiles import PROFILES, profile_of
 from hookyard.profiles.profile import Profile
 from hookyard.yard import Yard
 
+_NOT_IN_CATALOG = 0
+"""The number of a vendor's own type. The catalog counts from 1."""
 _PREFIX = re.compile(r"[^./:]+[./:]")
 
 
@@ -43,20 +45,22 @@ def profiles_offered(yard: Yard, tenant: Tenant, webhook: Webhook | None = None)
 
 def offers(profile: Profile, entry: EventType) -> bool:
     """A vendor's API offers its own types, and of the catalog only those that name it."""
-    return not profile.event_types or entry.name in profile.event_types or profile.name in entry.dialects
+    if profile.event_types:
+        return entry.name in profile.event_types or profile.name in entry.dialects
+    return entry.number != _NOT_IN_CATALOG
 
 
-def of_profiles(
-    entries: Iterable[EventType], profiles: Collection[Profile], kept: Collection[str] = ()
-) -> list[EventType]:
-    """By name. `entries` are the catalog's. Archived ones are left out, but for those in `kept`."""
+def of_profiles(entries: Iterable[EventType], profiles: Collection[Profile]) -> list[EventType]:
+    """By name. `entries` are the catalog's."""
     found = {
-        name: EventType(name=name, description=profile.descriptions.get(name), number=0, created_at=0)
+        name: EventType(
+            name=name, description=profile.descriptions.get(name), number=_NOT_IN_CATALOG, created_at=0
+        )
         for profile in profiles
         for name in profile.event_types
     }
     found |= {entry.name: entry for entry in entries if any(offers(each, entry) for each in profiles)}
-    return [found[name] for name in sorted(found) if not found[name].archived or name in kept]
+    return [found[name] for name in sorted(found)]
 
 
 def matching(types: Sequence[EventType], search: str) -> list[EventType]:

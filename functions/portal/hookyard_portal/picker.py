@@ -1,6 +1,6 @@
 """What the webhook form offers to tick."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -16,17 +16,15 @@ from hookyard_portal import event_types
 class Picker:
     profiles: Sequence[Profile]
     entries: Sequence[EventType]
-    """The whole catalog."""
-    kept: Collection[str]
-    """What the webhook has now, which is offered even if it is archived."""
+    """The catalog's."""
 
     @classmethod
-    def of(cls, yard: Yard, profiles: Sequence[Profile], kept: Collection[str]) -> Self:
-        return cls(profiles, catalog.entries(yard), kept)
+    def of(cls, yard: Yard, profiles: Sequence[Profile]) -> Self:
+        return cls(profiles, catalog.entries(yard))
 
     @cached_property
     def groups(self) -> list[event_types.Group]:
-        return event_types.grouped(event_types.of_profiles(self.entries, self.profiles, self.kept))
+        return event_types.grouped(event_types.of_profiles(self.entries, self.profiles))
 
     @property
     def single(self) -> bool:
@@ -35,6 +33,11 @@ class Picker:
     @property
     def open_ended(self) -> bool:
         return not any(profile.event_types for profile in self.profiles)
+
+    def ticked_first(self, patterns: Sequence[str]) -> list[event_types.Group]:
+        """In a long list, what the webhook has now would be out of sight."""
+        ticked = set(patterns)
+        return sorted(self.groups, key=lambda g: ticked.isdisjoint((g.pattern, *(t.name for t in g.types))))
 
     def profiles_of(self, types: Sequence[EventType]) -> str:
         """The stylesheet shows these types only while one of these profiles is chosen."""
@@ -49,5 +52,5 @@ class Picker:
 
     def meant(self, profile: Profile, patterns: Sequence[str]) -> list[str]:
         """What to store. To a vendor's customer, all events are all that the vendor's API offers."""
-        added = [e.name for e in self.entries if profile.name in e.dialects and not e.archived]
+        added = [e.name for e in self.entries if profile.name in e.dialects]
         return profile.picked(patterns, added)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hookyard.models import filters, times
-from hookyard_portal import assets, colouring, schemas, wording
+from hookyard_portal import advice, assets, chart, colouring, schemas, wording
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -27,9 +27,10 @@ def _environment() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["asset_url"] = assets.url
+    environment.globals |= {"asset_url": assets.url, "series": chart.SERIES, "spans": chart.SPANS}
     environment.filters |= {
         "action": wording.action,
+        "advice": advice.for_failure,
         "answer": wording.answer,
         "coloured": colouring.coloured,
         "condition": wording.condition,
@@ -38,6 +39,8 @@ def _environment() -> "Environment":
         "fault": wording.fault,
         "filter_warning": filters.warning_for,
         "label": wording.label,
+        "number": "{:,}".format,
+        "percent": wording.percent,
         "relative": wording.relative,
         "retries": wording.retries,
         "rfc3339": times.rfc3339,
@@ -45,5 +48,6 @@ def _environment() -> "Environment":
         "sentence": wording.sentence,
         "setting": wording.setting,
         "utc": wording.utc,
+        "verbatim": colouring.verbatim,
     }
     return environment

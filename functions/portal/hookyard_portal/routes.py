@@ -6,8 +6,21 @@ from typing import NamedTuple
 from hookyard.sessions import ENTRY_PATH
 from hookyard.web import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.console import tenants
-from hookyard_portal.pages import actions, audit, catalog, deliveries, editing, entry, events, webhooks
+from hookyard_portal.console import catalog as catalog_editing
+from hookyard_portal.console import export, overview, tenants
+from hookyard_portal.console import recovery as recovery_for_all
+from hookyard_portal.pages import (
+    actions,
+    audit,
+    catalog,
+    deliveries,
+    editing,
+    entry,
+    events,
+    recovery,
+    shaping,
+    webhooks,
+)
 from hookyard_portal.visit import Visit
 
 
@@ -43,12 +56,18 @@ ROUTES = (
     Route("POST", "/portal/webhooks/{id}/rotate-secret", "admin", actions.rotate),
     Route("POST", "/portal/webhooks/{id}/verify", "admin", actions.verify),
     Route("POST", "/portal/webhooks/{id}/test", "admin", actions.send_test),
-    Route("GET", "/portal/webhooks/{id}/recover", "admin", deliveries.recover_form),
-    Route("POST", "/portal/webhooks/{id}/recover", "admin", deliveries.recover),
+    Route("POST", "/portal/webhooks/{id}/unblock", "operator", actions.unblock),
+    Route("GET", "/portal/webhooks/{id}/shape", "admin", shaping.form),
+    Route("POST", "/portal/webhooks/{id}/shape", "admin", shaping.save),
+    Route("GET", "/portal/webhooks/{id}/recover", "admin", recovery.form),
+    Route("POST", "/portal/webhooks/{id}/recover", "admin", recovery.start),
     Route("GET", "/portal/webhooks/{id}/deliveries/{event}", "viewer", deliveries.show),
+    Route("GET", "/portal/webhooks/{id}/deliveries/{event}/body", "viewer", deliveries.body),
     Route("POST", "/portal/webhooks/{id}/deliveries/{event}/resend", "admin", deliveries.resend),
     Route("GET", "/portal/events", "viewer", events.listing),
     Route("GET", "/portal/events/{event}", "viewer", events.show),
+    Route("GET", "/portal/events/{event}/erase", "operator", events.confirm_erase),
+    Route("POST", "/portal/events/{event}/erase", "operator", events.erase),
     Route("GET", "/portal/catalog", "viewer", catalog.of_tenant),
     Route("GET", "/portal/encryption-file", "admin", webhooks.encryption_file),
     Route("GET", "/portal/audit", "admin", audit.trail),
@@ -57,6 +76,7 @@ ROUTES = (
     Route("POST", "/portal/account/suspend", "operator", tenants.suspend),
     Route("POST", "/portal/account/reinstate", "operator", tenants.reinstate),
     Route("POST", "/portal/account/end-sessions", "operator", tenants.end_sessions),
+    Route("POST", "/portal/account/export", "operator", export.download),
 )
 """Those that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
 
@@ -64,6 +84,16 @@ CONSOLE_ROUTES = (
     Route("GET", "/portal/operator/sign-in", "anyone", entry.sign_in_form),
     Route("POST", "/portal/operator/sign-in", "anyone", entry.sign_in),
     Route("POST", "/portal/operator/sign-out", "operator", entry.sign_out),
-    Route("GET", "/portal/operator", "operator", tenants.listing),
+    Route("GET", "/portal/operator", "operator", overview.home),
+    Route("GET", "/portal/operator/failing", "operator", overview.failing),
+    Route("GET", "/portal/operator/events", "operator", overview.find_event),
+    Route("GET", "/portal/operator/recover", "operator", recovery_for_all.form),
+    Route("POST", "/portal/operator/recover", "operator", recovery_for_all.start),
+    Route("GET", "/portal/operator/catalog", "operator", catalog_editing.listing),
+    Route("GET", "/portal/operator/catalog/new", "operator", catalog_editing.form),
+    Route("POST", "/portal/operator/catalog/new", "operator", catalog_editing.save),
+    Route("GET", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editing.form),
+    Route("POST", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editing.save),
+    Route("POST", "/portal/operator/catalog/delete/{name+}", "operator", catalog_editing.delete),
     Route("GET", "/portal/operator/tenants", "operator", tenants.listing),
 )

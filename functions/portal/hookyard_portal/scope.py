@@ -12,6 +12,7 @@ from hookyard.tenants import SLUG
 PORTAL = "/portal"
 CONSOLE = "/portal/operator"
 
+_OWN_PAGE = re.compile(r"(/portal(?:/[\w:-][\w.:%-]*)+)(\?[\w.~:%+*/=&-]*)?", re.ASCII)
 _OF_A_TENANT = re.compile(
     rf"/portal/(?:t|(?P<console>operator)/tenants)/(?P<slug>{SLUG.pattern})(?P<rest>/.*)?", re.DOTALL
 )
@@ -35,6 +36,16 @@ def split(path: str) -> tuple[Scope, str]:
     if found and not _in_console(routed := PORTAL + (found["rest"] or "")):
         return Scope(found["slug"], bool(found["console"])), routed
     return Scope(in_console=_in_console(path)), path
+
+
+def page_within(place: Scope, wanted: str) -> str | None:
+    """`wanted` as an address of this scope's, unless it is another tenant's or no page of ours."""
+    if not (address := _OWN_PAGE.fullmatch(wanted)):
+        return None
+    theirs, _ = split(address[1])
+    if theirs == place or (theirs.in_console and place.in_console):
+        return wanted
+    return place.root + wanted.removeprefix(PORTAL) if theirs == Scope() and not place.in_console else None
 
 
 def _in_console(path: str) -> bool:

@@ -13,6 +13,7 @@ from hookyard.models.errors import NotFound, Unauthenticated
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
+from hookyard.proof import requests
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
 from hookyard_portal import rendering, scope
@@ -90,9 +91,17 @@ class Visit:
     @cached_property
     def webhook(self) -> Webhook:
         """The one that the path names."""
+        return webhooks.get(self.yard, self.tenant, self._webhook_id)
+
+    @cached_property
+    def webhook_even_if_deleted(self) -> Webhook:
+        return requests.webhook_even_if_deleted(self.yard, self.tenant, self._webhook_id)
+
+    @property
+    def _webhook_id(self) -> int:
         if (number := whole_number(self.params["id"])) is None:
             raise NotFound(f"there is no webhook {quoted(self.params['id'])}")
-        return webhooks.get(self.yard, self.tenant, number)
+        return number
 
     @cached_property
     def notice(self) -> Notice:
@@ -117,6 +126,7 @@ class Visit:
             console=self.console,
             in_console=self.scope.in_console,
             root=self.root,
+            address=self.address,
             framed=self.framed,
             return_url=self.return_url,
             admin=self.is_admin,
@@ -130,6 +140,9 @@ class Visit:
         if notice:
             self.cookies.set("notice", self._sealed(notice), _NOTICE_SECONDS)
         return Reply(303, content_type="text/plain", headers={"Location": path})
+
+    def page_within(self, wanted: str) -> str | None:
+        return scope.page_within(scope.split(self.root)[0], wanted)
 
     def leave_for(self, url: str) -> Reply:
         """A frame gets a link instead, or it would show the operator's product inside itself."""

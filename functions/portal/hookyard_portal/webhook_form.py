@@ -10,6 +10,8 @@ from hookyard.models import limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
+from hookyard.profiles.standard import STANDARD
+from hookyard.transforms import chat
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import form_values
 from hookyard_portal.picker import Picker
@@ -23,8 +25,17 @@ _SECRETS = (
     "shared_secret",
     "basic_auth.password",
     "oauth2.client_secret",
+    "client_certificate.key",
     *(f"{row}.value" for row in _HEADER_ROWS),
 )
+_PLACES = {
+    "basic_auth": "auth",
+    "oauth2": "auth",
+    "destination": "target",
+    "destination.type": "target",
+    "client_certificate": "client_certificate.certificate",
+}
+"""The input beside which an error stands, where it is not the one of the field's name."""
 
 
 class Carried(Struct, frozen=True):
@@ -62,7 +73,7 @@ class WebhookForm:
         opened = _texts_of(webhook, picker) | carried.opened
         given = {name: text.replace("\r\n", "\n") for name, text in pairs}
         texts = {name: given.get(name, text) for name, text in opened.items()}
-        texts["require_verification"] = given.get("require_verification", "")
+        texts |= {box: given.get(box, "") for box in ("require_verification", "chat")}
         picked = [text for name, text in pairs if name == "events" and text.strip()]
         # A radio button cannot be unticked, so the text input, which comes last, wins.
         patterns = " ".join(picked[-1:] if picker.single else picked).replace(",", " ").split()
@@ -85,6 +96,12 @@ class WebhookForm:
     def profile(self) -> Profile | None:
         return next((each for each in self.picker.profiles if each.name == self.texts["profile"]), None)
 
+    @property
+    def general_errors(self) -> Texts:
+        """Those that no input has."""
+        inputs = {*self.texts, *_SECRETS, "headers"} - {"require_verification"}
+        return {name: message for name, message in self.errors.items() if name not in inputs}
+
     def has_error_in(self, *prefixes: str) -> bool:
         return any(name.startswith(prefixes) for name in self.errors)
 
@@ -101,6 +118,7 @@ class WebhookForm:
             "shared_secret": webhook.has_shared_secret,
             "basic_auth.password": webhook.basic_auth is not None,
             "oauth2.client_secret": webhook.oauth2 is not None,
+            "client_certificate.key": webhook.client_certificate is not None,
         }[name]
 
     def changes(self) -> WebhookFields:
@@ -123,6 +141,9 @@ class WebhookForm:
                 fields |= self._authentication()
             except Invalid as refusal:
                 self.refuse(refusal.errors)
+        if self._touched("client_certificate."):
+            fields |= self._certificate()
+        fields |= self._url() if self.texts["target"] == "url" else self._destination()
         if "secret" in self.secrets:
             fields["secret"] = self.secrets["secret"]
         if self._touched("shared_secret"):
@@ -131,8 +152,7 @@ class WebhookForm:
 
     def refuse(self, errors: Sequence[FieldError]) -> None:
         """Put each of the core's errors beside its input."""
-        places = {f"headers.{self.texts[row].strip()[:64]}": row for row in _HEADER_ROWS}
-        places |= {"basic_auth": "auth", "oauth2": "auth"}
+        places = _PLACES | {f"headers.{self.texts[row].strip()[:64]}": row for row in _HEADER_ROWS}
         for error in errors:
             self.errors.setdefault(places.get(error.field, error.field), error.message)
             self.secrets.pop(error.field, None)
@@ -158,6 +178,26 @@ class WebhookForm:
                 headers[name] = value
         return headers
 
+    def _certificate(self) -> WebhookFields:
+        certificate = self.texts["client_certificate.certificate"].strip()
+        key = self.secrets.get("client_certificate.key")
+        return {
+            "client_certificate": {"certificate": certificate, "key": key} if certificate or key else None
+        }
+
+    def _url(self) -> WebhookFields:
+        url = self.texts["url"].strip()
+        if self.webhook:
+            return {"url": url} if self._touched("target", "url") else {}
+        ready = chat.for_url(url) if self.texts["chat"] and self.profile is STANDARD else None
+        return {"url": url, "transform": {"template": ready.name}} if ready else {"url": url}
+
+    def _destination(self) -> dict[str, object]:
+        if not self._touched("target", "destination."):
+            return {}
+        arns = {name: self.texts[f"destination.{name}"] for name in ("arn", "role_arn")}
+        return {"destination": {"type": self.texts["target"], **arns}}
+
     def _authentication(self) -> WebhookFields:
         texts, fields = self.texts, WebhookFields(basic_auth=None, oauth2=None)
         if texts["auth"] == "basic":
@@ -178,7 +218,6 @@ class WebhookForm:
 
 
 _READERS: dict[str, Callable[[str], object]] = {
-    "url": str,
     "name": str,
     "profile": str,
     "state": form_values.one_of("active", "paused", "disabled"),
@@ -188,6 +227,8 @@ _READERS: dict[str, Callable[[str], object]] = {
     "retry_schedule": form_values.schedule,
     "rate_limit": form_values.number,
     "filter": str,
+    "channels": lambda text: text.replace(",", " ").split(),
+    "ca": lambda text: text or None,
 }
 
 
@@ -195,8 +236,16 @@ def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
     webhook, profile = webhook or _BLANK, picker.profiles[0]
     everything = set(webhook.events) == set(picker.meant(profile, ["*"]))
     basic, client = webhook.basic_auth, webhook.oauth2
+    destination, certificate = webhook.destination, webhook.client_certificate
     return {
-        "url": webhook.url,
+        "target": destination.type if destination else "url",
+        "url": "" if destination else webhook.url,
+        "destination.arn": destination.arn if destination else "",
+        "destination.role_arn": destination.role_arn if destination else "",
+        "chat": "on",
+        "channels": ", ".join(webhook.channels),
+        "client_certificate.certificate": certificate.certificate if certificate else "",
+        "ca": webhook.ca or "",
         "name": webhook.name or "",
         "events": "*" if everything else " ".join(webhook.events),
         "profile": profile.name,

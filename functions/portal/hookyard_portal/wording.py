@@ -79,6 +79,12 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def percent(part: int, whole: int) -> str:
+    """Only none is 0%, and only all is 100%."""
+    share = 100 * part / whole
+    return f"{round(min(max(share, 0.1), 99.9) if 0 < part < whole else share, 1):g}%"
+
+
 def duration(seconds: float) -> str:
     """Rounded to one unit."""
     for unit, name in ((DAY, "day"), (HOUR, "hour"), (MINUTE, "minute")):

@@ -72,7 +72,8 @@ def end_sessions(visit: Visit) -> Reply:
 
 
 def _fits(tenant: Tenant, search: str) -> bool:
-    text = " ".join((tenant.id, tenant.name or "", tenant.email or "", *tenant.metadata.values())).casefold()
+    names = (tenant.id, tenant.uid, tenant.name, tenant.email, *tenant.metadata.values())
+    text = " ".join(filter(None, names)).casefold()
     return all(word in text for word in search.casefold().split())
 
 

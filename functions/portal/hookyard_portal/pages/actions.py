@@ -1,7 +1,7 @@
 """What an admin does to a webhook with a button."""
 
 from hookyard import audit, ownership, webhooks
-from hookyard.models.errors import Invalid, invalid
+from hookyard.models.errors import Invalid, TooMany, invalid
 from hookyard.models.webhooks import State
 from hookyard.web import Reply, whole_number
 from hookyard_portal import wording
@@ -59,11 +59,18 @@ def verify(visit: Visit) -> Reply:
     return _back(visit, Notice("The challenge failed.", "warn"))
 
 
+def unblock(visit: Visit) -> Reply:
+    ownership.unblock(visit.yard, visit.tenant, visit.webhook.id)
+    return _back(visit, Notice("Unblocked. It can be verified again."))
+
+
 def send_test(visit: Visit) -> Reply:
     try:
         attempt = webhooks.send_test(visit.yard, visit.tenant, visit.webhook, visit.form.get("type"))
     except Invalid as refusal:
         return _back(visit, Notice(f"No test was sent. {wording.fault(refusal.errors[0].message)}", "warn"))
+    except TooMany as refusal:
+        return _back(visit, Notice(f"No test was sent. {wording.sentence(str(refusal))}", "warn"))
     return _back(visit, Notice(test=attempt))
 
 

@@ -1,15 +1,19 @@
 """The catalog of event types, with a search and groups."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 from hookyard import catalog, tenants, webhooks
 from hookyard.models import limits
 from hookyard.models.events import EventType
-from hookyard.models.pages import ascending, position_of
+from hookyard.models.pages import Page, ascending, position_of
 from hookyard.profiles import profile_of
 from hookyard.web import Reply
 from hookyard_portal import event_types
 from hookyard_portal.visit import Visit
+
+_PAGE_CHARACTERS = 300_000
+"""Of examples and schemas, which grow eightfold when they are coloured."""
 
 
 def of_tenant(visit: Visit) -> Reply:
@@ -25,12 +29,14 @@ def listing(visit: Visit, types: Sequence[EventType]) -> Reply:
     groups = event_types.grouped(found)
     chosen = next((each.types for each in groups if each.key == group), []) if group else found
     entries = ascending(chosen, lambda entry: entry.name, limits.PAGE, position_of(cursor))
+    sizes = accumulate(len(entry.example or "") + len(entry.schema or "") for entry in entries.items)
+    if (fitting := sum(size <= _PAGE_CHARACTERS for size in sizes) or 1) < len(entries.items):
+        entries = Page(entries.items[:fitting], entries.items[fitting - 1].name)
     return visit.page(
         "catalog.html",
         groups=groups,
         shown=event_types.grouped(entries.items),
         entries=entries,
-        share=2 * limits.PAGE,
         search=search,
         group=group,
         cursor=cursor,

@@ -1,44 +1,64 @@
-"""One delivery, and sending again."""
+"""One delivery: what each attempt sent and got back, and sending it again."""
 
 from hookyard import history, redelivery
-from hookyard.models.errors import Invalid
-from hookyard.models.times import DAY, parse_until_us, parse_us
-from hookyard.web import Reply
-from hookyard_portal import wording
+from hookyard.models.deliveries import Delivery
+from hookyard.models.errors import Conflict, NotFound, invalid
+from hookyard.models.events import Event
+from hookyard.proof import requests
+from hookyard.web import Reply, whole_number
+from hookyard_portal import curl, refreshing
 from hookyard_portal.visit import Notice, Visit
 
 
 def show(visit: Visit) -> Reply:
-    webhook = visit.webhook
-    event = history.event(visit.yard, visit.tenant, visit.params["event"])
-    delivery = history.delivery(visit.yard, visit.tenant, webhook.id, event)
-    return visit.page("delivery.html", webhook=webhook, event=event, delivery=delivery)
+    yard, webhook, (event, delivery) = visit.yard, visit.webhook_even_if_deleted, _delivery(visit)
+    attempts, number = requests.attempts_of(yard, delivery), _number(visit)
+    shown = next((each for each in attempts if each.number == (number or delivery.attempt_count)), None)
+    if number and not shown:
+        raise NotFound(f"there is no attempt {number} of this delivery, or it is no longer kept")
+    request = missing = None
+    try:
+        request = requests.sent(yard, visit.tenant, event, delivery, shown.number) if shown else None
+    except (NotFound, Conflict) as refusal:
+        missing = refusal
+    return visit.page(
+        "delivery.html",
+        webhook=webhook,
+        deleted=webhook.id not in visit.tenant.roster,
+        event=event,
+        delivery=delivery,
+        shown=shown,
+        others=[each for each in reversed(attempts) if each is not shown],
+        request=request,
+        missing=missing and str(missing).replace("Hookyard", yard.settings.portal_name),
+        curl=curl.command(request) if request and not request.url.startswith("arn:") else None,
+        inline=request and len(request.body) <= curl.INLINE_BYTES,
+        refresh=refreshing.seconds([delivery], yard.clock.now()),
+    )
+
+
+def body(visit: Visit) -> Reply:
+    request = requests.sent(visit.yard, visit.tenant, *_delivery(visit), _number(visit))
+    download = {"Content-Disposition": f'attachment; filename="{curl.BODY_FILE}"'}
+    return Reply(200, request.body.decode(), "application/octet-stream", download)
 
 
 def resend(visit: Visit) -> Reply:
     webhook = visit.webhook
-    delivery = redelivery.resend(visit.yard, visit.tenant, webhook, visit.params["event"])
-    text = (
-        "Queued. It is held until the webhook can receive again."
-        if webhook.holding
-        else "Queued to be sent again."
-    )
-    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}/deliveries/{delivery.ref.event}", Notice(text))
+    event_id = redelivery.resend(visit.yard, visit.tenant, webhook, visit.params["event"]).ref.event
+    held = webhook.holding or visit.tenant.state == "suspended"
+    text = "Queued. It is held until the webhook can receive again." if held else "Queued to be sent again."
+    delivery = f"{visit.root}/webhooks/{webhook.id}/deliveries/{event_id}"
+    return visit.redirect(visit.page_within(visit.form.get("back", "")) or delivery, Notice(text))
 
 
-def recover_form(visit: Visit) -> Reply:
-    since = wording.utc(visit.yard.clock.now() - DAY, "%Y-%m-%dT%H:%M")
-    return visit.page("recover.html", webhook=visit.webhook, texts={"since": since, "until": ""}, errors={})
+def _delivery(visit: Visit) -> tuple[Event, Delivery]:
+    event = history.event(visit.yard, visit.tenant, visit.params["event"])
+    return event, history.delivery(visit.yard, visit.tenant, visit.webhook_even_if_deleted.id, event)
 
 
-def recover(visit: Visit) -> Reply:
-    webhook, texts = visit.webhook, {name: visit.form.get(name, "") for name in ("since", "until")}
-    try:
-        since_us = parse_us(texts["since"], "since")
-        until_us = parse_until_us(texts["until"]) if texts["until"] else None
-        redelivery.recover(visit.yard, visit.tenant, webhook, since_us, until_us)
-    except Invalid as refusal:
-        errors = {error.field: error.message for error in refusal.errors}
-        return visit.page("recover.html", refusal.status, webhook=webhook, texts=texts, errors=errors)
-    text = f"Recovery started. What was lost since {wording.utc(since_us / 1_000_000)} is being sent again."
-    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}", Notice(text))
+def _number(visit: Visit) -> int | None:
+    given = visit.request.query.get("attempt")
+    if given and not whole_number(given):
+        raise invalid("attempt", "must be a whole number from 1")
+    return whole_number(given)

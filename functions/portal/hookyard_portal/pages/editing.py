@@ -3,9 +3,12 @@
 from typing import cast
 
 from hookyard import sessions, webhooks
+from hookyard.destinations import policies
 from hookyard.models import limits
-from hookyard.models.errors import Invalid
+from hookyard.models.errors import Invalid, TooMany
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles.standard import STANDARD
+from hookyard.transforms import chat
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types
@@ -14,7 +17,7 @@ from hookyard_portal.visit import Notice, Visit
 from hookyard_portal.webhook_form import Carried, WebhookForm
 
 # Their rules look at what is stored, so they cannot be tried on a blank webhook.
-_NEED_THE_WEBHOOK = ("events", "headers", "basic_auth", "oauth2", "shared_secret")
+_NEED_THE_WEBHOOK = ("events", "headers", "basic_auth", "oauth2", "shared_secret", "client_certificate")
 
 
 def new(visit: Visit) -> Reply:
@@ -50,6 +53,9 @@ def _save(visit: Visit, webhook: Webhook | None) -> Reply:
     except Invalid as refusal:
         form.refuse(refusal.errors)
         return _page(visit, form)
+    except TooMany as refusal:  # An error page would lose what was typed.
+        form.errors["webhooks"] = str(refusal)
+        return _page(visit, form)
     return visit.redirect(f"{visit.root}/webhooks/{saved.id}", Notice(text))
 
 
@@ -64,6 +70,8 @@ def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) ->
 
 
 def _page(visit: Visit, form: WebhookForm) -> Reply:
+    settings, standard = visit.yard.settings, STANDARD in form.picker.profiles
+    destinations = (settings.allow_destinations and standard) or form.opened["target"] != "url"
     return visit.page(
         "webhook_form.html",
         Invalid.status if form.errors else 200,
@@ -72,12 +80,14 @@ def _page(visit: Visit, form: WebhookForm) -> Reply:
         picker=form.picker,
         profiles=form.picker.profiles,
         limits=limits,
+        chats={each.title: each.hosts for each in chat.TEMPLATES.values()} if standard else {},
+        trust_policy=policies.trust_policy(settings.account_id, visit.tenant) if destinations else None,
     )
 
 
 def _picker(visit: Visit, webhook: Webhook | None) -> Picker:
     profiles = event_types.profiles_offered(visit.yard, visit.tenant, webhook)
-    return Picker.of(visit.yard, profiles, webhook.events if webhook else ())
+    return Picker.of(visit.yard, profiles)
 
 
 def _purpose(webhook: Webhook | None) -> str:

@@ -1,16 +1,15 @@
 """Getting in and out, and the files that need no session."""
 
-import re
-
 from hookyard import sessions
-from hookyard.models.errors import Forbidden, NotFound, Unauthenticated
+from hookyard.aws.vault import CannotDecrypt
+from hookyard.models.errors import Forbidden, NewerFormat, NotFound, Unauthenticated
 from hookyard.models.times import DAY
 from hookyard.web import Reply
 from hookyard_portal import access, assets, cookies, scope
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 from hookyard_portal.visit import Visit
 
-_OWN_PAGE = re.compile(r"(/portal(?:/[\w:%-]+)+)(\?[\w.~:%+*/=&-]*)?", re.ASCII)
+_WAY_BACK = "portal/way-back"
 _WAY_BACK_SECONDS = 30 * DAY
 """How long a cookie outlasts its session, to tell where that session goes."""
 
@@ -24,8 +23,11 @@ def enter(visit: Visit) -> Reply:
     token, held = visit.request.query.get("token", ""), visit.cookies.sessions.values()
     try:
         cookie = sessions.begin_with_link(visit.yard, token, held)
-    except Unauthenticated:
-        return visit.redirect(f"{PORTAL}/link-expired")
+    except Unauthenticated as refusal:
+        way_back = refusal.return_url if isinstance(refusal, sessions.Ended) else None
+        # Sealed, or anyone could make this page offer a link to their own site.
+        query = f"?back={visit.yard.vault.seal(way_back, _WAY_BACK)}" if way_back else ""
+        return visit.redirect(f"{PORTAL}/link-expired{query}")
     note, place = _keep(visit, cookie)
     if not note.link_id:  # Format 1's links lead where they always did.
         return visit.redirect(f"{PORTAL}/webhooks")
@@ -33,7 +35,11 @@ def enter(visit: Visit) -> Reply:
 
 
 def link_expired(visit: Visit) -> Reply:
-    return visit.page("link_expired.html", Unauthenticated.status)
+    try:
+        way_back = visit.yard.vault.unseal(visit.request.query.get("back", ""), _WAY_BACK, str)
+    except (CannotDecrypt, NewerFormat):
+        way_back = None
+    return visit.page("link_expired.html", Unauthenticated.status, way_back=way_back)
 
 
 def sign_in_form(visit: Visit) -> Reply:
@@ -48,14 +54,15 @@ def sign_in(visit: Visit) -> Reply:
     except (Unauthenticated, Forbidden) as refusal:
         return _form(visit, refusal.status, wanted, error=str(refusal))
     _, place = _keep(visit, cookie)
-    return visit.redirect(_page_within(place, wanted) or _first_page(place))
+    return visit.redirect(scope.page_within(place, wanted) or _first_page(place))
 
 
 def sign_out(visit: Visit) -> Reply:
     sessions.sign_out(visit.yard, visit.holder)
     visit.cookies.drop_session(access.session_cookie(visit))
-    if visit.return_url and not visit.framed:
-        return visit.redirect(visit.return_url)
+    if way_back := visit.return_url:
+        visit.signed_in = visit.console = None
+        return visit.leave_for(way_back)
     return visit.redirect(f"{CONSOLE if visit.console else PORTAL}/sign-in?left=1")
 
 
@@ -81,16 +88,6 @@ def _keep(visit: Visit, cookie: str) -> tuple[sessions.Note, Scope]:
 
 def _first_page(place: Scope) -> str:
     return place.root if place.in_console else f"{place.root}/webhooks"
-
-
-def _page_within(place: Scope, wanted: str) -> str | None:
-    """`wanted` as an address of this session's, unless it is another tenant's or no page of ours."""
-    if not (address := _OWN_PAGE.fullmatch(wanted)):
-        return None
-    theirs, _ = scope.split(address[1])
-    if theirs == place or (theirs.in_console and place.in_console):
-        return wanted
-    return place.root + wanted.removeprefix(PORTAL) if theirs == Scope() and not place.in_console else None
 
 
 def _form(visit: Visit, status: int, wanted: str, error: str | None) -> Reply:

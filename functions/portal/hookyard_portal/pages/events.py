@@ -1,25 +1,107 @@
-"""The tenant's events."""
+"""The tenant's events, and what became of each."""
 
-from hookyard import history, webhooks
-from hookyard.models.errors import NotFound
+from collections.abc import Mapping
+
+from hookyard import catalog, history, tenants, webhooks
+from hookyard.erasure import events as erasure
+from hookyard.models.errors import Invalid, NotFound
+from hookyard.models.events import Event, check_pattern, matches
+from hookyard.models.labels import LABEL
+from hookyard.models.pages import Page
+from hookyard.models.spans import check_span
+from hookyard.models.webhooks import Webhook
+from hookyard.proof import requests
+from hookyard.search import events as search
 from hookyard.web import Reply
-from hookyard_portal.visit import PAGE_ROWS, Visit
+from hookyard_portal import event_types, refreshing
+from hookyard_portal.pages.recovery import span_in
+from hookyard_portal.visit import PAGE_ROWS, Notice, Visit
+
+_FILTERS = ("type", "tag", "since", "until")
+_SKIPPED = {
+    "filter": "Its filter did not match",
+    "channel": "It shares no channel with the event",
+    "disabled": "Missed while disabled",
+    "unverified": "It was not verified yet",
+}
 
 
 def listing(visit: Visit) -> Reply:
-    wanted, cursor = visit.request.query.get("id", "").strip(), visit.request.query.get("cursor")
-    if wanted and history.events_by_id(visit.yard, visit.tenant, [wanted]):
+    yard, tenant, query = visit.yard, visit.tenant, visit.request.query
+    wanted, cursor = query.get("id", "").strip(), query.get("cursor")
+    texts, errors = {name: query.get(name, "").strip() for name in _FILTERS}, {}
+    if wanted and history.events_by_id(yard, tenant, [wanted]):
         return visit.redirect(f"{visit.root}/events/{wanted}")
-    events = history.events(visit.yard, visit.tenant, PAGE_ROWS, cursor)
-    status = NotFound.status if wanted else 200
-    return visit.page("events.html", status, events=events, cursor=cursor, wanted=wanted)
+    if LABEL.fullmatch(wanted) and search.tagged(yard, tenant, wanted, 1).items:
+        texts["tag"], wanted = wanted, ""
+    try:
+        events = _found(visit, texts, cursor)
+    except Invalid as refusal:
+        events, errors = Page([]), {error.field: error.message for error in refusal.errors}
+        if "cursor" in errors:
+            raise
+    return visit.page(
+        "events.html",
+        Invalid.status if errors else NotFound.status if wanted else 200,
+        events=events,
+        outcomes=history.deliveries_by_event(yard, tenant, events.items),
+        types=event_types.of_profiles(catalog.entries(yard), [tenants.profile_of(yard, tenant)]),
+        form={"texts": texts, "errors": errors},
+        cursor=cursor,
+        wanted=wanted,
+    )
 
 
 def show(visit: Visit) -> Reply:
-    event = history.event(visit.yard, visit.tenant, visit.params["event"])
+    yard, tenant = visit.yard, visit.tenant
+    event = history.event(yard, tenant, visit.params["event"])
+    deliveries = {each.ref.webhook: each for each in history.deliveries_of(yard, tenant, event)}
+    current = {webhook.id: webhook for webhook in webhooks.of_tenant(yard, tenant)}
+    skipped = {id_: _SKIPPED[why] for id_, why in sorted(history.skipped(yard, tenant, event).items())}
     return visit.page(
         "event.html",
         event=event,
-        deliveries={d.ref.webhook: d for d in history.deliveries_of(visit.yard, visit.tenant, event)},
-        webhooks={webhook.id: webhook for webhook in webhooks.of_tenant(visit.yard, visit.tenant)},
+        deliveries=deliveries,
+        webhooks=current,
+        urls={
+            id_: requests.attempts_of(yard, each)[-1].url for id_, each in deliveries.items() if each.attempts
+        },
+        skipped={id_: why for id_, why in skipped.items() if id_ not in deliveries},
+        others={
+            id_: _why_not(webhook, event)
+            for id_, webhook in current.items()
+            if id_ not in deliveries and id_ not in skipped
+        },
+        refresh=refreshing.seconds(deliveries.values(), yard.clock.now()),
     )
+
+
+def confirm_erase(visit: Visit) -> Reply:
+    return visit.page("erase.html", event=history.event(visit.yard, visit.tenant, visit.params["event"]))
+
+
+def erase(visit: Visit) -> Reply:
+    event = erasure.erase(visit.yard, visit.tenant, visit.params["event"])
+    return visit.redirect(f"{visit.root}/events/{event.id}", Notice("Erased."))
+
+
+def _found(visit: Visit, texts: Mapping[str, str], cursor: str | None) -> Page[Event]:
+    yard, tenant, tag = visit.yard, visit.tenant, texts["tag"]
+    kind = check_pattern(texts["type"], "type") if texts["type"] else None
+    since, until = span_in(texts)
+    check_span(since, until)
+    if tag:
+        return search.tagged(
+            yard, tenant, tag, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until
+        )
+    return history.events(yard, tenant, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until)
+
+
+def _why_not(webhook: Webhook, event: Event) -> str:
+    if webhook.id in event.webhooks:
+        return "Its delivery has expired"
+    if webhook.created_at > event.accepted_us / 1_000_000:
+        return "It was added after this event"
+    if not matches(webhook.events, event.type):
+        return "It does not take this type"
+    return "Its settings at the time left this event out"

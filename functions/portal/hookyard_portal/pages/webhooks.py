@@ -1,60 +1,84 @@
 """The list of webhooks, and one webhook with its deliveries."""
 
+from dataclasses import dataclass
 from typing import get_args
 
-from hookyard import audit, catalog, history, ownership, tenants, webhooks
-from hookyard.models.deliveries import Status
+from hookyard import attempts, audit, catalog, history, ownership, tenants, webhooks
+from hookyard.books import statistics
+from hookyard.destinations import policies
+from hookyard.models.counts import Counts
+from hookyard.models.deliveries import Delivery, Status
 from hookyard.models.errors import invalid
-from hookyard.models.pages import Page
+from hookyard.models.pages import ascending, position_of
+from hookyard.models.times import DAY, micros
+from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.web import Reply
-from hookyard_portal import chart, event_types
+from hookyard_portal import chart, event_types, refreshing, snippets
+from hookyard_portal.pages import recovery, shaping
 from hookyard_portal.visit import PAGE_ROWS, Visit
 
 _STATUSES: dict[str, Status] = {status: status for status in get_args(Status)}
-_CHARTED = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    webhook: Webhook
+    counts: Counts
+    last: Delivery | None
+
+    @property
+    def errors(self) -> int:
+        """An outage leaves everything waiting for days before anything has failed for good."""
+        return self.counts.failed + (self.counts.waiting if self.webhook.health.failing_since else 0)
+
+    @property
+    def tried(self) -> int:
+        return self.counts.delivered + self.errors
 
 
 def listing(visit: Visit) -> Reply:
-    theirs = webhooks.of_tenant(visit.yard, visit.tenant)
-    profiles = [tenants.profile_of(visit.yard, visit.tenant), *map(profile_of, theirs)]
-    encrypting = any(profile.uses_encryption_file for profile in profiles)
-    return visit.page("webhooks.html", webhooks=theirs, encrypting=encrypting)
+    yard, tenant, cursor = visit.yard, visit.tenant, visit.request.query.get("cursor")
+    theirs = webhooks.of_tenant(yard, tenant)
+    page = ascending(theirs, lambda webhook: f"{webhook.id:012}", PAGE_ROWS, position_of(cursor))
+    counts = statistics.by_webhook(yard, tenant, micros(yard.clock.now() - DAY)) if theirs else {}
+    profiles = [tenants.profile_of(yard, tenant), *map(profile_of, theirs)]
+    return visit.page(
+        "webhooks.html",
+        rows=[Row(each, counts.get(each.id, Counts()), _last_delivery(visit, each)) for each in page.items],
+        page=page,
+        cursor=cursor,
+        encrypting=any(profile.uses_encryption_file for profile in profiles),
+    )
 
 
 def show(visit: Visit) -> Reply:
-    yard, tenant, webhook, query = visit.yard, visit.tenant, visit.webhook, visit.request.query
+    yard, tenant, webhook, query = (
+        visit.yard,
+        visit.tenant,
+        visit.webhook_even_if_deleted,
+        visit.request.query,
+    )
     status, cursor = _STATUSES.get(query.get("status", "")), query.get("cursor")
     if query.get("status") and not status:
         raise invalid("status", f"must be one of {', '.join(_STATUSES)}")
-    recent = history.deliveries(yard, tenant, webhook.id, _CHARTED)
-    if status or cursor:
-        deliveries = history.deliveries(yard, tenant, webhook.id, PAGE_ROWS, cursor, status)
-    elif len(recent.items) > PAGE_ROWS:
-        deliveries = Page(recent.items[:PAGE_ROWS], recent.items[PAGE_ROWS - 1].position)
-    else:
-        deliveries = recent
-    profile = profile_of(webhook)
-    known = event_types.of_profiles(catalog.entries(yard), [profile]) if visit.is_admin else []
+    deliveries = history.deliveries(yard, tenant, webhook.id, PAGE_ROWS, cursor, status)
+    progress, deleted = recovery.progress(visit), webhook.id not in tenant.roster
+    managing = visit.is_admin and not deleted
     return visit.page(
         "webhook.html",
+        **(_controls(visit, webhook) if managing else {}),
         webhook=webhook,
-        profile=profile,
+        deleted=deleted,
+        managing=managing,
+        profile=profile_of(webhook),
         most_failures=ownership.MAX_FAILURES,
-        secret=webhooks.secret(yard, webhook)
-        if visit.is_admin and visit.notice.reveal == webhook.id
-        else None,
-        test_types=list(
-            dict.fromkeys(
-                [webhooks.TEST_TYPE, *(p for p in webhook.events if "*" not in p), *(t.name for t in known)]
-            )
-        ),
-        chart=chart.of(recent.items, yard.clock.now()),
-        series=chart.SERIES,
-        charted=len(recent.items) if recent.next else None,
+        chart=chart.of(yard, query.get("span"), tenant, webhook.id),
         deliveries=deliveries,
         status=status,
         cursor=cursor,
+        progress=progress,
+        refresh=refreshing.seconds(deliveries.items, yard.clock.now(), progress),
     )
 
 
@@ -62,3 +86,28 @@ def encryption_file(visit: Visit) -> Reply:
     audit.note(visit.yard, visit.tenant, "encryption_file.revealed")
     download = {"Content-Disposition": 'attachment; filename="encryption-file.json"'}
     return Reply.json(200, tenants.secrets_of(visit.yard, visit.tenant).encryption_file, download)
+
+
+def _last_delivery(visit: Visit, webhook: Webhook) -> Delivery | None:
+    return next(iter(history.deliveries(visit.yard, visit.tenant, webhook.id, 1).items), None)
+
+
+def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
+    """What only those see who may change the webhook."""
+    yard, destination = visit.yard, webhook.destination
+    current, *retiring = attempts.secrets_of(yard, webhook).signing_at(yard.clock.now())
+    known = event_types.of_profiles(catalog.entries(yard), [profile_of(webhook)])
+    own = [pattern for pattern in webhook.events if "*" not in pattern]
+    return {
+        "secret": current.secret if visit.notice.reveal == webhook.id else None,
+        "old_secret_ends": max((keys.until or 0 for keys in retiring), default=None),
+        "snippets": snippets.for_signing(webhook.signing),
+        "test_types": list(dict.fromkeys([webhooks.TEST_TYPE, *own, *(entry.name for entry in known)])),
+        "chat": shaping.chat_to_offer(webhook),
+        "policies": {
+            "Trust policy": policies.trust_policy(yard.settings.account_id, visit.tenant),
+            "Permissions policy": policies.permissions_policy(destination),
+        }
+        if destination
+        else {},
+    }

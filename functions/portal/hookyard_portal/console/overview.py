@@ -1,0 +1,41 @@
+"""All tenants at once: their traffic, their failing webhooks, and their events."""
+
+from hookyard.models import limits
+from hookyard.models.labels import LABEL
+from hookyard.models.pages import Page
+from hookyard.search import events, webhooks
+from hookyard.web import Reply
+from hookyard_portal import chart
+from hookyard_portal.visit import Visit
+
+_FAILING_SHOWN = 6
+
+
+def home(visit: Visit) -> Reply:
+    return visit.page(
+        "console/overview.html",
+        chart=chart.of(visit.yard, visit.request.query.get("span")),
+        failing=webhooks.by_health(visit.yard, "failing", _FAILING_SHOWN),
+    )
+
+
+def failing(visit: Visit) -> Reply:
+    cursor = visit.request.query.get("cursor")
+    found = webhooks.by_health(visit.yard, "failing", limits.PAGE, cursor)
+    return visit.page("console/failing.html", failing=found, cursor=cursor)
+
+
+def find_event(visit: Visit) -> Reply:
+    """By id and by tag. Each list has its own pages, and `by` says which one a cursor is for."""
+    yard, query = visit.yard, visit.request.query
+    wanted, cursor, by = query.get("q", "").strip(), query.get("cursor"), query.get("by")
+    found: dict[str, Page[events.Found]] = {}
+    if wanted and by != "tag":
+        found["id"] = events.with_id_anywhere(yard, wanted, limits.PAGE, cursor if by else None)
+    if LABEL.fullmatch(wanted) and by != "id":
+        found["tag"] = events.tagged_anywhere(yard, wanted, limits.PAGE, cursor if by else None)
+    places = {f"{tenant.id}/events/{event.id}" for page in found.values() for tenant, event in page.items}
+    if len(places) == 1 and not by and not any(page.next for page in found.values()):
+        return visit.redirect(f"{visit.root}/tenants/{places.pop()}")
+    lists = {name: page for name, page in found.items() if page.items or page.next}
+    return visit.page("console/events.html", wanted=wanted, lists=lists, cursor=cursor)
