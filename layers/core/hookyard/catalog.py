@@ -1,6 +1,6 @@
 """The event-type catalog. It guides subscribers; publishing never needs it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from msgspec.structs import replace
@@ -9,7 +9,7 @@ from hookyard.models import jsontext, limits
 from hookyard.models.errors import Conflict, NotFound, TooLarge, invalid
 from hookyard.models.events import TYPE, EventType, check_type
 from hookyard.models.pages import Page, ascending, position_of
-from hookyard.models.text import quoted
+from hookyard.models.text import clean_metadata, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
 from hookyard.store import catalog as stored
@@ -25,6 +25,8 @@ class EventTypeFields(TypedDict, total=False):
     schema: bytes | None
     dialects: Sequence[str]
     archived: bool
+    deprecated: bool
+    metadata: Mapping[str, str] | None
 
 
 def add(
@@ -36,6 +38,8 @@ def add(
     *,
     schema: bytes | None = None,
     archived: bool = False,
+    deprecated: bool = False,
+    metadata: Mapping[str, str] | None = None,
 ) -> EventType:
     if {"", ".", ".."} & set(check_type(name, "name").split("/")):
         raise invalid(
@@ -43,7 +47,13 @@ def add(
         )
     fields = _cleaned(
         EventTypeFields(
-            description=description, example=example, schema=schema, dialects=dialects, archived=archived
+            description=description,
+            example=example,
+            schema=schema,
+            dialects=dialects,
+            archived=archived,
+            deprecated=deprecated,
+            metadata=metadata,
         )
     )
 
@@ -80,9 +90,9 @@ def get(yard: Yard, name: str) -> EventType:
     return entry
 
 
-def entries(yard: Yard) -> list[EventType]:
-    """What can be subscribed to, which leaves out the archived ones."""
-    return [entry for entry in stored.by_name(yard.table) if not entry.archived]
+def entries(yard: Yard, *, archived_too: bool = False) -> list[EventType]:
+    """What can be subscribed to, unless the archived ones are asked for too."""
+    return [entry for entry in stored.by_name(yard.table) if archived_too or not entry.archived]
 
 
 def page(yard: Yard, limit: int, cursor: str | None, *, archived: bool | None = None) -> Page[EventType]:
@@ -154,4 +164,6 @@ _RULES: dict[str, Callable[[Any], object]] = {
     "schema": _schema,
     "dialects": _dialects,
     "archived": bool,
+    "deprecated": bool,
+    "metadata": clean_metadata,
 }

@@ -17,13 +17,6 @@ def listed(stack, **query):
     )
 
 
-@pytest.fixture
-def down(network):
-    receiver = network.receiver()
-    receiver.answer(503)
-    return receiver
-
-
 def start_failing(stack, slug, receiver, **fields):
     customer = Customer(stack, slug)
     customer.webhook(receiver, **fields)
@@ -48,6 +41,7 @@ def test_failing_webhooks_come_longest_first_and_leave_when_they_recover_or_go(s
         ("alfa", "retrying", down.url()),
     ]
     assert parse_us(rows[0]["failing_since"], "") / 1e6 == pytest.approx(began, abs=1.9)
+    assert all("503" in row["last_error"] for row in rows)
     assert [row["tenant"] for row in listed(stack, health="success")] == ["acme"]
     assert [row["tenant"] for row in listed(stack)] == ["zulu", "mike", "alfa", "acme"]
 

@@ -83,6 +83,17 @@ def test_a_random_token_in_a_header_is_shown_as_it_was_sent(stack, acme, receive
     assert shown == as_received(receiver.requests[-1])
 
 
+@pytest.mark.parametrize("format", ["json", "form"])
+def test_a_transformed_body_is_shown_as_sent_after_the_transform_changed(stack, acme, receiver, format):
+    webhook = acme.webhook(receiver, transform={"body": {"text": "Order {{ data.id }}"}, "format": format})
+    acme.publish(id="e1", data={"id": 7})
+    stack.settle()
+    acme.change(webhook, transform={"body": {"other": "{{ type }}"}})
+    shown, [sent] = acme.get(D + "/request"), receiver.requests
+    assert (shown["body"].encode(), shown["headers"]) == (sent.body, as_received(sent))
+    assert "Order" in shown["body"]
+
+
 def test_each_attempt_keeps_its_own_url_and_signature(stack, acme, receiver):
     receiver.answer(500, 200)
     webhook = acme.webhook(receiver.url("/old"), retry_schedule=[60])

@@ -4,16 +4,18 @@ from pydantic import Field
 
 from hookyard import history, redelivery
 from hookyard.models.deliveries import Attempt, Delivery, Status, Trigger
-from hookyard.models.events import Event
-from hookyard.models.times import parse_until_us, parse_us, rfc3339, rfc3339_us
+from hookyard.models.events import Event, check_pattern
+from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.proof import requests
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
-from hookyard_api.native.schemas import GivenTime, Input, ListOf, PageQuery, Time, View
+from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
+from hookyard_api.native.spans import SpanQuery
 from hookyard_api.surface import ADMINS, READERS, Call
 
 
-class DeliveryQuery(PageQuery):
+class DeliveryQuery(SpanQuery):
     status: Status | None = None
+    type: str | None = Field(None, description="An event type, or a prefix and `*`.")
 
 
 class RequestQuery(Input):
@@ -75,16 +77,6 @@ class DeliveryDetail(DeliveryView):
     attempts: list[KeptAttempt] = Field(description="Oldest first; the latest 200.")
 
 
-class Recovery(Input):
-    since: GivenTime
-    until: GivenTime | None = Field(None, description="Now, unless given.")
-
-
-class StartedRecovery(View):
-    since: Time
-    until: Time
-
-
 def attempt_view(attempt: Attempt, url: str | None = None) -> AttemptView:
     return AttemptView(
         at=rfc3339(attempt.at),
@@ -128,10 +120,21 @@ def _named(call: Call) -> tuple[Event, Delivery]:
 def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
     """List a webhook's deliveries, newest first.
 
-    Those of a deleted webhook can be read until they expire.
+    `since` and `until` bound `accepted_at`. A deleted webhook's deliveries can be read until they expire.
     """
     webhook_id = requests.check_existed(call.tenant, call.webhook_id)
-    page = history.deliveries(call.yard, call.tenant, webhook_id, query.limit, query.cursor, query.status)
+    since_us, until_us = query.span()
+    page = history.deliveries(
+        call.yard,
+        call.tenant,
+        webhook_id,
+        query.limit,
+        query.cursor,
+        query.status,
+        pattern=query.type and check_pattern(query.type, "type"),
+        since_us=since_us,
+        until_us=until_us,
+    )
     return ListOf[DeliveryView].of(page, delivery_view)
 
 
@@ -156,22 +159,9 @@ def get_request(call: Call, query: RequestQuery) -> SentRequest:
 
 @endpoint("POST", WEBHOOK + "/deliveries/{event}/resend", ADMINS, 202)
 def resend_delivery(call: Call) -> DeliveryView:
-    """Send a delivery again, whatever its status.
+    """Send an event to a webhook, whatever its delivery's status, and even if it never matched.
 
-    It keeps its `webhook-id`, and starts its retry schedule afresh. The webhook may not be disabled.
+    It keeps its `webhook-id`, and starts its retry schedule afresh. The webhook may not be disabled, nor the
+    event erased.
     """
     return delivery_view(redelivery.resend(call.yard, call.tenant, webhook_of(call), call.params["event"]))
-
-
-@endpoint("POST", WEBHOOK + "/recover", ADMINS, 202)
-def recover_deliveries(call: Call, body: Recovery) -> StartedRecovery:
-    """Send what failed, was cancelled, or was missed while the webhook was disabled.
-
-    The span is of the events' `accepted_at`. The work goes on in the background.
-    """
-    since, until = (
-        parse_us(body.since, "since"),
-        None if body.until is None else parse_until_us(body.until),
-    )
-    started = redelivery.recover(call.yard, call.tenant, webhook_of(call), since, until)
-    return StartedRecovery(since=rfc3339_us(started.since_us), until=rfc3339_us(started.until_us))

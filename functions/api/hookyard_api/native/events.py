@@ -7,16 +7,17 @@ import msgspec
 from pydantic import Field
 
 from hookyard import history, publishing
+from hookyard.erasure import events as erasure
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import invalid
-from hookyard.models.events import Event, check_pattern
+from hookyard.models.events import Event, SkipReason, check_pattern
 from hookyard.models.times import rfc3339_us
 from hookyard.search import events as search
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, Time, View
 from hookyard_api.native.spans import SpanQuery
-from hookyard_api.surface import PUBLISHERS, READERS, Call
+from hookyard_api.surface import ADMINS, PUBLISHERS, READERS, Call
 
 
 class NewEvent(Input):
@@ -77,9 +78,15 @@ class EventView(Accepted):
     erased: bool = Field(description="Its data, and the receivers' replies, are gone.", examples=[False])
 
 
+class Skipped(View):
+    webhook_id: int = Field(examples=[2])
+    reason: SkipReason
+
+
 class EventDetail(EventView):
     data: JsonText = Field(examples=[{"id": 42, "total": "19.90"}])
     deliveries: list[DeliveryView]
+    skipped: list[Skipped] = Field(description="The webhooks that took its type, but did not get it.")
 
 
 def event_view(event: Event) -> EventView:
@@ -139,4 +146,19 @@ def get_event(call: Call) -> EventDetail:
     """Read an event with its data and its deliveries."""
     event = history.event(call.yard, call.tenant, call.params["event"])
     deliveries = [*map(delivery_view, history.deliveries_of(call.yard, call.tenant, event))]
-    return EventDetail(**dict(event_view(event)), data=msgspec.Raw(event.data), deliveries=deliveries)
+    skipped = history.skipped(call.yard, call.tenant, event)
+    return EventDetail(
+        **dict(event_view(event)),
+        data=None if event.erased else msgspec.Raw(event.data),
+        deliveries=deliveries,
+        skipped=[Skipped(webhook_id=webhook_id, reason=reason) for webhook_id, reason in skipped.items()],
+    )
+
+
+@endpoint("DELETE", TENANT + "/events/{event}/data", ADMINS, 204)
+def erase_event(call: Call) -> None:
+    """Erase an event's data and its receivers' replies, for good.
+
+    Waiting deliveries are cancelled. Its id, type, tags and the outcome of each attempt stay.
+    """
+    erasure.erase(call.yard, call.tenant, call.params["event"])

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hookyard import audit, history, keys
+from hookyard.books import statistics
 from hookyard.export import records
-from hookyard.models import limits
+from hookyard.models import counts, limits
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.events import Event
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Caller, Tenant
+from hookyard.models.times import HOUR, micros
 from hookyard.proof import requests
 from hookyard.store import export as stored
 from hookyard.yard import Yard
@@ -58,7 +60,7 @@ class _Walk:
     def step(self, part: int, after: str | None) -> Page[bytes] | None:
         """After the fixed parts comes one for each webhook that the tenant ever had."""
         fixed = [self._itself, self._keys, self._users, self._webhooks, self._revisions, self._audit]
-        fixed += [self._events]
+        fixed += [self._statistics, self._events]
         if part < len(fixed):
             return fixed[part](after)
         webhook_id = part - len(fixed) + 1
@@ -86,6 +88,11 @@ class _Walk:
     def _audit(self, after: str | None) -> Page[bytes]:
         entries = audit.page(self.yard, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
         return _each(entries, records.audit_entry)
+
+    def _statistics(self, _: str | None) -> Page[bytes]:
+        since_us = micros(self.yard.clock.now() - counts.KEPT + HOUR)
+        days = statistics.read(self.yard, tenant=self.tenant, since_us=since_us, step="day")
+        return Page([records.day(each) for each in days if each.counts])
 
     def _events(self, after: str | None) -> Page[bytes]:
         listed = history.events(self.yard, self.tenant, _SMALL_THINGS, _cursor(after))

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import asdict
 
+from hookyard.books.statistics import Bucket
 from hookyard.models.audit import Entry
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
@@ -40,6 +41,10 @@ def revision(webhook: Webhook) -> bytes:
 
 def audit_entry(entry: Entry) -> bytes:
     return line("audit", _fields(entry) | {"actor": _fields(entry.actor, ["staff"])})
+
+
+def day(bucket: Bucket) -> bytes:
+    return line("statistics", {"start": rfc3339(bucket.start), **asdict(bucket.counts)})
 
 
 def event(event: Event) -> bytes:

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 
 from hookyard.models.audit import SECRET
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
 from hookyard.sending.messages import Request
 
 # No header can have these names. They are short because a first success must fit one write unit.
-_CHECKSUM, _SIGNATURE, _LEFT_OUT = "=", "@", ":"
+_CHECKSUM, _SIGNATURE, _LEFT_OUT, _REPEATED_UNDER = "=", "@", ":", "/"
+_SIGNING = ("id", "timestamp", "signature")
 
 
 def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[str, str]:
@@ -26,6 +28,9 @@ def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[s
         sent[name] = SECRET if credential else value
     usual = _usual(parties.webhook, event_id, round(at, 3))
     notes = {name: value for name, value in sent.items() if usual.get(name) != value}
+    prefix = profile_of(parties.webhook).signature_prefix
+    if prefix and (copies := _repeated(sent, prefix)).items() <= notes.items():
+        notes = {name: notes[name] for name in notes if name not in copies} | {_REPEATED_UNDER: prefix}
     if "webhook-signature" in notes:
         notes[_SIGNATURE] = notes.pop("webhook-signature")
     if left_out := usual.keys() - sent.keys():
@@ -38,6 +43,8 @@ def headers(notes: Mapping[str, str], webhook: Webhook, event_id: str, at: float
     found = _usual(webhook, event_id, at) | dict(notes)
     if _SIGNATURE in found:
         found["webhook-signature"] = found.pop(_SIGNATURE)
+    if prefix := found.pop(_REPEATED_UNDER, None):
+        found |= _repeated(found, prefix)
     hidden = {_CHECKSUM, _LEFT_OUT, *notes.get(_LEFT_OUT, "").split()}
     return {name: value for name, value in found.items() if name not in hidden}
 
@@ -61,6 +68,10 @@ def _usual(webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
         "webhook-id": event_id,
         "webhook-timestamp": str(int(at)),
     }
+
+
+def _repeated(headers: Mapping[str, str], prefix: str) -> dict[str, str]:
+    return {prefix + name: headers.get(f"webhook-{name}", "") for name in _SIGNING}
 
 
 def _checksum(body: bytes) -> str:
