@@ -12,13 +12,13 @@ from typing import IO
 
 import msgspec
 
-from hookyard.models import events, jsontext, limits, times
+from hookyard.models import events, jsontext, labels, limits, times
 from hookyard.models.errors import Refusal, TooLarge, Unreadable, invalid
 from hookyard.models.text import quoted
 from hookyard_cli import arguments
 from hookyard_cli.terminal import UserError
 
-_FIELDS = ("type", "data", "id", "timestamp")
+_FIELDS = ("type", "data", "id", "timestamp", "tags", "channels")
 _SHAPE = 'each line is one event, such as {"type": "order.paid", "data": {}}'
 
 
@@ -106,13 +106,25 @@ def _event(text: bytes) -> tuple[str | None, bytes]:
     if event_type is None or "data" not in members:
         raise invalid("type" if event_type is None else "data", "is missing")
     jsontext.check_data(members["data"])
-    event = {"type": events.check_type(event_type), "data": msgspec.Raw(members["data"])}
+    event: dict[str, object] = {"type": events.check_type(event_type), "data": msgspec.Raw(members["data"])}
     if event_id is not None:
         event["id"] = events.check_id(event_id)
     if (timestamp := members.get("timestamp", b"null")) != b"null":
         written = _string(members, "timestamp") if timestamp.startswith(b'"') else timestamp.decode()
         event["timestamp"] = times.rfc3339_us(times.parse_us(written or "", "timestamp"))
+    if tags := labels.clean_tags(_strings(members, "tags")):
+        event["tags"] = tags
+    if channels := labels.clean_channels(_strings(members, "channels")):
+        event["channels"] = channels
     return event_id, msgspec.json.encode(event)
+
+
+def _strings(members: dict[str, bytes], name: str) -> list[str] | None:
+    try:
+        texts: list[str] | None = msgspec.json.decode(members.get(name, b"null"), type=list[str] | None)
+    except msgspec.ValidationError:
+        raise invalid(name, "must be an array of strings") from None
+    return texts
 
 
 def _string(members: dict[str, bytes], name: str) -> str | None:

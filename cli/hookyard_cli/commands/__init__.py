@@ -6,12 +6,16 @@ from hookyard_cli.commands import (
     deliveries,
     event_types,
     events,
+    export,
     keys,
     listen,
     operations,
+    overview,
     portal,
     publish,
+    recovery,
     tenants,
+    trace,
     webhooks,
 )
 from hookyard_cli.commands.wiring import Root
@@ -32,6 +36,10 @@ def register(app: typer.Typer) -> None:
     app.add_typer(events.app, name="events")
     app.add_typer(deliveries.app, name="deliveries")
     app.add_typer(event_types.app, name="event-types")
+    app.add_typer(trace.app)
+    app.add_typer(overview.app)
+    app.add_typer(recovery.app)
+    app.add_typer(export.app)
     app.add_typer(portal.app)
     app.add_typer(operations.app)
     app.add_typer(operations.rejected, name="rejected")

@@ -1,17 +1,19 @@
 """`hookyard deliveries`."""
 
+import sys
 from typing import Annotated
 
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import given, route
+from hookyard_cli.client import Record, route, value
+from hookyard_cli.commands import recovery
 from hookyard_cli.commands.wiring import (
-    TIME_FORMS,
     Cursor,
     EventId,
     Everything,
     Limit,
+    Since,
     Tenant,
     Until,
     WebhookId,
@@ -31,44 +33,75 @@ def list_deliveries(
     status: Annotated[
         str | None, typer.Option(help="Only pending, retrying, held, delivered, failed or cancelled.")
     ] = None,
+    event_type: Annotated[
+        str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")
+    ] = None,
+    since: Since = None,
+    until: Until = None,
     limit: Limit = 50,
     everything: Everything = False,
     cursor: Cursor = None,
 ) -> None:
     """List a webhook's deliveries, newest first."""
-    path = route("tenants", tenant, "webhooks", webhook, "deliveries")
-    page = options.client().collect(path, None if everything else limit, cursor, status=status)
+    page = options.client().collect(
+        route("tenants", tenant, "webhooks", webhook, "deliveries"),
+        None if everything else limit,
+        cursor,
+        status=status,
+        type=event_type,
+        since=arguments.moment(since),
+        until=arguments.moment(until),
+    )
     columns = ["event_id", "type", "status", "attempt_count", "accepted_at", "next_attempt_at"]
-    output.show_page(page, options.json, "deliveries", columns)
+    output.show_page(page, options.json, "deliveries", [*columns, "last_answer"], last_answer=_last_answer)
+
+
+def _last_answer(delivery: Record) -> str:
+    last = value(delivery, "last_attempt") or {}
+    return " ".join(str(last[name]) for name in ("status_code", "error") if last.get(name))
 
 
 @command(app, "show")
 def show(options: Options, tenant: Tenant, webhook: WebhookId, event: EventId) -> None:
     """Show a delivery with each of its attempts."""
     found = options.client().call("GET", route("tenants", tenant, "webhooks", webhook, "deliveries", event))
-    output.show_record(
-        found, options.json, attempts=["at", "status_code", "duration_ms", "error", "response"]
-    )
+    columns = ["number", "at", "trigger", "url", "status_code", "duration_ms", "error", "response"]
+    if not options.json:
+        found.pop("last_attempt", None)  # It is the table's last row.
+    output.show_record(found, options.json, attempts=columns)
+
+
+@command(app, "request")
+def request(
+    options: Options,
+    tenant: Tenant,
+    webhook: WebhookId,
+    event: EventId,
+    attempt: Annotated[int | None, typer.Option(metavar="N", help="From 1. Else the latest.")] = None,
+    body: Annotated[bool, typer.Option("--body", help="The body alone; to a pipe, byte for byte.")] = False,
+) -> None:
+    """Show the request that an attempt sent, whatever has changed since."""
+    path = route("tenants", tenant, "webhooks", webhook, "deliveries", event, "request")
+    sent = options.client().call("GET", path, attempt=attempt)
+    if body and sys.stdout.isatty():
+        output.say_lines(value(sent, "body"))
+    elif body:
+        typer.echo(value(sent, "body").encode(), nl=False)
+    elif options.json:
+        output.print_json(sent)
+    else:
+        output.show_request(sent)
 
 
 @command(app, "resend")
 def resend(options: Options, tenant: Tenant, webhook: WebhookId, event: EventId) -> None:
-    """Send one event to the webhook again, under the same id."""
+    """Send one event to the webhook, under the same id, even if it never matched."""
     path = route("tenants", tenant, "webhooks", webhook, "deliveries", event, "resend")
     answer = options.client().call("POST", path)
     output.show_done(f"Queued {event} for webhook {webhook}.", answer, options.json)
 
 
 @command(app, "recover")
-def recover(
-    options: Options,
-    tenant: Tenant,
-    webhook: WebhookId,
-    since: Annotated[str, typer.Option(metavar="TIME", help=f"From {TIME_FORMS}.")],
-    until: Until = None,
-) -> None:
+def recover(options: Options, tenant: Tenant, webhook: WebhookId, wanted: recovery.Recovery) -> None:
     """Send what failed or was cancelled, and what the webhook missed while it was disabled."""
-    period = given(since=arguments.moment(since), until=arguments.moment(until))
-    answer = options.client().call("POST", route("tenants", tenant, "webhooks", webhook, "recover"), period)
-    message = f"Recovery has started. Follow it with `hookyard deliveries {tenant} {webhook}`."
-    output.show_done(message, answer, options.json)
+    recovery.start(options, wanted, route("tenants", tenant, "webhooks", webhook, "recover"), tenant)

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from hookyard.models.labels import LABEL
 from hookyard_cli import arguments, output
-from hookyard_cli.client import route
+from hookyard_cli.client import Page, route, value
 from hookyard_cli.commands.wiring import (
     Cursor,
     EventId,
@@ -15,12 +16,14 @@ from hookyard_cli.commands.wiring import (
     Since,
     Tenant,
     Until,
+    Yes,
     command,
     noun,
 )
 from hookyard_cli.options import Options
+from hookyard_cli.terminal import UserError
 
-app = noun("Browse a tenant's events.")
+app = noun("Browse, find and erase events.")
 
 
 @command(app, "list")
@@ -30,6 +33,7 @@ def list_events(
     event_type: Annotated[
         str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")
     ] = None,
+    tag: Annotated[str | None, typer.Option(help="Only events with this tag.")] = None,
     since: Since = None,
     until: Until = None,
     limit: Limit = 50,
@@ -42,26 +46,59 @@ def list_events(
         None if everything else limit,
         cursor,
         type=event_type,
+        tag=tag,
         since=arguments.moment(since),
         until=arguments.moment(until),
     )
-    output.show_page(page, options.json, "events", ["id", "type", "timestamp", "accepted_at"])
+    output.show_page(page, options.json, "events", ["id", "type", "timestamp", "accepted_at", "tags"])
+
+
+@command(app, "find")
+def find(
+    options: Options,
+    wanted: Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")],
+    limit: Limit = 50,
+) -> None:
+    """Find events in all tenants, by id or by tag."""
+    if not LABEL.fullmatch(wanted):
+        raise UserError(f"'{wanted}' can be neither an event's id nor a tag.")
+    client = options.client()
+    tagged = client.collect(route("events"), limit, tag=wanted)
+    rows = [*client.collect(route("events"), id=wanted).data, *tagged.data]
+    distinct = {(value(row, "tenant"), value(row, "id")): row for row in rows}
+    columns = ["tenant", "id", "type", "accepted_at", "tags"]
+    output.show_page(Page(list(distinct.values())), options.json, "events", columns)
+    if tagged.next_cursor:
+        output.remark("Older events may have this tag too: raise --limit.")
 
 
 @command(app, "show")
 def show(options: Options, tenant: Tenant, event: EventId) -> None:
     """Show an event with its data and its deliveries."""
     found = options.client().call("GET", route("tenants", tenant, "events", event))
-    output.show_record(
-        found, options.json, deliveries=["webhook_id", "status", "attempt_count", "next_attempt_at", "reason"]
-    )
+    tables = {"deliveries": ["webhook_id", "status", "attempt_count", "next_attempt_at", "reason"]}
+    if value(found, "skipped"):
+        tables["skipped"] = ["webhook_id", "reason"]
+    output.show_record(found, options.json, **tables)
 
 
 @command(app, "data")
 def data(options: Options, tenant: Tenant, event: EventId) -> None:
     """Print an event's data alone. A pipe or a file gets it byte for byte."""
-    text = options.client().call("GET", route("tenants", tenant, "events", event))["data"]
+    found = options.client().call("GET", route("tenants", tenant, "events", event))
+    if value(found, "erased"):
+        raise UserError(f"The data of {event} has been erased.")
+    text = found["data"]
     if sys.stdout.isatty():
         output.print_json(text)
     else:
         typer.echo(bytes(text), nl=False)
+
+
+@command(app, "erase")
+def erase(options: Options, tenant: Tenant, event: EventId, yes: Yes = False) -> None:
+    """Erase an event's data and its receivers' replies, and cancel its waiting deliveries."""
+    client = options.client()
+    output.confirm(f"Erase the data of {event} for good?", yes)
+    client.send("DELETE", route("tenants", tenant, "events", event, "data"))
+    output.show_done(f"Erased the data of {event}.", {"erased": event}, options.json)

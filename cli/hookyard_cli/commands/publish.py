@@ -1,6 +1,5 @@
 """`hookyard publish`."""
 
-import time
 from typing import Annotated
 
 import msgspec
@@ -13,11 +12,11 @@ from hookyard_cli.client import ApiError, Client, given, route, value
 from hookyard_cli.commands.wiring import Tenant, command
 from hookyard_cli.event_file import EventFile, Line
 from hookyard_cli.options import Options
+from hookyard_cli.retrying import patiently
 from hookyard_cli.terminal import UserError
 
 app = typer.Typer()
 
-_RETRY_WAITS = (0.5, 1, 2, 4)
 _ROOM_FOR_EVENTS = limits.BODY_BYTES - len(b'{"events":[]}')
 
 
@@ -33,9 +32,15 @@ def publish(
         str | None, typer.Option("--id", metavar="ID", help="A repeated id is delivered only once.")
     ] = None,
     timestamp: Annotated[str | None, typer.Option(metavar="TIME", help="When it happened. Else now.")] = None,
+    tags: Annotated[
+        list[str] | None, typer.Option("--tag", metavar="TAG", help="A word to find it by. Repeatable.")
+    ] = None,
+    channels: Annotated[
+        list[str] | None, typer.Option("--channel", metavar="NAME", help="A channel it is in. Repeatable.")
+    ] = None,
     source: Annotated[
         str | None,
-        typer.Option("--from", metavar="FILE", help='JSON Lines of {"type", "data", "id"?, "timestamp"?}.'),
+        typer.Option("--from", metavar="FILE", help='JSON Lines of {"type", "data", "id"?, "tags"?, …}.'),
     ] = None,
     label: Annotated[
         str | None, typer.Option(metavar="TEXT", help="With --from: a new label makes new events of a file.")
@@ -46,8 +51,10 @@ def publish(
     A file is checked whole before any of it is sent. Publishing the same file again delivers nothing twice.
     """
     if source is not None:
-        if given(type=event_type, data=data, id=event_id, timestamp=timestamp):
-            raise UserError("With --from, each line gives its own type, data, id and timestamp.")
+        if given(type=event_type, data=data, id=event_id, timestamp=timestamp) or tags or channels:
+            raise UserError(
+                "With --from, each line gives its own type, data, id, timestamp, tags and channels."
+            )
         _publish_file(options, tenant, source, label or "")
         return
     if event_type is None:
@@ -56,6 +63,7 @@ def publish(
         raise UserError("--label goes with --from.")
     text = arguments.json_data("{}" if data is None else data)
     event = given(type=event_type, data=text, id=event_id, timestamp=arguments.moment(timestamp))
+    event |= given(tags=arguments.split_commas(tags), channels=arguments.split_commas(channels))
     answer = options.client().call("POST", route("tenants", tenant, "events"), event)
     output.show_done(f"Published {value(answer, 'id')}", answer, options.json)
 
@@ -99,11 +107,4 @@ def _send_all(client: Client, path: str, file: EventFile) -> None:
 def _send(client: Client, path: str, batch: list[Line]) -> None:
     """Every event has an id, so a batch can go again whole, even if part of it was taken."""
     body = {"events": [msgspec.Raw(line.text) for line in batch]}
-    for wait in (*_RETRY_WAITS, None):
-        try:
-            client.call("POST", path, body)
-            return
-        except ApiError as error:
-            if wait is None or not error.transient:
-                raise
-            time.sleep(wait)
+    patiently(lambda: client.call("POST", path, body))

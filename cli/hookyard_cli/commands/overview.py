@@ -1,0 +1,98 @@
+"""`hookyard failing`, `statistics` and `audit`."""
+
+from typing import Annotated
+
+import msgspec
+import typer
+
+from hookyard_cli import arguments, output
+from hookyard_cli.client import Record, route, value
+from hookyard_cli.commands.wiring import Cursor, Everything, Limit, Since, Tenant, Until, command
+from hookyard_cli.options import Options
+
+app = typer.Typer()
+
+_STATUSES = ("delivered", "failed", "cancelled", "waiting")
+
+
+@command(app, "failing")
+def failing(
+    options: Options,
+    health: Annotated[str, typer.Option(help="Or retrying, failed, success or ready.")] = "failing",
+    limit: Limit = 50,
+    everything: Everything = False,
+    cursor: Cursor = None,
+) -> None:
+    """List the failing webhooks of all tenants, longest first, with the cause."""
+    page = options.client().collect(route("webhooks"), None if everything else limit, cursor, health=health)
+    columns = ["tenant", "id", "state", "failing_since", "last_error", "url"]
+    output.show_page(page, options.json, f"webhooks are {health}", columns)
+
+
+@command(app, "statistics")
+def statistics(
+    options: Options,
+    tenant: Annotated[str | None, typer.Argument(metavar="TENANT", help="Else all tenants.")] = None,
+    webhook: Annotated[int | None, typer.Argument(metavar="WEBHOOK", help="Else all its webhooks.")] = None,
+    since: Since = "7d",
+    until: Until = None,
+    step: Annotated[str, typer.Option(metavar="hour|day", help="What one row covers, in UTC.")] = "day",
+) -> None:
+    """Count deliveries by how they stand now, and by when their events were accepted."""
+    scope: list[str | int] = [] if tenant is None else ["tenants", tenant]
+    scope += [] if webhook is None else ["webhooks", webhook]
+    period = {"since": arguments.moment(since), "until": arguments.moment(until), "step": step}
+    answer = options.client().call("GET", route(*scope, "statistics"), None, **period)
+    if options.json:
+        output.print_json(answer)
+        return
+    rows = [_counts(bucket["start"], bucket) for bucket in value(answer, "data")]
+    rows.append(_counts("total", value(answer, "totals")))
+    output.show_table(["start", "deliveries", *_STATUSES, "succeeded"], rows)
+
+
+def _counts(label: str, counts: dict[str, int]) -> list[object]:
+    total = sum(counts[status] for status in _STATUSES)
+    # Rounded down, so that 100% means every one.
+    share = f"{counts['delivered'] * 1000 // total / 10}%" if total else ""
+    return [label, total, *(counts[status] for status in _STATUSES), share]
+
+
+@command(app, "audit")
+def audit(
+    options: Options,
+    tenant: Tenant,
+    webhook: Annotated[int | None, typer.Argument(metavar="WEBHOOK", help="Only this webhook.")] = None,
+    action: Annotated[str | None, typer.Option(help="Only this, such as webhook.updated.")] = None,
+    since: Since = None,
+    until: Until = None,
+    limit: Limit = 50,
+    everything: Everything = False,
+    cursor: Cursor = None,
+) -> None:
+    """Show who changed what, and from what, newest first."""
+    page = options.client().collect(
+        route("tenants", tenant, "audit"),
+        None if everything else limit,
+        cursor,
+        webhook_id=webhook,
+        action=action,
+        since=arguments.moment(since),
+        until=arguments.moment(until),
+    )
+    if options.json or not page.data:
+        output.show_page(page, options.json, "audit entries", [])
+        return
+    for entry in page.data:
+        _show_entry(entry)
+    output.remark_on_more(page)
+
+
+def _show_entry(entry: Record) -> None:
+    actor, webhook = value(entry, "actor"), value(entry, "webhook_id")
+    who = " ".join(filter(None, (actor["email"], actor["key_id"])))
+    parts = [value(entry, "at"), value(entry, "action"), webhook and f"webhook {webhook}"]
+    parts.append(f"by {who} via {actor['via']}" if who else "by Hookyard itself")
+    output.say("  ".join(filter(None, parts)))
+    for name, (old, new) in msgspec.json.decode(entry["changes"], type=dict[str, list[msgspec.Raw]]).items():
+        output.say(f"    {name}: {bytes(old).decode()} -> {bytes(new).decode()}")

@@ -1,0 +1,95 @@
+"""`hookyard recover` and `job`, and what `deliveries recover` shares with them."""
+
+import time
+from dataclasses import dataclass
+from typing import Annotated
+
+import typer
+
+from hookyard_cli import arguments, output
+from hookyard_cli.client import ApiError, Client, Record, given, route, value
+from hookyard_cli.commands.wiring import TIME_FORMS, Until, Yes, command
+from hookyard_cli.options import Options
+from hookyard_cli.retrying import patiently
+
+app = typer.Typer()
+
+_POLL_SECONDS = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recovery:
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help=f"From {TIME_FORMS}. Else all that is kept.")
+    ] = None
+    until: Until = None
+    retrying: Annotated[bool, typer.Option("--retrying", help="Also send now what waits for a retry.")] = (
+        False
+    )
+    backfill: Annotated[
+        bool, typer.Option("--backfill", help="Also send older events that a webhook would match today.")
+    ] = False
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Start it, and do not follow it.")] = False
+
+
+@command(app, "recover")
+def recover_all(options: Options, recovery: Recovery, yes: Yes = False) -> None:
+    """Send what failed, was cancelled or was missed, for every active webhook of every tenant."""
+    if recovery.since is None:
+        output.confirm("Without --since, this covers all that is kept, for every tenant. Go on?", yes)
+    start(options, recovery, route("recover"), tenant=None)
+
+
+@command(app, "job")
+def job(
+    options: Options,
+    job_id: Annotated[str, typer.Argument(metavar="JOB", help="The id that a recovery printed.")],
+    tenant: Annotated[str | None, typer.Argument(metavar="TENANT", help="For a tenant's own key.")] = None,
+) -> None:
+    """Show how far a recovery has come."""
+    output.show_record(options.client().call("GET", _path(job_id, tenant)), options.json)
+
+
+def start(options: Options, recovery: Recovery, path: str, tenant: str | None) -> None:
+    client = options.client()
+    body = given(
+        since=arguments.moment(recovery.since),
+        until=arguments.moment(recovery.until),
+        retrying=recovery.retrying or None,
+        backfill=recovery.backfill or None,
+    )
+    answer = client.call("POST", path, body)
+    # A stack of the first release names no job.
+    if (job_id := value(answer, "job")) is None:
+        output.show_done("Recovery has started.", answer, options.json)
+        return
+    later = f"Follow it with `hookyard job {job_id}{f' {tenant}' if tenant else ''}`."
+    if recovery.no_wait:
+        output.show_done(f"Recovery has started. {later}", answer, options.json)
+        return
+    try:
+        progress = _follow(client, _path(job_id, tenant))
+    except (KeyboardInterrupt, ApiError):
+        output.remark(f"The recovery goes on. {later}")
+        raise
+    queued = value(progress, "queued")
+    message = f"Examined {value(progress, 'examined'):,}, and queued {queued:,} to be sent."
+    output.show_done(message, answer | progress, options.json)
+    if not queued and not recovery.retrying:
+        output.remark(
+            "Deliveries that still wait for a retry were left alone. Add --retrying to send them now."
+        )
+
+
+def _path(job_id: str, tenant: str | None) -> str:
+    return route("jobs", job_id) if tenant is None else route("tenants", tenant, "jobs", job_id)
+
+
+def _follow(client: Client, path: str) -> Record:
+    with output.open_ended_progress("Recovering") as show:
+        while True:
+            progress = patiently(lambda: client.call("GET", path))
+            show(f"{value(progress, 'examined'):,} examined, {value(progress, 'queued'):,} queued")
+            if value(progress, "state") == "done":
+                return progress
+            time.sleep(_POLL_SECONDS)
