@@ -28,7 +28,7 @@ def answer(path: str, age: float, random: Random) -> Answer:
             return Answer(500, b'{"error":"deadlock detected while updating orders; try again"}', quick)
         case "slow":
             return Answer(200, b"OK", random.uniform(2.5, 4))
-        case "dead" if age < 4 * DAY:
+        case "dead" if age < 114 * HOUR:
             return Answer(502, _GATEWAY_PAGE, quick)
         case "locked" if age < 20 * HOUR:
             return Answer(401, b'{"message":"The API token has expired."}', quick)

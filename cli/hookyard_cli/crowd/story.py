@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from random import Random
@@ -25,7 +26,7 @@ LOST_ORDER = 1043
 _OUTAGE = 48 * MINUTE
 # Seconds before the present. All tenants publish at these moments, so that each run of wake serves many.
 _ROUNDS = (*range(7 * DAY, DAY, -4 * HOUR), *range(DAY, HOUR, -HOUR), 70 * MINUTE, _OUTAGE, 10 * MINUTE)
-_LOST_ORDER_AT = 92 * HOUR
+_LOST_ORDER_AT = 112 * HOUR
 _COMMON = ("order.created", "order.paid", "order.shipped", "invoice.paid", "payment.captured")
 
 
@@ -116,7 +117,7 @@ class _Story:
         publishing.publish_batch(self._yard, self._tenants[member.id], events)
 
     def _publish_lost_order(self) -> None:
-        event = self._event("order.paid", LOST_ORDER, currency="EUR")
+        event = replace(self._event("order.paid", LOST_ORDER, currency="EUR"), id=f"order-{LOST_ORDER}-paid")
         publishing.publish(self._yard, self._tenants[cast.SHOWCASE], event)
 
     def _event(self, event_type: str, number: int, **fixed: str) -> NewEvent:
