@@ -164,6 +164,16 @@ def test_it_is_refused_again_at_send_time(stack, acme, settings, cause):
     assert assumptions(stack) == []
 
 
+def test_a_webhook_moves_between_a_url_and_a_destination_and_can_be_disabled(stack, acme, receiver):
+    webhook = acme.webhook(receiver)
+    assert acme.change(webhook, destination=QUEUE)["url"] == QUEUE["arn"]
+    assert acme.change(webhook, url=QUEUE["arn"], state="disabled")["destination"]["role_arn"] == ROLE
+    stack.settle()
+    assert [report["webhook_id"] for report in stack.reports("webhook.disabled")] == [1]
+    assert list(refused(stack.api.patch(f"{acme.path}/webhooks/1", json={"destination": None}))) == ["url"]
+    assert acme.change(webhook, url=receiver.url())["destination"] is None
+
+
 def test_a_role_that_cannot_be_assumed_is_explained_and_retried(stack, acme, theirs):
     def deny(operation, request, perform):
         if operation == "assume_role":

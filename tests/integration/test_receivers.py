@@ -203,7 +203,7 @@ def test_once_attempts_time_out_the_rest_wait_without_using_an_attempt(stack, ac
     acme.change(webhook, timeout=40)
     # One takes the gate's only free turn, and is kept from using it, so that this test waits for no timeout.
     ids = acme.publish_many(30)
-    while stack.poll("ingest") + stack.poll("delivery", seconds=20):
+    while stack.poll("ingest") + stack.poll("slow", seconds=20):
         pass
 
     waiting = [delivery for delivery in acme.deliveries(webhook) if delivery["event_id"] in ids]

@@ -126,3 +126,12 @@ def test_the_worker_loads_none_of_the_options_for_a_webhook_that_uses_none():
     assert not re.findall(
         r"hookyard\.(?:transforms|destinations|tls|models\.habits)\S*|cryptography\.x509", loaded
     )
+
+
+def test_a_preview_judges_a_stored_event_by_its_channels_as_delivery_does(stack, acme, receiver):
+    acme.webhook(receiver, channels=["eu"])
+    ids = [acme.publish(channels=[channel]) for channel in ("eu", "us")]
+    stack.settle()
+    assert [ok(preview(acme, event_id=each))["matches"] for each in ids] == [True, False]
+    assert [request.headers["webhook-id"] for request in receiver.requests] == ids[:1]
+    assert ok(preview(acme, type="order.paid"))["matches"]

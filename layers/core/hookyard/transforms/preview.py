@@ -11,6 +11,7 @@ from hookyard.models.errors import Conflict
 from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Unsendable
 from hookyard.webhook_fields import WebhookFields
 from hookyard.webhooks import sample
@@ -51,4 +52,4 @@ def _subscribed(webhook: Webhook, event: Event) -> bool:
     # A sample was never published, so it has no channels to be judged by.
     is_sample = not event.deadline
     shares_channel = not webhook.channels or is_sample or not set(webhook.channels).isdisjoint(event.channels)
-    return shares_channel and matches(webhook.events, event.type)
+    return shares_channel and matches(profile_of(webhook).patterns(webhook.events), event.type)
