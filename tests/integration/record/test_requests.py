@@ -2,6 +2,7 @@
 
 import base64
 import json
+import random
 import time
 import zlib
 from dataclasses import replace
@@ -114,6 +115,17 @@ def test_each_attempt_keeps_its_own_url_and_signature(stack, acme, receiver):
         assert shown["headers"] == as_received(receiver.requests[number - 1])
         standardwebhooks.Webhook(secret).verify(shown["body"], shown["headers"])
     assert acme.get(D + "/request")["url"] == receiver.url("/new")
+
+
+def test_every_attempt_of_a_long_retry_keeps_its_request(stack, acme, receiver):
+    receiver.answer(Reply(500, body=random.Random(0).randbytes(500).hex().encode()))
+    acme.webhook(receiver, retry_schedule=[1] * 14)
+    acme.publish(id="e1")
+    stack.run_for(10 * 60)
+    shown = [acme.get(D + "/request", attempt=number)["headers"] for number in range(1, 16)]
+    assert shown == [as_received(request) for request in receiver.requests]
+    [exported] = [record for record in acme.all("/export") if record["kind"] == "delivery"]
+    assert [attempt["url"] for attempt in exported["attempts"]] == [receiver.url()] * 15
 
 
 def test_the_timestamp_is_the_one_sent_when_the_attempts_time_rounds_up(stack, acme, receiver, monkeypatch):
