@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from hookyard.profiles import profile_of
 from hookyard.store import due, events
+from tests.reliability.audit_of_statistics import audit_statistics
 from tests.reliability.journal import Accepted, Arrived, Asked, Wrote
+from tests.reliability.rig import INJECTED
 from tests.support.stack import POLLED
-
-_INJECTED = {"ClientError", "ReadTimeoutError", "NotQueued", "NotReported", "NotAllAccepted", "Unavailable"}
 
 
 def audit(rig):
@@ -21,6 +21,7 @@ def audit(rig):
         _never_goes_back(rig, key)
         _keeps_to_the_schedule(rig, key)
     _every_disabling_is_reported(rig)
+    audit_statistics(rig)
 
 
 def audit_without_faults(rig):
@@ -29,6 +30,7 @@ def audit_without_faults(rig):
     for key, requests in Counter(each.key for each in rig.journal.all(Arrived)).items():
         if _lives(rig, key[0]):
             assert requests == rig.latest(*key).attempt_count, f"An attempt of {key} was sent twice."
+    _keeps_to_the_rate_limits(rig)
     failures = {(write.key, write.value.round) for write in rig.journal.all(Wrote) if _failed(write)}
     assert _reported(rig) == Counter(key for key, _ in failures), "Failures and their reports differ."
 
@@ -71,19 +73,13 @@ def _waits(webhook):
 def _no_error_is_the_codes_own(rig):
     """The handlers survive any exception, which would hide a bug among the injected faults."""
     for line in rig.logs:
-        assert line["level"] != "ERROR" or line.get("exception_name") in _INJECTED, line.get(
-            "exception", line
-        )
+        assert line["level"] != "ERROR" or line.get("exception_name") in INJECTED, line.get("exception", line)
 
 
 def _every_accepted_event_is_accounted_for(rig):
     found = (events.read(item) for item in rig.items() if "#E#" in item["pk"]["S"])
     stored = {(rig.slug_of(event.tenant), event.id): event for event in found}
     dead = {(message["detail"]["tenant"], message["detail"]["id"]) for message in rig.queued("ingest-dead")}
-    dead_tickets = {
-        (rig.number_of(ticket["slug"], ticket["ref"][1]), ticket["ref"][2])
-        for ticket in rig.queued("delivery-dead")
-    }
     reported = _reported(rig)
     for key, _ in rig.journal.all(Accepted):
         assert key in stored or key in dead or not rig.latest(key[0]), f"{key} was accepted, and lost."
@@ -97,7 +93,7 @@ def _every_accepted_event_is_accounted_for(rig):
             recoverable = stopped and hook.id in event.missed
             assert recoverable or versions[-1] is None, f"{key} was never made."
         elif delivery is None:
-            assert key in dead_tickets, f"{key} is pending, and has no ticket."
+            raise AssertionError(f"{key} is pending, and has no ticket.")
         elif delivery.status == "delivered":
             assert 200 in [each.status for each in rig.arrivals(*key)], (
                 f"{key} is delivered, and never arrived."
@@ -172,6 +168,29 @@ def _keeps_to_the_schedule(rig, key):
         gone = any(attempt.status_code == 410 for attempt in delivery.attempts)
         spent = delivery.round_attempts == len(waits) + 1
         assert spent or gone or write.at >= delivery.deadline, f"{key} was given up early."
+
+
+def _keeps_to_the_rate_limits(rig):
+    """A request may be late for its turn by a quarter of a second, or by a tenth of the gap."""
+    limits = {"webhook": lambda webhook: webhook.rate_limit, "tenant": lambda tenant: tenant.limits.rate}
+    previous = {}
+    for place, arrival in enumerate(rig.journal.entries):
+        if isinstance(arrival, Arrived):
+            for kind, key in {
+                "webhook": arrival.key[:1],
+                "tenant": (rig.hooks[arrival.key[0]].slug,),
+            }.items():
+                before, previous[key] = previous.get(key), arrival
+                if before is None:
+                    continue
+                start = min(before.invocation.began, arrival.invocation.began)
+                rates = [
+                    each and limits[kind](each) for each in rig.journal.versions_during(key, start, place)
+                ]
+                if all(rates):
+                    gap, least = abs(arrival.at - before.at), 1 / max(rates)
+                    slack = max(0.25, 0.1 / min(rates))
+                    assert gap >= least - slack - 0.002, f"The {kind} {key} got requests {gap} s apart."
 
 
 def _every_disabling_is_reported(rig):

@@ -3,6 +3,7 @@
 import base64
 import hmac
 import re
+import time
 from collections import Counter
 
 from tests.reliability.journal import Accepted, Arrived, Wrote
@@ -64,5 +65,11 @@ def _sees_its_own_history(rig, slug):
 
 def _left_nothing_behind(rig, slug):
     number = rig.journal.versions(slug)[0].number
-    left = [item["pk"]["S"] for item in rig.items() if re.match(rf"T{number}(#|$)", item["pk"]["S"])]
+    theirs = [item for item in rig.items() if re.match(rf"T{number}(#|$)", item["pk"]["S"])]
+    # The purge's own lease stays if its worker dies at the very end. DynamoDB removes that by its TTL.
+    left = [
+        (item["pk"]["S"], item["sk"]["S"])
+        for item in theirs
+        if not (item["sk"]["S"].startswith("SLOT#") and int(item["expires"]["N"]) < time.time())
+    ]
     assert not left, f"The deleted tenant {slug} left {left}."

@@ -32,6 +32,7 @@ def rig(network, monkeypatch, record_property):
     monkeypatch.setattr(ThreadPoolExecutor, "submit", lambda _, *call, **kw: Done(next(tasks), *call, **kw))
     # The rig keeps the log. Printing it too would bury a failure.
     monkeypatch.setattr(logger.registered_handler, "level", logging.CRITICAL)
+    monkeypatch.setattr(logging.getLogger(logger.name), "propagate", False)
     monkeypatch.setattr("hookyard.telemetry.EphemeralMetrics.flush_metrics", lambda _: None)
     start = datetime(2027, 1, 4, tzinfo=UTC)
     with time_machine.travel(start, tick=False) as traveller, Rig(network, traveller, monkeypatch) as rig:

@@ -20,10 +20,14 @@ def at_every_call(rig, story, check, audited=True):
         return [operation for operation, _ in rig.calls]
 
     recording = run(None)
+    shapes = [(request.get("IndexName"), request.get("KeyConditionExpression")) for _, request in rig.calls]
     check()
     if audited:
         audit_without_faults(rig)
     for index, operation in enumerate(recording):
+        # Shards are queried one after another by the same code, so the first and the last stand for all.
+        if recording[index - 1 : index + 2] == ["query"] * 3 and len(set(shapes[index - 1 : index + 2])) == 1:
+            continue
         for fault in faults_for(operation):
             try:
                 calls = run(_at(index, fault, rig))

@@ -4,6 +4,8 @@ from botocore.exceptions import ClientError, ReadTimeoutError
 
 from tests.support.aws.table import WRITES
 
+_READS = ("get_item", "batch_get_item", "query", "get_secret_value")
+
 
 def throttled(rig, operation, request, perform):
     raise ClientError({"Error": {"Code": "ThrottlingException", "Message": "Slow down"}}, operation)
@@ -35,7 +37,8 @@ def partly_refused(rig, operation, request, perform):
 def faults_for(operation):
     if operation == "send_request":
         return [crash_after]
-    faults = [throttled, crash_after]
+    # To die after a read leaves what dying after the call before it would.
+    faults = [throttled] if operation in _READS else [throttled, crash_after]
     if operation in WRITES or operation in ("put_events", "send_message_batch", "change_message_visibility"):
         # A repeated transaction carries a token, by which DynamoDB ignores it.
         faults += [answer_lost] if operation == "transact_write_items" else [answer_lost, repeated]

@@ -17,7 +17,7 @@ from cryptography.fernet import Fernet
 from hookyard import tenants
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Unavailable
-from hookyard.models.times import DAY
+from hookyard.models.times import DAY, HOUR
 from hookyard.sending.messages import Outcome
 from hookyard.store import deliveries, webhooks
 from hookyard.store import tenants as stored_tenants
@@ -25,6 +25,8 @@ from tests.reliability.journal import Arrived, Invocation, Journal, Wrote
 from tests.reliability.users import Users
 from tests.support.stack import POLLED, RESOURCES, Stack
 
+INJECTED = {"ClientError", "ReadTimeoutError", "NotQueued", "NotReported", "NotAllAccepted", "Unavailable"}
+"""The exceptions that faults cause."""
 TIMEOUT = 504
 """The sender is told that a request with this answer timed out, which spares the wait."""
 SLOW = 299
@@ -51,12 +53,13 @@ class Rig(Users, Stack):
         self._slugs, self._proof_keys = {}, {}
         self.yard.sender.vet = lambda *_, **__: None
         self.yard.clock.sleep = lambda seconds: self.skip(max(0, seconds))
-        self.yard.sender.send = lambda request: self.call_aws(
-            "send_request", {}, lambda: self._receive(request)
-        )
+        self.yard.sender.send = self._send
         monkeypatch.setattr("hookyard.store.table.random", self.yard.random)
         monkeypatch.setattr(uuid, "uuid4", lambda: uuid.UUID(int=self.yard.random.getrandbits(128)))
         self.figures = Counter()
+        self.began = time.time()
+        # A stack's first wake looks for history to count, which is no part of any story.
+        self.wake(), self.run_for(HOUR)
         self.acme = self.tenant("acme")
 
     def tenant(self, slug):
@@ -113,7 +116,7 @@ class Rig(Users, Stack):
         """Returns a function that brings back this moment, with the functions cold."""
         moment, entries, logs, restore_table = time.time(), len(self.journal), len(self.logs), self.snapshot()
         messages = {name: copy.deepcopy(self.queue(name).messages) for name in self.queues}
-        jitter = self.yard.random.getstate()
+        jitter, known = self.yard.random.getstate(), dict(self.yard.table.recent)
 
         def restore():
             self._traveller.move_to(moment)
@@ -124,11 +127,19 @@ class Rig(Users, Stack):
             del self.logs[logs:], self.calls[:], self.mail[:]
             self.yard.random.setstate(jitter)
             self.yard.vault._cache.clear()
+            self.yard.table.recent = dict(known)
             self._handlers.clear()
 
         return restore
 
     # What can be seen
+
+    def log_line(self, record):
+        """Formatting is slow, and matters only for an error that no fault explains."""
+        name = record.exc_info and record.exc_info[0].__name__
+        if record.levelname == "ERROR" and name not in INJECTED:
+            return super().log_line(record)
+        return {"level": record.levelname, "message": record.msg, "exception_name": name}
 
     def arrivals(self, webhook, event):
         return self.journal.of(Arrived, webhook, event)
@@ -159,7 +170,11 @@ class Rig(Users, Stack):
             return
         self.journal.add(Wrote(key, value, time.time()))
 
-    def _receive(self, request):
+    def _send(self, request):
+        at = time.time()
+        return self.call_aws("send_request", {}, lambda: self._receive(request, at))
+
+    def _receive(self, request, at):
         webhook, event = int(urlsplit(request.url).path.split("/")[1]), request.headers["webhook-id"]
         if event.startswith("challenge_"):
             code = json.loads(request.body)["challenge_code"]
@@ -170,5 +185,5 @@ class Rig(Users, Stack):
         status = self.answer(webhook, event)
         outcome = _OUTCOMES.get(status) or Outcome(status, None, 10)
         seen = outcome.status_code or status
-        self.journal.add(Arrived((webhook, event), request, seen, time.time(), self.running[-1]))
+        self.journal.add(Arrived((webhook, event), request, seen, at, self.running[-1]))
         return outcome

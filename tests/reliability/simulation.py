@@ -6,12 +6,14 @@ does nothing but publish to a healthy receiver. All use the same event ids, and 
 """
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from random import Random
 
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.profiles import PROFILES
+from tests.reliability.audit_of_statistics import audit_statistics
 from tests.reliability.faults import faults_for, inflict
+from tests.reliability.journal import Wrote
 from tests.reliability.rig import SLOW, TIMEOUT
 from tests.reliability.users import url_of
 from tests.support.stack import POLLED
@@ -35,13 +37,13 @@ class Simulation:
         self.call_faults = faults and pick([0.01, 0.03, 0.1])
         self.message_faults = faults and pick([0.05, 0.3])
         self.lag = faults and pick([0, 3, 90])
-        self.down = ()
+        self.down, self.down_until, self.wakes = (), 0, Counter()
         self.answers = {tenant: self._receivers() for tenant in _TENANTS} | {BYSTANDER: [200]}
         self.events = defaultdict(list)
         self.actions = {self.publish: 6, self.work: 14, self.wait: 3, self.change: 3, self.ask_again: 2}
         self.actions |= {self.restrain: 1, self.delete_tenant: 0.3}
         if faults:
-            self.actions |= {self.lose_a_retry: 1, self.stand_still: 1, self.outage: 0.15}
+            self.actions |= {self.lose_a_retry: 1, self.stand_still: 1, self.outage: 0.15, self.purge: 0.5}
 
     def run(self):
         rig, pick = self.rig, self.random.choice
@@ -110,6 +112,10 @@ class Simulation:
         """The bystander's event lands in the middle of it."""
         half = self.random.randint(100, 150)
         self.publish("noisy", half), self.publish(BYSTANDER, 1), self.publish("noisy", half)
+        if self.call_faults and self.chance(0.5):
+            for _ in range(half // 5):
+                self.work()
+            self.purge()
 
     def change(self):
         rig, pick = self.rig, self.random.choice
@@ -128,7 +134,7 @@ class Simulation:
         if (known := self.events[self.rig.hooks[number].slug]) and self.chance(0.6):
             self.rig.resend(number, self.random.choice(known)[0])
         else:
-            self.rig.recover(number)
+            self.rig.recover(number, retrying=self.chance(0.3))
 
     def restrain(self):
         """The operator's remedies, and their undoing."""
@@ -154,15 +160,30 @@ class Simulation:
         rig = self.rig
         ready = [name for name in POLLED if any(rig.queue(name).visible())]
         if not ready or self.chance(0.1):
-            return rig.wake()
+            return self.wake()
         queue = self.random.choice(ready)
         messages = rig.messages(queue)
         self.random.shuffle(messages)
         rig.queue(queue).messages = {message.id: message for message in messages}
         return rig.poll(queue)
 
+    def wake(self):
+        """The schedule may fire again within a minute, but not without end."""
+        self.wakes[minute := time.time() // MINUTE] += 1
+        if self.wakes[minute] <= 2:
+            self.rig.wake()
+
     def wait(self):
         self.rig.run_for(self.random.choice([1, 6, 30, 3 * MINUTE, 30 * MINUTE, 3 * HOUR]))
+        if not self.call_faults and self._quiet_for(2 * MINUTE):
+            self.count("recounts two minutes after a change")
+            intercept, self.rig.intercept = self.rig.intercept, None
+            audit_statistics(self.rig)
+            self.rig.intercept = intercept
+
+    def _quiet_for(self, seconds):
+        writes = (each for each in reversed(self.rig.journal.all(Wrote)) if len(each.key) == 2)
+        return (last := next(writes, None)) and time.time() - last.at >= seconds
 
     def stand_still(self):
         self.count("standstills")
@@ -172,9 +193,14 @@ class Simulation:
         """Long enough for messages to reach a dead-letter queue."""
         self.count("outages")
         self.publish()
-        self.down = self.random.choice(_SERVICES)
-        self.rig.run_for(self.random.choice([12, 32]) * MINUTE)
-        self.down = ()
+        seconds = self.random.choice([12, 32]) * MINUTE
+        self.down, self.down_until = self.random.choice(_SERVICES), time.time() + seconds
+        self.rig.run_for(seconds)
+
+    def purge(self):
+        queue = self.random.choice(["delivery", "delivery", "slow", "retry", "job"])
+        self.rig.figures["purged messages"] += len(self.rig.messages(queue))
+        self.rig.purge(queue)
 
     def lose_a_retry(self):
         if messages := self.rig.messages("retry"):
@@ -193,11 +219,13 @@ class Simulation:
                 ReceiptHandle=late["receiptHandle"],
                 VisibilityTimeout=self.random.choice([1, 100, 20 * MINUTE]),
             )
-        if self.chance(self.message_faults):
+        # Only at a first receive, or the copies of a message that keeps failing would multiply.
+        fresh = [record for record in records if record["attributes"]["ApproximateReceiveCount"] == "1"]
+        if fresh and self.chance(self.message_faults):
             self.count("duplicated messages")
             rig.sqs.send_message(
                 QueueUrl=rig.queues[queue],
-                MessageBody=self.random.choice(records)["body"],
+                MessageBody=self.random.choice(fresh)["body"],
                 DelaySeconds=self.random.choice([0, 0, 5, 900]),
             )
         if self.chance(self.message_faults / 2):
@@ -215,8 +243,9 @@ class Simulation:
             self.count("slow calls")
             rig.skip(self.random.choice([2, 15, 100]))
         faults = faults_for(operation)
-        if operation in self.down or self.chance(self.call_faults):
-            fault = faults[0] if operation in self.down else self.random.choice(faults)
+        down = operation in self.down and time.time() < self.down_until
+        if down or self.chance(self.call_faults):
+            fault = faults[0] if down else self.random.choice(faults)
             self.count(f"calls: {fault.__name__.replace('_', ' ')}")
             return inflict(fault, rig, operation, request, perform)
         if self.lag and "IndexName" in request:
@@ -229,7 +258,7 @@ class Simulation:
         self.count("overlaps")
         others = [self.work] * 5
         if "wake" in running:
-            others += [self.rig.wake] * 3
+            others += [self.wake] * 3
         if "api" not in running:  # Powertools serves one request at a time in a process.
             others += [self.change, self.ask_again]
         self.random.choice(others)()

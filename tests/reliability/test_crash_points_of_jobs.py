@@ -1,6 +1,7 @@
 """Changes that set off background work, with each fault at each call in turn."""
 
 from hookyard.models.times import HOUR
+from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
 from tests.support.customer import ok
 
@@ -67,7 +68,9 @@ def test_a_deleted_tenant_leaves_nothing_behind(rig):
     ok(rig.api.delete(rig.acme.path), 204)
 
     def check():
-        assert {item["pk"]["S"] for item in rig.items()} == {"COUNTER#tenants", "COUNTER#users"}
+        audit_tenants(rig)
+        assert "acme" not in repr(rig.items())
+        assert not any(ok(rig.api.get("/v1/statistics", params={"since": int(rig.began)}))["totals"].values())
         assert len(rig.arrivals(webhook, "a")) == 1
 
     at_every_call(rig, rig.settle, check, audited=False)

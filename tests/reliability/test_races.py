@@ -180,3 +180,17 @@ def test_a_success_at_the_first_try_costs_one_conditional_write_in_each_function
         calls = [call for call in rig.calls if call[0] != "send_request"]
         assert [operation for operation, _ in calls] == ["batch_get_item", "put_item", *others]
         assert "attribute_not_exists" in calls[1][1]["ConditionExpression"]
+
+
+def test_purging_the_delivery_queue_in_the_middle_of_a_burst_loses_nothing(rig):
+    webhooks, events = [rig.webhook(), rig.webhook()], [f"e{number}" for number in range(200)]
+    rig.publish(*events)
+    for _ in range(15):
+        rig.poll("ingest"), rig.poll("delivery")
+    assert len(rig.queued("delivery")) == 150
+    rig.purge("delivery")
+    rig.run_for(15 * MINUTE)
+    for webhook in webhooks:
+        assert rig.statuses(webhook) == dict.fromkeys(events, "delivered")
+    rig.run_out()
+    audit_without_faults(rig)

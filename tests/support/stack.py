@@ -92,9 +92,7 @@ class Stack:
         self.logs = []
         self._invoked, self._denied = [], set()
         self._log_handler = logging.Handler()
-        self._log_handler.emit = lambda record: self.logs.append(
-            json.loads(logger.registered_formatter.format(record))
-        )
+        self._log_handler.emit = lambda record: self.logs.append(self.log_line(record))
         self._open = ExitStack()
         self.aws = self._open.enter_context(aws.mocked(RESOURCES["Table"]["Properties"]))
         self.dynamodb, self.sqs, self.events, self.secretsmanager = map(
@@ -131,6 +129,9 @@ class Stack:
         for scheme in ("https://", "http://"):
             api.mount(scheme, FrontDoor(self))
         return api
+
+    def log_line(self, record):
+        return json.loads(logger.registered_formatter.format(record))
 
     def call_aws(self, operation, request, perform):
         self.calls.append((operation, request))

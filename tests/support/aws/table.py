@@ -10,12 +10,14 @@ import copy
 import json
 import time
 from bisect import bisect_left, bisect_right, insort
-from collections import defaultdict
+from collections import defaultdict, deque
 from contextlib import contextmanager
+from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
 from moto.dynamodb import models
+from moto.dynamodb.comparisons import ConditionExpressionParser
 from moto.dynamodb.exceptions import DynamodbException, MockValidationException
 from moto.dynamodb.models.dynamo_type import DynamoType, Item
 from moto.dynamodb.responses import DynamoHandler
@@ -26,6 +28,17 @@ NAME = "table"
 WRITES = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_write_item"}
 _READS = {"get_item", "batch_get_item", "transact_get_items", "query", "scan"}
 _PAGE_BYTES = 1024 * 1024
+
+_lex = ConditionExpressionParser._lex_condition_expression
+
+
+@cache
+def _tokens(expression):
+    return tuple(_lex(ConditionExpressionParser(expression, None, None)))
+
+
+# moto splits the same few conditions into tokens again, twice for every write.
+ConditionExpressionParser._lex_condition_expression = lambda self: deque(_tokens(self.condition_expression))
 
 
 class Change(NamedTuple):
