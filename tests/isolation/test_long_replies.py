@@ -44,7 +44,7 @@ def test_a_hundred_long_replies_cost_at_most_eight_units_each_and_all_are_kept(s
     stack.intercept = record
     stack.settle()
 
-    assert capacity.write_units(calls) <= 8 * 101
+    assert capacity.rewrite_units(calls) <= 8 * 101
     assert shown(acme, event_id) == [reply[:1024] for reply in replies]
     assert len(replies) == 101
 

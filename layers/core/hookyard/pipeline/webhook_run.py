@@ -37,6 +37,7 @@ class WebhookRun:
         self.tenant, self.webhook = dues[0].tenant, dues[0].webhook
         self._batch, self._yard, self._dues = batch, batch.yard, dues
         self._verdicts: dict[Due, Verdict] = {}
+        self._took: list[float] = []
         self._sending_since: dict[Ref, float] = {}
         self._turned_slow = False
 
@@ -57,7 +58,7 @@ class WebhookRun:
         ended = [
             math.inf if v.timed_out else v.attempt.duration_ms / 1000 for v in list(self._verdicts.values())
         ]
-        return ended + [time.monotonic() - since for since in list(self._sending_since.values())]
+        return ended + self._took + [time.monotonic() - since for since in list(self._sending_since.values())]
 
     def has_just_turned_slow(self) -> bool:
         """True once at most."""
@@ -121,7 +122,9 @@ class WebhookRun:
         try:
             attempt, outcome = attempts.make(yard, due.tenant, webhook, event, timeout_of(webhook))
         finally:
-            del self._sending_since[started.ref]
+            # Making the body counts too: a costly transform holds up a batch even if nothing is sent.
+            took = time.monotonic() - self._sending_since.pop(started.ref)
+            self._took += [took] if lanes.are_slow([took]) else []
         if outcome.ours:
             logger.warning("put off", cause=outcome.error, extra=names(started))
             self._put_off(due, _WAIT_OUT_A_SHORTAGE)
