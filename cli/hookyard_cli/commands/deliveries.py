@@ -65,7 +65,7 @@ def _last_answer(delivery: Record) -> str:
 def show(options: Options, tenant: Tenant, webhook: WebhookId, event: EventId) -> None:
     """Show a delivery with each of its attempts."""
     found = options.client().call("GET", route("tenants", tenant, "webhooks", webhook, "deliveries", event))
-    columns = ["number", "at", "trigger", "url", "status_code", "duration_ms", "error", "response"]
+    columns = ["at", "status_code", "duration_ms", "error", "response", "number", "trigger", "url"]
     if not options.json:
         found.pop("last_attempt", None)  # It is the table's last row.
     output.show_record(found, options.json, attempts=columns)
