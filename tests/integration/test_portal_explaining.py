@@ -51,6 +51,14 @@ def test_a_failing_webhook_says_why_and_what_to_try(stack, acme, receiver, admin
     assert page.reload().all(id="diagnosis") == []
 
 
+def test_a_webhook_that_its_failures_disabled_still_says_what_to_try(stack, acme, receiver, admin):
+    acme.webhook(receiver)
+    receiver.answer(410)
+    publish(stack, acme, "{}")
+
+    assert "gone for good" in admin.open(WEBHOOK).one(id="state").text
+
+
 @pytest.mark.parametrize(
     ("cause", "tip"),
     [
@@ -268,11 +276,14 @@ def test_a_schema_is_listed_by_field_whatever_is_in_it():
         "type": "array",
         "items": {"properties": {"sku": {"type": ["string", "null"], "description": "Ours."}}},
     }
-    schema = {"required": ["lines"], "properties": {"lines": lines, "any": True, "odd": {"properties": 1}}}
+    schema = {
+        "required": ["lines"],
+        "properties": {"lines": lines, "any": True, "odd": {"properties": 1, "enum": ["a", 1.5]}},
+    }
 
     assert schemas.members(json.dumps(schema)) == [
         ("lines", "array", True, ""),
         ("lines[].sku", "string or null", False, "Ours."),
         ("any", "any", False, ""),
-        ("odd", "any", False, ""),
+        ("odd", "one of a, 1.5", False, ""),
     ]

@@ -31,6 +31,8 @@ def _within(schema: object, path: str) -> Iterator[Member]:
         given = inner if isinstance(inner, dict) else {}
         kinds, description = given.get("type", "any"), given.get("description")
         kind = " or ".join(map(str, kinds)) if isinstance(kinds, list) else str(kinds)
+        if isinstance(choices := given.get("enum"), list):
+            kind = f"one of {', '.join(map(str, choices))}"
         needed = isinstance(required, list) and name in required
         yield Member(place, kind, needed, description if isinstance(description, str) else "")
         yield from _within(inner, place)
