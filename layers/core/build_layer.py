@@ -43,6 +43,10 @@ def prune(target: Path) -> None:
     services = [path for path in (target / "botocore/data").iterdir() if path.is_dir()]
     for unused in [target / "bin", *(path for path in services if path.name not in AWS_SERVICES)]:
         shutil.rmtree(unused)
+    # These hold the hashes of bin/'s scripts, which name this build's temporary interpreter. With them,
+    # no two builds would be the same, and every deploy would publish a new layer.
+    for record in target.glob("*.dist-info/RECORD"):
+        record.unlink()
 
 
 def compile_bytecode(target: Path) -> None:
