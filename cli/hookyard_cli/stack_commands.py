@@ -1,9 +1,14 @@
-"""The commands that bring a stack up, on this machine or on AWS."""
+"""The commands that bring a stack up, on this machine or on AWS, prove it and change its key."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from hookyard_cli import output
+from hookyard_cli.commands.wiring import command
+from hookyard_cli.options import Options
 
 app = typer.Typer()
 
@@ -49,8 +54,46 @@ def deploy(
     region: Annotated[str | None, typer.Option(help="The AWS region, if not your default one.")] = None,
     parameter: Parameters = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Apply the changes without asking.")] = False,
+    check: Annotated[
+        bool | None,
+        typer.Option("--check/--no-check", help="Run `hookyard check` afterwards, or do not offer to."),
+    ] = None,
 ) -> None:
     """Create or upgrade the stack in your AWS account. Parameters that are left out keep their values."""
     from hookyard_cli import project, sam
 
     sam.deploy(stack, region, project.parse_parameters(parameter or []), confirm=not yes)
+    if check is None and not yes and sys.stdin.isatty():
+        check = typer.confirm("\nCheck now that it works? That takes a minute or two.", default=True)
+    if check:
+        check_stack(Options(stack=stack, region=region))
+
+
+@command(app, "check")
+def check_stack(
+    options: Options,
+    timeout: Annotated[
+        int, typer.Option(min=1, metavar="SECONDS", help="How long a step may take. wake gets a minute more.")
+    ] = 60,
+) -> None:
+    """Prove that a stack works, with a temporary tenant. Exits with 1, naming the step, if it does not."""
+    from hookyard_cli.checking import run
+
+    run.check(options.deployment(), options.server(), timeout, options.json)
+
+
+@command(app, "rotate-stack-key")
+def rotate_stack_key(options: Options) -> None:
+    """Encrypt the table's secrets under a new key, and drop the old one. Safe to interrupt and to repeat.
+
+    Portal links and sessions made under the old key end.
+    """
+    from hookyard_cli.rotation import run
+
+    count = run.rotate(options.deployment())
+    output.show_done(
+        f"The stack has a new key, and {output.counted(count, 'item')} moved to it. The old key is dropped, "
+        "so earlier portal links and sessions end within five minutes.",
+        {"reencrypted": count},
+        options.json,
+    )

@@ -60,10 +60,12 @@ def run(emulator, checkout):
         "__SAM_CLI_APP_DIR": str(settings),
     }
 
-    def run(*command, cwd=checkout):
-        done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+    def run(*command, cwd=checkout, typed="", code=0):
+        done = subprocess.run(
+            command, cwd=cwd, env=environment, input=typed, capture_output=True, text=True, timeout=600
+        )
+        assert done.returncode == code, done.stdout + done.stderr
+        return done.stdout + done.stderr
 
     return run
 
@@ -85,25 +87,29 @@ def runnable(run, build, checkout):
 
 
 @pytest.fixture(scope="module")
-def deploy(run, runnable):
+def door():
+    """Where the gateway will listen."""
+    return socket.create_server(("127.0.0.1", 0))
+
+
+@pytest.fixture(scope="module")
+def deploy(run, runnable, door):
     def deploy(*parameters):
         overrides = ["--parameter-overrides", *parameters] if parameters else []
         run(SAM / "bin/sam", "deploy", "--no-confirm-changeset", *overrides, cwd=runnable)
 
-    deploy(*LOOPBACK)
+    deploy(*LOOPBACK, f"PublicUrl=http://127.0.0.1:{door.getsockname()[1]}")
     return deploy
 
 
 @pytest.fixture(scope="module")
-def api(emulator, deploy):
+def api(emulator, deploy, door):
     outputs = described(emulator, "hookyard", "Output")
     key = emulator.client("secretsmanager").get_secret_value(SecretId=outputs["OperatorKeySecret"])
-    listener = socket.create_server(("127.0.0.1", 0))
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    with Gateway(
-        listener, emulator.client("lambda"), {"$default": function(emulator, "Api")["FunctionName"]}
-    ):
-        yield Api(url, key["SecretString"])
+    routes = {"$default": "Api", "/portal": "Portal", "/portal/{proxy+}": "Portal"}
+    targets = {path: function(emulator, name)["FunctionName"] + ":live" for path, name in routes.items()}
+    with Gateway(door, emulator.client("lambda"), targets):
+        yield Api(outputs["ApiUrl"], key["SecretString"])
 
 
 def aws_settings(emulator):
@@ -124,7 +130,8 @@ def function(emulator, name):
     resource = emulator.client("cloudformation").describe_stack_resource(
         StackName="hookyard", LogicalResourceId=f"{name}Function"
     )["StackResourceDetail"]
-    return emulator.client("lambda").get_function_configuration(FunctionName=resource["PhysicalResourceId"])
+    name = resource["PhysicalResourceId"]
+    return emulator.client("lambda").get_function_configuration(FunctionName=name, Qualifier="live")
 
 
 def test_the_template_passes_the_linter(run):
@@ -143,6 +150,19 @@ def test_the_layer_holds_arm64_libraries_and_bytecode_that_survives_zipping(buil
         assert bytecode.read_bytes()[4] == unchecked_hash
     assert sum(path.stat().st_size for path in layer.rglob("*")) < 60_000_000
     assert [path.name for path in (build / "DeliverFunction").iterdir()] == ["hookyard_deliver"]
+
+
+def test_two_builds_give_the_same_layer(run, build, tmp_path):
+    def files(layer):
+        return {path.relative_to(layer): path.read_bytes() for path in layer.rglob("*") if path.is_file()}
+
+    run(sys.executable, "layers/core/build_layer.py", tmp_path)
+    first, second = files(build / "CoreLayer"), files(tmp_path)
+    assert [path for path in first.keys() | second.keys() if first.get(path) != second.get(path)] == []
+
+
+def test_hookyard_check_passes_on_the_build(run, api):
+    assert "The stack works" in run(HOOKYARD, "check", "--stack", "hookyard")
 
 
 def test_the_build_delivers_an_event_and_an_upgrade_keeps_the_data(emulator, runnable, deploy, api):
@@ -174,6 +194,11 @@ def test_the_build_delivers_an_event_and_an_upgrade_keeps_the_data(emulator, run
         assert new["Environment"]["Variables"]["HOOKYARD_RETENTION_DAYS"] == "45"
         assert status("before") == "delivered"
         deliver("after")
+        layers = emulator.client("lambda").list_layer_versions(LayerName="hookyard-core")["LayerVersions"]
+        assert len(layers) == 1
+
+    deploy("RetentionDays=60")
+    assert function(emulator, "Deliver")["Environment"]["Variables"]["HOOKYARD_RETENTION_DAYS"] == "60"
 
 
 @contextlib.contextmanager
@@ -247,6 +272,10 @@ for package in map(importlib.import_module, ["hookyard", "hookyard_{name.lower()
 def test_hookyard_deploy_builds_and_deploys_from_an_empty_folder(emulator, run, tmp_path):
     parameters = {"PortalName": 'Acme\'s "Hooks" & Co', "BlockedDomains": "a.example,b.example"}
     flags = [f"--parameter={name}={value}" for name, value in parameters.items()]
+    declined = run(HOOKYARD, "deploy", "--stack", "second", cwd=tmp_path, typed="n\n", code=1)
+    assert "Nothing was deployed" in declined
+    assert "The stack second is in" not in declined
+
     printed = run(HOOKYARD, "deploy", "--stack", "second", "--yes", *flags, cwd=tmp_path)
 
     assert described(emulator, "second", "Parameter").items() >= parameters.items()

@@ -57,3 +57,27 @@ def test_a_deleted_stack_key_is_kept_by_the_functions_that_have_it(stack, acme, 
     stack.secretsmanager.delete_secret(SecretId="stack-key")
     stack.skip(6 * MINUTE)
     assert acme.get(f"/webhooks/{webhook['id']}/secret")["secret"] == webhook["secret"]
+
+
+@pytest.mark.parametrize("how", [{}, {"ForceDeleteWithoutRecovery": True}], ids=["scheduled", "at once"])
+@pytest.mark.parametrize("cold", [False, True])
+def test_deleting_the_first_keys_secret_revokes_that_key_and_no_other(stack, acme, how, cold):
+    second = stack.caller(ok(stack.api.post("/v1/keys", json={"role": "operator"}), 201)["key"])
+    admin = stack.caller(acme.key()["key"])
+    first_link = ok(acme.post("/portal-links", {}), 201)["url"]
+    stack.secretsmanager.delete_secret(SecretId="operator-key", **how)
+    stack.configure() if cold else stack.skip(6 * MINUTE)
+
+    ok(stack.api.get("/v1/tenants"), 401)
+    assert not stack.caller(None).get(first_link).url.endswith("/webhooks")
+    ok(second.post("/v1/keys", json={"role": "publisher"}), 201)
+    link = ok(admin.post(f"{acme.path}/portal-links", json={}), 201)["url"]
+    assert stack.caller(None).get(link).url.endswith("/webhooks")
+
+
+def test_a_function_that_starts_during_an_outage_still_takes_the_keys_in_the_table(stack, acme):
+    publisher = stack.caller(ok(stack.api.post("/v1/keys", json={"role": "publisher"}), 201)["key"])
+    stack.configure()
+    fail_secrets(stack, FAILURES[0])
+    ok(publisher.post(f"{acme.path}/events", json={"type": "a.b", "data": 1}), 202)
+    assert stack.api.get("/v1/tenants").status_code >= 500

@@ -170,7 +170,7 @@ def _redrive(
         passes = [reading.rounds(n, match, limit) for reading, n in zip(readings, counts, strict=True)]
         # Together, because it takes some seconds to be sure that a queue is empty.
         with ThreadPoolExecutor(len(passes)) as pool:
-            firsts = list(pool.map(lambda rounds: next(rounds, []), passes))
+            firsts: list[list[Letter]] = list(pool.map(lambda rounds: next(rounds, []), passes))
         for result, count, reading, first, rest in zip(
             results, counts, readings, firsts, passes, strict=True
         ):

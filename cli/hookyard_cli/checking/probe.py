@@ -1,0 +1,192 @@
+"""What each step of a check does to a stack, and what it waits to see."""
+
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+import msgspec
+import requests
+
+from hookyard.models import checks
+from hookyard_cli.client import ApiError, Client, Server, route
+from hookyard_cli.deployment import Deployment, aws_errors
+from hookyard_cli.terminal import UserError
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.25
+_WAKE_PERIOD = 60
+_PORTAL_SECONDS = 35
+
+
+class Probe:
+    """Each step raises UserError, saying what it saw, unless the stack does its part."""
+
+    def __init__(self, stack: Deployment, server: Server, timeout: float) -> None:
+        self.tenant = checks.TENANT_PREFIX + secrets.token_hex(4)
+        self.may_have_tenant = False
+        self._stack = stack
+        self._url = server.url
+        self._client = Client(server)
+        self._timeout = timeout
+        self._webhook = 0
+
+    def reach_api(self) -> None:
+        self._client.call("GET", "/health")
+
+    def create_tenant(self) -> None:
+        self.may_have_tenant = True
+        try:
+            self._client.call("POST", route("tenants"), {"id": self.tenant, "name": "hookyard check"})
+        except ApiError as error:
+            self.may_have_tenant = error.transient
+            raise
+
+    def create_webhook(self) -> None:
+        try:
+            self._subscribe(self._url)
+        except ApiError as error:
+            # BlockedDomains may well hold the custom domain.
+            if error.status != 422 or self._stack.is_local or not self._stack.has_output("GatewayUrl"):
+                raise
+            self._subscribe(self._stack.output("GatewayUrl"))
+
+    def publish(self) -> None:
+        self._publish("by-http", checks.PLAIN)
+
+    def see_it_stored(self) -> None:
+        self._stored("by-http")
+
+    def see_it_delivered(self) -> None:
+        self._delivered("by-http")
+
+    @aws_errors()
+    def publish_on_bus(self) -> None:
+        entry = {
+            "EventBusName": self._stack.output("BusName"),
+            "Source": "hookyard-check",
+            "DetailType": checks.PLAIN,
+            "Detail": msgspec.json.encode({"tenant": self.tenant, "id": "by-bus", "data": {}}).decode(),
+        }
+        [result] = self._stack.client("events").put_events(Entries=[entry])["Entries"]
+        if "ErrorCode" in result:
+            raise UserError(f"The bus refused the event: {result['ErrorCode']}.")
+        self._stored("by-bus")
+        self._delivered("by-bus")
+
+    def retry(self) -> None:
+        self._publish("retried", checks.RETRY)
+        attempts = self._delivered("retried", refusals=checks.REFUSALS)["attempts"]
+        if len(attempts) <= checks.REFUSALS:
+            raise UserError("It was delivered without being refused first.")
+
+    def run_job(self) -> None:
+        self._call("PATCH", "webhooks", self._webhook, body={"state": "paused"})
+        self._publish("held", checks.PLAIN)
+        # In the list, because the job finds it by the same index.
+        self._wait(
+            lambda: self._call("GET", "webhooks", self._webhook, "deliveries", status="held")["data"],
+            "The paused webhook's delivery was not listed as held",
+        )
+        self._call("PATCH", "webhooks", self._webhook, body={"state": "active"})
+        self._delivered("held")
+
+    def see_wake(self) -> None:
+        self._publish("wake", checks.WAKE)
+        job = msgspec.json.decode(self._delivered("wake")["attempts"][-1]["response"])["job"]
+        self._wait(
+            lambda: self._call("GET", "jobs", job)["state"] == "done",
+            "A job that only the minute's wake can find was not done",
+            self._timeout + _WAKE_PERIOD,
+        )
+
+    def open_portal(self) -> None:
+        link = self._call("POST", "portal-links", body={})["url"]
+        with requests.Session() as browser:
+            browser.trust_env = urlsplit(link).hostname not in ("127.0.0.1", "localhost", "::1")
+            try:
+                page = browser.get(link, timeout=_PORTAL_SECONDS)
+            except requests.RequestException as error:
+                # Not the error's text, which holds the link.
+                raise UserError(f"No answer from {urlsplit(link).netloc}: {type(error).__name__}.") from error
+        if page.status_code != 200 or self._webhook_name not in page.text:
+            where = urlsplit(page.url).path
+            raise UserError(f"{where} answered {page.status_code}, and did not show the tenant's webhook.")
+
+    def clean_up(self) -> None:
+        try:
+            self._call("DELETE")
+        except ApiError as error:
+            if error.status != 404:
+                raise
+
+    @property
+    def _webhook_name(self) -> str:
+        return f"Receiver of {self.tenant}"
+
+    def _subscribe(self, origin: str) -> None:
+        fields = {
+            "url": f"{origin}{checks.PATH}/{self.tenant}",
+            "name": self._webhook_name,
+            "events": ["*"],
+            "profile": "standard",
+            "retry_schedule": [1] * (checks.REFUSALS + 1),
+        }
+        self._webhook = self._call("POST", "webhooks", body=fields)["id"]
+
+    def _publish(self, event_id: str, kind: str) -> None:
+        self._call("POST", "events", body={"id": event_id, "type": kind, "data": {}})
+
+    def _stored(self, event_id: str) -> None:
+        self._wait(lambda: self._find("events", event_id), "The event was accepted, but not stored")
+
+    def _delivered(self, event_id: str, refusals: int = 0) -> dict[str, Any]:
+        delivery: dict[str, Any] = {"status": "unknown", "attempts": []}
+
+        def finished() -> bool:
+            delivery.update(self._find("webhooks", self._webhook, "deliveries", event_id) or {})
+            return delivery["status"] in ("delivered", "failed", "cancelled")
+
+        with suppress(_TimedOut):
+            self._wait(finished, "")
+        attempts = delivery["attempts"]
+        if delivery["status"] != "delivered":
+            seen = (
+                f"The delivery is {delivery['status']}, with {len(attempts)} of {refusals + 1} attempts made."
+            )
+            if len(attempts) > refusals:
+                outcome = " ".join(str(attempts[-1][part] or "") for part in ("status_code", "error")).strip()
+                seen = f"The delivery is {delivery['status']}. Its last attempt got: {outcome}."
+            raise UserError(seen)
+        # Something in front of the API could answer 200 to anything.
+        if '"verified":true' not in (attempts[-1]["response"] or ""):
+            raise UserError("The delivery was answered, but not by the stack's own receiver.")
+        return delivery
+
+    def _wait(self, look: Callable[[], T], failure: str, seconds: float | None = None) -> T:
+        seconds = seconds or self._timeout
+        deadline = time.monotonic() + seconds
+        while not (seen := look()):
+            if time.monotonic() > deadline:
+                raise _TimedOut(f"{failure} within {seconds:g} s.")
+            time.sleep(_POLL_SECONDS)
+        return seen
+
+    def _find(self, *path: str | int) -> Any:
+        try:
+            return self._call("GET", *path)
+        except ApiError as error:
+            if error.status == 404:
+                return None
+            raise
+
+    def _call(self, method: str, *path: str | int, body: object = None, **query: object) -> Any:
+        answer = self._client.send(method, route("tenants", self.tenant, *path), body, **query)
+        return msgspec.json.decode(answer or b"null")
+
+
+class _TimedOut(UserError):
+    pass

@@ -1,0 +1,1 @@
+"""`hookyard rotate-stack-key`."""
