@@ -11,18 +11,15 @@ import signal
 import sys
 import threading
 import time
-from collections import Counter
 from typing import Any
 
 from hypercorn.asyncio import serve
 from hypercorn.config import Config
 from ministack.app import app
 from ministack.core import iam_actions, lambda_runtime
-from ministack.services import lambda_svc, sqs
+from ministack.services import lambda_svc
 
 _DRAIN_SECONDS = 3
-_MIXED_BATCHES = 2
-_BATCHES_PER_GROUP = 3
 _printing = threading.Lock()
 _polling = threading.Event()
 
@@ -61,43 +58,8 @@ def _poll_only_when_told() -> None:
     lambda_svc._poll_sqs = lambda: _polling.is_set() and poll()
 
 
-def _share_workers_fairly() -> None:
-    """Keep one webhook's backlog from taking every worker.
-
-    On AWS, fair queues and Lambda's scaling do this. Here a worker is a process and there are few, so once
-    a queue is busy each batch holds one message group, the least busy first, and a group has a few at most.
-    """
-    collect, dispatch = sqs._collect_msgs, lambda_svc._dispatch_esm_batch
-    running: dict[object, tuple[str, str | None]] = {}  # each batch's queue, and its group unless mixed
-
-    def collect_fairly(queue: dict[str, Any], count: int, visibility: int) -> Any:
-        busy = Counter(group for name, group in list(running.values()) if name == queue["name"])
-        if busy.total() < _MIXED_BATCHES:
-            return collect(queue, count, visibility)
-        now = time.time()
-        waiting = dict.fromkeys(m.get("group_id") for m in queue["messages"] if m["visible_at"] <= now)
-        group = min(waiting, key=busy.__getitem__, default=None)
-        if busy[group] >= _BATCHES_PER_GROUP:
-            return []
-        messages = [message for message in queue["messages"] if message.get("group_id") == group]
-        return collect(queue | {"messages": messages}, count, visibility)
-
-    def dispatch_counted(mapping: str, run: Any, *arguments: Any) -> None:
-        *_, batch, _, queue_name = arguments
-        groups = {message.get("group_id") for message in batch}
-        token = object()
-        running[token] = queue_name, groups.pop() if len(groups) == 1 else None
-
-        def run_counted() -> None:
-            try:
-                run(*arguments)
-            finally:
-                del running[token]
-
-        dispatch(mapping, run_counted)
-
-    sqs._collect_msgs, lambda_svc._dispatch_esm_batch = collect_fairly, dispatch_counted
-    # A template's number parameter arrives as text, which ministack would compare with a number.
+def _read_concurrency_as_a_number() -> None:
+    """A template's number parameter arrives as text, which ministack would compare with a number."""
     lambda_svc._sqs_esm_concurrency = lambda mapping, *_: int(mapping["ScalingConfig"]["MaximumConcurrency"])
 
 
@@ -122,7 +84,7 @@ def main() -> None:
     _relay_function_output()
     _authorise_batches_as_aws_does()
     _poll_only_when_told()
-    _share_workers_fairly()
+    _read_concurrency_as_a_number()
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
