@@ -54,8 +54,11 @@ def test_twelve_test_sends_that_hang_leave_the_api_to_other_tenants(own_stack, r
     tester, other = Customer(own_stack, "tester"), Customer(own_stack, "publisher")
     path = f"{tester.path}/webhooks/{tester.webhook(receiver, timeout=TIMEOUT)['id']}/test"
     with ThreadPoolExecutor(12) as pool:
-        sends = [pool.submit(own_stack.caller(own_stack.operator_key).post, path, json={}) for _ in range(12)]
-        wait_for(lambda: sum(send.done() for send in sends) + len(receiver.requests) >= 12, "every send")
+        sends = []
+        # One after another: twelve workers that start at once can take longer than a test send may last.
+        for _ in range(12):
+            sends.append(pool.submit(own_stack.caller(own_stack.operator_key).post, path, json={}))
+            wait_for(lambda: sum(send.done() for send in sends) + len(receiver.requests) >= len(sends))
         other.publish()
         hanging = sum(not send.done() for send in sends)
         gate.open_for_good()

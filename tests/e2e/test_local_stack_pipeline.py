@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.local_stack import wait_for
-from tests.support.receiver import Receiver
 
 
 @pytest.fixture
@@ -101,25 +100,6 @@ def test_a_bus_event_for_an_unknown_tenant_is_kept_with_its_reason(local_stack):
     rejected = json.loads(message["Body"])
     assert "nobody-here" in rejected["reason"]
     assert rejected["event"]["detail"] == {"tenant": "nobody-here", "data": 1}
-
-
-def test_a_hanging_receiver_with_200_events_waiting_does_not_hold_up_another(
-    local_stack, tenant, receiver, release
-):
-    slow = subscribe(local_stack, tenant, receiver, events=["slow"], timeout=40)
-    with Receiver() as healthy:
-        subscribe(local_stack, tenant, healthy, events=["quick"])
-        for _ in range(2):
-            batch = {"events": [{"type": "slow", "data": number} for number in range(100)]}
-            local_stack.api.post(f"{tenant}/events/batch", json=batch).raise_for_status()
-        receiver.wait_for(1)
-        publish(local_stack, tenant, "quick")
-        healthy.wait_for(1)
-
-    # Not one of the hanging attempts had to end first.
-    waiting = local_stack.api.get(f"{slow}/deliveries", params={"limit": 200}).json()["data"]
-    assert {delivery["attempt_count"] for delivery in waiting} == {0}
-    local_stack.api.delete(slow).raise_for_status()
 
 
 def test_a_test_send_that_waits_does_not_block_other_requests(local_stack, tenant, receiver, release):

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from hookyard.profiles import PROFILES
 from hookyard.settings import Settings
 from hookyard_cli import project
 from layers.core.build_layer import AWS_SERVICES
@@ -230,6 +231,13 @@ def test_a_function_has_alarms_for_crashes_and_throttles_that_look_back_past_its
     assert (
         crashes["Period"] * crashes["EvaluationPeriods"] >= resources[function]["Properties"]["Timeout"] + 120
     )
+
+
+def test_the_parameters_take_exactly_the_profiles_that_exist(template):
+    assert set(template["Parameters"]["DefaultProfile"]["AllowedValues"]) == set(PROFILES)
+    pattern = template["Parameters"]["PortalProfiles"]["AllowedPattern"]
+    assert all(re.fullmatch(pattern, text) for text in ("", ",".join(PROFILES), ", ".join(PROFILES)))
+    assert not any(re.fullmatch(pattern, text) for text in ("other", "standard,", "standardstandard"))
 
 
 def test_the_gateways_own_failures_have_an_alarm(resources):
