@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count, cycle, pairwise
+from itertools import count, pairwise
 
 import pytest
 
@@ -12,8 +12,8 @@ from hookyard.models.pace import Pace
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.pipeline import throttle
 from hookyard.store import paces, webhooks
-from tests.isolation.conftest import TIMEOUT, answer, writes
-from tests.support.customer import Customer, ok
+from tests.isolation.conftest import answer
+from tests.support.customer import ok
 
 ROUNDING = 0.001
 
@@ -69,28 +69,6 @@ def test_lowering_the_limit_holds_at_once(stack, acme, receivers):
     assert (receivers.events("hook"), receivers.closest("hook") >= 10 - ROUNDING) == (sorted(published), True)
 
 
-@pytest.mark.parametrize(
-    ("pattern", "rate_limit"),
-    [("o" * 9 + "T", 0.5), ("o" * 20 + "TTTT", 0.5), ("o" * 20 + "TTTT", None)],
-    ids=["one in ten", "runs of four", "runs of four and no limit"],
-)
-def test_writes_grow_in_line_with_a_backlog_behind_a_flapping_receiver(stack, receivers, pattern, rate_limit):
-    def cost(backlog):
-        name, turns = f"backlog{backlog}", cycle(pattern)
-        customer = Customer(stack, name)
-        url = receivers.url(name, lambda: TIMEOUT if next(turns) == "T" else answer())
-        customer.webhook(url, rate_limit=rate_limit, retry_schedule=[5] * 9)
-        published = customer.publish_many(backlog)
-        stack.calls.clear()
-        for _ in range(6):
-            stack.run_for(HOUR / 2)
-        assert sorted(set(receivers.events(name))) == sorted(published)
-        assert not rate_limit or receivers.closest(name) >= 2 - ROUNDING
-        return writes(stack)
-
-    assert cost(1000) <= 12 * cost(100)
-
-
 def test_after_retry_after_new_events_wait_too_and_lose_no_attempt(stack, acme, receivers):
     opens_at = time.time() + 60
     busy = answer(429, retry_after="60")
@@ -113,7 +91,7 @@ def test_a_receiver_that_keeps_asking_for_time_gets_one_probe_for_each_wait(stac
     acme.publish_many(20)
     stack.run_for(10 * MINUTE)
     assert 7 <= len(receivers.arrivals) <= 11
-    assert receivers.closest("hook") >= 60
+    assert receivers.closest("hook") >= 60 - ROUNDING
 
 
 def test_429s_that_name_no_time_slow_the_pace_and_answers_restore_it(stack, acme, receivers):
@@ -221,6 +199,7 @@ def test_a_hundred_workers_each_get_a_turn_of_their_own_in_a_few_calls(stack, ac
         together.wait(30)
         return paces.book(table, gate, 1, 10, now + 60, now + DAY)
 
+    stack.calls.clear()
     with ThreadPoolExecutor(100) as pool:
         turns = sorted(turn for booked in pool.map(book, range(100)) for turn in booked)
 

@@ -157,7 +157,8 @@ class WebhookRun:
         tally.count("Attempts")
         tally.count("AttemptsFailed", not attempt.success)
         tally.count("DeliveriesDelivered", saved is not None and saved.status == "delivered")
-        tally.longest("DeliveryLag", attempt.at - (started.due_at or attempt.at))
+        if not lanes.is_slow(self.tenant, self.webhook.id):  # The slow queue has a more patient alarm.
+            tally.longest("DeliveryLag", attempt.at - (started.due_at or attempt.at))
         logger.info(
             "attempt",
             extra={
