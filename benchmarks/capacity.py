@@ -1,6 +1,7 @@
 """What DynamoDB would bill for recorded calls, by its published size rules and the template's indexes."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -27,12 +28,7 @@ def size(item: Item) -> int:
 
 def index_entries(item: Item) -> Iterator[Item]:
     """What each global index that takes the item holds of it."""
-    for index in _TABLE["GlobalSecondaryIndexes"]:
-        keys, projection = _key_names(index), index["Projection"]
-        if keys <= item.keys():
-            held = keys | _key_names(_TABLE) | set(projection.get("NonKeyAttributes", []))
-            everything = projection["ProjectionType"] == "ALL"
-            yield {name: value for name, value in item.items() if everything or name in held}
+    return filter(None, (_entry(index, item) for index in _TABLE["GlobalSecondaryIndexes"]))
 
 
 def new_items(calls: Iterable[Call]) -> list[Item]:
@@ -40,7 +36,7 @@ def new_items(calls: Iterable[Call]) -> list[Item]:
     items: dict[tuple[str, ...], Item] = {}
     for operation, request, _ in calls:
         if operation == "put_item":
-            key = tuple(request["Item"][name]["S"] for name in sorted(_key_names(_TABLE)))
+            key = _key(request["Item"])
             if items.setdefault(key, request["Item"]) is not request["Item"]:
                 raise ValueError(f"the item {key} was written twice, which the model cannot price")
         elif operation in ("update_item", "delete_item", "batch_write_item", "transact_write_items"):
@@ -50,7 +46,26 @@ def new_items(calls: Iterable[Call]) -> list[Item]:
 
 def write_units(calls: Iterable[Call]) -> int:
     entries = (entry for item in new_items(calls) for entry in (item, *index_entries(item)))
-    return sum(math.ceil(size(entry) / WRITE_UNIT) for entry in entries)
+    return sum(map(_units, entries))
+
+
+def rewrite_units(calls: Iterable[Call]) -> int:
+    """For writes that replace one another. Each item's first must be among them, and updates only set."""
+    stored: dict[tuple[str, ...], Item] = {}
+    units = 0
+    for operation, request, _ in calls:
+        if operation == "transact_write_items":
+            writes = [(step["Put"]["Item"], 2) for step in request["TransactItems"]]
+        elif operation == "update_item":
+            pairs = re.findall(r"(\w+) = (:\w+)", request["UpdateExpression"])
+            changes = {name: request["ExpressionAttributeValues"][value] for name, value in pairs}
+            writes = [(stored.get(_key(request["Key"]), request["Key"]) | changes, 1)]
+        else:
+            writes = [(request["Item"], 1)] if operation == "put_item" else []
+        for item, factor in writes:
+            before, stored[_key(item)] = stored.get(_key(item), {}), item
+            units += factor * max(_units(before), _units(item)) + _index_units(before, item)
+    return units
 
 
 def read_units(calls: Iterable[Call]) -> float:
@@ -59,6 +74,34 @@ def read_units(calls: Iterable[Call]) -> float:
 
 def stored_bytes(entries: Iterable[Item]) -> int:
     return sum(size(entry) + _STORAGE_OVERHEAD for entry in entries)
+
+
+def _key(item: Item) -> tuple[str, ...]:
+    return tuple(item[name]["S"] for name in sorted(_key_names(_TABLE)))
+
+
+def _units(item: Item) -> int:
+    return math.ceil(size(item) / WRITE_UNIT)
+
+
+def _index_units(before: Item, after: Item) -> int:
+    """An entry that moves is deleted and put. One that changes in place is written once."""
+    units = 0
+    for index in _TABLE["GlobalSecondaryIndexes"]:
+        old, new = _entry(index, before), _entry(index, after)
+        moved = any(old.get(name) != new.get(name) for name in _key_names(index))
+        units += _units(old) + _units(new) if moved else _units(new) * (old != new)
+    return units
+
+
+def _entry(index: dict[str, Any], item: Item) -> Item:
+    """Empty if the index does not take the item."""
+    keys, projection = _key_names(index), index["Projection"]
+    held = keys | _key_names(_TABLE) | set(projection.get("NonKeyAttributes", []))
+    everything = projection["ProjectionType"] == "ALL"
+    return {
+        name: value for name, value in item.items() if keys <= item.keys() and (everything or name in held)
+    }
 
 
 def _read_units(call: Call) -> float:

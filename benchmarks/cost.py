@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from benchmarks import capacity, prices
 from benchmarks.stack import FUNCTIONS, RESOURCES, Passage
 from benchmarks.worker import Invocation
+from hookyard.store import periods
 from hookyard_cli import project
 
 Bill = dict[str, float]
@@ -44,6 +45,24 @@ def per_million(passages: Sequence[Passage], publishes: Sequence[Invocation] = (
     return {name: dollars / events * prices.MILLION for name, dollars in bill.items()}
 
 
+def sweep(fanouts: Sequence[Invocation], wakes: Sequence[Invocation], idle: Invocation) -> float:
+    """Dollars for fanout's marks, and for all that these runs of wake did beyond an `idle` one."""
+    marks = [call for each in fanouts for call in each.calls if _is_mark(call)]
+    calls = [call for each in wakes for call in each.calls]
+    reads = capacity.read_units(calls) - len(wakes) * capacity.read_units(idle.calls)
+    seconds = sum(max(0, billed_seconds("wake", each) - billed_seconds("wake", idle)) for each in wakes)
+    return (
+        capacity.rewrite_units([*marks, *calls]) * prices.WRITE_UNIT
+        + reads * prices.READ_UNIT
+        + seconds * _memory("wake") / 1024 * prices.LAMBDA_GB_SECOND
+    )
+
+
+def without_marks(calls: Iterable[capacity.Call]) -> list[capacity.Call]:
+    """A mark comes once a minute, not with each batch, so it is priced with the sweep."""
+    return [call for call in calls if not _is_mark(call)]
+
+
 def idle_month(wake: Invocation) -> Bill:
     """`wake` is a run that found nothing due."""
     one_run: Bill = defaultdict(float)
@@ -73,7 +92,8 @@ def metrics_month(invocations: Iterable[Invocation]) -> float:
 
 
 def _add(bill: Bill, function: str, invocation: Invocation) -> None:
-    calls, items = invocation.calls, capacity.new_items(invocation.calls)
+    calls = without_marks(invocation.calls)
+    items = capacity.new_items(calls)
     for call in calls:
         match call.operation:
             case "send_message_batch":
@@ -94,6 +114,10 @@ def _add(bill: Bill, function: str, invocation: Invocation) -> None:
     bill["Lambda"] += prices.LAMBDA_REQUEST + gb_seconds * prices.LAMBDA_GB_SECOND
     logged = sum(len(line.encode()) + prices.LOG_LINE_OVERHEAD for line in invocation.log)
     bill["Logs"] += (logged + prices.LAMBDA_LOG_BYTES) * (prices.LOG_BYTE + prices.LOG_BYTE_MONTH)
+
+
+def _is_mark(call: capacity.Call) -> bool:
+    return call.operation == "update_item" and call.request["Key"]["pk"]["S"].endswith(periods.SUFFIX)
 
 
 def _memory(function: str) -> int:

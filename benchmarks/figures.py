@@ -25,6 +25,8 @@ FIGURES = [
     Figure("usd_per_million", "Cost of a million events from the bus, in full batches", "${:.2f}", at_most=6),
     Figure("usd_per_million_unbatched", "The same, in batches of one", "${:.2f}"),
     Figure("usd_per_million_api", "The same, through the HTTP API and then in full batches", "${:.2f}"),
+    Figure("usd_sweep_per_million", "Of each, the sweep: 100 events/s, 50 tenants", "${:.2f}", at_most=0.25),
+    Figure("usd_sweep_tenant_month", "The sweep's month for a tenant with one event each minute", "${:.2f}"),
     Figure("usd_idle_month", "Cost of an idle month", "${:.2f}"),
     Figure("write_units_first", "Write units for an event delivered to one webhook", "{:.2f}", at_most=5),
     Figure("write_units_extra", "Write units for each further webhook", "{:.2f}", at_most=2),

@@ -26,6 +26,8 @@ OUTPOST_PER_MILLION = 10.00
 """Hookdeck Outpost's managed service."""
 
 MINUTES_A_MONTH = 730 * 60
+STEADY_EVENTS_A_MINUTE = 100 * 60 // 50
+"""Of each tenant, when 50 of them share 100 events a second. The sweep works by tenant and minute."""
 RECEIVER_SECONDS = 0.2
 ROUND_TRIP_SECONDS = 0.010
 """Allowed for each AWS call."""

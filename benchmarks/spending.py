@@ -2,7 +2,7 @@
 
 from statistics import mean
 
-from benchmarks import capacity, cost, prices
+from benchmarks import capacity, cost, prices, sweeping
 from benchmarks.rig import BATCH, Rig
 from benchmarks.stack import Passage, Stack
 from benchmarks.worker import Invocation
@@ -16,6 +16,7 @@ def measure(rig: Rig, stack: Stack) -> dict[str, object]:
     delay_ms = round(prices.RECEIVER_SECONDS * 1000)
     stack.add_tenant(one, delay_ms=delay_ms)
     stack.add_tenant(many, _MANY_WEBHOOKS)
+    idle = cost.idle_month(stack.idle_wake())
     key = stack.create("/v1/keys", role="publisher")["key"]
 
     def through_api() -> tuple[Passage, list[Invocation]]:
@@ -32,9 +33,10 @@ def measure(rig: Rig, stack: Stack) -> dict[str, object]:
         "HTTP API": cost.per_million(passages, [each for batch in publishes for each in batch]),
     }
     first, fanned = _write_units(full), _write_units([stack.send(many) for _ in range(_SAMPLES)])
-    wakes = [stack.warm("wake").invoke({}) for _ in range(2)]
-    idle = cost.idle_month(wakes[-1])
+    sweep = sweeping.measure(rig)
+    bills = {name: bill | {"The sweep": sweep["usd_sweep_per_million"]} for name, bill in bills.items()}
     return {
+        **sweep,
         "write_units_first": first,
         "write_units_extra": (fanned - first) / (_MANY_WEBHOOKS - 1),
         "usd_per_million": sum(bills["Full batches"].values()),
@@ -51,4 +53,4 @@ def measure(rig: Rig, stack: Stack) -> dict[str, object]:
 
 def _write_units(passages: list[Passage]) -> float:
     calls = [call for passage in passages for each in passage.invocations for call in each.calls]
-    return capacity.write_units(calls) / sum(passage.events for passage in passages)
+    return capacity.write_units(cost.without_marks(calls)) / sum(passage.events for passage in passages)

@@ -112,6 +112,15 @@ class Stack:
     def create(self, path: str, **fields: object) -> Any:
         return json.loads(self.request("POST", path, json.dumps(fields)).result["body"])
 
+    def read(self, path: str) -> Any:
+        return json.loads(self.request("GET", path).result["body"])
+
+    def idle_wake(self) -> Invocation:
+        """A run that finds nothing due. A stack's first also starts a job, which looks for older history."""
+        self.warm("wake").invoke({})
+        self.poll("JobQueue", self.warm("wake"))
+        return [self.warm("wake").invoke({}) for _ in range(2)][-1]
+
     def add_tenant(self, slug: str, webhooks: int = 1, delay_ms: int = 0) -> None:
         self.create("/v1/tenants", id=slug)
         self._webhooks[slug] = webhooks
