@@ -53,6 +53,12 @@ def test_a_refused_transaction_changes_nothing(stack):
     assert stack.items() == stack.dynamodb.scan(TableName="table")["Items"] == before
 
 
+def test_an_item_over_400_kb_is_refused(stack):
+    put(stack, "a", "-", doc="x" * 400_000)
+    with pytest.raises(ClientError, match="size"):
+        put(stack, "a", "-", doc="x" * 410_000)
+
+
 def test_boto3_still_checks_parameters(stack):
     with pytest.raises(ParamValidationError):
         stack.sqs.send_message(QueueUrl=stack.queues["job"], MessageBody="{}", DelaySeconds=0.5)

@@ -166,7 +166,8 @@ def _keeps_to_the_schedule(rig, key):
     for write in filter(_failed, writes):
         delivery = write.value
         gone = any(attempt.status_code == 410 for attempt in delivery.attempts)
-        spent = delivery.round_attempts == len(waits) + 1
+        one_shot = delivery.round and not profile_of(rig.journal.versions(key[0])[0]).retries_resends
+        spent = delivery.round_attempts == (1 if one_shot else len(waits) + 1)
         assert spent or gone or write.at >= delivery.deadline, f"{key} was given up early."
 
 

@@ -39,6 +39,8 @@ class Simulation:
         self.lag = faults and pick([0, 3, 90])
         self.down, self.down_until, self.wakes = (), 0, Counter()
         self.answers = {tenant: self._receivers() for tenant in _TENANTS} | {BYSTANDER: [200]}
+        # A burst of hundreds takes several times as long as all the rest, so every fifth seed has one.
+        self.half_burst = (100, 150) if seed % 5 == 2 else (6, 12)
         self.events = defaultdict(list)
         self.actions = {self.publish: 6, self.work: 14, self.wait: 3, self.change: 3, self.ask_again: 2}
         self.actions |= {self.restrain: 1, self.delete_tenant: 0.3}
@@ -110,7 +112,7 @@ class Simulation:
 
     def burst(self):
         """The bystander's event lands in the middle of it."""
-        half = self.random.randint(100, 150)
+        half = self.random.randint(*self.half_burst)
         self.publish("noisy", half), self.publish(BYSTANDER, 1), self.publish("noisy", half)
         if self.call_faults and self.chance(0.5):
             for _ in range(half // 5):

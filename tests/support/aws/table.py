@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 from moto.dynamodb import models
 from moto.dynamodb.comparisons import ConditionExpressionParser
-from moto.dynamodb.exceptions import DynamodbException, MockValidationException
-from moto.dynamodb.models.dynamo_type import DynamoType, Item
+from moto.dynamodb.exceptions import DynamodbException, ItemSizeTooLarge, MockValidationException
+from moto.dynamodb.models.dynamo_type import DynamoType, Item, LimitedSizeDict
 from moto.dynamodb.responses import DynamoHandler
 
 from tests.support.aws.account import ACCOUNT, REGION, Refused
@@ -27,6 +27,7 @@ from tests.support.aws.account import ACCOUNT, REGION, Refused
 NAME = "table"
 WRITES = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_write_item"}
 _READS = {"get_item", "batch_get_item", "transact_get_items", "query", "scan"}
+_ITEM_BYTES = 405_000
 _PAGE_BYTES = 1024 * 1024
 
 _lex = ConditionExpressionParser._lex_condition_expression
@@ -39,6 +40,17 @@ def _tokens(expression):
 
 # moto splits the same few conditions into tokens again, twice for every write.
 ConditionExpressionParser._lex_condition_expression = lambda self: deque(_tokens(self.condition_expression))
+
+
+def _start_item(item, hash_key, range_key, attrs):
+    """As moto's own, but it measures the item once, where moto does so again for each attribute."""
+    item.hash_key, item.range_key, item.attrs = hash_key, range_key, LimitedSizeDict()
+    dict.update(item.attrs, {name: DynamoType(value) for name, value in attrs.items()})
+    if item.size() > _ITEM_BYTES:
+        raise ItemSizeTooLarge
+
+
+Item.__init__ = _start_item
 
 
 class Change(NamedTuple):
