@@ -33,7 +33,7 @@ class ApiError(UserError):
 
     @property
     def transient(self) -> bool:
-        return self.status is None or self.status == 429 or self.status >= 500
+        return self.status is None or self.status == 429 or (self.status >= 500 and self.status != 501)
 
 
 class Page(msgspec.Struct):
@@ -46,17 +46,32 @@ class _FieldError(msgspec.Struct):
     message: str
 
 
+class _Located(msgspec.Struct):
+    """A field's error, as a dialect may word it."""
+
+    loc: list[str]
+    msg: str
+
+
 class _Problem(msgspec.Struct):
-    detail: str = ""
+    detail: str | list[_Located] = ""
     title: str = ""
     message: str = ""  # API Gateway writes its own errors in this form
     errors: list[_FieldError] = []
+
+    @property
+    def reason(self) -> str:
+        if isinstance(self.detail, list):
+            return "; ".join(f"{'.'.join(error.loc[1:] or error.loc)}: {error.msg}" for error in self.detail)
+        fields = "; ".join(f"{error.field}: {error.message.rstrip('.')}" for error in self.errors)
+        return fields or self.detail or self.title or self.message
 
 
 @dataclass(frozen=True)
 class Server:
     url: str
     key: str
+    name: str = "Hookyard"
     known: bool = True
     """False for a URL that was only typed as --url, which may have been meant as a receiver's."""
 
@@ -124,7 +139,7 @@ class Client:
         """Ask without the key. Any server may answer 200, but only Hookyard refuses in these words."""
         response = self._request("GET", route("tenants"), None, {})
         status = response.status_code
-        if status == 401 and _problem_in(response).detail.startswith("send a key as Authorization"):
+        if status == 401 and _problem_in(response).reason.startswith("send a key as Authorization"):
             self._trusted = True
             return
         answer = self._explain(response) if response.is_redirect else f"It answered with HTTP {status}."
@@ -159,15 +174,13 @@ class Client:
         try:
             return msgspec.json.decode(answer, type=shape)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise UserError(f"{self._shown_url} does not answer like Hookyard's API.") from error
+            raise UserError(f"{self._shown_url} does not answer like {self._server.name}'s API.") from error
 
     def _explain(self, response: "requests.Response") -> str:
         status = response.status_code
         if response.is_redirect:
             return f"{self._shown_url} redirects to {response.headers['Location']}. Give the API's own URL."
-        problem = _problem_in(response)
-        fields = "; ".join(f"{error.field}: {error.message.rstrip('.')}" for error in problem.errors)
-        reason = fields or problem.detail or problem.title or problem.message
+        reason = _problem_in(response).reason
         return f"{reason or f'{self._shown_url} answered {response.reason}'} (HTTP {status})"
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from hookyard_cli import commands, stack_commands
+from hookyard_cli.commands import importing
 from hookyard_cli.stack_commands import Parameters, deploy, dev
 from hookyard_cli.terminal import UserError, plain
 
@@ -33,6 +34,7 @@ def _root(
 
 app.add_typer(stack_commands.app)
 commands.register(app)
+app.add_typer(importing.app, name="import")
 
 
 def main() -> None:

@@ -117,6 +117,11 @@ class Options:
             raise UserError(f"Cannot read {path}: {error}. `hookyard dev` writes it afresh.") from error
 
 
+def other_server(name: str, url: str, token: str) -> Server:
+    """One that is not Hookyard, with a token that was given for it alone."""
+    return Server(_checked_url(url), _checked_key(token), name)
+
+
 def _checked_url(text: str) -> str:
     url = text.strip().rstrip("/")
     try:

@@ -5,6 +5,7 @@ Who may use a route is worked out here from the manual's table of roles, not fro
 
 import pytest
 
+from hookyard_api.dialects import svix
 from hookyard_api.handler import SURFACES
 from hookyard_api.native import NATIVE
 from tests.support.access import World, check
@@ -63,7 +64,9 @@ def test_every_native_route_admits_exactly_its_roles(world):
 
 
 @pytest.mark.parametrize(
-    "surface", [each for each in SURFACES if each is not NATIVE], ids=lambda s: s.routes[0].path
+    "surface",
+    [each for each in SURFACES if each not in (NATIVE, svix.API, svix.HOSTED_ONLY)],
+    ids=lambda s: s.routes[0].path,
 )
 def test_every_dialect_route_admits_exactly_its_roles(world, surface):
     profile = surface.routes[0].respond.__module__.rpartition(".")[2].replace("_", "-")
@@ -98,3 +101,42 @@ def test_a_suspended_tenants_admin_only_reads_and_the_operator_still_acts(world)
             response = check(world, "admin", expected, admin, route.method, path)
             assert expected is None or "suspended" in response.json()["detail"]
             check(world, "operator", None, world.stack.api, route.method, path)
+
+
+def svix_roles(method, path):
+    """An application's token is an admin's key, or a viewer's if it only reads."""
+    path = path.removeprefix("/api/v1")
+    if path.startswith("/health"):
+        return EVERYONE | {"token", "read-only token"}
+    if path == "/auth/logout":
+        return {"token", "read-only token"}
+    readers, admins = (
+        {"operator", "admin", "token", "viewer", "read-only token"},
+        {"operator", "admin", "token"},
+    )
+    if path.startswith("/event-type") and method == "GET":
+        return readers | {"publisher", "stranger"}
+    if (method, path) == ("POST", "/app/{app}/msg"):
+        return {"operator", "publisher"}
+    if not path.startswith("/app/{app}") or path.endswith(("/content", "/send-example")):
+        return {"operator"}
+    if method == "GET":
+        return admins if path.endswith("/secret") else readers
+    return {"operator"} if path == "/app/{app}" else admins
+
+
+def test_every_svix_route_admits_exactly_its_roles(world):
+    api, app = world.stack.api, "/api/v1/app/acme"
+    for who, read_only in {"token": False, "read-only token": True}.items():
+        grant = api.post("/api/v1/auth/app-portal-access/acme", json={"readOnly": read_only})
+        world.keys[who] = ok(grant)["token"]
+    [attempt] = ok(api.get(f"{app}/attempt/msg/event-1"))["data"]
+    names = {"app": "acme", "endpoint": attempt["endpointId"], "message": "event-1", "attempt": attempt["id"]}
+    world.begin()
+    for route in svix.API.routes:
+        allowed, path = svix_roles(route.method, route.path), route.path.format(**names, name="order.paid")
+        for who, key in world.keys.items():
+            expected = refusal(who, allowed, "admin" in allowed and "{app}" in route.path)
+            caller = "admin" if who == "token" else who
+            response = check(world, caller, expected, world.stack.caller(key), route.method, path)
+            assert expected is None or sorted(response.json()) == ["code", "detail"]

@@ -30,7 +30,7 @@ class World:
         }
         acme.publish("order.paid", {"note": MARK}, id="event-1")
         ok(stack.api.post("/v1/event-types", json={"name": "order.paid"}), 201)
-        self.job = ok(acme.post("/webhooks/1/recover", {"since": 0}), 202).get("job")
+        self.job = ok(acme.post("/webhooks/1/recover", {"since": 0}), 202)["job"]
         stack.settle()
 
     def _global_key(self, role):

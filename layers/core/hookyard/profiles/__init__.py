@@ -10,10 +10,11 @@ from hookyard.profiles.payments_hub import PAYMENTS_HUB
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.resource_guru import RESOURCE_GURU
 from hookyard.profiles.standard import STANDARD
+from hookyard.profiles.svix import SVIX
 from hookyard.profiles.zala import ZALA
 
 PROFILES = {
-    profile.name: profile for profile in (STANDARD, BEYONIC, PAYMENTS_HUB, EPIXEL, RESOURCE_GURU, ZALA)
+    profile.name: profile for profile in (STANDARD, BEYONIC, PAYMENTS_HUB, EPIXEL, RESOURCE_GURU, ZALA, SVIX)
 }
 
 _STALLED_AT_ONCE = 3

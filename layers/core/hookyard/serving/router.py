@@ -41,6 +41,7 @@ class Router(Generic[S]):
         def answer(**params: str) -> Response[str]:
             if rest:  # Powertools' parameters stop at a slash.
                 params[rest[1]] = self._resolver.context["path"].split("/", path.count("/"))[-1]
+            # API Gateway is said to decode the path itself. No id holds a %, so doing it twice does no harm.
             decoded = {name: unquote(text) for name, text in params.items()}
             return self._response(respond(self._resolver.context["state"], decoded))
 

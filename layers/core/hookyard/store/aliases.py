@@ -1,12 +1,17 @@
 """Second names. Each is an item, written in one transaction with its thing, so no two things share it."""
 
+from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
-from hookyard.store.items import ItemKey, pack, unpack
-from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table
+from hookyard.store.items import ItemKey, number_in, pack, unpack
+from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, free_at
 
 
 def _of_tenant(uid: str) -> ItemKey:
     return ItemKey(f"TENANT-UID#{uid}")
+
+
+def _of_event(tenant: int, alias: str) -> ItemKey:
+    return ItemKey(f"T{tenant}#ALIAS#{alias}")
 
 
 def tenant_named(table: Table, uid: str) -> tuple[str, int] | None:
@@ -24,3 +29,13 @@ def following(before: Tenant | None, after: Tenant | None) -> list[Put | Delete]
     if after and new and new != old:
         writes.append(Put(pack(_of_tenant(new), (after.id, after.number)), ABSENT))
     return writes
+
+
+def for_event(event: Event, alias: str, now: float) -> Put:
+    return Put(pack(_of_event(event.tenant, alias), event.id, expires_at=event.expires_at), free_at(now))
+
+
+def event_named(table: Table, tenant: int, alias: str, now: float) -> str | None:
+    """Its id."""
+    item = table.get(_of_event(tenant, alias))
+    return unpack(item, str) if item and now < (number_in(item, "expires") or 0) else None

@@ -1,0 +1,1 @@
+"""Reading another webhook service through its API, and making the same things here."""

@@ -1,0 +1,81 @@
+"""An endpoint's secret and headers."""
+
+from pydantic import Field
+
+from hookyard import attempts, audit, webhooks
+from hookyard.models.times import DAY
+from hookyard.profiles.svix import SVIX
+from hookyard.web import Reply
+from hookyard_api.dialects.svix.endpoints import change, endpoint_of, own_headers, whsec
+from hookyard_api.dialects.svix.inputs import Body
+from hookyard_api.dialects.svix.routes import ENDPOINT, Coded, renamed, route
+from hookyard_api.surface import ADMINS, READERS, Call
+
+_SENSITIVE = {
+    "authorization",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "www-authenticate",
+    "x-api-key",
+    "x-auth-token",
+}
+
+
+class _Rotation(Body):
+    key: str | None = None
+    grace_period_seconds: int | None = Field(None, ge=0, le=7 * DAY)
+
+
+class _Headers(Body):
+    headers: dict[str, str]
+
+
+class _HeadersPatch(Body):
+    headers: dict[str, str | None]
+    delete_headers: list[str] | None = None
+
+
+@route("GET", ENDPOINT + "/secret", roles=ADMINS)
+def get_secret(call: Call) -> Reply:
+    tenant, webhook = endpoint_of(call)
+    audit.note(call.yard, tenant, "secret.revealed", webhook_id=webhook.id)
+    return Reply.json(200, {"key": webhooks.secret(call.yard, webhook)})
+
+
+@route("POST", ENDPOINT + "/secret/rotate", roles=ADMINS)
+def rotate_secret(call: Call) -> Reply:
+    (tenant, webhook), body = endpoint_of(call), _Rotation.of(call)
+    grace = DAY if body.grace_period_seconds is None else body.grace_period_seconds
+    signing = attempts.secrets_of(call.yard, webhook).signing_at(call.yard.clock.now())
+    if grace and len(signing) > SVIX.old_secrets_kept:
+        raise Coded("limit_reached", f"{SVIX.old_secrets_kept} old secrets are still in their grace period")
+    with renamed({"secret": "key"}):
+        new = None if body.key is None else whsec(body.key)
+        rotated = webhooks.rotate_secret(call.yard, tenant, webhook.id, grace, to=new)
+    # The open-source server answers 204, but the current SDKs read the new key from the answer.
+    return Reply.json(200, {"key": webhooks.secret(call.yard, rotated)})
+
+
+@route("GET", ENDPOINT + "/headers", roles=READERS)
+def get_headers(call: Call) -> Reply:
+    headers = attempts.secrets_of(call.yard, endpoint_of(call)[1]).headers
+    hidden = [name for name in headers if name.lower() in _SENSITIVE or call.caller.role == "viewer"]
+    plain = {name: text for name, text in headers.items() if name not in hidden}
+    return Reply.json(200, {"headers": plain, "sensitive": hidden})
+
+
+@route("PUT", ENDPOINT + "/headers", roles=ADMINS)
+def put_headers(call: Call) -> Reply:
+    change(call, *endpoint_of(call), {"headers": own_headers(_Headers.of(call).headers)})
+    return Reply(204)
+
+
+@route("PATCH", ENDPOINT + "/headers", roles=ADMINS)
+def patch_headers(call: Call) -> Reply:
+    (tenant, webhook), body = endpoint_of(call), _HeadersPatch.of(call)
+    touched = {name.lower() for name in (*body.headers, *(body.delete_headers or ()))}
+    # To the engine, a header without a value keeps the one that it has.
+    kept: dict[str, str | None] = {name: None for name in webhook.header_names if name.lower() not in touched}
+    given = own_headers({name: text for name, text in body.headers.items() if text is not None})
+    change(call, tenant, webhook, {"headers": {**kept, **given}})
+    return Reply(204)

@@ -1,0 +1,75 @@
+"""Svix's ids: a prefix, then 20 bytes in base 62. The bytes begin with a time, so ids sort by it."""
+
+import hashlib
+import re
+import secrets
+import string
+import zlib
+from typing import NamedTuple
+
+from hookyard.models.deliveries import Ref
+from hookyard.models.times import micros
+from hookyard.models.webhooks import Webhook
+
+_DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase
+_BYTES, _LENGTH = 20, 27
+_EPOCH = 1_400_000_000
+
+
+class Place(NamedTuple):
+    """What an attempt's id tells of its event."""
+
+    accepted_us: int
+    checksum: int
+
+
+def fresh(prefix: str, now: float) -> str:
+    return _spelled(prefix, _time(now) + secrets.token_bytes(_BYTES))
+
+
+def derived(prefix: str, *parts: str | int) -> str:
+    """The same for the same parts, and so without a time."""
+    return _spelled(prefix, hashlib.sha256(repr(parts).encode()).digest())
+
+
+def has_form(prefix: str, text: str) -> bool:
+    return re.fullmatch(rf"{prefix}[0-9A-Za-z]{{{_LENGTH}}}", text) is not None
+
+
+def of_endpoint(webhook: Webhook) -> str:
+    own = _time(webhook.created_at) + hashlib.sha256(webhook.uuid.encode()).digest()
+    return webhook.imported_id or _spelled("ep_", own)
+
+
+def of_attempt(ref: Ref, at: float) -> str:
+    """It holds its event's place in time, so that a list can go on from it."""
+    which = ref.webhook % 2**16
+    place = ref.accepted_us.to_bytes(7) + checksum(ref.event).to_bytes(4)
+    return _spelled("atmpt_", _time(at) + which.to_bytes(2) + place)
+
+
+def place_of(attempt_id: str) -> Place | None:
+    if not has_form("atmpt_", attempt_id):
+        return None
+    number = 0
+    for digit in attempt_id[-_LENGTH:]:
+        number = number * len(_DIGITS) + _DIGITS.index(digit)
+    return Place(number // 2**32 % 2**56, number % 2**32)
+
+
+def checksum(event_id: str) -> int:
+    return zlib.crc32(event_id.encode())
+
+
+def _time(seconds: float) -> bytes:
+    """Seven bytes: the second as Svix counts it, and the fraction."""
+    whole, fraction = divmod(micros(seconds), 1_000_000)
+    return max(whole - _EPOCH, 0).to_bytes(4) + (fraction * 16).to_bytes(3)
+
+
+def _spelled(prefix: str, raw: bytes) -> str:
+    number, digits = int.from_bytes(raw[:_BYTES]), []
+    for _ in range(_LENGTH):
+        number, digit = divmod(number, len(_DIGITS))
+        digits.append(_DIGITS[digit])
+    return prefix + "".join(reversed(digits))

@@ -1,0 +1,77 @@
+"""Svix's lists. An iterator is an item's id; with a minus in front, it pages back from that item."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Literal, NamedTuple, TypeVar
+
+import msgspec
+from pydantic import Field
+
+from hookyard.web import Reply
+from hookyard_api.dialects.svix.inputs import Query
+
+T = TypeVar("T")
+
+_PAGE_BYTES = 1_500_000  # Lambda returns at most 6 MB, and its escapes can treble a text.
+_MOST_EXAMINED = 1000
+
+
+class ListQuery(Query):
+    limit: int = Field(50, ge=1, le=250)
+    iterator: str = Field("", max_length=300)
+    order: Literal["ascending", "descending"] | None = None
+
+    @property
+    def backwards(self) -> bool:
+        return self.iterator.startswith("-")
+
+    @property
+    def start(self) -> str | None:
+        """The id that the page lies next to."""
+        return self.iterator.removeprefix("-") or None
+
+    def descends(self, usually: bool) -> bool:
+        """Whether the walk from `start` goes down the ids."""
+        return (usually if self.order is None else self.order == "descending") != self.backwards
+
+
+class Row(NamedTuple):
+    id: str
+    shown: Mapping[str, object] | None
+    """None for what a filter leaves out. The list can still go on from it."""
+
+
+def page(query: ListQuery, walk: Iterable[Row]) -> Reply:
+    """`walk` leads away from the iterator, and is read only as far as the page needs."""
+    rows: list[tuple[str, msgspec.Raw]] = []
+    size, reached, done = 0, None, True
+    for examined, row in enumerate(walk):
+        full = row.shown is not None and (len(rows) == query.limit or size > _PAGE_BYTES)
+        if full or examined == _MOST_EXAMINED:
+            done = False
+            break
+        reached = row.id
+        if row.shown is not None:
+            rows.append((row.id, msgspec.Raw(msgspec.json.encode(row.shown))))
+            size += len(rows[-1][1])
+    near = rows[0][0] if rows else reached
+    # A page that the bound on work cut short goes on from the last thing examined, which it may not show.
+    far = rows[-1][0] if rows and (done or len(rows) == query.limit) else reached
+    first, last = (far, near) if query.backwards else (near, far)
+    data = [raw for _, raw in (reversed(rows) if query.backwards else rows)]
+    return Reply.json(
+        200, {"data": data, "iterator": last, "prevIterator": first and f"-{first}", "done": done}
+    )
+
+
+def by_id(
+    query: ListQuery,
+    things: Mapping[str, T],
+    show: Callable[[T], Mapping[str, object] | None],
+    *,
+    descending: bool = False,
+) -> Iterator[Row]:
+    """The walk over things that are all at hand."""
+    down, start = query.descends(descending), query.start
+    for name in sorted(things, reverse=down):
+        if start is None or (name < start if down else name > start):
+            yield Row(name, show(things[name]))

@@ -1,0 +1,129 @@
+"""A message is an event."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from typing import TypeVar
+
+import msgspec
+
+from hookyard import history
+from hookyard.erasure import events as erasure
+from hookyard.models import jsontext
+from hookyard.models.errors import NotFound, Unreadable
+from hookyard.models.events import Event
+from hookyard.models.tenants import Tenant
+from hookyard.models.text import quoted
+from hookyard.models.times import rfc3339_us
+from hookyard.profiles.svix import body_of
+from hookyard.search import walks
+from hookyard.web import Reply
+from hookyard_api.dialects.svix import lists
+from hookyard_api.dialects.svix.applications import app_of
+from hookyard_api.dialects.svix.inputs import Moment, Query
+from hookyard_api.dialects.svix.routes import APP, MESSAGE, route
+from hookyard_api.surface import OPERATORS, READERS, Call
+
+T = TypeVar("T")
+
+_EVENTS_AT_ONCE = 25  # Each can hold 256 KiB.
+
+
+class ContentQuery(Query):
+    with_content: bool = True
+
+
+class MessagesQuery(lists.ListQuery, ContentQuery):
+    before: Moment | None = None
+    after: Moment | None = None
+    channel: str | None = None
+    tag: str | None = None
+    event_types: list[str]
+
+    def wants(self, event: Event) -> bool:
+        return (
+            (not self.event_types or event.type in self.event_types)
+            and self.channel in (None, *event.channels)
+            and self.tag in (None, *event.tags)
+        )
+
+    def course(self, call: Call, tenant: Tenant) -> walks.Course | None:
+        """From the message that the iterator names. None if that one has expired."""
+        start = history.events_by_id(call.yard, tenant, [self.start]).get(self.start) if self.start else None
+        if self.start and start is None:
+            return None
+        return walks.Course(
+            after=start.position if start else None,
+            oldest_first=self.backwards,
+            since_us=None if self.after is None else self.after + 1,
+            until_us=None if self.before is None else self.before - 1,
+        )
+
+
+@route("GET", APP + "/msg", roles=READERS)
+def list_messages(call: Call) -> Reply:
+    tenant, query = app_of(call), MessagesQuery.of(call)
+    course = query.course(call, tenant)
+    walk = walks.events(call.yard, tenant, course) if course else ()
+    found = with_events(call, tenant, walk, lambda e: e.id if query.with_content and query.wants(e) else None)
+    return lists.page(
+        query,
+        (
+            lists.Row(event.id, shown(whole or event, whole is not None) if query.wants(event) else None)
+            for event, whole in found
+        ),
+    )
+
+
+@route("GET", MESSAGE, roles=READERS)
+def get_message(call: Call) -> Reply:
+    return Reply.json(200, shown(message_of(call, app_of(call)), ContentQuery.of(call).with_content))
+
+
+@route("DELETE", MESSAGE + "/content", roles=OPERATORS)
+def expunge_message(call: Call) -> Reply:
+    tenant = app_of(call)
+    erasure.erase(call.yard, tenant, message_of(call, tenant).id)
+    return Reply(204)
+
+
+def message_of(call: Call, tenant: Tenant) -> Event:
+    """The one that the path names, by id or by eventId."""
+    if (event := walks.event_named(call.yard, tenant, call.params["message"])) is None:
+        raise NotFound(f"there is no message {quoted(call.params['message'])}")
+    return event
+
+
+def with_events(
+    call: Call, tenant: Tenant, things: Iterable[T], needed: Callable[[T], str | None]
+) -> Iterator[tuple[T, Event | None]]:
+    """Each thing with the whole event whose id `needed` gives for it, if any."""
+    things = iter(things)
+    while some := [(thing, needed(thing)) for thing in islice(things, _EVENTS_AT_ONCE)]:
+        events = history.events_by_id(call.yard, tenant, (event_id for _, event_id in some if event_id))
+        yield from ((thing, events.get(event_id or "")) for thing, event_id in some)
+
+
+def shown(event: Event, with_content: bool) -> dict[str, object]:
+    return {
+        "id": event.id,
+        "eventId": event.alias,
+        "eventType": event.type,
+        "payload": _payload(event) if with_content else {},
+        "channels": list(event.channels) or None,
+        "tags": list(event.tags) or None,
+        "timestamp": rfc3339_us(event.accepted_us),
+    }
+
+
+def _payload(event: Event) -> Mapping[str, object] | msgspec.Raw:
+    """The SDKs demand an object, which neither a raw body nor a native event's data need be."""
+    if event.erased:
+        return {"expired": True}
+    body = body_of(event)
+    with suppress(Unreadable):
+        if event.media_type:
+            jsontext.check(body)
+        if jsontext.members(body) is not None:
+            return msgspec.Raw(body)
+    return {"raw": body.decode()}

@@ -1,0 +1,134 @@
+"""What became of messages at an endpoint, and sending them again. Each is a delivery."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+
+from pydantic import Field
+
+from hookyard import history, redelivery
+from hookyard.books import statistics
+from hookyard.models.deliveries import Delivery
+from hookyard.models.errors import invalid
+from hookyard.models.events import Event
+from hookyard.models.times import DAY, micros, rfc3339
+from hookyard.recovery import requests as recovery
+from hookyard.search import walks
+from hookyard.web import Reply
+from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
+from hookyard_api.dialects.svix.applications import app_of
+from hookyard_api.dialects.svix.inputs import Body, Moment, Query
+from hookyard_api.dialects.svix.routes import ENDPOINT, IN_QUERY, MESSAGE, Coded, route
+from hookyard_api.surface import ADMINS, READERS, Call
+
+_STATS_DAYS, _RECOVERY_DAYS = 28, 14
+_MOST_COUNTED = 1000
+
+
+class _Statuses(Query):
+    expanded_statuses: bool = False
+
+
+class _AttemptedQuery(messages.MessagesQuery, _Statuses):
+    status: int | None = Field(None, ge=0, le=statuses.CANCELED)
+
+
+class _DestinationsQuery(lists.ListQuery, _Statuses):
+    pass
+
+
+class _StatsQuery(Query):
+    since: Moment | None = None
+    until: Moment | None = None
+
+
+class _Recovery(Body):
+    since: Moment
+    until: Moment | None = None
+
+
+@route("GET", ENDPOINT + "/msg", roles=READERS)
+def list_attempted_messages(call: Call) -> Reply:
+    (tenant, webhook), query = endpoints.endpoint_of(call), _AttemptedQuery.of(call)
+
+    def progress(delivery: Delivery) -> dict[str, object]:
+        return statuses.of_delivery(delivery, query.expanded_statuses)
+
+    def needed(delivery: Delivery) -> str | None:
+        return delivery.ref.event if query.status in (None, progress(delivery)["status"]) else None
+
+    def row(delivery: Delivery, event: Event | None) -> lists.Row:
+        if event is None or not query.wants(event):
+            return lists.Row(delivery.ref.event, None)
+        return lists.Row(event.id, messages.shown(event, query.with_content) | progress(delivery))
+
+    course = query.course(call, tenant)
+    walk = walks.deliveries(call.yard, tenant, webhook.id, course) if course else ()
+    return lists.page(query, (row(*each) for each in messages.with_events(call, tenant, walk, needed)))
+
+
+@route("GET", MESSAGE + "/endpoint", roles=READERS)
+def list_attempted_endpoints(call: Call) -> Reply:
+    tenant, query = app_of(call), _DestinationsQuery.of(call)
+    event = messages.message_of(call, tenant)
+    deliveries = {each.ref.webhook: each for each in history.deliveries_of(call.yard, tenant, event)}
+    found = {
+        name: endpoints.shown(webhook) | statuses.of_delivery(deliveries[webhook.id], query.expanded_statuses)
+        for name, webhook in endpoints.endpoints_of(call, tenant).items()
+        if webhook.id in deliveries
+    }
+    rows = lists.by_id(query, found, lambda shown: {k: v for k, v in shown.items() if k != "metadata"})
+    return lists.page(query, rows)
+
+
+@route("POST", MESSAGE + "/endpoint/{endpoint}/resend", roles=ADMINS)
+def resend(call: Call) -> Reply:
+    tenant, webhook = endpoints.endpoint_of(call)
+    event = messages.message_of(call, tenant)
+    if event.erased:
+        raise Coded("missing_payload", "the message's payload was expunged, so it cannot be sent again")
+    redelivery.resend(call.yard, tenant, webhook, event.id)
+    return Reply.json(202, {})
+
+
+@route("POST", ENDPOINT + "/recover", roles=ADMINS)
+def recover(call: Call) -> Reply:
+    (tenant, webhook), body = endpoints.endpoint_of(call), _Recovery.of(call)
+    if micros(call.yard.clock.now()) - body.since > micros(_RECOVERY_DAYS * DAY):
+        raise invalid("since", f"may be at most {_RECOVERY_DAYS} days ago; the native API goes further back")
+    job, _ = recovery.for_webhook(call.yard, tenant, webhook, body.since, body.until)
+    task = {"id": ids.derived("qtask_", job.id), "status": "running", "task": "endpoint.recover"}
+    return Reply.json(202, task | {"updatedAt": rfc3339(job.requested_at)})
+
+
+@route("GET", ENDPOINT + "/stats", roles=READERS)
+def get_stats(call: Call) -> Reply:
+    (tenant, webhook), query = endpoints.endpoint_of(call), _StatsQuery.of(call)
+    until = query.until or micros(call.yard.clock.now())
+    since = max(0, until - micros(_STATS_DAYS * DAY)) if query.since is None else query.since
+    if not 0 <= until - since <= micros(_STATS_DAYS * DAY):
+        raise invalid(IN_QUERY + "since", f"must be before until, by at most {_STATS_DAYS} days")
+    walk = walks.deliveries(call.yard, tenant, webhook.id, walks.Course(since_us=since, until_us=until))
+    if len(deliveries := list(islice(walk, _MOST_COUNTED + 1))) <= _MOST_COUNTED:
+        counts = _attempts_in(call, deliveries)
+    else:
+        total = statistics.total(
+            statistics.read(call.yard, tenant=tenant, webhook_id=webhook.id, since_us=since, until_us=until)
+        )
+        counts = Counter(
+            success=total.delivered, fail=total.failed, canceled=total.cancelled, pending=total.waiting
+        )
+    return Reply.json(200, {word: counts[word] for word in statuses.WORDS})
+
+
+def _attempts_in(call: Call, deliveries: Iterable[Delivery]) -> Counter[str]:
+    """Those that were made, and for each delivery that is not settled, the one that it stands for."""
+    counts: Counter[str] = Counter()
+    for delivery in deliveries:
+        # Before its first resend, only a delivery's last attempt can be a success.
+        attempts = (walks.with_attempts(call.yard, delivery) if delivery.round else delivery).attempts
+        successes = sum(attempt.success for attempt in attempts)
+        counts.update(success=successes, fail=max(delivery.attempt_count - successes, 0))
+        if delivery.status not in ("delivered", "failed") or not delivery.attempt_count:
+            counts[statuses.WORDS[statuses.OF_DELIVERY[delivery.status]]] += 1
+    return counts

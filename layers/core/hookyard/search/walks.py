@@ -1,0 +1,84 @@
+"""A tenant's history one item after another, in either direction, read only as far as it is used."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hookyard import history
+from hookyard.models.deliveries import Delivery
+from hookyard.models.events import Event
+from hookyard.models.pages import Page
+from hookyard.models.tenants import Tenant
+from hookyard.models.text import UID
+from hookyard.store import aliases, archive
+from hookyard.store import deliveries as stored
+from hookyard.store.lists import Window
+from hookyard.yard import Yard
+
+T = TypeVar("T")
+
+_PAGE = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Course:
+    after: str | None = None
+    """The position to start next to."""
+    oldest_first: bool = False
+    since_us: int | None = None
+    until_us: int | None = None
+
+
+def events(yard: Yard, tenant: Tenant, course: Course) -> Iterator[Event]:
+    """Without their data."""
+
+    def read(after: str | None) -> Page[Event]:
+        return history.events(
+            yard,
+            tenant,
+            _PAGE,
+            _cursor(after),
+            since_us=course.since_us,
+            until_us=course.until_us,
+            oldest_first=course.oldest_first,
+        )
+
+    return _walk(read, course.after)
+
+
+def deliveries(yard: Yard, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
+    """Oldest first, it leaves out the newest pending ones, which have no item yet."""
+    since, until = course.since_us, course.until_us
+
+    def read(after: str | None) -> Page[Delivery]:
+        if not course.oldest_first:
+            cursor = _cursor(after)
+            return history.deliveries(yard, tenant, webhook_id, _PAGE, cursor, since_us=since, until_us=until)
+        window = Window(limit=_PAGE, after=after, since_us=since, until_us=until, oldest_first=True)
+        return stored.page(yard.table, tenant.number, webhook_id, None, window, yard.clock.now())
+
+    return _walk(read, course.after)
+
+
+def with_attempts(yard: Yard, delivery: Delivery) -> Delivery:
+    """A walk gives each delivery with only its latest ones."""
+    return archive.with_attempts(yard.table, delivery)
+
+
+def event_named(yard: Yard, tenant: Tenant, name: str) -> Event | None:
+    """By its alias, or else by its id."""
+    aliased = UID.fullmatch(name) and aliases.event_named(yard.table, tenant.number, name, yard.clock.now())
+    event_id = aliased or name
+    return history.events_by_id(yard, tenant, [event_id]).get(event_id)
+
+
+def _walk(read: Callable[[str | None], Page[T]], after: str | None) -> Iterator[T]:
+    while True:
+        page = read(after)
+        yield from page.items
+        if (after := page.next) is None:
+            return
+
+
+def _cursor(position: str | None) -> str | None:
+    return Page([], position).cursor
