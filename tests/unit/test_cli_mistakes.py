@@ -65,6 +65,9 @@ def test_the_url_of_the_environment_is_not_asked_first(server, monkeypatch):
 @pytest.mark.parametrize(
     ("args", "flag"),
     [
+        (["event-types", "create", "x", "--example", "{bad"], "--example"),
+        (["event-types", "create", "x", "--example", "@bad.json"], "--example"),
+        (["event-types", "create", "x", "--schema", "{bad"], "--schema"),
         (["webhooks", "update", "acme", 1, "--oauth2", "{bad"], "--oauth2"),
         (["tenants", "update", "acme", "--metadata", "plan"], "--metadata"),
         (["tenants", "update", "acme", "--rate", "fast"], "--rate"),
@@ -129,3 +132,9 @@ def test_every_help_shows_whole_flags_and_whole_sentences(monkeypatch, columns):
 def test_the_error_names_why_a_text_is_not_json(text, cause):
     with pytest.raises(Unreadable, match=re.escape(cause)):
         jsontext.check(text.encode())
+
+
+def test_a_limit_that_is_not_set_is_not_shown(server):
+    server.replies = [(200, {"id": "acme", "limits": {"webhooks": None, "rate": 2}})]
+    assert server.run("tenants", "suspend", "acme").out.split() == ["id", "acme", "limits", "rate=2"]
+    assert json.loads(server.requests[0].body) == {"state": "suspended"}

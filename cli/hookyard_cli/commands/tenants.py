@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
+import msgspec
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import ApiError, Client, given, route, value
+from hookyard_cli.client import ApiError, Client, Record, given, route, value
 from hookyard_cli.commands.wiring import Tenant, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
@@ -75,13 +76,13 @@ def create(
         saved = client.call("PUT", route("tenants", tenant), settings.fields(_stored(client, tenant)))
     else:
         saved = client.call("POST", route("tenants"), {"id": tenant, **settings.fields(lambda _: {})})
-    output.show_record(saved, options.json)
+    _show(options, saved)
 
 
 @command(app, "show")
 def show(options: Options, tenant: Tenant) -> None:
     """Show a tenant."""
-    output.show_record(options.client().call("GET", route("tenants", tenant)), options.json)
+    _show(options, options.client().call("GET", route("tenants", tenant)))
 
 
 @command(app, "update")
@@ -90,7 +91,7 @@ def update(options: Options, tenant: Tenant, settings: Settings) -> None:
     client = options.client()
     if not (changes := settings.fields(_stored(client, tenant))):
         raise UserError("Nothing to change. Give --name, --email or another of the options in --help.")
-    output.show_record(client.call("PATCH", route("tenants", tenant), changes), options.json)
+    _show(options, client.call("PATCH", route("tenants", tenant), changes))
 
 
 @command(app, "suspend")
@@ -120,10 +121,15 @@ def delete(options: Options, tenant: Tenant, yes: Yes = False) -> None:
     output.show_done(f"Deleted the tenant {tenant}.", {"deleted": tenant}, options.json)
 
 
+def _show(options: Options, tenant: Record) -> None:
+    if not options.json:
+        limits = given(**value(tenant, "limits") or {})
+        tenant = tenant | {"limits": msgspec.Raw(msgspec.json.encode(limits or None))}
+    output.show_record(tenant, options.json)
+
+
 def _set_state(options: Options, tenant: str, state: str) -> None:
-    output.show_record(
-        options.client().call("PATCH", route("tenants", tenant), {"state": state}), options.json
-    )
+    _show(options, options.client().call("PATCH", route("tenants", tenant), {"state": state}))
 
 
 def _stored(client: Client, tenant: str) -> Callable[[str], dict[str, object]]:
