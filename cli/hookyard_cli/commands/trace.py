@@ -7,6 +7,7 @@ import typer
 
 from hookyard.models.events import ID
 from hookyard.models.labels import LABEL
+from hookyard.models.text import UID
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, route, value
 from hookyard_cli.commands.wiring import Limit, Tenant, command
@@ -59,13 +60,14 @@ def _events(client: Client, tenant: str, wanted: str, limit: int) -> list[Record
     # The list first: of an unknown tenant it says so, where the other 404 would be taken for "no event".
     path = route("tenants", tenant, "events")
     tagged = client.collect(path, limit, tag=wanted) if LABEL.fullmatch(wanted) else None
-    ids = [wanted] if ID.fullmatch(wanted) else []
+    ids = [wanted] if ID.fullmatch(wanted) or UID.fullmatch(wanted) else []
     if tagged:
         ids += [value(event, "id") for event in tagged.data]
         if tagged.next_cursor:
             output.remark("Older events may have this tag too: raise --limit.")
     found = (_unless_refused(client, route("tenants", tenant, "events", each)) for each in dict.fromkeys(ids))
-    return [event for event in found if not isinstance(event, str)]
+    # An event can be found twice: by its alias and by a tag.
+    return list({value(event, "id"): event for event in found if not isinstance(event, str)}.values())
 
 
 def _deliveries(client: Client, tenant: str, event: Record) -> list[Record]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from hookyard.models.times import HOUR, MINUTE
+from tests.support.customer import ok
 from tests.support.receiver import Reply
 
 
@@ -67,6 +68,22 @@ def test_trace_says_why_there_is_nothing(stack, acme, receiver, run):
     assert "held; the webhook is paused" in run("trace", "acme", "e2").out
     assert "has no event with the id or tag 'e3'" in run("trace", "acme", "e3").err
     assert "there is no tenant" in run("trace", "nobody", "e1").err
+
+
+def test_a_svix_message_is_traced_by_its_event_id_with_its_raw_body(stack, acme, receiver, run):
+    acme.webhook(receiver, profile="svix")
+    raw = {"rawPayload": "<order id='1'/>", "headers": {"content-type": "text/xml"}}
+    message = {"eventType": "a.b", "eventId": "order.1", "payload": {}, "transformationsParams": raw}
+    ok(stack.api.post("/api/v1/app/acme/msg", json=message | {"tags": ["order.1"]}), 202)
+    stack.settle()
+
+    [traced], [sent] = run("trace", "acme", "order.1", "--json").json()["data"], receiver.requests
+    request = traced["deliveries"][0]["request"]
+    assert (traced["event"]["alias"], request["body"].encode()) == ("order.1", sent.body)
+    assert request["headers"].items() <= {name.lower(): text for name, text in sent.headers.items()}.items()
+    assert (request["headers"]["content-type"], "svix-signature" in request["headers"]) == ("text/xml", True)
+    assert acme.get("/events/order.1")["id"] == traced["event"]["id"]
+    assert "<order id='1'/>" in run("export", "acme").out
 
 
 def test_a_recovery_that_leaves_retries_alone_says_so(stack, acme, down, run):

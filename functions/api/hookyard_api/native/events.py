@@ -73,6 +73,7 @@ class EventView(Accepted):
     type: str = Field(examples=["order.paid"])
     timestamp: Time
     accepted_at: Time = Field(description="When Hookyard took it. Lists are in this order.")
+    alias: str | None = Field(description="A second name, which a dialect's publisher gave it.")
     tags: list[str] = Field(examples=[["order-42"]])
     channels: list[str] = Field(examples=[[]])
     erased: bool = Field(description="Its data, and the receivers' replies, are gone.", examples=[False])
@@ -95,6 +96,7 @@ def event_view(event: Event) -> EventView:
         type=event.type,
         timestamp=rfc3339_us(event.timestamp_us),
         accepted_at=rfc3339_us(event.accepted_us),
+        alias=event.alias,
         tags=list(event.tags),
         channels=list(event.channels),
         erased=event.erased,
@@ -143,8 +145,11 @@ def list_events(call: Call, query: EventQuery) -> ListOf[EventView]:
 
 @endpoint("GET", TENANT + "/events/{event}", READERS)
 def get_event(call: Call) -> EventDetail:
-    """Read an event with its data and its deliveries."""
-    event = history.event(call.yard, call.tenant, call.params["event"])
+    """Read an event with its data and its deliveries.
+
+    Its `alias` names it too.
+    """
+    event = search.named(call.yard, call.tenant, call.params["event"])
     deliveries = [*map(delivery_view, history.deliveries_of(call.yard, call.tenant, event))]
     skipped = history.skipped(call.yard, call.tenant, event)
     return EventDetail(

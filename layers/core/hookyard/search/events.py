@@ -1,13 +1,15 @@
-"""Events by tag or by id, in one tenant or in all. They come without their data."""
+"""Events by tag or by id, in one tenant or in all. Lists come without the data."""
 
 from typing import NamedTuple
 
-from hookyard import tenants
+from hookyard import history, tenants
+from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, matches
 from hookyard.models.labels import check_label
 from hookyard.models.pages import Page
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
+from hookyard.search import walks
 from hookyard.store import lookups, tags
 from hookyard.store.lists import Window
 from hookyard.yard import Yard
@@ -18,6 +20,16 @@ TENANTS_A_PAGE = 1000
 class Found(NamedTuple):
     tenant: Tenant
     event: Event
+
+
+def named(yard: Yard, tenant: Tenant, name: str) -> Event:
+    """With its data. An id comes before an alias, so no alias can hide an event."""
+    try:
+        return history.event(yard, tenant, name)
+    except NotFound:
+        if aliased := walks.event_named(yard, tenant, name):
+            return aliased
+        raise
 
 
 def tagged(
