@@ -82,12 +82,12 @@ Parameters:
     Description: The profile of webhooks made in the portal by a tenant that has no profile of its own.
     Type: String
     Default: standard
-    AllowedValues: [standard, beyonic, payments-hub, epixel, resource-guru, zala]
+    AllowedValues: [standard, beyonic, payments-hub, epixel, resource-guru, zala, svix]
   PortalProfiles:
     Description: Comma-separated profiles that the portal lets customers choose among. Without any there is no choice.
     Type: String
     Default: ""
-    AllowedPattern: ^((standard|beyonic|payments-hub|epixel|resource-guru|zala)(, ?(?!$)|$))*$
+    AllowedPattern: ^((standard|beyonic|payments-hub|epixel|resource-guru|zala|svix)(, ?(?!$)|$))*$
     ConstraintDescription: must be names of profiles separated by commas, such as standard,zala
   MaxConcurrency:
     Description: >-
