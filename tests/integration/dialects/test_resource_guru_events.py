@@ -1,7 +1,9 @@
 """Resource Guru's names for events, its forms, and the requests that its queue shows."""
 
 import pytest
+from msgspec.structs import replace
 
+from hookyard import tenants, webhook_changes
 from tests.support.customer import ok
 from tests.support.receiver import drop
 from tests.support.vendors import EPIXEL, RESOURCE_GURU, Client, proving
@@ -36,6 +38,15 @@ def test_a_webhook_made_elsewhere_gets_what_the_vendors_api_shows(
     stack.settle()
     got = sorted(request.json()["payload"]["type"] for request in receiver.requests)
     assert got == (["client", "payment.status"] if "*" in shown else ["client"])
+
+
+def test_a_groups_name_that_format_1_stored_as_it_was_typed_gets_its_events(stack, acme, client, receiver):
+    client.create(receiver)
+    tenant = tenants.get(stack.yard, "acme")
+    webhook_changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, events=("clients",)))
+    acme.publish("client.create")
+    stack.settle()
+    assert (client.list()[0]["events"], len(receiver.requests)) == (["clients"], 1)
 
 
 def test_epixel_too_shows_that_a_star_is_more_than_its_slugs(acme, receiver):

@@ -165,3 +165,16 @@ def test_a_token_lasts_a_week_unless_told_otherwise(stack, app):
     ok(token.get(app.path))
     stack.skip(MINUTE)
     ok(token.get(app.path), 401)
+
+
+def test_a_suspended_applications_token_only_reads_and_its_messages_are_held(stack, app, receiver):
+    app.endpoint(receiver, uid="main")
+    token = stack.caller(ok(stack.api.post(f"{ROOT}/auth/app-portal-access/{app.id}"))["token"])
+    ok(stack.api.patch(app.native, json={"state": "suspended"}))
+    app.message()
+    stack.run_for(HOUR)
+    assert code_of(token.delete(app.path + "/endpoint/main"), 403) == "insufficient access"
+    assert (ok(token.get(app.path + "/endpoint/main/msg"))["data"][0]["status"], receiver.requests) == (1, [])
+    ok(stack.api.patch(app.native, json={"state": "active"}))
+    stack.run_for(MINUTE)
+    assert len(receiver.requests) == 1
