@@ -42,7 +42,7 @@ class Tenant(Struct, frozen=True, kw_only=True, omit_defaults=True):
     line: int = 0
     """Rises when its rate limit is raised or lifted. See Webhook.line."""
     slow: dict[int, int] = {}
-    """The webhooks that are in the slow lane, each with its run of quick answers."""
+    """The webhooks that are in the slow lane, each with when it last answered slowly."""
     swept: bool = False
     """The sweep knows of all its events. False until those of format 1 have been counted."""
     rev: str = ""
