@@ -206,11 +206,10 @@ class Stack:
         """Move the clock, stopping whenever a message shows, and on each minute at which wake has work."""
         end, last_wake = time.time() + seconds, 0
         for _ in range(50_000):
+            began = time.time()  # A worker's sleep may carry the clock past a minute, whose wake still runs.
             self.settle()
             due = self.aws.table.earliest("due")
-            minute = (
-                math.inf if due is None else math.ceil(max(int(due), time.time(), last_wake + 1) / 60) * 60
-            )
+            minute = math.inf if due is None else math.ceil(max(int(due), began, last_wake + 1) / 60) * 60
             shows = [message.shows_at for queue in POLLED for message in self.messages(queue)]
             moment = min(end, minute, *shows)
             self.skip(max(0, moment - time.time()) + 0.002)
