@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from hookyard_cli.checking.probe import Probe
 from hookyard_cli.checking.run import STEPS
 from tests.support.command_line import hookyard
 from tests.support.local_stack import LocalStack
@@ -46,6 +47,16 @@ def test_without_a_permission_it_fails_at_the_step_that_needs_it_and_cleans_up(o
     assert all(outcome["ok"] for outcome in (*earlier, cleaning))
     assert f"{role.removesuffix('Role').lower()}'s role" in failed["likely_cause"]
     assert "stack.log" in failed["where"]
+    assert own_stack.api.get("/v1/tenants").json()["data"] == []
+
+
+def test_ctrl_c_still_cleans_up(own_stack, monkeypatch):
+    def interrupt(*_):
+        assert own_stack.api.get("/v1/tenants").json()["data"]
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Probe, "_subscribe", interrupt)
+    assert hookyard("check", "--data", own_stack.data).code == 130
     assert own_stack.api.get("/v1/tenants").json()["data"] == []
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from hookyard_cli.listener import Listener
 from tests.support.local_stack import wait_for
 
 
@@ -100,6 +101,16 @@ def test_a_bus_event_for_an_unknown_tenant_is_kept_with_its_reason(local_stack):
     rejected = json.loads(message["Body"])
     assert "nobody-here" in rejected["reason"]
     assert rejected["event"]["detail"] == {"tenant": "nobody-here", "data": 1}
+
+
+def test_the_certificate_of_listen_is_trusted(local_stack, tenant, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(local_stack.state_home))
+    with Listener(0, None, 200, print, tls=True) as listener:
+        assert listener.url.startswith("https://")
+        webhook = local_stack.api.post(
+            f"{tenant}/webhooks", json={"url": listener.url, "events": ["*"]}
+        ).json()
+        assert local_stack.api.post(f"{tenant}/webhooks/{webhook['id']}/test", json={}).json()["success"]
 
 
 def test_a_test_send_that_waits_does_not_block_other_requests(local_stack, tenant, receiver, release):
