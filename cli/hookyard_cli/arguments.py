@@ -29,14 +29,18 @@ def seconds(text: str | None) -> int | None:
     return int(duration[1]) * _UNIT_SECONDS[duration[2]]
 
 
-def moment(text: str | None) -> str | None:
-    """Turn `2h` into the time two hours ago. Any other form is the API's to read."""
+def moment(text: str | None, *, whole_minute: bool = False) -> str | None:
+    """Turn `2h` into the time two hours ago. Any other form is the API's to read.
+
+    `whole_minute` rounds hours and days down, so that a command which is repeated asks for the same.
+    """
     duration = _DURATION.fullmatch((text or "").strip())
     if not duration or not duration[2]:
         return text
     now = datetime.now(UTC)
     ago = min(int(duration[1]) * _UNIT_SECONDS[duration[2]], int(now.timestamp()))
-    return (now - timedelta(seconds=ago)).strftime("%Y-%m-%dT%H:%M:%SZ")
+    then = now - timedelta(seconds=ago)
+    return (then.replace(second=0) if whole_minute and ago >= 3600 else then).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def split_commas(options: list[str] | None) -> list[str] | None:

@@ -96,7 +96,7 @@ def test_a_suspended_tenants_admin_only_reads_and_the_operator_still_acts(world)
     for route in NATIVE_ROUTES:
         allowed, path = native_roles(route.method, route.path), world.fill(route.path)
         if "admin" in allowed and "{tenant}" in route.path:
-            expected = None if route.method == "GET" else 403
+            expected = None if route.method == "GET" or path.endswith("/preview") else 403
             admin = world.stack.caller(world.keys["admin"])
             response = check(world, "admin", expected, admin, route.method, path)
             assert expected is None or "suspended" in response.json()["detail"]

@@ -125,7 +125,7 @@ def test_neither_a_revoked_key_nor_a_later_tenant_gets_the_answer(stack, acme, h
 
 def test_a_stored_answer_shows_no_secret_and_expires(stack, acme):
     token = ok(acme.post("/keys", {"role": "admin"}, headers={"Idempotency-Key": "my-own-key"}), 201)["key"]
-    [claim] = [item for item in stack.items() if item["pk"]["S"].startswith("CLAIM#")]
+    [claim] = [item for item in stack.items() if "#CLAIMS#" in item["pk"]["S"]]
     assert token not in str(claim) and "my-own-key" not in str(claim)
     assert int(claim["expires"]["N"]) == pytest.approx(stack.yard.clock.now() + DAY, abs=MINUTE)
 
@@ -161,7 +161,7 @@ def test_a_create_that_breaks_after_any_call_is_not_doubled_by_its_retry(stack, 
 
 
 def test_a_twin_waits_for_the_first_answer_and_never_runs_beside_it(stack, monkeypatch):
-    same, runs, waiting, answered = Identity("name", "content"), [], threading.Event(), threading.Event()
+    same, runs, waiting, answered = Identity("0#name", "content"), [], threading.Event(), threading.Event()
 
     def respond(seed):
         runs.append(seed)

@@ -10,12 +10,13 @@ RUNAWAY = "lines[?" + " && ".join(["qty"] * 40) + "]"
 
 def test_a_costly_filter_matches_however_many_other_webhooks_have_filters(stack, acme, receivers):
     acme.webhook(receivers.url("costly"), filter="lines[?qty > `1`]")
-    first = acme.publish(data=LINES)
+    lines = {"lines": [{"qty": 2}] * 3000}
+    first = acme.publish(data=lines)
     stack.settle()
     for _ in range(59):
         acme.webhook(receivers.url("others"), filter="kind == 'other'")
     acme.webhook(receivers.url("last"), filter="length(lines) > `5`")
-    second = acme.publish(data=LINES)
+    second = acme.publish(data=lines)
     stack.settle()
     assert [(each.name, each.event) for each in receivers.arrivals] == [
         ("costly", first),
@@ -61,3 +62,13 @@ def test_fanout_gives_an_events_filters_a_few_thousand_steps_in_all(stack, acme,
     assert 0 < sum(steps) < 2500
     stack.settle()
     assert len(receivers.arrivals) == 10
+
+
+def test_a_paused_webhook_holds_only_what_its_costly_filter_matches(stack, acme, receivers):
+    webhook = acme.webhook(receivers.url("hook"), filter="lines[?qty > `1`]", state="paused")
+    matching, _ = acme.publish(data=LINES), acme.publish(data={"lines": [{"qty": 1}] * 500})
+    stack.settle()
+    assert [(row["event_id"], row["status"]) for row in acme.deliveries(webhook)] == [(matching, "held")]
+    acme.change(webhook, state="active", filter=None)
+    stack.settle()
+    assert receivers.events("hook") == [matching]

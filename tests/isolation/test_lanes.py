@@ -104,3 +104,13 @@ def test_a_shortage_of_our_own_uses_no_attempt(stack, acme, receivers):
     stack.run_for(HOUR)
     delivery = acme.delivery(webhook, event_id)
     assert (delivery["status"], delivery["attempt_count"]) == ("delivered", 1)
+
+
+def test_quick_answers_in_the_slow_lane_write_nothing_to_the_tenant(stack, acme, receivers):
+    seconds = iter([10])
+    acme.webhook(receivers.url("hook", lambda: answer(seconds=next(seconds, 0.1))))
+    for _ in range(lanes.QUICK_RUN):
+        acme.publish()
+        stack.settle()
+    written = [request["Item"]["pk"]["S"] for name, request in stack.calls if name == "put_item"]
+    assert written.count("TENANT#acme") == 1

@@ -2,6 +2,8 @@
 
 import base64
 import time
+import zlib
+from itertools import count
 from random import Random
 
 import pytest
@@ -70,3 +72,18 @@ def test_deleting_the_tenant_removes_them(stack, acme, url):
     ok(stack.api.delete(acme.path), 204)
     stack.run_for(HOUR)
     assert [item["pk"]["S"] for item in stack.items() if item["pk"]["S"].startswith("T1")] == []
+
+
+def test_erasing_finds_a_reply_that_a_worker_archived_meanwhile(stack, acme, receivers):
+    random, requests = Random(0), count(1)
+
+    def erase_during_the_second():
+        if next(requests) == 2:
+            ok(stack.api.delete(f"{acme.path}/events/e1/data"), 204)
+        return answer(500, body=b"Ada " + base64.b85encode(random.randbytes(1000)))
+
+    acme.webhook(receivers.url("hook", erase_during_the_second))
+    acme.publish(id="e1")
+    stack.run_for(HOUR)
+    archived = [zlib.decompress(item["data"]["B"]) for item in stack.items() if "#A#" in item["pk"]["S"]]
+    assert archived and b"Ada " not in b"".join(archived)

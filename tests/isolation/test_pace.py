@@ -12,7 +12,7 @@ from hookyard.models.pace import Pace
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.pipeline import throttle
 from hookyard.store import paces, webhooks
-from tests.isolation.conftest import answer
+from tests.isolation.conftest import answer, writes
 from tests.support.customer import ok
 
 ROUNDING = 0.001
@@ -214,3 +214,19 @@ def test_a_worker_that_is_late_for_its_turn_takes_another(stack, acme, receivers
     acme.publish_many(3)
     stack.run_for(MINUTE)
     assert (len(receivers.arrivals), receivers.closest("hook") >= 2 - ROUNDING) == (3, True)
+
+
+@pytest.mark.parametrize("end", ["delete", "disable"])
+def test_cancelled_deliveries_give_up_their_turns_in_the_tenants_line(stack, acme, receivers, end):
+    limit(stack, acme, limits={"rate": 0.05})
+    noisy = acme.webhook(receivers.url("noisy"), ["order.*"])
+    acme.webhook(receivers.url("quiet"), ["user.*"])
+    acme.publish_many(40), acme.publish("user.created")
+    stack.settle()
+    stack.calls.clear()
+    acme.delete(noisy) if end == "delete" else acme.change(noisy, state="disabled")
+    stack.settle()
+    assert writes(stack) < 40 + 40
+    acme.publish("user.created")
+    stack.run_for(2 * MINUTE)
+    assert len(receivers.at("quiet")) == 2

@@ -4,6 +4,7 @@ import time
 from itertools import cycle
 
 import pytest
+from msgspec.structs import replace
 
 from benchmarks import capacity
 from benchmarks.capacity import Call
@@ -165,3 +166,20 @@ def test_a_page_of_statistics_costs_the_same_reads_for_ten_times_the_deliveries(
         return capacity.read_units(spent(stack, lambda: (counted(stack), counted(stack, "acme"))))
 
     assert cost_after(10) == cost_after(100)
+
+
+def test_the_upgrade_counts_what_the_first_release_recovered(stack, acme, receivers):
+    webhook = acme.webhook(receivers.url("hook"), state="disabled")
+    acme.publish_many(3)
+    stack.settle()
+    acme.change(webhook, state="active")
+    ok(acme.post("/webhooks/1/recover"), 202)
+    stack.settle()
+    for item in stack.items():  # Format 1 has no marks.
+        if item["pk"]["S"].endswith("#PERIODS"):
+            stack.dynamodb.delete_item(TableName="table", Key={"pk": item["pk"], "sk": item["sk"]})
+    stack.yard.table.write(tenants.put(replace(tenants.get(stack.yard.table, "acme"), swept=False))[0])
+
+    stack.wake()
+    stack.run_for(2 * MINUTE)
+    assert counted(stack) == Counts(delivered=3)

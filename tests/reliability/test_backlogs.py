@@ -14,7 +14,7 @@ receivers = conftest.receivers
 
 @pytest.mark.parametrize(
     ("pattern", "rate_limit"),
-    [("o" * 9 + "T", 0.5), ("o" * 20 + "TTTT", 0.5), ("o" * 20 + "TTTT", None)],
+    [("T" + "o" * 9, 0.5), ("o" * 20 + "TTTT", 0.5), ("o" * 20 + "TTTT", None)],
     ids=["one in ten", "runs of four", "runs of four and no limit"],
 )
 def test_writes_grow_in_line_with_a_backlog_behind_a_flapping_receiver(stack, receivers, pattern, rate_limit):

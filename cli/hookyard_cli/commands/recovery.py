@@ -53,7 +53,7 @@ def job(
 def start(options: Options, recovery: Recovery, path: str, tenant: str | None) -> None:
     client = options.client()
     body = given(
-        since=arguments.moment(recovery.since),
+        since=arguments.moment(recovery.since, whole_minute=True),
         until=arguments.moment(recovery.until),
         retrying=recovery.retrying or None,
         backfill=recovery.backfill or None,

@@ -24,7 +24,7 @@ def replayed(respond: Respond, *, any_body: bool = False, seconds: int = replay.
             reply.headers |= call.reply_headers
             return reply
 
-        request = identity.of(call.request, key, call.caller.key.id, call.tenant_number)
+        request = identity.of(call.request, key, call.tenant_number, call.caller.key.id)
         return replay.once(
             call.yard, replace(request, fingerprint="") if any_body else request, carry_out, seconds
         )

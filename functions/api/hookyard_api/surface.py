@@ -74,8 +74,9 @@ class Route:
 
     @property
     def changes(self) -> bool:
-        """Whatever a viewer may do only reads, by any method."""
-        return self.method not in ("GET", "HEAD") and "viewer" not in self.roles
+        """Whatever a viewer may do only reads, by any method, and so does a preview."""
+        reads = self.method in ("GET", "HEAD") or "viewer" in self.roles
+        return not (reads or self.path.endswith("/preview"))
 
     @property
     def makes_tenant(self) -> bool:

@@ -8,7 +8,7 @@ from hookyard.models.deliveries import UNFINISHED, Status
 from hookyard.models.jobs import Announce, Review, ReviewAll, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import pace_of
+from hookyard.profiles import line_pace_of
 from hookyard.sending.urls import host_of
 
 _IN_LINE: tuple[Status, ...] = ("pending", "retrying")
@@ -27,7 +27,7 @@ def of_webhook(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhoo
         after = replace(after, era=before.era + 1, line=before.line + 1)
         return after, [Review(webhook=after.id, statuses=UNFINISHED), announce]
     tasks: list[Task] = []
-    if _quickens(pace_of(before), pace_of(after)):
+    if _quickens(line_pace_of(before), line_pace_of(after)):
         after = replace(after, line=before.line + 1)
         tasks.append(Review(webhook=after.id, statuses=_IN_LINE, line=after.line))
     if before.holding and not after.holding:
@@ -43,6 +43,13 @@ def of_tenant(before: Tenant, after: Tenant) -> tuple[Tenant, list[Task]]:
     if before.state == "suspended" and after.state == "active":
         tasks.append(ReviewAll(statuses=("held",)))
     return after, tasks
+
+
+def of_withdrawal(tenant: Tenant) -> tuple[Tenant, list[Task]]:
+    """A webhook is disabled or deleted. Its deliveries must give up their turns in the tenant's line."""
+    if tenant.limits.rate is None:
+        return tenant, []
+    return replace(tenant, line=tenant.line + 1), [ReviewAll(statuses=_IN_LINE)]
 
 
 def _quickens(before: float | None, after: float | None) -> bool:

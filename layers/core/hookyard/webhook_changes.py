@@ -67,12 +67,12 @@ def remove(
 ) -> None:
     def write() -> None:
         if only_if(webhook := get(yard, tenant, webhook_id)):
-            current = tenants.get(yard, tenant.id, tenant.number)
+            current, tasks = consequences.of_withdrawal(tenants.get(yard, tenant.id, tenant.number))
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED)
             record = revisions.of_change(yard, current, webhook, None)
-            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
+            jobs.start(yard, tenant, [cancel, *tasks], put_tenant, stored.delete(webhook), *record)
 
     yard.table.retry_on_conflict(write)
 
@@ -98,6 +98,9 @@ def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, 
                 and (error := clash(webhook, other))
             ):
                 raise Invalid(error)
+    if before and webhook.era > before.era:
+        tenant, more = consequences.of_withdrawal(tenant)
+        tasks = tasks + more
     put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
     jobs.start(yard, tenant, tasks, put_tenant, put, *revisions.of_change(yard, tenant, before, saved))

@@ -47,6 +47,8 @@ class Yard:
         self.rejected_queue = Queue(clients, settings.rejected_queue)
         self.vault = Vault(clients, settings.stack_key_secret, self.clock)
         self.mailer = Mailer(clients, settings.mail_from)
+        self.quick_runs: dict[tuple[int, int, int], int] = {}
+        """The quick answers in a row that this process has had from slow webhooks. See pipeline/lanes.py."""
         self._sender = sender
         self._lock = threading.Lock()
 

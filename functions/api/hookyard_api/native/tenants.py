@@ -151,5 +151,5 @@ def delete_tenant(call: Call) -> None:
 @endpoint("GET", TENANT + "/encryption-file", ADMINS)
 def get_encryption_file(call: Call) -> EncryptionFile:
     """Download the tenant's encryption file, for the profiles that use one."""
-    audit.note(call.yard, call.tenant, "encryption_file.revealed")
+    audit.reveal(call.yard, call.tenant, "encryption_file.revealed")
     return EncryptionFile.model_validate(tenants.secrets_of(call.yard, call.tenant).encryption_file)

@@ -4,8 +4,9 @@ from pydantic import Field
 
 from hookyard import audit, ownership, webhooks
 from hookyard.models.events import matches
-from hookyard.models.pages import ascending, position_of
+from hookyard.models.pages import ascending, position_of, within_bytes
 from hookyard.models.webhooks import State
+from hookyard.store.webhooks import size
 from hookyard_api.native.deliveries import AttemptView, attempt_view
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, locate, webhook_of
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, View
@@ -65,8 +66,9 @@ def list_webhooks(call: Call, query: WebhookQuery) -> ListOf[WebhookView]:
         if query.state in (None, webhook.state)
         and (query.event is None or matches(webhook.events, query.event))
     )
-    page = ascending(wanted, lambda webhook: f"{webhook.id:010d}", query.limit, position_of(query.cursor))
-    return ListOf[WebhookView].of(page, webhook_view)
+    position = "{0.id:010d}".format
+    page = ascending(wanted, position, query.limit, position_of(query.cursor))
+    return ListOf[WebhookView].of(within_bytes(page, position, size), webhook_view)
 
 
 @endpoint("GET", WEBHOOK, READERS)
@@ -94,7 +96,7 @@ def delete_webhook(call: Call) -> None:
 def get_secret(call: Call) -> Secret:
     """Read the signing secret."""
     webhook = webhook_of(call)
-    audit.note(call.yard, call.tenant, "secret.revealed", webhook_id=webhook.id)
+    audit.reveal(call.yard, call.tenant, "secret.revealed", webhook_id=webhook.id)
     return Secret(secret=webhooks.secret(call.yard, webhook))
 
 

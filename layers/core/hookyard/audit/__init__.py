@@ -5,7 +5,7 @@ Each HTTP function names the caller once, with `acting`. Whatever runs outside t
 
 from hookyard.audit.actors import acting, automatically
 from hookyard.audit.changes import secret_changes, setting_changes
-from hookyard.audit.trail import charge, entry, key_entry, note, page, tenant_entries
+from hookyard.audit.trail import charge, entry, key_entry, note, page, reveal, tenant_entries
 
 __all__ = [
     "acting",
@@ -15,6 +15,7 @@ __all__ = [
     "key_entry",
     "note",
     "page",
+    "reveal",
     "secret_changes",
     "setting_changes",
     "tenant_entries",

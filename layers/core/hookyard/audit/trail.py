@@ -10,7 +10,7 @@ from hookyard.models.errors import TooMany
 from hookyard.models.pages import Page
 from hookyard.models.spans import check_span, time_position
 from hookyard.models.tenants import Caller, Key, Tenant
-from hookyard.models.times import DAY, micros
+from hookyard.models.times import DAY, HOUR, micros
 from hookyard.store import audit as stored
 from hookyard.store.lists import Window
 from hookyard.store.table import Put
@@ -48,6 +48,20 @@ def note(
     """Count and write an entry by itself. Call it before the deed, so that none goes untold."""
     charge(yard, tenant)
     yard.table.write(entry(yard, tenant, action, webhook_id=webhook_id, changes=changes))
+
+
+def reveal(yard: Yard, tenant: Tenant, action: str, *, webhook_id: int | None = None) -> None:
+    """Note that a secret is about to be shown. This is never refused, and uses up no changes.
+
+    Past as many in a day as there may be changes, a key's reveals of one secret are noted once an hour.
+    """
+    now, who = yard.clock.now(), actors.current()
+    day = int(now // DAY)
+    if who.limited and stored.count_change(yard.table, tenant.number, day, "REVEALS") > limits.CHANGES_A_DAY:
+        hourly = f"REVEALS#{action}#{who.actor.key_id}#{webhook_id}#{int(now // HOUR)}"
+        if stored.count_change(yard.table, tenant.number, day, hourly) > 1:
+            return
+    yard.table.write(entry(yard, tenant, action, webhook_id=webhook_id))
 
 
 def tenant_entries(yard: Yard, before: Tenant | None, after: Tenant, *, new_app_key: bool) -> list[Put]:

@@ -22,7 +22,8 @@ def counted(period: Period, count: Count, retention: int) -> Period:
     if count.began_at >= period.minute + retention:
         fresh = {w: _with_expired(period.counts.get(w, Counts()), found) for w, found in fresh.items()}
     period = replace(period, counts=merged(period.counts | fresh))
-    if count.unwritten or count.began_at < max(period.ends_at, period.marked_at) + SETTLES_AFTER:
+    left_out = count.only is not None and (period.changed - count.only or period.events_marked_at is not None)
+    if left_out or count.unwritten or count.began_at < max(period.ends_at, period.marked_at) + SETTLES_AFTER:
         return period
     period = replace(period, changed=frozenset(), once_changed=period.once_changed | period.changed)
     if period.events_marked_at is not None and count.began_at < closes_at(period):

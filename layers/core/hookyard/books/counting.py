@@ -29,7 +29,8 @@ def step(table: Table, period: Period, count: Count) -> tuple[Count, list[Delive
     stretch, after = _next_events(table, period, count)
     named: dict[int, dict[Ref, Event]] = defaultdict(dict)
     for event in stretch:
-        for webhook_id in event.webhooks:
+        # A webhook that missed an event has a delivery of it once it has been recovered.
+        for webhook_id in (*event.webhooks, *event.missed):
             if count.only is None or webhook_id in count.only:
                 named[webhook_id][Ref.of(event, webhook_id)] = event
     span = count.after or position(micros(period.minute)), after or position(micros(period.ends_at))
@@ -40,7 +41,7 @@ def step(table: Table, period: Period, count: Count) -> tuple[Count, list[Delive
         for refs in named.values()
         for ref, event in refs.items()
         # Past the event's deadline, a missing item has expired.
-        if ref not in written and count.began_at < event.deadline
+        if ref not in written and ref.webhook in event.webhooks and count.began_at < event.deadline
     ]
     each: list[Ledger] = [{d.ref.webhook: _ONE[d.outcome]} for d in (*found, *unwritten) if not d.skipped]
     counts = merged(count.counts, *each)
@@ -61,7 +62,7 @@ def _next_events(table: Table, period: Period, count: Count) -> tuple[list[Event
     for index, event in enumerate(page.items):
         if named >= _DELIVERIES_A_STEP:
             return page.items[:index], page.items[index - 1].position
-        named += len(event.webhooks)
+        named += len(event.webhooks) + len(event.missed)
     return page.items, page.next
 
 

@@ -20,7 +20,7 @@ _encoder = msgspec.json.Encoder(order="sorted", decimal_format="number")
 @dataclass(frozen=True)
 class Identity:
     name: str
-    """The same for the same key, path and scope."""
+    """The same for the same key, tenant, path and scope."""
     fingerprint: str
     """The same for the same content."""
 
@@ -29,12 +29,13 @@ def key_of(request: HttpRequest) -> str | None:
     return request.headers.get(HEADER.lower(), "").strip() or None
 
 
-def of(request: HttpRequest, key: str, *scope: str | int) -> Identity:
+def of(request: HttpRequest, key: str, tenant: int, *scope: str) -> Identity:
     secret = key.encode(errors="replace")
     place = repr((request.path, *scope)).encode()
     content = repr(sorted(request.query.items())).encode() + _content(request)
     # Keyed, since a body can hold a password, and a plain hash would let the table's readers guess at it.
-    return Identity(*(hmac.new(secret, part, hashlib.sha256).hexdigest() for part in (place, content)))
+    name, fingerprint = (hmac.new(secret, part, hashlib.sha256).hexdigest() for part in (place, content))
+    return Identity(f"{tenant}#{name}", fingerprint)
 
 
 def _content(request: HttpRequest) -> bytes:

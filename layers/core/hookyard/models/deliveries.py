@@ -36,6 +36,12 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     extra: dict[str, str] = {}
     """Whatever of its request cannot be rebuilt from that revision and the event."""
 
+    def without_reply(self) -> Self:
+        """A redirect's error quotes where it led, which is the receiver's own text."""
+        redirected = self.error and 300 <= (self.status_code or 0) < 400
+        error = "redirected, and redirects are not followed" if redirected else self.error
+        return replace(self, response="", response_erased=True, error=error)
+
     @property
     def ended_at(self) -> float:
         return self.at + self.duration_ms / 1000

@@ -3,8 +3,10 @@
 import base64
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Generic, TypeVar
 
+from hookyard.models import limits
 from hookyard.models.errors import invalid
 
 T = TypeVar("T")
@@ -31,6 +33,14 @@ def position_of(cursor: str | None, longest: int = 200) -> str | None:
     if version != "1" or not position.isprintable() or not 0 < len(position) <= longest:
         raise invalid("cursor", "is not a next_cursor that this list gave")
     return position
+
+
+def within_bytes(page: Page[T], position: Callable[[T], str], size: Callable[[T], int]) -> Page[T]:
+    """Ends a page of large items early, since Lambda returns at most 6 MB."""
+    for count, total in enumerate(accumulate(map(size, page.items[:-1])), 1):
+        if total > limits.PAGE_BYTES:
+            return Page(page.items[:count], position(page.items[count - 1]))
+    return page
 
 
 def ascending(items: Iterable[T], position: Callable[[T], str], limit: int, after: str | None) -> Page[T]:

@@ -1,6 +1,6 @@
 """A tenant's subscription, its health and its secrets."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from msgspec import Struct
 
@@ -15,12 +15,17 @@ DestinationType = Literal["sqs", "eventbridge"]
 class Backoff(Struct, frozen=True, omit_defaults=True):
     """The pace that a receiver's timeouts or 429s have called for."""
 
+    FACTOR: ClassVar[int] = 4
+    """How much faster each step up makes it."""
+
     rate: float
     """Attempts a second."""
     since: float
     """Attempts that began earlier say nothing about this rate."""
     quiet_until: float = 0
     """What Retry-After asked for."""
+    relapsed: bool = False
+    """It fell again on its way up, so it rises only after a long calm."""
 
 
 class Health(Struct, frozen=True, omit_defaults=True):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from hookyard.models.times import HOUR
+from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Backoff, Health, Webhook
 from hookyard.profiles import backoff_of, stalled_rate
 
@@ -18,8 +18,8 @@ STRIKES = 3
 _PROBES = 3
 """Attempts in each further span as long as the one that Retry-After asked for."""
 _SLOWEST, _AFTER_A_429, _FASTEST = 0.05, 1.0, 50.0
-_FACTOR = 4
 _STEP_SECONDS = 5
+_CALM = 5 * MINUTE
 _LONGEST_QUIET = HOUR
 
 
@@ -50,10 +50,15 @@ def after(webhook: Webhook, signs: Sequence[Sign], now: float) -> Health:
     if strikes == STRIKES:
         rate = stalled_rate(webhook) if signs[-1].timed_out else _AFTER_A_429
         if backoff and backoff.rate <= rate:
-            return health
-        return replace(health, stalled=signs[-1].timed_out, backoff=Backoff(rate, now))
-    if backoff is None or strikes or now < max(backoff.since + _STEP_SECONDS, backoff.quiet_until):
+            # Only a fresh run of strikes starts the calm again, so a dead receiver causes no more writes.
+            again = backoff.relapsed and webhook.health.timeouts < STRIKES
+            return replace(health, backoff=replace(backoff, since=now)) if again else health
+        relapsed = backoff is not None and signs[-1].timed_out
+        return replace(health, stalled=signs[-1].timed_out, backoff=Backoff(rate, now, relapsed=relapsed))
+    if backoff is None or strikes:
         return health
-    rate = backoff.rate * _FACTOR
+    if now < max(backoff.since + (_CALM if backoff.relapsed else _STEP_SECONDS), backoff.quiet_until):
+        return health
+    rate = backoff.rate * Backoff.FACTOR
     still_binds = rate < min(webhook.rate_limit or _FASTEST, _FASTEST)
     return replace(health, stalled=False, backoff=Backoff(rate, now) if still_binds else None)

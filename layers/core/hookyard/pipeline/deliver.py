@@ -76,7 +76,9 @@ class Deliver:
             batch.move(message, delivery, delivery.finish("failed", now, "its event had expired"))
         elif event.erased:
             batch.move(message, delivery, delivery.erased(now))
-        elif moved := rules.instead_of_attempt(delivery, webhook, now, tenant.state == "suspended"):
+        elif (moved := rules.instead_of_attempt(delivery, webhook, now, tenant.state == "suspended")) and (
+            moved.finished or not delivery.undecided  # Only what its filter matches is held.
+        ):
             batch.move(message, delivery, moved)
         elif webhook:
             return Due(message, tenant, webhook, event, delivery)

@@ -11,6 +11,7 @@ from hookyard.aws.queues import Queue
 from hookyard.models.deliveries import Delivery
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
+from hookyard.models.times import DAY, MINUTE
 from hookyard.pipeline.batch import Due
 from hookyard.store import tenants
 from hookyard.yard import Yard
@@ -25,6 +26,9 @@ QUICK_RUN = 20
 # there.
 _A_FEW, _MANY = 3, 20
 _QUICK_HORIZON = 0.25
+_MARK_RENEWED_AFTER = MINUTE
+_MARK_LASTS = DAY  # For a webhook with so few events that no worker lives to see a run of them.
+_RUNS_REMEMBERED = 10_000
 
 
 def is_slow(tenant: Tenant, webhook_id: int) -> bool:
@@ -56,21 +60,37 @@ def are_slow(durations: Sequence[float]) -> bool:
 
 def update(yard: Yard, seen: Tenant, durations: Mapping[int, Sequence[float]]) -> None:
     """`durations` are of attempts, by webhook. Writes nothing for webhooks that are quick and stay so."""
+    now = int(yard.clock.now())
+    marks = {id_: _slow_at(yard, seen, id_, seconds, now) for id_, seconds in durations.items() if seconds}
+    changes = {id_: at for id_, at in marks.items() if at != seen.slow.get(id_)}
 
     def write() -> None:
-        tenant = tenants.get(yard.table, seen.id, seen.number)
-        if tenant and (slow := after_attempts(tenant, durations)) != tenant.slow:
-            yard.table.write(tenants.put(replace(tenant, slow=slow))[0])
+        if tenant := tenants.get(yard.table, seen.id, seen.number):
+            # Where another worker has marked a webhook meanwhile, its mark stands.
+            ours = {id_: at for id_, at in changes.items() if tenant.slow.get(id_) == seen.slow.get(id_)}
+            slow = {id_: at for id_, at in (tenant.slow | ours).items() if at and id_ in tenant.roster}
+            if slow != tenant.slow:
+                yard.table.write(tenants.put(replace(tenant, slow=slow))[0])
 
-    if after_attempts(seen, durations) != seen.slow:
+    if changes:
         yard.table.retry_on_conflict(write)
 
 
-def after_attempts(tenant: Tenant, durations: Mapping[int, Sequence[float]]) -> dict[int, int]:
-    runs = dict(tenant.slow)
-    for webhook_id, seconds in durations.items():
-        if are_slow(seconds):
-            runs[webhook_id] = 0
-        elif webhook_id in runs and seconds:
-            runs[webhook_id] = runs[webhook_id] + len(seconds) if max(seconds) < QUICK_SECONDS else 0
-    return {id_: run for id_, run in runs.items() if run < QUICK_RUN and id_ in tenant.roster}
+def _slow_at(yard: Yard, tenant: Tenant, webhook_id: int, seconds: Sequence[float], now: int) -> int | None:
+    """The webhook's mark after these attempts, or None if it is quick.
+
+    Each worker counts a run of quick answers by itself, or every answer would cost a write. A new mark ends
+    every worker's run.
+    """
+    if (marked_at := tenant.slow.get(webhook_id)) is None:
+        return now if are_slow(seconds) else None
+    key = tenant.number, webhook_id, marked_at
+    run = yard.quick_runs.pop(key, 0) + len(seconds)
+    if max(seconds) >= QUICK_SECONDS:
+        return now if now >= marked_at + _MARK_RENEWED_AFTER else marked_at
+    if run >= QUICK_RUN or now >= marked_at + _MARK_LASTS:
+        return None
+    if len(yard.quick_runs) >= _RUNS_REMEMBERED:
+        yard.quick_runs.clear()
+    yard.quick_runs[key] = run
+    return marked_at

@@ -28,7 +28,8 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     part, rate = job.place.part, webhook and throttle.rate_of(tenant, webhook)
     status, line = task.statuses[part], throttle.line_of(tenant, webhook) if webhook else 0
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
-    head = step.size if status == "held" or not rate else min(step.size, math.ceil(rate * _HEAD_SECONDS))
+    paced = rate and status != "held" and webhook and webhook.state != "disabled"
+    head = min(step.size, math.ceil(rate * _HEAD_SECONDS)) if rate and paced else step.size
     turns: dict[str, float] = {}
 
     def reviewed(delivery: Delivery) -> Delivery | None:

@@ -174,7 +174,7 @@ def _last_error(before: Health, attempt: Attempt, now: float) -> tuple[str | Non
     """A receiver whose errors keep changing must not cost a write to its webhook for each."""
     if attempt.success:
         return (before.last_error, before.last_error_at) if before.exhausted else (None, None)
-    cause = attempt.cause[:_ERROR_LENGTH]
+    cause = attempt.without_reply().cause[:_ERROR_LENGTH]
     if cause == before.last_error or now < (before.last_error_at or 0) + MINUTE:
         return before.last_error, before.last_error_at
     return cause, attempt.at

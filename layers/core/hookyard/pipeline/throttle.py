@@ -11,7 +11,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules
-from hookyard.profiles import backoff_of, pace_of
+from hookyard.profiles import backoff_of, line_pace_of, pace_of
 from hookyard.store import paces
 from hookyard.yard import Yard
 
@@ -25,6 +25,7 @@ class _Gate(NamedTuple):
     webhook: int
     line: int
     rate: float
+    line_rate: float
     closed_until: float = 0
 
 
@@ -96,12 +97,13 @@ def _first_gate(tenant: Tenant | None, webhook: Webhook, now: float, *, with_bac
     closed_until = backoff.quiet_until if backoff else 0
     if rate is None or (shared and shared.rate <= rate and closed_until <= now):
         return shared
-    return _Gate(webhook.tenant, webhook.id, line_of(tenant, webhook), rate, closed_until)
+    line_rate = line_pace_of(webhook) or rate if with_backoff else rate
+    return _Gate(webhook.tenant, webhook.id, line_of(tenant, webhook), rate, line_rate, closed_until)
 
 
 def _tenant_gate(tenant: Tenant | None) -> _Gate | None:
     rate = tenant and tenant.limits.rate
-    return _Gate(tenant.number, paces.WHOLE_TENANT, tenant.line, rate) if tenant and rate else None
+    return _Gate(tenant.number, paces.WHOLE_TENANT, tenant.line, rate, rate) if tenant and rate else None
 
 
 def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, horizon: float) -> list[Turn]:
@@ -121,7 +123,7 @@ def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, ho
         first = admitted[-1] + gap if admitted else now + horizon if hopeful else opens
         if in_line.last_us is None:
             first = max(first, pace.line_ends_at)
-        places = paces.book(yard.table, in_line, len(rest), gate.rate, first, deadline)
+        places = paces.book(yard.table, in_line, len(rest), gate.line_rate, first, deadline)
         # With no place before the deadline it waits for that, and fails with the reason, unless the pace
         # quickens.
         full = max(first, pace.line_ends_at) + len(rest) * gap > deadline

@@ -73,7 +73,10 @@ class WebhookRun:
         with self._batch.guard(due.message, ref=delivery.ref):
             match routing.decide(due.webhook, due.event, due.tenant.id):
                 case True:
-                    return changed(due, delivery=replace(delivery, undecided=False))
+                    matched, suspended = replace(delivery, undecided=False), due.tenant.state == "suspended"
+                    if (held := rules.instead_of_attempt(matched, due.webhook, now, suspended)) is None:
+                        return changed(due, delivery=matched)
+                    self._batch.move(due.message, delivery, held)
                 case False:
                     self._batch.move(due.message, delivery, delivery.skip(now))
                 case None:

@@ -46,3 +46,13 @@ def pace_of(webhook: Webhook) -> float | None:
     """The most attempts that may start in a second, if there is a limit."""
     backoff = backoff_of(webhook)
     return min(filter(None, (webhook.rate_limit, backoff.rate if backoff else None)), default=None)
+
+
+def line_pace_of(webhook: Webhook) -> float | None:
+    """The pace at which turns in its line are booked.
+
+    A backoff that is one step from the rate limit only narrows the gate, and the few that do not get through
+    queue again. That costs less than booking the whole line anew each time that the backoff ends.
+    """
+    pace, limit = pace_of(webhook), webhook.rate_limit
+    return limit if pace and limit and limit <= pace * Backoff.FACTOR else pace

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from hookyard import jobs
+from hookyard import audit, jobs
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
 from hookyard.models.tenants import NO_TENANT, Tenant
@@ -70,6 +70,8 @@ def _once(yard: Yard, tenant: Tenant | None, task: Recover | RecoverAll, asked: 
         running, rev = stored.for_request(yard.table, tenant.number if tenant else NO_TENANT, request)
         if running and not running.passes_done:
             return running
+        if tenant:
+            audit.charge(yard, tenant)  # Each job walks the history.
         job = jobs.new(yard, tenant, task)
         jobs.launch(yard, [job], stored.put_request(job, request, rev))
         return job

@@ -2,7 +2,7 @@
 
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
-from hookyard.store.items import ItemKey, number_in, pack, unpack
+from hookyard.store.items import SHARDS, ItemKey, number_in, pack, shard, unpack
 from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, free_at
 
 
@@ -11,7 +11,11 @@ def _of_tenant(uid: str) -> ItemKey:
 
 
 def _of_event(tenant: int, alias: str) -> ItemKey:
-    return ItemKey(f"T{tenant}#ALIAS#{alias}")
+    return ItemKey(partitions(tenant)[shard(alias)], alias)
+
+
+def partitions(tenant: int) -> list[str]:
+    return [f"T{tenant}#ALIASES#{number}" for number in SHARDS]
 
 
 def tenant_named(table: Table, uid: str) -> tuple[str, int] | None:

@@ -62,24 +62,24 @@ def without_replies(table: Table, delivery: Delivery, only_at: float | None = No
     """Erases the archived replies, and returns the delivery without its own. `only_at` picks one attempt."""
 
     def erased(attempts: Sequence[Attempt]) -> tuple[Attempt, ...]:
-        return tuple(
-            replace(each, response="", response_erased=True) if only_at in (None, each.at) else each
-            for each in attempts
-        )
+        return tuple(each.without_reply() if only_at in (None, each.at) else each for each in attempts)
 
-    for first, attempts in _chunks(table, delivery, delivery.archived):
+    for first, attempts in _chunks(table, delivery, None):
         if erased(attempts) != attempts:
             _put(table, delivery, first, erased(attempts))
     return replace(delivery, attempts=erased(delivery.attempts))
 
 
-def _chunks(table: Table, delivery: Delivery, latest: int) -> Iterator[tuple[int, tuple[Attempt, ...]]]:
-    """The items that hold its `latest` archived attempts, each with the number of its first, from 0."""
-    if delivery.archived:
-        low, high = (
-            _key(delivery.ref, max(0, delivery.archived - latest), 0),
-            _key(delivery.ref, 10**8 - 1, 0),
-        )
+def _chunks(
+    table: Table, delivery: Delivery, latest: int | None
+) -> Iterator[tuple[int, tuple[Attempt, ...]]]:
+    """The items that hold its `latest` archived attempts, each with the number of its first, from 0.
+
+    Without `latest` it is all of them, even one whose writer then lost the race for the delivery.
+    """
+    if delivery.archived or (latest is None and delivery.attempts):
+        oldest = max(0, delivery.archived - latest) if latest else 0
+        low, high = _key(delivery.ref, oldest, 0), _key(delivery.ref, 10**8 - 1, 0)
         for item in table.between(low.pk, low.sk, high.sk):
             check_format(item)
             yield int(item["sk"]["S"].rpartition("#")[2]), _attempts.decode(data_of(item))

@@ -44,9 +44,9 @@ def page(table: Table, tenant: int, window: Window, keep: Callable[[Entry], bool
     return Page(found, items.next)
 
 
-def count_change(table: Table, tenant: int, day: int) -> int:
-    """How many changes the tenant's people have made on this day, counting one more."""
+def count_change(table: Table, tenant: int, day: int, kind: str = "CHANGES") -> int:
+    """How many of this kind the tenant's people have made on this day, counting one more."""
     values = {":one": {"N": "1"}, ":v": {"N": str(FORMAT)}, ":expires": {"N": str((day + 2) * DAY)}}
-    key = ItemKey(f"T{tenant}", f"CHANGES#{day}")
+    key = ItemKey(f"T{tenant}", f"{kind}#{day}")
     counted = table.update(key, "SET v = :v, expires = :expires ADD taken :one", values, NOT_NEWER)
     return int(counted["taken"]["N"])

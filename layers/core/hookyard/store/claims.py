@@ -3,13 +3,13 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard.store.items import ItemKey, new_rev, pack, unpack
+from hookyard.store.items import SHARDS, ItemKey, new_rev, pack, shard, unpack
 from hookyard.store.table import Delete, Put, Table, unchanged
 
 
 class Claim(Struct, frozen=True, kw_only=True, omit_defaults=True):
     name: str
-    """A hash of the key and of all that it is tied to."""
+    """Its tenant's number, `#`, and a hash of the key and of all that it is tied to."""
     fingerprint: str
     expires_at: int
     busy_until: float = 0
@@ -21,8 +21,13 @@ class Claim(Struct, frozen=True, kw_only=True, omit_defaults=True):
     rev: str = ""
 
 
+def partitions(tenant: int) -> list[str]:
+    return [f"T{tenant}#CLAIMS#{number}" for number in SHARDS]
+
+
 def _key(name: str) -> ItemKey:
-    return ItemKey(f"CLAIM#{name}")
+    tenant, _, digest = name.partition("#")
+    return ItemKey(partitions(int(tenant))[shard(digest)], digest)
 
 
 def context_of(claim: Claim) -> str:

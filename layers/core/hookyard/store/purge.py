@@ -4,7 +4,20 @@ from collections.abc import Iterable
 from itertools import chain, islice
 
 from hookyard.models.jobs import Place
-from hookyard.store import archive, counters, deliveries, events, keys, paces, periods, tags, totals, webhooks
+from hookyard.store import (
+    aliases,
+    archive,
+    claims,
+    counters,
+    deliveries,
+    events,
+    keys,
+    paces,
+    periods,
+    tags,
+    totals,
+    webhooks,
+)
 from hookyard.store.items import ItemKey
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Table
@@ -22,7 +35,7 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place
             return place
         pace = webhooks.pace_key(tenant, paces.WHOLE_TENANT)
         theirs = [f"T{tenant}", counters.event_numbers(tenant).pk, pace.pk, *tags.partitions(tenant)]
-        done = _delete_some(table, theirs)
+        done = _delete_some(table, theirs + aliases.partitions(tenant) + claims.partitions(tenant))
     elif place.part == 1:
         # The index lags behind these deletes, so this part keeps its place instead of starting again.
         window = Window(limit=_STEP, after=place.after)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
+import msgspec
 from msgspec.structs import replace
 
 from hookyard.models.events import position
 from hookyard.models.pace import Pace
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, within_bytes
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import HealthStatus, Webhook
@@ -53,7 +54,12 @@ def by_health(table: Table, statuses: Iterable[HealthStatus], window: Window) ->
         return item["lsk"]["S"].split("#")[1], unpack(item, Webhook)
 
     partitions = [_health_list(status, number) for status in statuses for number in SHARDS]
-    return read_page(table, partitions, window, row, indexed=True)
+    page = read_page(table, partitions, window, row, indexed=True)
+    return within_bytes(page, lambda found: _listing(found[1], found[0])[1], lambda found: size(found[1]))
+
+
+def size(webhook: Webhook) -> int:
+    return len(msgspec.json.encode(webhook))
 
 
 def _listing(webhook: Webhook, slug: str) -> tuple[str, str]:

@@ -38,7 +38,7 @@ class _HeadersPatch(Body):
 @route("GET", ENDPOINT + "/secret", roles=ADMINS)
 def get_secret(call: Call) -> Reply:
     tenant, webhook = endpoint_of(call)
-    audit.note(call.yard, tenant, "secret.revealed", webhook_id=webhook.id)
+    audit.reveal(call.yard, tenant, "secret.revealed", webhook_id=webhook.id)
     return Reply.json(200, {"key": webhooks.secret(call.yard, webhook)})
 
 
@@ -58,9 +58,12 @@ def rotate_secret(call: Call) -> Reply:
 
 @route("GET", ENDPOINT + "/headers", roles=READERS)
 def get_headers(call: Call) -> Reply:
-    headers = attempts.secrets_of(call.yard, endpoint_of(call)[1]).headers
+    tenant, webhook = endpoint_of(call)
+    headers = attempts.secrets_of(call.yard, webhook).headers
     hidden = [name for name in headers if name.lower() in _SENSITIVE or call.caller.role == "viewer"]
     plain = {name: text for name, text in headers.items() if name not in hidden}
+    if plain:  # The native API never shows a header's value.
+        audit.reveal(call.yard, tenant, "headers.revealed", webhook_id=webhook.id)
     return Reply.json(200, {"headers": plain, "sensitive": hidden})
 
 
