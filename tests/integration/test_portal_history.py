@@ -8,7 +8,9 @@ import pytest
 from hookyard import history
 from hookyard.models.times import DAY
 from hookyard.store.lists import Window
-from tests.support.portal import signed_in
+from tests.support.customer import ok
+from tests.support.portal import Visitor, signed_in
+from tests.support.svix import Application
 
 WEBHOOK = "/portal/webhooks/1"
 
@@ -164,3 +166,18 @@ def test_an_event_says_what_became_of_it_and_why_others_did_not_get_it(stack, ac
     admin.post("/portal/webhooks/4/deliveries/order:7/resend")
     stack.settle()
     assert page.reload().rows[2].startswith(f"Picky {receiver.url()} Delivered")
+
+
+def test_an_event_is_found_by_its_alias_and_a_body_that_is_no_json_is_shown_as_sent(stack, receiver):
+    application = Application(stack)
+    ok(application.call("POST", "/endpoint", {"url": receiver.url()}), 201)
+    message = {"eventType": "order.paid", "eventId": "order.1043", "payload": {}}
+    message["transformationsParams"] = {"rawPayload": "<order id='1043'/>"}
+    ok(application.call("POST", "/msg", message), 202)
+    stack.settle()
+    link = ok(stack.api.post(f"{application.native}/portal-links", json={"page": "events"}), 201)["url"]
+
+    event = Visitor(stack).open(link).press("Find", {"id": "order.1043"})
+
+    assert "also order.1043" in event.text
+    assert event.follow("receiver.example.com").one(id="payload").raw == "<order id='1043'/>"

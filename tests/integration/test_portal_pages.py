@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from hookyard.models import limits
 from hookyard.sending import signing
 from tests.support.portal import signed_in
 from tests.support.receiver import Reply, drop
@@ -77,6 +78,14 @@ def test_the_secret_is_in_the_one_page_that_follows_reveal(acme, receiver, admin
 
     assert revealed.one(id="secret-text").text == secret
     assert secret not in before.html + admin.open(WEBHOOK).html + admin.open(WEBHOOK + "/edit").html
+
+
+def test_the_secret_is_revealed_even_when_the_days_changes_are_used_up(acme, receiver, admin, monkeypatch):
+    secret = acme.webhook(receiver)["secret"]
+    monkeypatch.setattr(limits, "CHANGES_A_DAY", 0)
+
+    assert admin.open(WEBHOOK).press("Pause").status == 429
+    assert admin.open(WEBHOOK).press("Reveal").one(id="secret-text").text == secret
 
 
 @pytest.mark.parametrize(("typed", "signatures"), [({}, 2), ({"grace_seconds": "0"}, 1)])

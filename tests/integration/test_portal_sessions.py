@@ -2,6 +2,7 @@
 
 import pytest
 
+from hookyard.models import limits
 from hookyard.models.times import DAY, HOUR
 from tests.support.customer import Customer, ok, refused
 from tests.support.portal import Visitor, in_console, signed_in
@@ -73,6 +74,18 @@ def test_ending_one_users_sessions_leaves_the_others(stack, acme):
 
     assert [is_in(visitor) for visitor in (by_key, ann, bob, nameless)] == [False, False, True, True]
     assert is_in(entered(stack, acme, email="ann+x@example.com"))
+
+
+def test_ending_single_users_sessions_is_bounded_and_ending_all_never_is(stack, acme, monkeypatch):
+    admin, visitor = stack.caller(acme.key()["key"]), signed_in(stack, acme)
+    monkeypatch.setattr(limits, "CHANGES_A_DAY", 2)
+
+    answers = [admin.delete(f"{acme.path}/portal-sessions?email={n}@example.com") for n in range(4)]
+
+    assert [answer.status_code for answer in answers] == [204, 204, 429, 429]
+    assert sum(item["sk"]["S"].startswith("PORTAL#") for item in stack.items()) == 2
+    ok(admin.delete(f"{acme.path}/portal-sessions"), 204)
+    assert not is_in(visitor)
 
 
 @pytest.mark.parametrize("email", ["", " ", "ann"])
@@ -237,6 +250,8 @@ def test_a_suspended_tenants_session_only_reads_and_says_why(stack, acme, receiv
         "/portal/t/acme/sign-out"
     ]
     assert (refusal.status, "suspended, so it can read" in refusal.text) == (403, True)
+    assert page.follow("Audit trail").rows[0].startswith("Tenant updated")
+    assert signed_in(stack, acme, "viewer").open("/portal/audit").status == 403
     ok(stack.api.patch(acme.path, json={"state": "active"}))
     assert before.press("Pause").status == 200
 

@@ -48,6 +48,7 @@ def tab(browser, *origins, complaints=(), **options):
 
     with browser.new_context(**{"viewport": WIDE} | options) as context:
         context.route(lambda url: not url.startswith(tuple(f"{origin}/" for origin in origins)), block)
+        context.set_default_timeout(90_000)  # A first page waits for two functions to start.
         page = context.new_page()
         page.on("console", lambda message: message.type in ("error", "warning") and seen.append(message.text))
         page.on("pageerror", lambda error: seen.append(str(error)))

@@ -16,7 +16,7 @@ Role = Literal["anyone", "viewer", "admin", "operator"]
 """The least that a route needs. Each may do all that those before it may."""
 
 
-def turn_away(visit: Visit, role: Role) -> Reply | None:
+def turn_away(visit: Visit, role: Role, only_reads: bool = False) -> Reply | None:
     """Sends a stranger to sign in, raises a refusal, or returns None and lets the visit go on."""
     posted = visit.request.method == "POST"
     if role == "anyone":
@@ -32,8 +32,9 @@ def turn_away(visit: Visit, role: Role) -> Reply | None:
         _check_form(visit, visit.holder.csrf)
     if role == "operator" and not visit.console:
         raise NotFound("there is no page at this address")
-    if role == "admin" and not visit.is_admin:
+    if role == "admin" and not only_reads:
         visit.holder.caller.check_not_suspended()
+    if role == "admin" and visit.holder.caller.role == "viewer":
         raise Forbidden("you can view this account but not change it or see its secrets; ask an admin")
     if not posted and visit.scope == Scope() and "text/html" in visit.request.headers.get("accept", ""):
         # Left at an address that names no tenant, a tab would change tenant when it is reloaded.

@@ -34,7 +34,7 @@ def build(yard: Yard) -> Handler:
     def add(route: Route) -> None:
         def respond(visit: Visit, params: Params) -> Reply:
             visit.params = params
-            if refusal := access.turn_away(visit, route.role):
+            if refusal := access.turn_away(visit, route.role, route.only_reads):
                 return refusal
             with audit.acting(None if route.role == "anyone" else visit.holder.caller):
                 return route.respond(visit)

@@ -29,6 +29,8 @@ class Route(NamedTuple):
     path: str
     role: Role
     respond: Callable[[Visit], Reply]
+    only_reads: bool = False
+    """An admin's page that stays open while the tenant is suspended."""
 
 
 ROUTES = (
@@ -69,8 +71,8 @@ ROUTES = (
     Route("GET", "/portal/events/{event}/erase", "operator", events.confirm_erase),
     Route("POST", "/portal/events/{event}/erase", "operator", events.erase),
     Route("GET", "/portal/catalog", "viewer", catalog.of_tenant),
-    Route("GET", "/portal/encryption-file", "admin", webhooks.encryption_file),
-    Route("GET", "/portal/audit", "admin", audit.trail),
+    Route("GET", "/portal/encryption-file", "admin", webhooks.encryption_file, only_reads=True),
+    Route("GET", "/portal/audit", "admin", audit.trail, only_reads=True),
     Route("GET", "/portal/account", "operator", tenants.account),
     Route("POST", "/portal/account", "operator", tenants.save),
     Route("POST", "/portal/account/suspend", "operator", tenants.suspend),

@@ -114,7 +114,7 @@ def begin_with_link(yard: Yard, token: str, held: Iterable[str] = ()) -> str:
         except Changed:
             raise Ended("this link has been used", note) from None
     # With the same token, the forms in this person's other tabs go on working.
-    return _begin(yard, note, earlier and earlier.csrf)
+    return _begin(yard, note, earlier.csrf if earlier else None)
 
 
 def begin_with_key(yard: Yard, token: str) -> str:
@@ -164,13 +164,15 @@ def sign_out(yard: Yard, session: Session | ConsoleSession) -> None:
 
 def end_all(yard: Yard, tenant: Tenant | None, email: str | None = None) -> None:
     """End the sessions and links that a tenant has now, or one of its users. None stands for the console."""
-    _mark(yard, tenant, _ending(email := clean_email(email)))
-    if tenant:
+    email = clean_email(email)
+    if tenant and email:
+        # Each address is a mark of its own, so it counts against the day's changes.
+        audit.note(yard, tenant, "portal_sessions.ended", changes={"email": (email, None)})
+    elif tenant:
         # An intruder must not be able to keep a session by using up the day's changes.
         with suppress(TooMany):
-            audit.note(
-                yard, tenant, "portal_sessions.ended", changes={"email": (email, None)} if email else None
-            )
+            audit.note(yard, tenant, "portal_sessions.ended")
+    _mark(yard, tenant, _ending(email))
 
 
 def seal(yard: Yard, session: Session | ConsoleSession, value: object, purpose: str) -> str:

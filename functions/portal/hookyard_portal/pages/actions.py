@@ -36,7 +36,7 @@ def delete(visit: Visit) -> Reply:
 
 
 def reveal(visit: Visit) -> Reply:
-    audit.note(visit.yard, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
+    audit.reveal(visit.yard, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
     return _back(visit, Notice(reveal=visit.webhook.id), "#secret")
 
 

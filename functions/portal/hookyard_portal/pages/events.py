@@ -1,6 +1,7 @@
 """The tenant's events, and what became of each."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from hookyard import catalog, history, tenants, webhooks
 from hookyard.erasure import events as erasure
@@ -30,8 +31,9 @@ def listing(visit: Visit) -> Reply:
     yard, tenant, query = visit.yard, visit.tenant, visit.request.query
     wanted, cursor = query.get("id", "").strip(), query.get("cursor")
     texts, errors = {name: query.get(name, "").strip() for name in _FILTERS}, {}
-    if wanted and history.events_by_id(yard, tenant, [wanted]):
-        return visit.redirect(f"{visit.root}/events/{wanted}")
+    if wanted:
+        with suppress(NotFound):
+            return visit.redirect(f"{visit.root}/events/{search.named(yard, tenant, wanted).id}")
     if LABEL.fullmatch(wanted) and search.tagged(yard, tenant, wanted, 1).items:
         texts["tag"], wanted = wanted, ""
     try:

@@ -83,7 +83,7 @@ def show(visit: Visit) -> Reply:
 
 
 def encryption_file(visit: Visit) -> Reply:
-    audit.note(visit.yard, visit.tenant, "encryption_file.revealed")
+    audit.reveal(visit.yard, visit.tenant, "encryption_file.revealed")
     download = {"Content-Disposition": 'attachment; filename="encryption-file.json"'}
     return Reply.json(200, tenants.secrets_of(visit.yard, visit.tenant).encryption_file, download)
 
