@@ -128,6 +128,7 @@ class Rig(Users, Stack):
             self.yard.random.setstate(jitter)
             self.yard.vault._cache.clear()
             self.yard.table.recent = dict(known)
+            self.yard.quick_runs.clear()
             self._handlers.clear()
 
         return restore
