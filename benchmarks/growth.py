@@ -2,13 +2,14 @@
 
 import json
 import socket
+import time
 from collections import defaultdict
 from statistics import mean, median
 
 from benchmarks.rig import BATCH, Rig
 from benchmarks.stack import Stack, deployed
 from benchmarks.worker import BenchmarkFailed, Invocation
-from hookyard.models.times import HOUR
+from hookyard.models.times import HOUR, MINUTE
 
 _ROUNDS = 16
 _TENANTS = 10
@@ -26,6 +27,8 @@ def measure(rig: Rig) -> dict[str, float]:
         # The rounds add to the history. The large one stays at least ten times the small one throughout.
         sizes = {small: (_TENANTS, _EVENTS), large: (10 * _TENANTS, 10 * (_EVENTS + _ROUNDS * BATCH))}
         keys = {stack: _fill(rig, stack, *size, dead.getsockname()[1]) for stack, size in sizes.items()}
+        # The rounds must not share a minute with the history, or wake would count all of that again.
+        time.sleep(MINUTE - time.time() % MINUTE)
         seen: dict[Stack, dict[str, list[list[Invocation]]]] = {stack: defaultdict(list) for stack in sizes}
         for number in range(_ROUNDS):
             for stack in (small, large) if number % 2 else (large, small):
@@ -43,10 +46,12 @@ def measure(rig: Rig) -> dict[str, float]:
 
 def _fill(rig: Rig, stack: Stack, tenants: int, events: int, dead_port: int) -> str:
     """Returns a publisher's key."""
+    stack.idle_wake()
     for number in range(tenants):
         stack.add_tenant(f"tenant-{number}")
     for _ in range(events // BATCH):
         stack.send(_TENANT)
+    stack.close_books()
     # Nothing polls the retry queue, so each later run of wake finds these tickets missing.
     stack.create("/v1/tenants", id="failing")
     stack.create("/v1/tenants/failing/webhooks", url=f"https://127.0.0.1:{dead_port}/", events=["*"])
@@ -67,7 +72,7 @@ def _round(rig: Rig, stack: Stack, key: str) -> dict[str, list[Invocation]]:
     if any(len(json.loads(page.result["body"])["data"]) != _PAGE for page in pages):
         raise BenchmarkFailed("a page of history was not full")
     wakes = [stack.warm("wake").invoke({}, skip=HOUR) for _ in range(2)]
-    if any(sum(call.operation == "put_item" for call in wake.calls) != _DUE for wake in wakes):
+    if any(_deliveries_woken(wake) != _DUE for wake in wakes):
         raise BenchmarkFailed("wake did not find the deliveries that were due")
     return {
         "publish": [*published.values()],
@@ -75,6 +80,12 @@ def _round(rig: Rig, stack: Stack, key: str) -> dict[str, list[Invocation]]:
         "history": pages,
         "wake": wakes,
     }
+
+
+def _deliveries_woken(wake: Invocation) -> int:
+    return sum(
+        call.operation == "put_item" and "#D#" in call.request["Item"]["pk"]["S"] for call in wake.calls
+    )
 
 
 def _calls(rounds: list[list[Invocation]]) -> float:

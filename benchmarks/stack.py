@@ -15,6 +15,7 @@ from benchmarks.rig import BATCH, LAYER_PYTHON, Rig
 from benchmarks.worker import BenchmarkFailed, Invocation, Worker
 from hookyard.aws.bus import Bus, Entry
 from hookyard.aws.clients import Clients
+from hookyard.models.times import MINUTE
 from hookyard_cli import project
 from hookyard_cli.local import deployment
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, REGION, Emulator
@@ -121,6 +122,20 @@ class Stack:
         self.poll("JobQueue", self.warm("wake"))
         return [self.warm("wake").invoke({}) for _ in range(2)][-1]
 
+    def close_books(self) -> None:
+        """Sweep all that has been published. A large minute takes a job."""
+        self.warm("wake").invoke({}, skip=10 * MINUTE)
+        while self._waiting("JobQueue"):
+            self.poll("JobQueue", self.warm("wake"))
+
+    def _waiting(self, queue: str) -> int:
+        name = "ApproximateNumberOfMessages"
+        return int(
+            self._sqs.get_queue_attributes(QueueUrl=self._outputs[queue], AttributeNames=[name])[
+                "Attributes"
+            ][name]
+        )
+
     def add_tenant(self, slug: str, webhooks: int = 1, delay_ms: int = 0) -> None:
         self.create("/v1/tenants", id=slug)
         self._webhooks[slug] = webhooks
@@ -148,7 +163,9 @@ class Stack:
         url = self._outputs[queue]
         received = self._sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=BATCH, AttributeNames=["All"])
         if not (messages := received.get("Messages")):
-            raise BenchmarkFailed(f"{queue} is empty, so an event was lost on its way there")
+            raise BenchmarkFailed(
+                f"{queue} is empty: an event was lost, or a busy machine made the receiver count as slow"
+            )
         records = [
             {
                 "messageId": message["MessageId"],
