@@ -9,6 +9,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Review, ReviewAll
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
+from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import throttle
 from hookyard.pipeline.moves import Step, move_all
 from hookyard.store import deliveries, webhooks
@@ -23,7 +24,7 @@ _JOBS_A_STEP = 25
 def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -> Place | None:
     """Cancels what may not wait any longer, and lets go what was held or stands in a slower line."""
     webhook, now = webhooks.get(yard.table, job.tenant, task.webhook), yard.clock.now()
-    if webhook and task.line is not None and task.line < webhook.line:
+    if webhook and task.line is not None and _is_overtaken(task.line, webhook):
         return None
     part, rate = job.place.part, webhook and throttle.rate_of(tenant, webhook)
     status, line = task.statuses[part], throttle.line_of(tenant, webhook) if webhook else 0
@@ -64,6 +65,12 @@ def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | 
     if ids:
         jobs.start(yard, tenant, [Review(webhook=webhook_id, statuses=task.statuses) for webhook_id in ids])
     return Place(ids[-1]) if len(ids) == _JOBS_A_STEP else None
+
+
+def _is_overtaken(line: int, webhook: Webhook) -> bool:
+    """A later line has a job of its own. After a relapse the old turns are as quick as the pace again."""
+    backoff = webhook.health.backoff
+    return line < webhook.line or bool(backoff and backoff.relapsed)
 
 
 def _can_go_sooner(delivery: Delivery, line: int, now: float) -> bool:
