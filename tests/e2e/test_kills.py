@@ -12,7 +12,7 @@ from tests.support.local_stack import LocalStack, wait_for
 from tests.support.receiver import Receiver, drop
 
 EVENTS = 2000
-QUEUES = ("IngestQueue", "DeliveryQueue", "RetryQueue")
+QUEUES = ("IngestQueue", "DeliveryQueue", "SlowQueue", "RetryQueue")
 
 
 class FlakyKiller:

@@ -12,9 +12,10 @@ import standardwebhooks
 from hookyard.models.times import DAY, HOUR
 from tests.support.customer import ok, refused
 from tests.support.format_fixture import FOLDER, send_to, token_or
+from tests.support.later_shapes import TENANT
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=["1", "1b"])
 def stored(request, stack, receiver):
     fixture = json.loads((FOLDER / f"format-{request.param}.json").read_text("utf-8"))
     stack.skip(fixture["time"] - time.time())
@@ -41,7 +42,9 @@ def test_everything_reads_as_it_did(stack, stored):
     for path, then in stored["views"].items():
         assert as_far_as(ok(stack.api.get(path)), then) == then, path
     ok(stack.caller(stored["key"]).get("/v1/tenants/acme/keys"))
-    assert stack.caller(None).get(stored["link"]).url.endswith("/portal/webhooks")
+    assert (
+        stack.caller(None).get(stored["link"]).url.endswith(stored.get("link_leads_to", "/portal/webhooks"))
+    )
 
 
 def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver):
@@ -50,7 +53,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
 
     arrived = {}
     for request in receiver.requests:
-        if request.path != "/token":
+        if request.path != "/token" and not request.path.startswith("/globex/"):
             arrived.setdefault(request.path[1:], []).append(request)
             assert '{"price":1.10,"t":"é"'.encode() in request.body
     new, tried = ["fanned-out", "on-the-bus"], ["tried-1", "tried-2"]
@@ -74,6 +77,34 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
     assert sorted(request.json()["id"] for request in arrived["numbered"]) == [1, 2, 3, 4]
     assert not [item for item in stack.items() if "dsk" in item]
     assert [report["webhook_id"] for report in stack.reports("webhook.disabled")] == [8]
+
+
+@pytest.mark.parametrize("stored", ["1b"], indirect=True)
+def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
+    assert ok(stack.api.post(f"{TENANT}/keys", **stored["repeatable"]), 201) == stored["repeated_key"]
+    ok(stack.caller(stored["repeated_key"]["key"]).get(f"{TENANT}/webhooks"))
+    browser = stack.caller(None)
+    for cookie in stored["cookies"]:
+        browser.cookies.set(**cookie)
+    assert "/globex/transformed" in browser.get(stored["page"]).text
+
+    receiver.answer(token_or(200))
+    stack.run_for(4 * HOUR)
+
+    arrived = {(request.path, request.headers["webhook-id"]): request for request in receiver.requests}
+    assert sorted(f"{path} {event}" for path, event in arrived if path.startswith("/globex/")) == [
+        "/globex/backed-off new",
+        "/globex/backed-off tagged",
+        "/globex/paced new",
+        "/globex/paced second",
+        "/globex/transformed new",
+        "/globex/wordy new",
+    ]
+    assert arrived["/globex/transformed", "new"].json() == {"text": "Paid: 7"}
+    assert abs(arrived["/globex/paced", "new"].at - arrived["/globex/paced", "second"].at) > 90
+    assert arrived["/globex/backed-off", "new"].at > stored["time"] + HOUR / 2
+    totals = ok(stack.api.get(f"{TENANT}/statistics"))["totals"]
+    assert totals == {"delivered": 13, "failed": 2, "cancelled": 1, "waiting": 0}
 
 
 @pytest.mark.parametrize("marker", ["TENANT#", "WEBHOOK#", "#E#", "#D#"])

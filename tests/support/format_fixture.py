@@ -1,11 +1,13 @@
 """Has the product write a little of everything that it stores, and keeps that as a fixture.
 
-When the format's version rises, run `python -m tests.support.format_fixture` once and commit the new file
-beside the older ones. An existing fixture is never rewritten.
+When a release stores something new, add it to `later_shapes`. Then run
+`python -m tests.support.format_fixture NAME` once, and commit format-NAME.json beside the older ones. An
+existing fixture is never rewritten.
 """
 
 import base64
 import json
+import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +15,8 @@ from pathlib import Path
 import time_machine
 
 from hookyard.models.times import HOUR
-from hookyard.store.items import FORMAT
+from tests.support import later_shapes
+from tests.support.aws.account import ACCOUNT
 from tests.support.customer import Customer, ok
 from tests.support.network import Network
 from tests.support.receiver import Reply
@@ -43,6 +46,9 @@ def token_or(status):
 
 
 def _use(stack, receiver):
+    later_paths, later = later_shapes.use(stack, receiver, URL)
+    # Hidden, so that these tickets still wait when the rest has settled.
+    stack.receive("delivery", 100)
     receiver.answer(token_or(500))
     acme, leaving = Customer(stack, "acme", name="Acme", email="ops@example.com"), Customer(stack, "leaving")
     key = acme.key(email="dev@example.com")["key"]
@@ -81,22 +87,26 @@ def _use(stack, receiver):
     paths = ["", "/keys", "/webhooks", "/events", "/events/tried-1", "/encryption-file"]
     paths += [f"/webhooks/{w['id']}/{rest}" for w in webhooks.values() for rest in ("secret", "deliveries")]
     paths += [f"/webhooks/{number}/deliveries/tried-1" for number in (1, 2, 3)]
-    views = {path: ok(stack.api.get(path)) for path in ["/v1/event-types", *(acme.path + p for p in paths)]}
+    paths = ["/v1/event-types", *(acme.path + path for path in paths), *later_paths]
+    views = {path: ok(stack.api.get(path)) for path in paths}
     return {
+        **later,
         "key": key,
         "old_secret": old_secret,
         "link": ok(acme.post("/portal-links"), 201)["url"],
+        "link_leads_to": "/portal/t/acme/webhooks",
         "views": views,
     }
 
 
-def main():
+def main(name):
     with (
         Network() as network,
-        time_machine.travel(time.time()) as traveller,
+        time_machine.travel(time.time() // HOUR * HOUR) as traveller,
         Stack(network, traveller) as stack,
     ):
         receiver = network.receiver()
+        stack.configure(allow_destinations=True, account_id=ACCOUNT)
         send_to(stack, receiver)
         fixture = _use(stack, receiver)
         fixture |= {
@@ -104,9 +114,9 @@ def main():
             "items": stack.items(),
             "queues": {q: stack.queued(q) for q in POLLED},
         }
-    with (FOLDER / f"format-{FORMAT}.json").open("x", encoding="utf-8") as file:
+    with (FOLDER / f"format-{name}.json").open("x", encoding="utf-8") as file:
         json.dump(fixture, file, indent=1, ensure_ascii=False, default=lambda b: base64.b64encode(b).decode())
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -24,7 +24,6 @@ from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event
 from tests.support import aws
 from tests.support.aws import roles
-from tests.support.aws.account import REGION as REGION
 from tests.support.aws.queues import describe
 from tests.support.local_stack import Api
 

@@ -128,7 +128,10 @@ class Table:
         self._moto = backend.tables[NAME]
         self._moto.query = self._query
         self._moto.__deepcopy__ = lambda _memo: self._moto
-        self._start_indexes()
+        self._items, self._indexes = {}, {None: Index(self._moto.schema)}
+        self._indexes |= {
+            each.name: Index(each.schema, each.projection) for each in self._moto.global_indexes
+        }
         self.changes = []
 
     def items(self):
@@ -161,8 +164,6 @@ class Table:
         return operation in WRITES or operation in _READS
 
     def call(self, operation, request):
-        if self._moto.items is not self._indexed:
-            self._start_indexes()
         self._handler.body = _plain(request)
         keys = dict(_targets(request)) if operation in WRITES else {}
         for key, in_place in keys.items():
@@ -181,15 +182,6 @@ class Table:
             self.changes.append(Change(time.time(), key, before, after))
             self._set(key, after)
         return _plain(answer)
-
-    def _start_indexes(self):
-        self._items, self._indexed = {}, self._moto.items
-        self._indexes = {None: Index(self._moto.schema)}
-        self._indexes |= {
-            index.name: Index(index.schema, index.projection) for index in self._moto.global_indexes
-        }
-        for item in self._moto.all_items():
-            self._set((item.hash_key.value, item.range_key.value), item)
 
     def _set(self, key, item):
         for index in self._indexes.values():

@@ -1,0 +1,79 @@
+"""A use of all that format 1 has gained since the first release. `format_fixture` records it."""
+
+import trustme
+
+from hookyard.models.times import HOUR, MINUTE
+from tests.support.customer import Customer, ok
+from tests.support.receiver import Reply
+
+TENANT = "/v1/tenants/Globex"
+
+
+def use(stack, receiver, url):
+    """Returns the paths to read, and what else a test needs."""
+
+    def answer(request):
+        if request.path == "/globex/wordy":
+            # Hard to compress, so that its attempts outgrow the delivery's item.
+            return Reply(500, body=stack.yard.random.randbytes(500).hex().encode())
+        return Reply(429, {"Retry-After": "3600"}) if request.path == "/globex/backed-off" else 200
+
+    receiver.answer(answer)
+    globex = Customer(stack, "Globex", metadata={"plan": "gold"}, limits={"webhooks": 20}, profile="standard")
+    issued = trustme.CA().issue_cert("client.example.com")
+    certificate = {
+        "certificate": issued.cert_chain_pems[0].bytes().decode(),
+        "key": issued.private_key_pem.bytes().decode(),
+    }
+    kinds = {
+        "transformed": {"transform": {"body": {"text": "Order {{ data.id }}"}}, "metadata": {"team": "ops"}},
+        "wordy": {"retry_schedule": [0] * 4, "client_certificate": certificate, "ca": stack.network.ca_pem},
+        "other-channel": {"channels": ["us"]},
+        "paced": {"rate_limit": 0.01, "events": ["*"]},
+        "backed-off": {},
+        "deleted": {},
+    }
+    webhooks = {
+        name: globex.webhook(f"{url}/globex/{name}", **{"events": ["order.*"]} | fields)
+        for name, fields in kinds.items()
+    }
+    destination = {
+        "type": "sqs",
+        "arn": "arn:aws:sqs:us-east-1:210987654321:orders",
+        "role_arn": "arn:aws:iam::210987654321:role/webhooks",
+    }
+    ok(globex.post("/webhooks", {"destination": destination, "events": ["never.sent"]}), 201)
+    entry = {"name": "order.paid", "schema": {"type": "object"}}
+    ok(stack.api.post("/v1/event-types", json=entry), 201)
+    globex.publish(id="erased", data={"id": 1})
+    stack.settle()
+    globex.publish(id="tagged", data={"id": 1043}, tags=["order-1043"], channels=["eu"])
+    stack.run_for(MINUTE)
+    ok(stack.api.delete(f"{TENANT}/events/erased/data"), 204)
+    globex.change(webhooks["transformed"], transform={"body": {"text": "Paid: {{ data.id }}"}})
+    globex.delete(webhooks["deleted"])
+    message = {"eventType": "aliased", "eventId": "alias.1", "payload": {"id": 2}}
+    ok(stack.api.post("/api/v1/app", json={"name": "Initech", "uid": "initech"}), 201)
+    ok(stack.api.post("/api/v1/app/initech/msg", json=message), 202)
+    job = ok(globex.post("/webhooks/3/recover", {}), 202)["job"]
+    stack.run_for(10 * MINUTE)
+    globex.publish("line.moved", id="first"), globex.publish("line.moved", id="second")
+    stack.settle()
+    globex.publish(id="new", data={"id": 7})
+    stack.poll("ingest")
+
+    repeatable = {"json": {"role": "viewer", "expires_in": 24 * HOUR}, "headers": {"Idempotency-Key": "once"}}
+    key = ok(stack.api.post(f"{TENANT}/keys", **repeatable), 201)
+    browser = stack.caller(None)
+    page = browser.get(ok(globex.post("/portal-links", {"email": "dev@example.com"}), 201)["url"])
+    paths = ["", "/keys", "/audit", "/statistics", "/webhooks", "/events?tag=order-1043", f"/jobs/{job}"]
+    paths += ["/events/tagged", "/events/erased", "/webhooks/6/deliveries", "/webhooks/2/deliveries/tagged"]
+    paths += ["/webhooks/1/deliveries/tagged/request", "/webhooks/2/deliveries/tagged/request?attempt=1"]
+    everyones = ["/v1/statistics", "/v1/webhooks?health=failing", "/api/v1/app/initech/msg/alias.1"]
+    cookies = [{"name": each.name, "value": each.value, "path": each.path} for each in browser.cookies]
+    return [*everyones, *(TENANT + path for path in paths)], {
+        "repeatable": repeatable,
+        "repeated_key": key,
+        "cookies": cookies,
+        "page": page.url,
+    }
