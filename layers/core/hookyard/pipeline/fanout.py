@@ -154,8 +154,7 @@ class Fanout:
 
     def _reject(self, message: Incoming, reason: str) -> None:
         original, detail = intake.remains(message)
-        # Logged first: an event at SQS's size limit has no room for a reason, and ends as a dead letter
-        # instead.
+        # Logged first: an event at SQS's size limit has no room for a reason, and ends as a dead letter.
         logger.warning("rejected", reason=reason, extra=detail)
         body = msgspec.json.encode({"reason": reason, "event": original}).decode()
         self._yard.rejected_queue.send(Outgoing(body, "rejected"))

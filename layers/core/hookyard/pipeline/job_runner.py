@@ -10,7 +10,7 @@ from hookyard.models.jobs import Job, JobTicket, Place, Recover, RecoverAll
 from hookyard.pipeline import job_steps
 from hookyard.pipeline.wake import TIME_FOR_A_STEP
 from hookyard.store import jobs as stored
-from hookyard.store import slots
+from hookyard.store import slots, tenants
 from hookyard.store.table import Changed
 from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
@@ -65,7 +65,11 @@ def _end_pass(yard: Yard, job: Job) -> Job | None:
     pauses = job_steps.pauses_between_passes(job)
     if job.passes_done < len(pauses):
         return _save(yard, replace(job, passes_done=job.passes_done + 1), pauses[job.passes_done])
-    result = [stored.put_result(job, yard.clock.now())] if isinstance(job.task, Recover | RecoverAll) else []
+    # A result filed under a tenant that has been deleted could come after its purge.
+    followed = isinstance(job.task, RecoverAll) or (
+        isinstance(job.task, Recover) and tenants.get(yard.table, job.slug, job.tenant)
+    )
+    result = [stored.put_result(job, yard.clock.now())] if followed else []
     yard.table.write(stored.delete(job), *result)
     return None
 

@@ -21,9 +21,8 @@ QUICK_SECONDS = 1.0
 QUICK_RUN = 20
 """This many quick answers in a row bring a webhook back to the quick lane."""
 
-# Finding that a webhook is slow costs the quick lane one slow answer. These bound how often a tenant can
-# cause that: with a few slow webhooks its untried ones start in the slow lane, and with many all of them stay
-# there.
+# Finding that a webhook is slow costs the quick lane one slow answer. These bound how often a tenant causes
+# that: with a few slow webhooks its untried ones start in the slow lane, and with many, all stay there.
 _A_FEW, _MANY = 3, 20
 _QUICK_HORIZON = 0.25
 _MARK_RENEWED_AFTER = MINUTE

@@ -34,7 +34,7 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     turns: dict[str, float] = {}
 
     def reviewed(delivery: Delivery) -> Delivery | None:
-        # A delivery of a later era was made after this step read the webhook.
+        # A current era on a disabled webhook means that it was enabled after this step read it.
         if delivery.finished or (webhook and delivery.era >= webhook.era and webhook.state == "disabled"):
             return None
         if webhook is None or delivery.cancellation(webhook):

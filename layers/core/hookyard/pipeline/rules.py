@@ -108,10 +108,10 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
     """`current` with the result of an attempt that began from `started`. None if it adds nothing."""
     attempt = verdict.attempt
     if current.round != started.round:
-        # It was resent meanwhile, and the new round keeps its course.
+        # It was resent while this request was out. The attempt is kept, but the new schedule stands.
         return current.with_attempt(attempt)
     if current.round_attempts != started.round_attempts:
-        # A duplicate ticket made this attempt too, and was recorded first. Only a success is news.
+        # Another worker made the same attempt, and recorded it first. Only a success changes that result.
         if not attempt.success or current.status == "delivered":
             return None
         return replace(current.with_attempt(attempt), attempt_count=current.attempt_count).finish(
@@ -124,7 +124,7 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
         return tried
     if verdict.retry_at is None:
         return tried.finish("failed", now)
-    # If this attempt's ticket was voided meanwhile, it cannot carry the retry.
+    # If the serial rose meanwhile, this worker's ticket no longer counts. Parking has wake issue another.
     return tried.wait(verdict.retry_at, parked=verdict.parked or current.serial != started.serial)
 
 
@@ -133,7 +133,7 @@ def unheeded(delivery: Delivery, webhook: Webhook) -> Verdict | None:
     last = delivery.attempts[-1] if delivery.attempts and not delivery.reason else None
     if last is None or delivery.status != ("delivered" if last.success else "failed"):
         return None
-    # A worker's view is up to a minute old, so the attempt may have gone to a URL replaced since then.
+    # An attempt may start a minute after its worker read the webhook, so it may have gone to an earlier URL.
     if delivery.era != webhook.era or webhook.updated_at > last.at - MINUTE:
         return None
     gone, health = _gone(webhook, last), webhook.health

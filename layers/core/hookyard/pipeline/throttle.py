@@ -82,8 +82,7 @@ def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, t
         return turn
     if _sleep_until(yard, turn, shared):
         now, starts = yard.clock.now(), paces.starts(webhook.tenant, webhook.id)
-        # That wait may have brought it too close to the webhook's next attempt. Only the first of them
-        # starts.
+        # That wait may have brought two of the webhook's attempts too close. Only the first then starts.
         if started := paces.book(yard.table, starts, 1, gate.rate, now, now + 0.1 / max(gate.rate, 0.4)):
             yard.clock.sleep(started[0] - yard.clock.now())
             return turn
@@ -124,8 +123,7 @@ def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, ho
         if in_line.last_us is None:
             first = max(first, pace.line_ends_at)
         places = paces.book(yard.table, in_line, len(rest), gate.line_rate, first, deadline)
-        # With no place before the deadline it waits for that, and fails with the reason, unless the pace
-        # quickens.
+        # If the line reaches past its deadline, it waits until then and fails, unless the pace quickens.
         full = max(first, pace.line_ends_at) + len(rest) * gap > deadline
         places += [deadline if full else first] * (len(rest) - len(places))
         given |= {index: Turn(at, admitted=False) for index, at in zip(rest, places, strict=True)}

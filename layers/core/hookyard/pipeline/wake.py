@@ -19,6 +19,7 @@ from hookyard.yard import TimeLeft, Yard
 
 WRITERS = 16
 TIME_FOR_A_STEP = 20
+_OVERDUE = 180
 _TIME_FOR_THE_BOOKS = 40
 """Seconds after which the minutes that are left become jobs, so that this run ends before the next begins."""
 
@@ -84,6 +85,9 @@ def _sweep_or_hand_over(yard: Yard, period: Period, *, has_time: bool) -> None:
     job_id = f"sweep-{period.tenant}-{period.minute}"
     if (tenant := tenants.get(yard.table, period.slug, period.tenant)) is None:
         yard.table.write(Delete(periods.key(period.tenant, period.minute), NOT_NEWER))
+        return
+    # A minute this overdue is probably waiting for its job, and counting it here too would waste the time.
+    if (period.due_at or 0) < yard.clock.now() - _OVERDUE and stored_jobs.get(yard.table, job_id):
         return
     count = None
     if has_time and (count := books.step(yard, period)) is None:

@@ -108,7 +108,7 @@ def _item(period: Period, data: bytes | None = None) -> Item:
         data=data,
         listed=None if period.events_marked_at is None else (_open_list(period.tenant), place.sk),
         due_at=period.due_at,
-        # After its hour's counts, or a later change would add the whole minute to them again.
+        # It must outlast its hour's total, or a later change would add the whole minute to that again.
         expires_at=max(period.minute + KEPT, int(period.marked_at)) + 7 * DAY,
     )
     item["marked_at"] = {"N": str(int(period.marked_at))}
