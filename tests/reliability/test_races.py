@@ -7,6 +7,7 @@ import pytest
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.settings import Settings
 from tests.reliability.audit import audit, audit_without_faults
+from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.faults import crash_after, inflict, throttled
 from tests.reliability.journal import Arrived
 from tests.reliability.users import url_of
@@ -194,3 +195,11 @@ def test_purging_the_delivery_queue_in_the_middle_of_a_burst_loses_nothing(rig):
         assert rig.statuses(webhook) == dict.fromkeys(events, "delivered")
     rig.run_out()
     audit_without_faults(rig)
+
+
+def test_a_recovery_that_outlasts_its_tenants_purge_leaves_no_result_behind(rig):
+    rig.recover(rig.webhook())
+    rig.receive("job")  # Its worker is late, so it starts after the purge has ended.
+    rig.delete_tenant("acme")
+    rig.run_out()
+    audit_tenants(rig)
