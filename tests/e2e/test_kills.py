@@ -41,6 +41,13 @@ class FlakyKiller:
                 self.kills[function] += 1
 
 
+def publish(acme, ids):
+    """A busy emulator's bus can answer too late. As the 503 says, the same ids are then published again."""
+    batch = {"events": [{"id": each, "type": "order.paid", "data": {}} for each in ids]}
+    wait_for(lambda: acme.post("/events/batch", batch).status_code == 202, "the bus to take a batch", 120)
+    return ids
+
+
 def test_every_event_of_a_burst_arrives_though_workers_are_killed(tmp_path):
     with LocalStack(tmp_path) as stack, Receiver() as receiver:
         sqs = stack.client("sqs")
@@ -61,7 +68,8 @@ def test_every_event_of_a_burst_arrives_though_workers_are_killed(tmp_path):
 
         published = []
         for _ in range(4):
-            published += acme.publish_many(EVENTS // 4)
+            for _ in range(EVENTS // 400):
+                published += publish(acme, [f"e{len(published) + number}" for number in range(100)])
             wait_for(lambda: stack.worker_pids("fanout"), "a fanout worker")
             killer.kill("fanout")
 

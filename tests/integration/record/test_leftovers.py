@@ -28,11 +28,11 @@ def test_a_tenant_starts_no_more_recoveries_than_it_may_make_changes(stack, acme
 
 
 def test_erasing_removes_where_a_receiver_redirected_to(stack, acme, receiver):
-    receiver.answer(Reply(302, {"Location": "https://example.com/people/Ada"}))
+    receiver.answer(Reply(302, {"Location": "https://example.com/login?user=Ada"}))
     webhook = acme.webhook(receiver, retry_schedule=[])
     event_id = acme.publish()
     stack.settle()
-    assert "/people/Ada," in acme.delivery(webhook, event_id)["attempts"][0]["error"]
+    assert "/login?user=Ada," in acme.delivery(webhook, event_id)["attempts"][0]["error"]
     ok(stack.api.delete(f"{acme.path}/events/{event_id}/data"), 204)
     assert "Ada" not in json.dumps([acme.delivery(webhook, event_id), acme.read(webhook)])
 

@@ -10,7 +10,7 @@ from tests.support.customer import ok, refused
 from tests.support.format_fixture import token_or
 
 T = "/v1/tenants/acme"
-pytestmark = pytest.mark.usefixtures("stored")
+pytestmark = [pytest.mark.usefixtures("stored"), pytest.mark.parametrize("stored", ["1"], indirect=True)]
 
 
 def test_its_failing_webhooks_and_its_history_show_without_a_manual_step(stack, receiver):
