@@ -31,7 +31,7 @@ test: lint ## lint, then run the tests
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: lint ## lint, then run the tests that need no local stack
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(wildcard $(QUICK_TESTS)) $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-preflight/installed .venv-runtime/installed ## check the template, the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)

@@ -28,7 +28,10 @@ ORDINARY = [
     ("post", TENANT + "/events/batch", {"events": [{"type": "order.paid", "data": [1]}]}),
     ("post", "/v1/event-types", {"name": "order.paid"}),
 ]
-WRONG = [("patch", WEBHOOK, {"state": "asleep"}), ("post", TENANT + "/webhooks", {"events": ["*"]})]
+WRONG = [
+    ("patch", WEBHOOK, {"state": "asleep"}),
+    ("post", TENANT + "/webhooks", {"url": "https://a.example"}),
+]
 
 
 def declaration(method, path, body):

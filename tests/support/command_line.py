@@ -1,6 +1,7 @@
 """Running `hookyard` in this process, and a scripted API for it to talk to."""
 
 import contextlib
+import functools
 import io
 import json
 import threading
@@ -9,7 +10,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from unittest import mock
 from urllib.parse import parse_qsl
 
+import typer.main
+
 from hookyard_cli.main import main
+
+# Typer reads every command's signature again on each run, which is most of what a run costs.
+typer.main.get_params_from_function = functools.cache(typer.main.get_params_from_function)
 
 
 @dataclass

@@ -20,6 +20,7 @@ from moto.dynamodb import models
 from moto.dynamodb.comparisons import ConditionExpressionParser
 from moto.dynamodb.exceptions import DynamodbException, ItemSizeTooLarge, MockValidationException
 from moto.dynamodb.models.dynamo_type import DynamoType, Item, LimitedSizeDict
+from moto.dynamodb.parsing.ast_nodes import DepthFirstTraverser, Node
 from moto.dynamodb.responses import DynamoHandler
 
 from tests.support.aws.account import ACCOUNT, REGION, Refused
@@ -38,6 +39,27 @@ def _tokens(expression):
     return tuple(_lex(ConditionExpressionParser(expression, None, None)))
 
 
+@cache
+def _handles(traverser, node):
+    return issubclass(node, tuple(traverser._processing_map(traverser.__new__(traverser))))
+
+
+def _visit(traverser, node, child_id=-1):
+    """As moto's own, which asks anew at every node which types it handles."""
+    if isinstance(node, Node):
+        parent = node.parent
+        for index, child in enumerate(node.children or ()):
+            traverser.pre_processing_of_child(node, index)
+            _visit(traverser, child, index)
+        if _handles(type(traverser), type(node)):
+            node = traverser.process(node)
+            node.parent = parent
+            if parent:
+                parent.children[child_id] = node
+    return node
+
+
+DepthFirstTraverser.traverse_node_recursively = _visit
 # moto splits the same few conditions into tokens again, twice for every write.
 ConditionExpressionParser._lex_condition_expression = lambda self: deque(_tokens(self.condition_expression))
 
