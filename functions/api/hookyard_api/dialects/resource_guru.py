@@ -103,12 +103,10 @@ def send_test(call: Call) -> Reply:
     status = attempt.status_code
     # HTTP lets no answer end on a 1xx, and gives 204, 205 and 304 no body.
     if status is None or not 200 <= status < 600:
-        raise invalid("url", attempt.error or f"the receiver answered {status}")
+        raise invalid("url", attempt.cause)
     if status in (204, 205, 304):
         return Reply(status)
-    return Reply.json(
-        status, {} if attempt.success else {"error": attempt.error or f"the receiver answered {status}"}
-    )
+    return Reply.json(status, {} if attempt.success else {"error": attempt.cause})
 
 
 @API.route("GET", _ONE + "/queue", roles=READERS)

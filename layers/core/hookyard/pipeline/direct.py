@@ -3,13 +3,10 @@
 The event can then be read at once, and a taken alias refused at once, for the same writes.
 """
 
-from collections import defaultdict
 from functools import lru_cache
 
 from msgspec.structs import replace
 
-from hookyard import tickets
-from hookyard.aws.queues import Outgoing, Queue
 from hookyard.books import marks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, Unavailable
@@ -54,11 +51,8 @@ def publish(
 
 def issue_tickets(yard: Yard, tenant: Tenant, event: Event) -> None:
     """Repeat it only after a failure: a second ticket for a delivery under way can send it twice."""
-    by_queue: dict[Queue, list[Outgoing]] = defaultdict(list)
-    for webhook_id in event.webhooks:
-        delivery = Delivery.implied_by(event, tenant.id, webhook_id)
-        by_queue[lanes.queue_for(yard, tenant, delivery)].append(tickets.message(delivery.ticket))
-    if [index for queue, outgoing in by_queue.items() for index in queue.send_all(outgoing)]:
+    implied = [(tenant, Delivery.implied_by(event, tenant.id, webhook_id)) for webhook_id in event.webhooks]
+    if lanes.issue(yard, implied):
         raise Unavailable(
             "the event is stored but not yet queued; repeat the request with its idempotency key"
         )

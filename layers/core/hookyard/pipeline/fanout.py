@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import msgspec
 from msgspec.structs import replace
 
-from hookyard import tickets
-from hookyard.aws.queues import Incoming, Outgoing, Queue
+from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.books import marks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Refusal, Unavailable
@@ -111,13 +110,9 @@ class Fanout:
         return implied
 
     def _issue(self, implied: list[tuple[_Routed, Delivery]]) -> None:
-        by_queue: dict[Queue, list[tuple[Incoming, Outgoing]]] = defaultdict(list)
-        for arrival, delivery in implied:
-            queue = lanes.queue_for(self._yard, arrival.tenant, delivery)
-            by_queue[queue].append((arrival.message, tickets.message(delivery.ticket)))
-        for queue, outgoing in by_queue.items():
-            for index in queue.send_all([ticket for _, ticket in outgoing]):
-                self._kept[outgoing[index][0].id] = outgoing[index][0]
+        for index in lanes.issue(self._yard, [(arrival.tenant, delivery) for arrival, delivery in implied]):
+            message = implied[index][0].message
+            self._kept[message.id] = message
 
     def _store(self, arrival: _Routed) -> list[Delivery]:
         publication, now = arrival.publication, self._yard.clock.now()

@@ -3,10 +3,12 @@
 Which webhooks are slow is kept on the tenant, which fanout and deliver read for every batch anyway.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
+from hookyard import tickets
 from hookyard.aws.queues import Queue
 from hookyard.models.deliveries import Delivery
 from hookyard.models.pace import HORIZON
@@ -34,10 +36,18 @@ def is_slow(tenant: Tenant, webhook_id: int) -> bool:
     return webhook_id in tenant.slow or len(tenant.slow) >= _MANY
 
 
-def queue_for(yard: Yard, tenant: Tenant, delivery: Delivery) -> Queue:
-    """Of a first attempt. A costly filter would hold up a quick batch as a slow receiver does."""
-    slow = delivery.undecided or is_slow(tenant, delivery.ref.webhook)
-    return yard.slow_queue if slow else yard.delivery_queue
+def issue(yard: Yard, deliveries: Sequence[tuple[Tenant, Delivery]]) -> set[int]:
+    """Queue each first attempt in its lane. Returns the indexes of those that may not have been queued."""
+    by_queue: dict[Queue, list[int]] = defaultdict(list)
+    for index, (tenant, delivery) in enumerate(deliveries):
+        # A costly filter would hold up a quick batch as a slow receiver does.
+        slow = delivery.undecided or is_slow(tenant, delivery.ref.webhook)
+        by_queue[yard.slow_queue if slow else yard.delivery_queue].append(index)
+    refused: set[int] = set()
+    for queue, indexes in by_queue.items():
+        outgoing = [tickets.message(deliveries[index][1].ticket) for index in indexes]
+        refused.update(indexes[place] for place in queue.send_all(outgoing))
+    return refused
 
 
 def is_misplaced(yard: Yard, due: Due) -> bool:

@@ -29,8 +29,9 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     part, rate = job.place.part, webhook and throttle.rate_of(tenant, webhook)
     status, line = task.statuses[part], throttle.line_of(tenant, webhook) if webhook else 0
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
-    paced = rate and status != "held" and webhook and webhook.state != "disabled"
-    head = min(step.size, math.ceil(rate * _HEAD_SECONDS)) if rate and paced else step.size
+    head = step.size
+    if webhook and rate and status != "held" and webhook.state != "disabled":
+        head = min(head, math.ceil(rate * _HEAD_SECONDS))
     turns: dict[str, float] = {}
 
     def reviewed(delivery: Delivery) -> Delivery | None:

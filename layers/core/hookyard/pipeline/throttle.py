@@ -83,7 +83,8 @@ def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, t
     if _sleep_until(yard, turn, shared):
         now, starts = yard.clock.now(), paces.starts(webhook.tenant, webhook.id)
         # That wait may have brought two of the webhook's attempts too close. Only the first then starts.
-        if started := paces.book(yard.table, starts, 1, gate.rate, now, now + 0.1 / max(gate.rate, 0.4)):
+        leeway = min(_LATENESS, 0.1 / gate.rate)
+        if started := paces.book(yard.table, starts, 1, gate.rate, now, now + leeway):
             yard.clock.sleep(started[0] - yard.clock.now())
             return turn
     return _book(yard, gate, [delivery], line, -math.inf)[0]

@@ -53,8 +53,7 @@ def _with_cause(yard: Yard, tenant: Tenant, webhook: Webhook) -> Health:
         or not (last := _last_failure(yard, tenant, webhook))
     ):
         return health
-    cause = last.error or f"the receiver answered {last.status_code}"
-    return replace(health, last_error=cause, last_error_at=last.at)
+    return replace(health, last_error=last.cause, last_error_at=last.at)
 
 
 def _last_failure(yard: Yard, tenant: Tenant, webhook: Webhook) -> Attempt | None:
