@@ -15,7 +15,6 @@ from urllib.parse import urlsplit
 import urllib3
 from requests.adapters import HTTPAdapter
 
-from hookyard.aws.clients import Clients
 from hookyard.sending.sender import Sender
 from hookyard.settings import Settings
 from hookyard.telemetry import logger
@@ -25,6 +24,7 @@ from hookyard_cli.local.gateway import route_for, to_answer, to_event
 from tests.support import aws
 from tests.support.aws import roles
 from tests.support.aws.queues import describe
+from tests.support.aws.watched import WatchedClients
 from tests.support.local_stack import Api
 
 URL = "https://hooks.example.com"
@@ -32,25 +32,6 @@ OPERATOR_KEY = "first-operator-key-0123456789abcdef"
 RESOURCES = project.template()["Resources"]
 POLLED = {"ingest": "fanout", "delivery": "deliver", "slow": "deliver", "retry": "deliver", "job": "wake"}
 _GRANTS = {name: roles.grants(RESOURCES, name) for name in ("api", "portal", *POLLED.values())}
-
-
-class Watched:
-    """A client whose calls go through the stack's `call_aws`."""
-
-    def __init__(self, client, stack):
-        self._client, self._stack = client, stack
-
-    def __getattr__(self, operation):
-        perform = getattr(self._client, operation)
-        return lambda **request: self._stack.call_aws(operation, request, perform)
-
-
-class WatchedClients(Clients):
-    def __init__(self, stack):
-        self._stack = stack
-
-    def _client(self, service):
-        return Watched(self._stack.aws.client(service), self._stack)
 
 
 class FrontDoor(HTTPAdapter):

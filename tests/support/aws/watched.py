@@ -1,0 +1,22 @@
+"""The clients that the functions get in tests."""
+
+from hookyard.aws.clients import Clients
+
+
+class Watched:
+    """A client whose calls go through the stack's `call_aws`."""
+
+    def __init__(self, client, stack):
+        self._client, self._stack = client, stack
+
+    def __getattr__(self, operation):
+        perform = getattr(self._client, operation)
+        return lambda **request: self._stack.call_aws(operation, request, perform)
+
+
+class WatchedClients(Clients):
+    def __init__(self, stack):
+        self._stack = stack
+
+    def _client(self, service):
+        return Watched(self._stack.aws.client(service), self._stack)
