@@ -97,6 +97,14 @@ Parameters:
     Default: 100
     MinValue: 2
     MaxValue: 1000
+  BatchWindow:
+    Description: >-
+      Seconds for which Lambda gathers messages. Above 0, fanout and deliver take batches of up to 100, which
+      makes steady traffic cheaper. On a quiet queue any window can add 20 seconds.
+    Type: Number
+    Default: 0
+    MinValue: 0
+    MaxValue: 20
   ApiRateLimit:
     Description: Requests a second that the gateway lets through on each route, for all callers together.
     Type: Number
@@ -150,6 +158,7 @@ Conditions:
   AllowsDestinations: !Equals [!Ref AllowDestinations, "true"]
   SendsMail: !Not [!Equals [!Ref MailFrom, ""]]
   MailsAlarms: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasBatchWindow: !Not [!Equals [!Ref BatchWindow, "0"]]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
   HasDomain: !And [!Not [!Equals [!Ref DomainName, ""]], !Not [!Equals [!Ref CertificateArn, ""]]]
   HasDomainRecord: !And [!Condition HasDomain, !Not [!Equals [!Ref HostedZoneId, ""]]]
@@ -165,7 +174,8 @@ Globals:
     # moves only after both.
     AutoPublishAlias: live
     VersionDeletionPolicy: Delete
-    LoggingConfig: {LogGroup: !Ref Logs}
+    # Lambda's three lines for an invocation that went well would cost more than ours. Only JSON has levels.
+    LoggingConfig: {LogGroup: !Ref Logs, LogFormat: JSON, SystemLogLevel: WARN, ApplicationLogLevel: INFO}
     Environment:
       Variables:
         SETTINGS_VERSION: !Ref SettingsVersion
@@ -293,11 +303,12 @@ Resources:
     Type: AWS::SQS::Queue
     Properties: {MessageRetentionPeriod: 1209600, SqsManagedSseEnabled: true}
 
-  # Each visibility timeout is 1.5 times its function's timeout, so a killed worker's batch returns soon.
+  # Each visibility timeout covers its function's timeout and 20 seconds of BatchWindow, and little more, so
+  # a killed worker's batch returns soon.
   IngestQueue:
     Type: AWS::SQS::Queue
     Properties:
-      VisibilityTimeout: 30
+      VisibilityTimeout: 45
       MessageRetentionPeriod: 1209600
       SqsManagedSseEnabled: true
       RedrivePolicy: {deadLetterTargetArn: !GetAtt IngestDeadLetters.Arn, maxReceiveCount: 20}
@@ -388,6 +399,7 @@ Resources:
         PortalOrigins=${PortalOrigins}
         DefaultProfile=${DefaultProfile}
         PortalProfiles=${PortalProfiles}
+        BatchWindow=${BatchWindow}
         VpcSubnetIds=${VpcSubnetIds}
         VpcSecurityGroupIds=${VpcSecurityGroupIds}
 
@@ -466,13 +478,15 @@ Resources:
       VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt FanoutRole.Arn
       Timeout: 20
+      MemorySize: !If [HasBatchWindow, 512, 256]
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: fanout}}
       Events:
         Ingest:
           Type: SQS
           Properties:
             Queue: !GetAtt IngestQueue.Arn
-            BatchSize: 10
+            BatchSize: !If [HasBatchWindow, 100, 10]
+            MaximumBatchingWindowInSeconds: !Ref BatchWindow
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
 
@@ -486,6 +500,8 @@ Resources:
       VersionDescription: !Sub Settings ${SettingsVersion}
       Role: !GetAtt DeliverRole.Arn
       Timeout: 60
+      # It mostly waits for receivers, and memory is billed all the while.
+      MemorySize: !If [HasBatchWindow, 512, 256]
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver}}
       # It feeds the retry queue that feeds it. The retry schedule bounds the chain, not Lambda's 16 hops.
       RecursiveLoop: Allow
@@ -498,21 +514,24 @@ Resources:
           Type: SQS
           Properties:
             Queue: !GetAtt DeliveryQueue.Arn
-            BatchSize: 10
+            BatchSize: !If [HasBatchWindow, 100, 10]
+            MaximumBatchingWindowInSeconds: !Ref BatchWindow
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
         Slow:
           Type: SQS
           Properties:
             Queue: !GetAtt SlowQueue.Arn
-            BatchSize: 10
+            BatchSize: !If [HasBatchWindow, 100, 10]
+            MaximumBatchingWindowInSeconds: !Ref BatchWindow
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
         Retry:
           Type: SQS
           Properties:
             Queue: !GetAtt RetryQueue.Arn
-            BatchSize: 10
+            BatchSize: !If [HasBatchWindow, 100, 10]
+            MaximumBatchingWindowInSeconds: !Ref BatchWindow
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: !Ref MaxConcurrency}
 
@@ -677,6 +696,9 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
+                Action: dynamodb:PartiQLInsert
+                Resource: !GetAtt Table.Arn
+              - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
                 Resource: !GetAtt IngestQueue.Arn
               - Effect: Allow
@@ -703,7 +725,7 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:DeleteItem", "dynamodb:PartiQLInsert"]
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
@@ -790,6 +812,55 @@ Resources:
     Type: AWS::Logs::LogGroup
     Properties:
       RetentionInDays: !Ref LogRetentionDays
+
+  # What every event adds to is read from its log lines. A line of metrics would cost as much as they do.
+  EventsStoredMetric:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref Logs
+      FilterPattern: '{ $.message = "stored" && $.service = "*" && $.stack = "*" }'
+      MetricTransformations:
+        - MetricNamespace: Hookyard
+          MetricName: EventsStored
+          MetricValue: "1"
+          Unit: Count
+          Dimensions: [{Key: service, Value: $.service}, {Key: stack, Value: $.stack}]
+
+  AttemptsMetric:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref Logs
+      FilterPattern: '{ $.message = "attempt" && $.service = "*" && $.stack = "*" }'
+      MetricTransformations:
+        - MetricNamespace: Hookyard
+          MetricName: Attempts
+          MetricValue: "1"
+          Unit: Count
+          Dimensions: [{Key: service, Value: $.service}, {Key: stack, Value: $.stack}]
+
+  DeliveriesDeliveredMetric:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref Logs
+      FilterPattern: '{ $.message = "attempt" && $.status = "delivered" && $.service = "*" && $.stack = "*" }'
+      MetricTransformations:
+        - MetricNamespace: Hookyard
+          MetricName: DeliveriesDelivered
+          MetricValue: "1"
+          Unit: Count
+          Dimensions: [{Key: service, Value: $.service}, {Key: stack, Value: $.stack}]
+
+  DeliveryLagMetric:
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref Logs
+      FilterPattern: '{ $.message = "attempt" && $.lag >= 0 && $.service = "*" && $.stack = "*" }'
+      MetricTransformations:
+        - MetricNamespace: Hookyard
+          MetricName: DeliveryLag
+          MetricValue: $.lag
+          Unit: Seconds
+          Dimensions: [{Key: service, Value: $.service}, {Key: stack, Value: $.stack}]
 
   AlarmTopic:
     Type: AWS::SNS::Topic
@@ -1077,40 +1148,6 @@ Resources:
       DatapointsToAlarm: 1
       TreatMissingData: notBreaching
 
-  ApiThrottlesAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmName: !Sub ${AWS::StackName}-api-throttles
-      AlarmDescription: Lambda refused to run the api function, for want of concurrency.
-      AlarmActions: [!Ref AlarmTopic]
-      Namespace: AWS/Lambda
-      MetricName: Throttles
-      Dimensions: [{Name: FunctionName, Value: !Ref ApiFunction}]
-      Statistic: Sum
-      Period: 60
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 5
-      DatapointsToAlarm: 2
-      TreatMissingData: notBreaching
-
-  PortalThrottlesAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmName: !Sub ${AWS::StackName}-portal-throttles
-      AlarmDescription: Lambda refused to run the portal function, for want of concurrency.
-      AlarmActions: [!Ref AlarmTopic]
-      Namespace: AWS/Lambda
-      MetricName: Throttles
-      Dimensions: [{Name: FunctionName, Value: !Ref PortalFunction}]
-      Statistic: Sum
-      Period: 60
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 5
-      DatapointsToAlarm: 2
-      TreatMissingData: notBreaching
-
   FanoutThrottlesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1145,23 +1182,7 @@ Resources:
       DatapointsToAlarm: 2
       TreatMissingData: notBreaching
 
-  WakeThrottlesAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmName: !Sub ${AWS::StackName}-wake-throttles
-      AlarmDescription: Lambda refused to run the wake function, for want of concurrency.
-      AlarmActions: [!Ref AlarmTopic]
-      Namespace: AWS/Lambda
-      MetricName: Throttles
-      Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
-      Statistic: Sum
-      Period: 60
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      EvaluationPeriods: 5
-      DatapointsToAlarm: 2
-      TreatMissingData: notBreaching
-
+  # This is also the alarm for throttles of api and portal, each of which is a 5xx.
   GatewayErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1279,7 +1300,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${AWS::StackName}-wake-lag
-      AlarmDescription: Long waits are being woken more than five minutes late, or not at all.
+      AlarmDescription: Long waits are being woken more than five minutes late.
       AlarmActions: [!Ref AlarmTopic]
       Namespace: Hookyard
       MetricName: WakeLag
@@ -1289,7 +1310,23 @@ Resources:
       ComparisonOperator: GreaterThanThreshold
       Threshold: 300
       EvaluationPeriods: 5
-      # Every sweep reports its lag, so silence means that wake is not running.
+      TreatMissingData: notBreaching
+
+  # A throttled invocation does not count as one.
+  WakeStoppedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmName: !Sub ${AWS::StackName}-wake-stopped
+      AlarmDescription: The wake function has not run for five minutes. It is throttled, or its schedule is off.
+      AlarmActions: [!Ref AlarmTopic]
+      Namespace: AWS/Lambda
+      MetricName: Invocations
+      Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
+      Statistic: Sum
+      Period: 60
+      ComparisonOperator: LessThanThreshold
+      Threshold: 1
+      EvaluationPeriods: 5
       TreatMissingData: breaching
 
   Dashboard:

@@ -45,7 +45,7 @@ def test_no_secret_or_payload_is_in_a_log_and_no_secret_is_readable_in_the_table
     stack.settle()
 
     def failing_writes(operation, request, perform):
-        if operation in ("put_item", "transact_write_items", "put_events"):
+        if operation in ("put_item", "batch_execute_statement", "transact_write_items", "put_events"):
             return perform(**request | {"Unknown": "parameter"})
         return perform(**request)
 

@@ -86,5 +86,6 @@ def other(stack):
 
 
 def writes(stack):
-    kinds = {"put_item", "update_item", "delete_item", "transact_write_items"}
-    return sum(len(request.get("TransactItems", [0])) for name, request in stack.calls if name in kinds)
+    kinds = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_execute_statement"}
+    requests = [request for name, request in stack.calls if name in kinds]
+    return sum(len(each.get("TransactItems") or each.get("Statements") or [each]) for each in requests)

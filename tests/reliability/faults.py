@@ -34,9 +34,16 @@ def partly_refused(rig, operation, request, perform):
     return _PARTIAL[operation](request, perform)
 
 
+def crash_midway(rig, operation, request, perform):
+    """All but the last entry are written."""
+    crash_after(rig, operation, request, lambda **request: _PARTIAL[operation](request, perform))
+
+
 def faults_for(operation):
     if operation == "send_request":
         return [crash_after]
+    if operation == "batch_execute_statement":
+        return [throttled, crash_after, crash_midway, answer_lost, repeated, partly_refused]
     # To die after a read leaves what dying after the call before it would.
     faults = [throttled] if operation in _READS else [throttled, crash_after]
     if operation in WRITES or operation in ("put_events", "send_message_batch", "change_message_visibility"):
@@ -76,7 +83,13 @@ def _writes(request, perform):
     return {"UnprocessedItems": {"table": [refused]}}
 
 
+def _inserts(request, perform):
+    answers = perform(Statements=request["Statements"][:-1])["Responses"]
+    return {"Responses": [*answers, {"Error": {"Code": "ThrottlingError"}}]}
+
+
 _PARTIAL = {
+    "batch_execute_statement": _inserts,
     "put_events": _bus,
     "send_message_batch": _queue,
     "batch_get_item": _reads,

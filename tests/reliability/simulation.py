@@ -24,7 +24,8 @@ _STEPS = 70
 _TENANTS = {"acme": 4, "vendors": 2, "noisy": 1, "doomed": 1, BYSTANDER: 2}
 _KINDS = ("order.paid", "order.sent")
 _SCHEDULES = ([], [1, 1], [5, 60], [5, 20 * MINUTE, 2 * HOUR], [2 * HOUR, 5], [0, 3, 3, 3])
-_SERVICES = (("send_message_batch",), ("put_events",), ("put_item", "transact_write_items"), ("query",))
+_PUTS = ("put_item", "batch_execute_statement", "transact_write_items")
+_SERVICES = (("send_message_batch",), ("put_events",), _PUTS, ("query",))
 
 
 class Simulation:

@@ -6,7 +6,9 @@ is pinned for that reason.
 """
 
 import asyncio
+import json
 import os
+import re
 import signal
 import sys
 import threading
@@ -42,14 +44,28 @@ def _relay_function_output() -> None:
 
 
 def _authorise_batches_as_aws_does() -> None:
-    """IAM has no sqs:SendMessageBatch. A batch call needs the right to the single one."""
-    extract = iam_actions.extract_iam_action
+    """IAM has no sqs:SendMessageBatch or dynamodb:BatchExecuteStatement. Each entry needs its own right."""
+    extract, tables_in = iam_actions.extract_iam_action, iam_actions.dynamodb_resource_arns
 
-    def extract_single(*request: Any) -> Any:
-        action = extract(*request)
+    def inserted_into(body: bytes) -> list[str]:
+        """The tables of a batch of PartiQL statements, if all are inserts."""
+        statements = json.loads(body).get("Statements", []) if b'"Statements"' in body else []
+        inserts = [re.match(r'INSERT INTO "([^"]+)"', each["Statement"]) for each in statements]
+        return sorted({insert[1] for insert in inserts if insert}) if all(inserts) else []
+
+    def tables_of_any_call(body: bytes, *place: str) -> Any:
+        if tables := inserted_into(body):
+            body = json.dumps({"RequestItems": dict.fromkeys(tables)}).encode()
+        return tables_in(body, *place)
+
+    def extract_single(service: str, method: str, path: str, headers: Any, body: bytes, query: Any) -> Any:
+        action = extract(service, method, path, headers, body, query)
+        if action == "dynamodb:BatchExecuteStatement" and inserted_into(body):
+            return "dynamodb:PartiQLInsert"
         return action.removesuffix("Batch") if action and action.startswith("sqs:") else action
 
     iam_actions.extract_iam_action = extract_single
+    iam_actions.dynamodb_resource_arns = tables_of_any_call
 
 
 def _poll_only_when_told() -> None:

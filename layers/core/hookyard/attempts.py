@@ -84,12 +84,22 @@ def body_of(parties: Parties, event: Event) -> bytes:
     return body
 
 
+def get_ready(yard: Yard, webhook: Webhook) -> None:
+    """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
+    yard.vault.load_keys()
+    if not webhook.destination:
+        yard.sender.get_ready(webhook.url)
+
+
 def make(
-    yard: Yard, tenant: Tenant, webhook: Webhook, event: Event, timeout: float
+    yard: Yard, tenant: Tenant, webhook: Webhook, event: Event, timeout: float, body: bytes | None = None
 ) -> tuple[Attempt, Outcome]:
-    """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form."""
+    """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form.
+
+    `body` is what `body_of` gave, if the caller has it already.
+    """
     profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), round(yard.clock.now(), 3)
-    body = body_of(parties, event)
+    body = body_of(parties, event) if body is None else body
     extra = profile.headers(parties, event, body)
     if webhook.transform and webhook.transform.format == "form":
         extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}

@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from aws_lambda_powertools import Logger
 from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
-logger = Logger(location=None, utc=True, use_rfc3339=True)
+logger = Logger(location=None, xray_trace_id=None, utc=True, use_rfc3339=True)
 
 
 class Tally:
-    """One invocation's metrics, written as a single log line."""
+    """One invocation's metrics, written as a single log line.
+
+    An event that goes well counts nothing here: the template's metric filters read its log lines.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -38,7 +41,7 @@ def tallied(stack: str) -> Iterator[Tally]:
     try:
         yield tally
     finally:
-        if tally.values:
+        if any(tally.values.values()):
             metrics = EphemeralMetrics(namespace="Hookyard")
             metrics.add_dimension("stack", stack)
             for (name, unit), value in tally.values.items():

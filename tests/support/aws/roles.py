@@ -30,6 +30,9 @@ def needs(operation, request):
     action = operation.title().replace("_", "")
     if operation == "transact_write_items":
         return {(f"dynamodb:{kind}Item", "Table") for step in request["TransactItems"] for kind in step}
+    if operation == "batch_execute_statement":
+        verbs = {each["Statement"].split()[0].title() for each in request["Statements"]}
+        return {(f"dynamodb:PartiQL{verb}", "Table") for verb in verbs}
     if "TableName" in request or "RequestItems" in request:
         return {(f"dynamodb:{action}", "Table")}
     if f"/{ACCOUNT}/" in request.get("QueueUrl", ""):

@@ -1,6 +1,9 @@
 """The clients that the functions get in tests."""
 
+from functools import partial
+
 from hookyard.aws.clients import Clients
+from tests.support.aws import partiql
 
 
 class Watched:
@@ -11,6 +14,8 @@ class Watched:
 
     def __getattr__(self, operation):
         perform = getattr(self._client, operation)
+        if operation == "batch_execute_statement":
+            perform = partial(partiql.batch_execute_statement, self._client)
         return lambda **request: self._stack.call_aws(operation, request, perform)
 
 

@@ -17,16 +17,31 @@ if TYPE_CHECKING:
 
 AWS_ERRORS = (BotoCoreError, ClientError)
 
+_CONNECTIONS = 20
+
 # boto3's own timeouts are 60 s, which is longer than most of these functions live.
 _CONFIG = Config(
     connect_timeout=2,
     read_timeout=5,
     retries={"mode": "standard", "total_max_attempts": 3},
-    max_pool_connections=20,
+    max_pool_connections=_CONNECTIONS,
     tcp_keepalive=True,
     # Otherwise boto3 composes its own, twice for every call.
     user_agent="Hookyard",
 )
+
+
+def _within_its_pool(client: Any) -> Any:
+    """Further calls wait. boto3 would open a connection for each, load the roots for it, and drop it."""
+    free = threading.Semaphore(_CONNECTIONS)
+
+    def take(**_: object) -> None:
+        free.acquire()
+
+    client.meta.events.register("before-call", take)
+    for ending in ("after-call", "after-call-error"):
+        client.meta.events.register(ending, lambda **_: free.release())
+    return client
 
 
 class Clients:
@@ -41,7 +56,7 @@ class Clients:
         with self._lock:
             if service not in self._made:
                 self._session = self._session or boto3.Session()
-                self._made[service] = self._session.client(service, config=self._config)
+                self._made[service] = _within_its_pool(self._session.client(service, config=self._config))
             return self._made[service]
 
     @property

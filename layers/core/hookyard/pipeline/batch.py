@@ -1,5 +1,6 @@
 """The messages of one batch of tickets, and what each owes once its delivery has been written."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -12,10 +13,15 @@ from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.profiles import timeout_of
 from hookyard.store import deliveries
+from hookyard.store.inserts import Inserts
 from hookyard.store.table import Changed
 from hookyard.telemetry import Tally, logger
 from hookyard.yard import TimeLeft, Yard
+
+_TIME_TO_RECORD = 8
+_COMPUTING_AT_ONCE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,8 @@ class Due:
     webhook: Webhook
     event: Event
     delivery: Delivery
+    body: bytes | None = None
+    """What the webhook's transform has made of the event."""
 
 
 class Batch:
@@ -37,6 +45,21 @@ class Batch:
         self.tally = tally
         self.time_left = time_left
         self.kept: dict[str, Incoming] = {}
+        self.inserts = Inserts(yard.table)
+        self.large_bodies: list[int] = []
+        """The sizes of those that transforms have made."""
+        self._computing = threading.Semaphore(_COMPUTING_AT_ONCE)
+        self._computing_for: dict[int, threading.Lock] = {}
+
+    def has_time_for(self, due: Due, *, after: float) -> bool:
+        """Whether an attempt that starts after that many seconds could time out and still be recorded."""
+        return self.time_left() >= after + timeout_of(due.webhook) + _TIME_TO_RECORD
+
+    @contextmanager
+    def computing(self, tenant: Tenant) -> Iterator[None]:
+        """For a filter or a transform. A few run at once, to bound their memory, and one for each tenant."""
+        with self._computing_for.setdefault(tenant.number, threading.Lock()), self._computing:
+            yield
 
     @contextmanager
     def guard(self, *messages: Incoming, ref: Ref | None = None) -> Iterator[None]:
@@ -57,6 +80,10 @@ class Batch:
         what = "throttled" if saved.line is not None else "skipped" if saved.skipped else saved.status
         logger.info(what, reason=saved.reason, extra=names(saved))
         self.follow_up(message, delivery.serial, saved)
+
+    def fail(self, due: Due, reason: str) -> None:
+        """Without an attempt."""
+        self.move(due.message, due.delivery, due.delivery.finish("failed", self.yard.clock.now(), reason))
 
     def follow_up(self, message: Incoming, serial: int, delivery: Delivery) -> None:
         """Report a failure, or wait for the next attempt. After a crash, the ticket's return does this."""

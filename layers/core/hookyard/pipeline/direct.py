@@ -17,7 +17,7 @@ from hookyard.pipeline import lanes, routing
 from hookyard.store import aliases, events, tags
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
-from hookyard.telemetry import logger, tallied
+from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 _routes_in = lru_cache(maxsize=1)(routing.Routes)
@@ -42,9 +42,8 @@ def publish(
     stored = yard.table.retry_on_conflict(lambda: _store(yard, event))
     tags.add(yard.table, tenant.id, stored, yard.settings.retention)
     if is_new := stored.bus_id == event.bus_id:
-        logger.info("stored", webhooks=len(stored.webhooks), tenant=tenant.id, event_id=stored.id)
-        with tallied(yard.settings.stack) as tally:
-            tally.count("EventsStored")
+        fields = {"tenant": tenant.id, "event_id": stored.id}
+        logger.info("stored", webhooks=len(stored.webhooks), stack=yard.settings.stack, extra=fields)
         issue_tickets(yard, tenant, stored)
     return stored, is_new
 

@@ -1,9 +1,10 @@
 """Store each event, and queue a ticket for every webhook that wants it. Safe to repeat after any crash."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 from msgspec.structs import replace
@@ -12,10 +13,10 @@ from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.books import marks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Refusal, Unavailable
-from hookyard.models.events import Publication
+from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.pipeline import intake, lanes, routing
-from hookyard.pipeline.threads import Threads
+from hookyard.pipeline.threads import all_at_once
 from hookyard.profiles import profile_of
 from hookyard.store import counters, events, tags
 from hookyard.store.snapshot import Snapshot
@@ -24,6 +25,8 @@ from hookyard.tenants import unknown
 from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_STORE = 10
+_TICKETS_IN_A_ROUND = 2000
+"""As many as ten events can have, and as can be queued in that time."""
 
 
 @dataclass
@@ -39,6 +42,7 @@ class _Routed(_Arrival):
     route: routing.Route
     needs_number: bool
     number: int | None = None
+    is_stored: bool = False
 
 
 class Fanout:
@@ -50,6 +54,7 @@ class Fanout:
         self._tally = tally
         self._time_left = time_left
         self._kept: dict[str, Incoming] = {}
+        self._deadline = int(yard.clock.now()) + yard.settings.retention
 
     def run(self, messages: list[Incoming]) -> list[Incoming]:
         """Returns the messages that must come again."""
@@ -58,9 +63,12 @@ class Fanout:
             with self._guard(message):
                 arrivals.append(_Arrival(message, *intake.read(message)))
         arrivals.sort(key=lambda arrival: arrival.publication.accepted_us)
-        routed = self._route(arrivals)
-        self._number(routed)
-        self._issue(self._store_all(routed))
+        for number, routed in enumerate(_in_rounds(self._route(arrivals))):
+            if number and self._time_left() < _TIME_TO_STORE:
+                self._kept.update((arrival.message.id, arrival.message) for arrival in routed)
+                continue
+            self._number(routed)
+            self._issue(self._store_all(routed))
         return list(self._kept.values())
 
     def _route(self, arrivals: list[_Arrival]) -> list[_Routed]:
@@ -98,9 +106,16 @@ class Fanout:
         by_id = defaultdict(list)
         for arrival in arrivals:
             by_id[arrival.tenant.number, arrival.publication.id].append(arrival)
-        with Threads() as threads:
-            stored = [threads.submit(self._store_in_turn, same) for same in by_id.values()]
-        return [each for future in stored for each in future.result()]
+        firsts = [same[0] for same in by_id.values()]
+        for index in events.add_many(self._yard.table, [self._event(first) for first in firsts]):
+            firsts[index].is_stored = True
+        done, calls = [], []
+        for same in by_id.values():
+            if len(same) == 1 and same[0].is_stored and not same[0].publication.tags:
+                done.append(self._store_in_turn(same))  # It makes no call, so a thread would only cost CPU.
+            else:
+                calls.append(partial(self._store_in_turn, same))
+        return [each for implied in done + all_at_once(calls) for each in implied]
 
     def _store_in_turn(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Delivery]]:
         implied: list[tuple[_Routed, Delivery]] = []
@@ -114,13 +129,13 @@ class Fanout:
             message = implied[index][0].message
             self._kept[message.id] = message
 
+    def _event(self, arrival: _Routed) -> Event:
+        event = arrival.route.event(arrival.publication, arrival.tenant.number, self._deadline)
+        return replace(event, bus_id=arrival.bus_id, number=arrival.number)
+
     def _store(self, arrival: _Routed) -> list[Delivery]:
-        publication, now = arrival.publication, self._yard.clock.now()
-        event = arrival.route.event(
-            publication, arrival.tenant.number, int(now) + self._yard.settings.retention
-        )
-        event = replace(event, bus_id=arrival.bus_id, number=arrival.number)
-        stored = events.add(self._yard.table, event, now)
+        publication, event = arrival.publication, self._event(arrival)
+        stored = event if arrival.is_stored else events.add(self._yard.table, event, self._yard.clock.now())
         fields = {"tenant": publication.slug, "event_id": event.id}
         # With the same bus id it is this message again, after a crash, and its tickets may be missing. With
         # another it is a second publish of the id.
@@ -129,8 +144,7 @@ class Fanout:
             self._tally.count("EventsRepeated")
             return []
         tags.add(self._yard.table, publication.slug, stored, self._yard.settings.retention)
-        logger.info("stored", webhooks=len(stored.webhooks), extra=fields)
-        self._tally.count("EventsStored")
+        logger.info("stored", webhooks=len(stored.webhooks), stack=self._yard.settings.stack, extra=fields)
         return [Delivery.implied_by(stored, publication.slug, webhook_id) for webhook_id in stored.webhooks]
 
     @contextmanager
@@ -155,3 +169,21 @@ class Fanout:
         self._yard.rejected_queue.send(Outgoing(body, "rejected"))
         self._yard.bus.report("event.rejected", {**detail, "reason": reason})
         self._tally.count("EventsRejected")
+
+
+def _in_rounds(arrivals: list[_Routed]) -> list[list[_Routed]]:
+    """Tenants with fewer tickets go first, so that if time runs out, only those that used it must wait."""
+    tickets: Counter[int] = Counter()
+    for arrival in arrivals:
+        tickets[arrival.tenant.number] += len(arrival.route.wanted_by)
+    if tickets.total() <= _TICKETS_IN_A_ROUND:
+        return [arrivals]
+    rounds: list[list[_Routed]] = []
+    room = -1
+    for arrival in sorted(arrivals, key=lambda each: tickets[each.tenant.number]):
+        if len(arrival.route.wanted_by) > room:
+            rounds.append([])
+            room = _TICKETS_IN_A_ROUND
+        rounds[-1].append(arrival)
+        room -= len(arrival.route.wanted_by)
+    return rounds

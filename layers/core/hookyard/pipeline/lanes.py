@@ -5,6 +5,7 @@ Which webhooks are slow is kept on the tenant, which fanout and deliver read for
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -15,6 +16,7 @@ from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.pipeline.batch import Due
+from hookyard.pipeline.threads import all_at_once
 from hookyard.store import tenants
 from hookyard.yard import Yard
 
@@ -30,6 +32,7 @@ _QUICK_HORIZON = 0.25
 _MARK_RENEWED_AFTER = MINUTE
 _MARK_LASTS = DAY  # For a webhook with so few events that no worker lives to see a run of them.
 _RUNS_REMEMBERED = 10_000
+_TICKETS_FOR_A_THREAD = 200
 
 
 def is_slow(tenant: Tenant, webhook_id: int) -> bool:
@@ -43,11 +46,17 @@ def issue(yard: Yard, deliveries: Sequence[tuple[Tenant, Delivery]]) -> set[int]
         # A costly filter would hold up a quick batch as a slow receiver does.
         slow = delivery.undecided or is_slow(tenant, delivery.ref.webhook)
         by_queue[yard.slow_queue if slow else yard.delivery_queue].append(index)
-    refused: set[int] = set()
-    for queue, indexes in by_queue.items():
+
+    def send(queue: Queue, indexes: list[int]) -> list[int]:
         outgoing = [tickets.message(deliveries[index][1].ticket) for index in indexes]
-        refused.update(indexes[place] for place in queue.send_all(outgoing))
-    return refused
+        return [indexes[place] for place in queue.send_all(outgoing)]
+
+    sends = [
+        partial(send, queue, indexes[start : start + _TICKETS_FOR_A_THREAD])
+        for queue, indexes in by_queue.items()
+        for start in range(0, len(indexes), _TICKETS_FOR_A_THREAD)
+    ]
+    return {index for refused in all_at_once(sends) for index in refused}
 
 
 def is_misplaced(yard: Yard, due: Due) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, Self, TypeVar
@@ -39,6 +39,14 @@ class Threads:
 
     def __exit__(self, *_: object) -> None:
         wait(self._started)
+
+
+def all_at_once(steps: Sequence[Callable[[], T]]) -> list[T]:
+    """Their results, once all have ended. The last runs in this thread, so a lone one needs no other."""
+    with Threads() as threads:
+        others = [threads.submit(step) for step in steps[:-1]]
+        last = [step() for step in steps[-1:]]
+    return [future.result() for future in others] + last
 
 
 def on_one_core(handler: Handler) -> Handler:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hookyard import attempts
 from hookyard.models.deliveries import Delivery
 from hookyard.models.pace import HORIZON, Turn, take_turns
 from hookyard.models.tenants import Tenant
@@ -48,8 +47,6 @@ def turns(
     """A turn for each. Costs a read and a write or two, and nothing where there is no limit."""
     if pace_of(webhook) is None and _tenant_gate(tenant) is None:
         return [_AT_ONCE] * len(deliveries)
-    # On a cold start these take long enough to make an attempt miss its turn.
-    _ = yard.sender, attempts.secrets_of(yard, webhook)
     now, given = yard.clock.now(), {}
     # A backoff is our own caution, so it yields to the window within which a vendor promises its attempts.
     latest = {delivery.ref: rules.latest_start(webhook, delivery) for delivery in deliveries}

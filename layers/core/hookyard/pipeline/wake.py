@@ -40,7 +40,6 @@ def sweep(yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
             tally.error("an item stays due")
             return None
 
-    tally.longest("WakeLag", 0)
     hand_over_at = time_left() - _TIME_FOR_THE_BOOKS
     marked: list[Period] = []
     for items in due.batches(yard.table, yard.clock.now()):

@@ -1,34 +1,36 @@
-"""One webhook's share of a batch: its filter, its turns, its attempts and then its health.
+"""One webhook's share of a batch: its filter and transform, its turns, its attempts and then its health.
 
 It runs in a thread of its own, so no other webhook in the batch waits for any of that.
 """
 
 import math
 import time
-from contextlib import suppress
-from dataclasses import replace as changed
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import partial
 
 from msgspec.structs import replace
 
 from hookyard import attempts, webhook_changes
-from hookyard.models.deliveries import LOOKAHEAD, Delivery, Ref
+from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref
 from hookyard.models.errors import NotFound
 from hookyard.models.events import Event
 from hookyard.models.pace import Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import lanes, routing, rules, throttle
+from hookyard.pipeline import lanes, rules, throttle
 from hookyard.pipeline.batch import Batch, Due, names
+from hookyard.pipeline.preparing import Preparation
 from hookyard.pipeline.rules import Verdict
-from hookyard.pipeline.threads import Threads
+from hookyard.pipeline.threads import all_at_once
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone, Unsendable
+from hookyard.sending.messages import Outcome
 from hookyard.store import counters, deliveries, events
 from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
-_TIME_TO_RECORD = 8
 _WAIT_OUT_A_SHORTAGE = 5
 
 
@@ -37,14 +39,19 @@ class WebhookRun:
         self.tenant, self.webhook = dues[0].tenant, dues[0].webhook
         self._batch, self._yard, self._dues = batch, batch.yard, dues
         self._verdicts: dict[Due, Verdict] = {}
-        self._took: list[float] = []
+        self._prepared = Preparation(batch)
+        self._longest = 0.0
         self._sending_since: dict[Ref, float] = {}
         self._turned_slow = False
 
     def send_all(self) -> None:
-        if dues := [decided for due in self._dues if (decided := self._filtered(due))]:
-            with self._batch.guard(*(due.message for due in dues)):
-                self._take_turns(dues)
+        for due in self._dues:
+            self._prepared.add(due)
+        steps: list[Callable[[], None]] = [partial(self._put_off, due, 0) for due in self._prepared.put_off]
+        if ready := self._prepared.ready:
+            with self._batch.guard(*(due.message for due in ready)):
+                steps += self._take_turns(ready)
+        all_at_once(steps)
         verdicts = sorted(self._verdicts.values(), key=lambda verdict: verdict.attempt.ended_at)
         # If saving the webhook's health fails, a later retry saves it. A final attempt has no retry, so its
         # message must come again.
@@ -58,48 +65,28 @@ class WebhookRun:
         ended = [
             math.inf if v.timed_out else v.attempt.duration_ms / 1000 for v in list(self._verdicts.values())
         ]
-        return ended + self._took + [time.monotonic() - since for since in list(self._sending_since.values())]
+        under_way = [time.monotonic() - since for since in list(self._sending_since.values())]
+        # Making the bodies counts too: a costly transform holds up a batch even if nothing is sent.
+        own = [seconds for seconds in (self._prepared.seconds, self._longest) if lanes.are_slow([seconds])]
+        return ended + under_way + own
 
     def has_just_turned_slow(self) -> bool:
         """True once at most."""
         before, self._turned_slow = self._turned_slow, self._turned_slow or lanes.are_slow(self.durations())
         return self._turned_slow and not before
 
-    def _filtered(self, due: Due) -> Due | None:
-        """Applies a filter that was too costly for fanout."""
-        delivery, now = due.delivery, self._yard.clock.now()
-        if not delivery.undecided:
-            return due
-        with self._batch.guard(due.message, ref=delivery.ref):
-            match routing.decide(due.webhook, due.event, due.tenant.id):
-                case True:
-                    matched, suspended = replace(delivery, undecided=False), due.tenant.state == "suspended"
-                    if (held := rules.instead_of_attempt(matched, due.webhook, now, suspended)) is None:
-                        return changed(due, delivery=matched)
-                    self._batch.move(due.message, delivery, held)
-                case False:
-                    self._batch.move(due.message, delivery, delivery.skip(now))
-                case None:
-                    self._batch.move(
-                        due.message, delivery, delivery.finish("failed", now, routing.TOO_COSTLY)
-                    )
-        return None
-
-    def _take_turns(self, dues: list[Due]) -> None:
+    def _take_turns(self, dues: list[Due]) -> list[Callable[[], None]]:
+        """Returns what is then to be done for each."""
+        # On a cold start this takes long enough to make an attempt miss its turn, or its receiver seem slow.
+        attempts.get_ready(self._yard, self.webhook)
         waiting, horizon = [due.delivery for due in dues], lanes.horizon(self._yard, dues[0])
         turns = throttle.turns(self._yard, self.webhook, waiting, self.tenant, horizon)
-        *others, last = zip(dues, turns, strict=True)
-        with Threads() as threads:
-            running = [threads.submit(self._take_turn, *each) for each in others]
-            self._take_turn(*last)
-        for future in running:
-            future.result()
+        return [partial(self._take_turn, *each) for each in zip(dues, turns, strict=True)]
 
     def _take_turn(self, due: Due, turn: Turn) -> None:
         delivery, clock = due.delivery, self._yard.clock
         with self._batch.guard(due.message, ref=delivery.ref):
-            needs = max(0, turn.at - clock.now()) + timeout_of(due.webhook) + _TIME_TO_RECORD
-            if turn.admitted and self._batch.time_left() < needs:
+            if turn.admitted and not self._batch.has_time_for(due, after=max(0, turn.at - clock.now())):
                 self._put_off(due, 0)
                 return
             turn = throttle.wait_for(self._yard, self.tenant, self.webhook, delivery, turn)
@@ -107,9 +94,7 @@ class WebhookRun:
                 try:
                     self._attempt(due)
                 except Unsendable as reason:
-                    self._batch.move(
-                        due.message, delivery, delivery.finish("failed", clock.now(), str(reason))
-                    )
+                    self._batch.fail(due, str(reason))
             else:
                 line, parked = throttle.line_of(self.tenant, self.webhook), turn.at - clock.now() > LOOKAHEAD
                 self._batch.move(due.message, delivery, delivery.wait(turn.at, parked=parked, line=line))
@@ -117,28 +102,35 @@ class WebhookRun:
     def _put_off(self, due: Due, seconds: float) -> None:
         """Uses no attempt. It is written first, so that wake knows of every ticket on the retry queue."""
         later = due.delivery.wait(self._yard.clock.now() + seconds, parked=False, line=due.delivery.line)
-        self._batch.move(due.message, due.delivery, later)
+        with self._batch.guard(due.message, ref=later.ref):
+            self._batch.move(due.message, due.delivery, later)
 
     def _attempt(self, due: Due) -> None:
-        yard, webhook, started, event = self._yard, due.webhook, due.delivery, self._numbered(due)
-        self._sending_since[started.ref] = time.monotonic()
-        try:
-            attempt, outcome = attempts.make(yard, due.tenant, webhook, event, timeout_of(webhook))
-        finally:
-            # Making the body counts too: a costly transform holds up a batch even if nothing is sent.
-            took = time.monotonic() - self._sending_since.pop(started.ref)
-            self._took += [took] if lanes.are_slow([took]) else []
-        if outcome.ours:
-            logger.warning("put off", cause=outcome.error, extra=names(started))
-            self._put_off(due, _WAIT_OUT_A_SHORTAGE)
-            return
-        attempt, jitter = replace(attempt, trigger=started.trigger), yard.random.uniform(-1, 1)
-        verdict = rules.judge(webhook, started, attempt, outcome, yard.clock.now(), jitter)
-        saved = self._record(started, verdict)
+        yard, started = self._yard, due.delivery
+        # A delivery that has no item yet gets it with its result, and can share that call with others.
+        with nullcontext(yard.table.write) if started.rev else self._batch.inserts.expecting() as write:
+            attempt, outcome = self._send(due)
+            if outcome.ours:
+                logger.warning("put off", cause=outcome.error, extra=names(started))
+                self._put_off(due, _WAIT_OUT_A_SHORTAGE)
+                return
+            attempt, jitter = replace(attempt, trigger=started.trigger), yard.random.uniform(-1, 1)
+            verdict = rules.judge(due.webhook, started, attempt, outcome, yard.clock.now(), jitter)
+            saved = self._record(started, verdict, write)
         self._verdicts[due] = verdict
         self._note(started, saved, verdict, outcome.error)
         if saved:
             self._batch.follow_up(due.message, started.serial, saved)
+
+    def _send(self, due: Due) -> tuple[Attempt, Outcome]:
+        event, ref = self._numbered(due), due.delivery.ref
+        self._sending_since[ref] = time.monotonic()
+        try:
+            return attempts.make(
+                self._yard, due.tenant, due.webhook, event, timeout_of(due.webhook), due.body
+            )
+        finally:
+            self._longest = max(self._longest, time.monotonic() - self._sending_since.pop(ref))
 
     def _numbered(self, due: Due) -> Event:
         """fanout numbers an event only where a profile needs it, and this one may have changed since."""
@@ -147,21 +139,19 @@ class WebhookRun:
         number = counters.take(self._yard.table, counters.event_numbers(due.tenant.number))[0]
         return replace(due.event, number=events.give_number(self._yard.table, due.delivery.ref, number))
 
-    def _record(self, started: Delivery, verdict: Verdict) -> Delivery | None:
+    def _record(self, started: Delivery, verdict: Verdict, write: deliveries.Write) -> Delivery | None:
         """The request has gone out, so its result is merged with whatever happened meanwhile."""
 
         def merged(current: Delivery | None) -> Delivery | None:
             return current and rules.recorded(current, started, verdict, self._yard.clock.now())
 
-        return deliveries.revise(self._yard.table, started.ref, started, merged)
+        return deliveries.revise(self._yard.table, started.ref, started, merged, write)
 
     def _note(self, started: Delivery, saved: Delivery | None, verdict: Verdict, error: str | None) -> None:
-        tally, attempt, shown = self._batch.tally, verdict.attempt, saved or started
-        tally.count("Attempts")
-        tally.count("AttemptsFailed", not attempt.success)
-        tally.count("DeliveriesDelivered", saved is not None and saved.status == "delivered")
-        if not lanes.is_slow(self.tenant, self.webhook.id):  # The slow queue has a more patient alarm.
-            tally.longest("DeliveryLag", attempt.at - (started.due_at or attempt.at))
+        attempt, shown = verdict.attempt, saved or started
+        if not attempt.success:
+            self._batch.tally.count("AttemptsFailed")
+        lag = round(max(0, attempt.at - (started.due_at or attempt.at)), 2)
         logger.info(
             "attempt",
             extra={
@@ -172,6 +162,9 @@ class WebhookRun:
                 "error": error,
                 "duration_ms": attempt.duration_ms,
                 "next_attempt_at": shown.next_attempt_at and rfc3339(shown.next_attempt_at),
+                # The slow queue has a more patient alarm.
+                "lag": None if lanes.is_slow(self.tenant, self.webhook.id) else lag,
+                "stack": self._yard.settings.stack,
             },
         )
 

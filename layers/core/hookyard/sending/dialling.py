@@ -15,12 +15,13 @@ from hookyard.sending.messages import OwnTls
 from hookyard.sending.urls import Url
 
 _MAX_ADDRESSES = 8
+_MAX_RACING = 3  # A batch can dial 100 hosts at once, and Lambda allows 1,024 descriptors.
 _HEAD_START = 0.25  # seconds that an address has before the next is tried beside it (RFC 8305)
 
 
 class Dialler:
     def __init__(self, ca_bundle: str | None) -> None:
-        self._contexts = Contexts(ca_bundle)
+        self.contexts = Contexts(ca_bundle)
 
     def dial(
         self, url: Url, addresses: list[str], deadline: Deadline, tls: OwnTls | None = None
@@ -51,7 +52,7 @@ class Dialler:
     def _secure(
         self, sock: socket.socket, host: str, deadline: Deadline, tls: OwnTls | None
     ) -> ssl.SSLSocket:
-        context = self._contexts.get(tls)
+        context = self.contexts.get(tls)
         # Python counts a socket's timeout over the whole handshake, not for each read.
         sock.settimeout(deadline.remaining())
         secured = context.wrap_socket(sock, server_hostname=host, do_handshake_on_connect=False)
@@ -70,7 +71,7 @@ class Dialler:
 def _race(
     addresses: list[str], port: int, deadline: Deadline, errors: list[OSError | SendError]
 ) -> tuple[socket.socket, str] | None:
-    """Start the addresses in turn, without giving up on the slow ones. The first to connect wins."""
+    """Start the addresses in turn, beside the latest slow ones. The first to connect wins."""
     waiting = list(addresses)
     racing: dict[str, socket.socket] = {}
     try:
@@ -79,6 +80,9 @@ def _race(
                 patience = deadline.remaining()
                 if waiting:
                     address = waiting.pop(0)
+                    if len(racing) == _MAX_RACING:
+                        with racing.pop(next(iter(racing))) as oldest:
+                            selector.unregister(oldest)
                     try:
                         racing[address] = _start(address, port)
                     except OSError as error:

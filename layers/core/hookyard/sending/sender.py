@@ -29,8 +29,15 @@ class Sender:
         self, rules: TargetRules, ca_bundle: str | None = None, resolve: Resolve = system_resolve
     ) -> None:
         self._resolver = Resolver(rules, resolve)
-        self._adapter = PinnedAdapter(self._resolver, Dialler(ca_bundle))
+        self._dialler = Dialler(ca_bundle)
+        self._adapter = PinnedAdapter(self._resolver, self._dialler)
         self._tokens = Tokens(self._post)
+
+    def get_ready(self, url: str) -> None:
+        """Load the public roots now, if it needs them. If that fails, `send` says why."""
+        if url.startswith("https:"):
+            with suppress(OSError, SendError):
+                self._dialler.contexts.get(None)
 
     def send(self, request: Request) -> Outcome:
         started = time.monotonic()

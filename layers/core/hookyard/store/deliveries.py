@@ -16,6 +16,8 @@ from hookyard.store.items import SHARDS, Item, ItemKey, data_of, new_rev, pack, 
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Changed, Put, Table, unchanged
 
+Write = Callable[[Put], None]
+
 _attempts = msgspec.json.Decoder(tuple[Attempt, ...])
 
 
@@ -65,7 +67,7 @@ def between(table: Table, tenant: int, webhook_id: int, low: str, high: str) -> 
                 yield unpack(item, Delivery)
 
 
-def put(table: Table, delivery: Delivery) -> Delivery:
+def put(table: Table, delivery: Delivery, write: Write | None = None) -> Delivery:
     """Raises Changed unless the stored one is still the one that this came from."""
     ref, expires_at = delivery.ref, delivery.expires_at
     if delivery.needs_event_until > expires_at:
@@ -87,22 +89,26 @@ def put(table: Table, delivery: Delivery) -> Delivery:
         due_at=stored.wake_at,
         expires_at=expires_at if stored.finished else None,
     )
-    table.write(Put(item, unchanged(delivery.rev)))
+    (write or table.write)(Put(item, unchanged(delivery.rev)))
     return stored
 
 
 def revise(
-    table: Table, ref: Ref, seen: Delivery | None, decide: Callable[[Delivery | None], Delivery | None]
+    table: Table,
+    ref: Ref,
+    seen: Delivery | None,
+    decide: Callable[[Delivery | None], Delivery | None],
+    write: Write | None = None,
 ) -> Delivery | None:
     """Write what `decide` makes of it, if anything. It is read afresh only if another writer came first."""
 
-    def write(current: Delivery | None) -> Delivery | None:
+    def save(current: Delivery | None) -> Delivery | None:
         moved = decide(current)
-        return moved and put(table, moved)
+        return moved and put(table, moved, write)
 
     with suppress(Changed):
-        return write(seen)
-    return table.retry_on_conflict(lambda: write(get_many(table, [ref]).get(ref)))
+        return save(seen)
+    return table.retry_on_conflict(lambda: save(get_many(table, [ref]).get(ref)))
 
 
 def _changes_the_statistics(delivery: Delivery) -> bool:

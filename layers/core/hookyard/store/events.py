@@ -1,6 +1,6 @@
 """Events: one partition each, found by id, and listed by time through the index."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import msgspec
@@ -78,22 +78,18 @@ def add(table: Table, event: Event, now: float, *also: Put) -> Event:
 
     With `also` it is a transaction, which raises Changed if the id is taken or another condition fails.
     """
-    item = pack(
-        key(event.tenant, event.id),
-        _Doc.of(event),
-        data=event.data,
-        listed=(timeline(event.tenant)[shard(event.id)], event.position),
-        expires_at=event.expires_at,
-    )
-    if event.number is not None:
-        item["seq"] = {"N": str(event.number)}
     try:
-        table.write(Put(item, free_at(now)), *also)
+        table.write(Put(_item(event), free_at(now)), *also)
     except Changed as changed:
         if changed.item is None:
             raise
         return read(changed.item)
     return event
+
+
+def add_many(table: Table, events: Sequence[Event]) -> set[int]:
+    """For events of different ids. Returns the indexes of those that it stored; `add` the others."""
+    return table.insert_many([_item(event) for event in events]) if len(events) > 1 else set()
 
 
 def keep_until(table: Table, ref: Ref, until: int) -> None:
@@ -126,6 +122,19 @@ def give_number(table: Table, ref: Ref, number: int) -> int:
     except Changed as changed:
         return number_in(changed.item or {}, "seq") or number
     return number
+
+
+def _item(event: Event) -> Item:
+    item = pack(
+        key(event.tenant, event.id),
+        _Doc.of(event),
+        data=event.data,
+        listed=(timeline(event.tenant)[shard(event.id)], event.position),
+        expires_at=event.expires_at,
+    )
+    if event.number is not None:
+        item["seq"] = {"N": str(event.number)}
+    return item
 
 
 def _amend(table: Table, ref: Ref, expression: str, values: Item) -> None:

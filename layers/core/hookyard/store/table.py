@@ -1,18 +1,20 @@
 """The DynamoDB calls, with the loops and conditions that each needs to be safe."""
 
 import random
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from botocore.exceptions import ClientError
 
-from hookyard.aws.clients import Clients
+from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import Clock
 from hookyard.store.items import FORMAT, Item, ItemKey, check_format
+from hookyard.telemetry import logger
 
 T = TypeVar("T")
 
+INSERTS_IN_A_CALL = 25
 _TRIES = 20
 _BATCH_TRIES = 6
 _RACES = {"ConditionalCheckFailed", "TransactionConflict"}
@@ -109,6 +111,25 @@ class Table:
             if not (rev and changed.item and changed.item.get("rev") == rev):
                 raise changed from None
 
+    def insert_many(self, items: Sequence[Item]) -> set[int]:
+        """A cheap first try at storing new items, each only if its key is free. Their keys must differ.
+
+        Returns the indexes of those that it stored. The caller must `write` each of the others, and so
+        learns why it failed, or that it was stored after all. A lone item is left to that too.
+        """
+        inserted: set[int] = set()
+        for start in range(0, len(items) - 1, INSERTS_IN_A_CALL):
+            statements: Any = [self._insertion(item) for item in items[start : start + INSERTS_IN_A_CALL]]
+            try:
+                answers = self._clients.dynamodb.batch_execute_statement(Statements=statements)["Responses"]
+            except AWS_ERRORS as error:
+                # The error's text can quote an item.
+                code = error.response["Error"]["Code"] if isinstance(error, ClientError) else None
+                logger.warning("new items are written one by one", cause=code or type(error).__name__)
+                break
+            inserted.update(index for index, answer in enumerate(answers, start) if "Error" not in answer)
+        return inserted
+
     def update(self, key: ItemKey, expression: str, values: Item, condition: Condition) -> Item:
         """Returns the attributes that it set. Write `#data` for `data`, which DynamoDB reserves."""
         names: Any = {"ExpressionAttributeNames": {"#data": "data"}} if "#data" in expression else {}
@@ -188,6 +209,14 @@ class Table:
 
     def _back_off(self, attempt: int) -> None:
         self.clock.sleep(random.uniform(0, min(0.01 * 2**attempt, 0.8)))
+
+    def _insertion(self, item: Item) -> dict[str, Any]:
+        """Of DynamoDB's batches, only PartiQL's takes a condition without doubling the price."""
+        members = ",".join(f"'{name}':?" for name in item)
+        return {
+            "Statement": f'INSERT INTO "{self._name}" VALUE {{{members}}}',
+            "Parameters": [*item.values()],
+        }
 
     def _request(self, write: Put | Delete) -> dict[str, Any]:
         target = {"Item": write.item} if isinstance(write, Put) else {"Key": write.key.wire()}
