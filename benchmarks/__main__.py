@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks import chart, cold_start, delay, growth, report, speed, spending
+from benchmarks import chart, cold_start, delay, growth, memory, report, speed, spending
 from benchmarks.receiver import Receiver
 from benchmarks.rig import LAYER_PYTHON, Rig
 from benchmarks.stack import deployed
@@ -21,13 +21,22 @@ RESULTS = project.ROOT / "benchmarks/results.json"
 PAGE = project.ROOT / "docs/performance.md"
 CHART = project.ROOT / "docs/images/monthly-cost.svg"
 
+_ON_ONE_STACK = (
+    spending.measure,
+    speed.cpu,
+    speed.worker_rate,
+    speed.worker_rate_with_a_window,
+    memory.measure,
+    cold_start.measure,
+)
+
 
 def measure() -> dict[str, Any]:
     results: dict[str, Any] = {"machine": _machine()}
     with tempfile.TemporaryDirectory() as folder, Receiver(Path(folder)) as receiver:
         rig = Rig(Path(folder), receiver)
         with deployed(rig) as stack:
-            for step in (spending.measure, speed.cpu, speed.worker_rate, speed.memory, cold_start.measure):
+            for step in _ON_ONE_STACK:
                 _announce(step.__module__, step.__name__)
                 results |= step(rig, stack)
         for on_its_own_stack in (growth.measure, delay.measure):

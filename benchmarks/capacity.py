@@ -34,14 +34,23 @@ def index_entries(item: Item) -> Iterator[Item]:
 def new_items(calls: Iterable[Call]) -> list[Item]:
     """Refuses any other write: its price depends on the item that was there before."""
     items: dict[tuple[str, ...], Item] = {}
-    for operation, request, _ in calls:
-        if operation == "put_item":
-            key = _key(request["Item"])
-            if items.setdefault(key, request["Item"]) is not request["Item"]:
-                raise ValueError(f"the item {key} was written twice, which the model cannot price")
-        elif operation in ("update_item", "delete_item", "batch_write_item", "transact_write_items"):
-            raise ValueError(f"the model cannot price {operation}")
+    for call in calls:
+        if call.operation in ("update_item", "delete_item", "batch_write_item", "transact_write_items"):
+            raise ValueError(f"the model cannot price {call.operation}")
+        for item in items_put(call):
+            if items.setdefault(_key(item), item) is not item:
+                raise ValueError(f"the item {_key(item)} was written twice, which the model cannot price")
     return list(items.values())
+
+
+def items_put(call: Call) -> list[Item]:
+    """By a single put or a batch of inserts."""
+    if call.operation == "batch_execute_statement":
+        return [
+            dict(zip(re.findall(r"'(\w+)':\?", each["Statement"]), each["Parameters"], strict=True))
+            for each in call.request["Statements"]
+        ]
+    return [call.request["Item"]] if call.operation == "put_item" else []
 
 
 def write_units(calls: Iterable[Call]) -> int:

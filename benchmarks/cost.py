@@ -4,45 +4,74 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from benchmarks import capacity, prices
+from benchmarks import capacity, functions, prices
 from benchmarks.stack import FUNCTIONS, RESOURCES, Passage
 from benchmarks.worker import Invocation
 from hookyard.store import periods
-from hookyard_cli import project
 
 Bill = dict[str, float]
 """Dollars, by what they pay for."""
 
-_GLOBALS = project.template()["Globals"]["Function"]
 _FAIR_REQUEST = prices.SQS_REQUEST + prices.SQS_FAIR_SURCHARGE
 
 
-def billed_seconds(function: str, invocation: Invocation) -> float:
+class Traffic(NamedTuple):
+    """Events that went from the bus to the receiver. Every message is under 64 KB."""
+
+    events: int
+    bytes_sent: int
+    fanouts: Sequence[Invocation]
+    delivers: Sequence[Invocation]
+    ingest_polls: int
+    """The pollers' receives and deletes."""
+    delivery_polls: int
+    publishes: Sequence[Invocation] = ()
+    """The API's invocations, if the events came that way."""
+    windowed: bool = False
+
+
+def billed_seconds(function: str, invocation: Invocation, *, windowed: bool = False) -> float:
     """Nothing is taken to overlap: CPU at the function's share of a core, AWS calls, and the receiver."""
-    share = min(1, _memory(function) / prices.MB_FOR_A_CORE)
+    share = min(1, functions.memory(function, windowed=windowed) / prices.MB_FOR_A_CORE)
     seconds = invocation.cpu / share + invocation.round_trips * prices.ROUND_TRIP_SECONDS
     return math.ceil(seconds * 1000) / 1000 + (prices.RECEIVER_SECONDS if function == "deliver" else 0)
 
 
 def per_million(passages: Sequence[Passage], publishes: Sequence[Invocation] = ()) -> Bill:
-    """`publishes` are the API's invocations, if the events came that way. Every message is under 64 KB."""
+    """Without a window, each batch is one receive and one delete."""
+    fanouts = [passage.fanout for passage in passages]
+    delivers = [invocation for passage in passages for invocation in passage.deliver]
+    events, sent = sum(each.events for each in passages), sum(each.bytes_sent for each in passages)
+    return of_traffic(
+        Traffic(events, sent, fanouts, delivers, 2 * len(fanouts), 2 * len(delivers), publishes)
+    )
+
+
+def of_traffic(traffic: Traffic) -> Bill:
+    """For a million events."""
     bill: Bill = defaultdict(float)
-    events = sum(passage.events for passage in passages)
-    bill["EventBridge"] = events * prices.BUS_EVENT
-    bill["SQS"] = events * prices.SQS_REQUEST  # The rule sends each event on its own.
-    for passage in passages:
-        # The pollers receive and delete each batch. Only tickets are in a fair queue.
-        bill["SQS"] += 2 * prices.SQS_REQUEST + 2 * len(passage.deliver) * _FAIR_REQUEST
-        _add(bill, "fanout", passage.fanout)
-        for invocation in passage.deliver:
-            _add(bill, "deliver", invocation)
-        bill["Egress"] += (passage.bytes_sent + passage.events * prices.WIRE_OVERHEAD) * prices.EGRESS_BYTE
-    for invocation in publishes:
+    bill["EventBridge"] = traffic.events * prices.BUS_EVENT
+    # The rule sends each event on its own. Only tickets are in a fair queue.
+    bill["SQS"] = (traffic.events + traffic.ingest_polls) * prices.SQS_REQUEST
+    bill["SQS"] += traffic.delivery_polls * _FAIR_REQUEST
+    for function, invocations in (("fanout", traffic.fanouts), ("deliver", traffic.delivers)):
+        for invocation in invocations:
+            _add(bill, function, invocation, windowed=traffic.windowed)
+    bill["Egress"] = (traffic.bytes_sent + traffic.events * prices.WIRE_OVERHEAD) * prices.EGRESS_BYTE
+    for invocation in traffic.publishes:
         _add(bill, "api", invocation)
         bill["HTTP API"] += prices.HTTP_API_REQUEST
         bill["Egress"] += (len(json.dumps(invocation.result)) + prices.WIRE_OVERHEAD) * prices.EGRESS_BYTE
-    return {name: dollars / events * prices.MILLION for name, dollars in bill.items()}
+    return {name: dollars / traffic.events * prices.MILLION for name, dollars in bill.items()}
+
+
+def repeated_marks() -> float:
+    """For a million steady events. The sweep's figure has one fanout worker, but every one marks."""
+    gb_seconds = prices.ROUND_TRIP_SECONDS * functions.memory("fanout", windowed=True) / 1024
+    mark = prices.WRITE_UNIT + gb_seconds * prices.LAMBDA_GB_SECOND
+    return (prices.POLLERS - 1) * mark / prices.STEADY_EVENTS_A_MINUTE * prices.MILLION
 
 
 def sweep(fanouts: Sequence[Invocation], wakes: Sequence[Invocation], idle: Invocation) -> float:
@@ -54,7 +83,7 @@ def sweep(fanouts: Sequence[Invocation], wakes: Sequence[Invocation], idle: Invo
     return (
         capacity.rewrite_units([*marks, *calls]) * prices.WRITE_UNIT
         + reads * prices.READ_UNIT
-        + seconds * _memory("wake") / 1024 * prices.LAMBDA_GB_SECOND
+        + seconds * functions.memory("wake") / 1024 * prices.LAMBDA_GB_SECOND
     )
 
 
@@ -67,8 +96,8 @@ def idle_month(wake: Invocation) -> Bill:
     """`wake` is a run that found nothing due."""
     one_run: Bill = defaultdict(float)
     _add(one_run, "wake", wake)
-    functions = [RESOURCES[f"{name.title()}Function"]["Properties"] for name in FUNCTIONS]
-    queues = sum(event["Type"] == "SQS" for each in functions for event in each["Events"].values())
+    triggers = [RESOURCES[f"{name.title()}Function"]["Properties"]["Events"] for name in FUNCTIONS]
+    queues = sum(event["Type"] == "SQS" for events in triggers for event in events.values())
     return {
         "Idle polls": queues * prices.IDLE_POLLS_A_MINUTE * prices.MINUTES_A_MONTH * prices.SQS_REQUEST,
         "wake": sum(one_run.values()) * prices.MINUTES_A_MONTH,
@@ -91,7 +120,12 @@ def metrics_month(invocations: Iterable[Invocation]) -> float:
     return len(written) * prices.METRIC_MONTH
 
 
-def _add(bill: Bill, function: str, invocation: Invocation) -> None:
+def filtered_metrics_month() -> float:
+    """For those that the template reads from the log lines of events."""
+    return _count("AWS::Logs::MetricFilter") * prices.METRIC_MONTH
+
+
+def _add(bill: Bill, function: str, invocation: Invocation, *, windowed: bool = False) -> None:
     calls = without_marks(invocation.calls)
     items = capacity.new_items(calls)
     for call in calls:
@@ -100,7 +134,14 @@ def _add(bill: Bill, function: str, invocation: Invocation) -> None:
                 bill["SQS"] += _FAIR_REQUEST
             case "get_secret_value":
                 bill["Lambda"] += prices.SECRET_CALL
-            case "put_events" | "put_item" | "get_item" | "batch_get_item" | "query":
+            case (
+                "put_events"
+                | "put_item"
+                | "batch_execute_statement"
+                | "get_item"
+                | "batch_get_item"
+                | "query"
+            ):
                 pass  # Priced by the event, or by the unit.
             case other:
                 raise ValueError(f"the model cannot price {other}")
@@ -110,18 +151,16 @@ def _add(bill: Bill, function: str, invocation: Invocation) -> None:
     indexes = capacity.stored_bytes(entry for item in items for entry in capacity.index_entries(item))
     bill["Storage for 30 days"] += (table + indexes) * prices.TABLE_BYTE_MONTH
     bill["Point-in-time recovery"] += table * prices.RECOVERY_BYTE_MONTH
-    gb_seconds = billed_seconds(function, invocation) * _memory(function) / 1024
+    gigabytes = functions.memory(function, windowed=windowed) / 1024
+    gb_seconds = billed_seconds(function, invocation, windowed=windowed) * gigabytes
     bill["Lambda"] += prices.LAMBDA_REQUEST + gb_seconds * prices.LAMBDA_GB_SECOND
     logged = sum(len(line.encode()) + prices.LOG_LINE_OVERHEAD for line in invocation.log)
-    bill["Logs"] += (logged + prices.LAMBDA_LOG_BYTES) * (prices.LOG_BYTE + prices.LOG_BYTE_MONTH)
+    logged += prices.LAMBDA_LOG_BYTES * functions.has_lambdas_own_lines(function)
+    bill["Logs"] += logged * (prices.LOG_BYTE + prices.LOG_BYTE_MONTH)
 
 
 def _is_mark(call: capacity.Call) -> bool:
     return call.operation == "update_item" and call.request["Key"]["pk"]["S"].endswith(periods.SUFFIX)
-
-
-def _memory(function: str) -> int:
-    return int((_GLOBALS | RESOURCES[f"{function.title()}Function"]["Properties"])["MemorySize"])
 
 
 def _count(kind: str) -> int:

@@ -26,8 +26,10 @@ OUTPOST_PER_MILLION = 10.00
 """Hookdeck Outpost's managed service."""
 
 MINUTES_A_MONTH = 730 * 60
-STEADY_EVENTS_A_MINUTE = 100 * 60 // 50
-"""Of each tenant, when 50 of them share 100 events a second. The sweep works by tenant and minute."""
+STEADY_EVENTS_A_SECOND = 100
+STEADY_TENANTS = 50
+STEADY_EVENTS_A_MINUTE = STEADY_EVENTS_A_SECOND * 60 // STEADY_TENANTS
+"""Of each tenant. The sweep works by tenant and minute."""
 RECEIVER_SECONDS = 0.2
 ROUND_TRIP_SECONDS = 0.010
 """Allowed for each AWS call."""
@@ -38,5 +40,6 @@ LAMBDA_LOG_BYTES = 340
 LOG_LINE_OVERHEAD = 26
 WIRE_OVERHEAD = 200
 """TLS framing, packet headers and acknowledgements, in bytes for each request on a kept connection."""
-IDLE_POLLS_A_MINUTE = 15
-"""Lambda keeps five long polls of 20 seconds open on each queue."""
+POLLERS = 5
+"""Lambda keeps this many long polls of 20 seconds open on each queue."""
+IDLE_POLLS_A_MINUTE = POLLERS * 3

@@ -35,4 +35,4 @@ class Rig:
             "RECEIVER_URL": self.receiver.url(),
             "SSL_CERT_FILE": str(self.receiver.ca_file),
         }
-        return Worker(python, name, {**environment, **own})
+        return Worker(python, name, {**own, **environment})

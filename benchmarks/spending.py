@@ -2,7 +2,7 @@
 
 from statistics import mean
 
-from benchmarks import capacity, cost, prices, sweeping
+from benchmarks import capacity, cost, prices, steady, sweeping
 from benchmarks.rig import BATCH, Rig
 from benchmarks.stack import Passage, Stack
 from benchmarks.worker import Invocation
@@ -27,23 +27,30 @@ def measure(rig: Rig, stack: Stack) -> dict[str, object]:
     full = [stack.send(one) for _ in range(_SAMPLES)]
     single = [stack.send(one, 1) for _ in range(_SAMPLES)]
     passages, publishes = zip(*(through_api() for _ in range(_SAMPLES)), strict=True)
+    stream, of_the_stream = steady.measure(rig, stack)
     bills = {
+        "One at a time": cost.per_million(single),
+        "Steady": stream,
         "Full batches": cost.per_million(full),
-        "Batches of one": cost.per_million(single),
         "HTTP API": cost.per_million(passages, [each for batch in publishes for each in batch]),
     }
     first, fanned = _write_units(full), _write_units([stack.send(many) for _ in range(_SAMPLES)])
     sweep = sweeping.measure(rig)
     bills = {name: bill | {"The sweep": sweep["usd_sweep_per_million"]} for name, bill in bills.items()}
+    bills["Steady"]["The sweep"] += cost.repeated_marks()
     return {
         **sweep,
+        **of_the_stream,
         "write_units_first": first,
         "write_units_extra": (fanned - first) / (_MANY_WEBHOOKS - 1),
         "usd_per_million": sum(bills["Full batches"].values()),
-        "usd_per_million_unbatched": sum(bills["Batches of one"].values()),
+        "usd_per_million_unbatched": sum(bills["One at a time"].values()),
+        "usd_per_million_steady": sum(bills["Steady"].values()),
+        "usd_per_million_steady_full_receives": sum(bills["Steady"].values())
+        - of_the_stream["usd_steady_receives"],
         "usd_per_million_api": sum(bills["HTTP API"].values()),
         "usd_idle_month": sum(idle.values()),
-        "usd_metrics_month": cost.metrics_month(full[0].invocations),
+        "usd_metrics_month": cost.metrics_month(full[0].invocations) + cost.filtered_metrics_month(),
         "billed_ms_fanout": 1000 * mean(cost.billed_seconds("fanout", each.fanout) for each in full),
         "billed_ms_deliver": 1000 * mean(cost.billed_seconds("deliver", each.deliver[0]) for each in full),
         "usd_per_million_parts": bills,

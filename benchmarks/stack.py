@@ -125,10 +125,10 @@ class Stack:
     def close_books(self) -> None:
         """Sweep all that has been published. A large minute takes a job."""
         self.warm("wake").invoke({}, skip=10 * MINUTE)
-        while self._waiting("JobQueue"):
+        while self.waiting("JobQueue"):
             self.poll("JobQueue", self.warm("wake"))
 
-    def _waiting(self, queue: str) -> int:
+    def waiting(self, queue: str) -> int:
         name = "ApproximateNumberOfMessages"
         return int(
             self._sqs.get_queue_attributes(QueueUrl=self._outputs[queue], AttributeNames=[name])[
@@ -136,12 +136,13 @@ class Stack:
             ][name]
         )
 
-    def add_tenant(self, slug: str, webhooks: int = 1, delay_ms: int = 0) -> None:
+    def add_tenant(self, slug: str, webhooks: int = 1, delay_ms: int = 0, **fields: object) -> None:
+        """`fields` are those of its webhooks."""
         self.create("/v1/tenants", id=slug)
         self._webhooks[slug] = webhooks
         for number in range(webhooks):
             url = self._rig.receiver.url(delay_ms).replace("/after", f"/{number}/after")
-            self.create(f"/v1/tenants/{slug}/webhooks", url=url, events=["*"])
+            self.create(f"/v1/tenants/{slug}/webhooks", url=url, events=["*"], **fields)
 
     def publish(self, slug: str, data: str, key: str, worker: Worker | None = None) -> tuple[str, Invocation]:
         """Through the HTTP API. Returns the event's id too."""
@@ -158,11 +159,16 @@ class Stack:
             raise BenchmarkFailed("the bus refused events")
         return ids
 
-    def poll(self, queue: str, worker: Worker) -> Invocation:
-        """Hand the worker a batch from the queue, such as "IngestQueue", and delete it afterwards."""
-        url = self._outputs[queue]
-        received = self._sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=BATCH, AttributeNames=["All"])
-        if not (messages := received.get("Messages")):
+    def poll(self, queue: str, worker: Worker, batch: int = BATCH) -> Invocation:
+        """Hand the worker up to a batch from the queue, such as "IngestQueue", and delete it afterwards."""
+        url, messages = self._outputs[queue], []
+        for start in range(0, batch, BATCH):
+            most = min(BATCH, batch - start)
+            received = self._sqs.receive_message(
+                QueueUrl=url, MaxNumberOfMessages=most, AttributeNames=["All"]
+            )
+            messages += received.get("Messages", [])
+        if not messages:
             raise BenchmarkFailed(
                 f"{queue} is empty: an event was lost, or a busy machine made the receiver count as slow"
             )
@@ -180,16 +186,23 @@ class Stack:
         if invocation.result["batchItemFailures"]:
             raise BenchmarkFailed(f"a batch from {queue} failed:\n{''.join(invocation.log)}")
         done = [{"Id": str(n), "ReceiptHandle": each["ReceiptHandle"]} for n, each in enumerate(messages)]
-        self._sqs.delete_message_batch(QueueUrl=url, Entries=done)
+        for start in range(0, len(done), BATCH):
+            self._sqs.delete_message_batch(QueueUrl=url, Entries=done[start : start + BATCH])
         return invocation
 
     def carry(
-        self, slug: str, ids: list[str], *, fanout: Worker | None = None, deliver: Worker | None = None
+        self,
+        slug: str,
+        ids: list[str],
+        *,
+        fanout: Worker | None = None,
+        deliver: Worker | None = None,
+        batch: int = BATCH,
     ) -> Passage:
         """Take up to a batch of published events to the receiver. Fails unless all of them arrive."""
         requests = ids * self._webhooks[slug]
-        stored = self.poll("IngestQueue", fanout or self.warm("fanout"))
-        sent = [self.poll("DeliveryQueue", deliver or self.warm("deliver")) for _ in requests[::BATCH]]
+        stored = self.poll("IngestQueue", fanout or self.warm("fanout"), batch)
+        sent = [self.poll("DeliveryQueue", deliver or self.warm("deliver"), batch) for _ in requests[::batch]]
         arrivals = self._rig.receiver.expect(requests)
         return Passage(len(ids), stored, sent, sum(arrival.size for arrival in arrivals))
 

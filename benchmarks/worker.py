@@ -1,5 +1,6 @@
 """One handler in a process of its own, as in one Lambda execution environment."""
 
+import os
 import pickle
 import subprocess
 import tempfile
@@ -52,6 +53,11 @@ class Worker:
         calls = [Call(operation, request, response) for operation, request, response, _ in recorded]
         round_trips = threads.count(main_thread) + longest
         return Invocation(result, cpu, wall, calls, round_trips, self._log.readlines())
+
+    def keep_to_one_core(self) -> None:
+        """As fanout and deliver do by themselves. It holds for the threads that are started afterwards."""
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(self._process.pid, [cores[self._process.pid % len(cores)]])
 
     @property
     def peak_rss_mb(self) -> float:

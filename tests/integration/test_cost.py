@@ -1,6 +1,5 @@
 """What an event costs in AWS calls and DynamoDB units. A change here changes docs/performance.md."""
 
-import threading
 import time
 import zlib
 from collections import Counter
@@ -10,6 +9,7 @@ import pytest
 
 from benchmarks import capacity, payloads
 from benchmarks.capacity import Call
+from tests.support.batches import INSERTS, answer_together
 from tests.support.customer import ok
 
 
@@ -56,16 +56,17 @@ def warm_up(stack, acme, receiver, webhooks=1):
     ("events", "webhooks", "calls", "write_units", "read_units"),
     [
         (1, 1, {"batch_get_item": 2, "put_item": 2, "send_message_batch": 1}, 3, 5),
-        (1, 3, {"batch_get_item": 2, "put_item": 4, "send_message_batch": 1}, 5, 9),
-        (10, 1, {"batch_get_item": 2, "put_item": 20, "send_message_batch": 1}, 30, 23),
-        (10, 2, {"batch_get_item": 3, "put_item": 30, "send_message_batch": 2}, 40, 37),
+        (1, 3, {"batch_get_item": 2, "put_item": 1, INSERTS: 1, "send_message_batch": 1}, 5, 9),
+        (10, 1, {"batch_get_item": 2, INSERTS: 2, "send_message_batch": 1}, 30, 23),
+        (10, 2, {"batch_get_item": 3, INSERTS: 3, "send_message_batch": 2}, 40, 37),
     ],
 )
 def test_events_delivered_at_the_first_try_cost_exactly_this(
-    stack, acme, receiver, spent, events, webhooks, calls, write_units, read_units
+    stack, acme, receiver, spent, monkeypatch, events, webhooks, calls, write_units, read_units
 ):
     warm_up(stack, acme, receiver, webhooks)
     publish(acme, events)
+    answer_together(receiver, min(10, events * webhooks), monkeypatch)
 
     made = spent(stack.settle)
 
@@ -84,22 +85,33 @@ def test_an_event_logs_one_line_when_stored_and_one_for_its_attempt(stack, acme,
     assert [line["message"] for line in stack.logs] == ["stored", "attempt"]
 
 
-def test_a_batch_is_stored_at_once_but_for_a_repeated_id_whose_first_publish_wins(stack, acme, receiver):
+def test_an_event_that_goes_well_and_an_idle_wake_write_no_line_of_metrics(stack, acme, receiver, capsys):
+    warm_up(stack, acme, receiver)
+    stack.run_for(10 * 60)
+    capsys.readouterr()
+    publish(acme, 1)
+
+    stack.settle(), stack.wake()
+
+    assert "_aws" not in capsys.readouterr().out
+    receiver.answer(500)
+    publish(acme, 1)
+    stack.settle()
+    assert '"AttemptsFailed":[1.0]' in capsys.readouterr().out
+
+
+def test_a_batch_is_stored_at_once_but_for_a_repeated_id_whose_first_publish_wins(
+    stack, acme, receiver, spent
+):
     warm_up(stack, acme, receiver)
     for event_id, data in [("a", "first"), ("a", "second"), ("b", "other"), ("c", "other")]:
         acme.publish(data=data, id=event_id)
-    together, written = threading.Barrier(3), []
 
-    def meet(operation, request, perform):
-        if operation == "put_item" and len(written) < 3:
-            written.append(zlib.decompress(request["Item"]["data"]["B"]))
-            together.wait(30)
-        return perform(**request)
-
-    stack.intercept = meet
+    made = spent(lambda: stack.poll("ingest"))
     stack.settle()
 
-    assert sorted(written) == [b'"first"', b'"other"', b'"other"']
+    written = [[zlib.decompress(item["data"]["B"]) for item in capacity.items_put(call)] for call in made]
+    assert [each for each in written if each] == [[b'"first"', b'"other"', b'"other"']]
     assert sorted(each.json()["data"] for each in receiver.requests[1:]) == ["first", "other", "other"]
 
 

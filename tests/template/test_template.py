@@ -86,11 +86,33 @@ print(*(d for name, found in packages_distributions().items() if name in loaded 
     assert used - {"hookyard", "h2", "hpack", "hyperframe"} <= set(locked)
 
 
-def test_each_queue_trigger_reports_partial_failures_and_has_no_window(resources):
+def test_each_queue_trigger_reports_partial_failures(resources):
     for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
         assert mapping["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
-        assert mapping["BatchSize"] <= 10
-        assert "MaximumBatchingWindowInSeconds" not in mapping
+
+
+def test_only_a_batch_window_gives_batches_of_over_ten_and_only_to_fanout_and_deliver(template, resources):
+    assert template["Parameters"]["BatchWindow"]["Default"] == 0
+    assert template["Conditions"]["HasBatchWindow"] == {
+        "Fn::Not": [{"Fn::Equals": [{"Ref": "BatchWindow"}, "0"]}]
+    }
+    for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
+        batching = mapping["BatchSize"], mapping.get("MaximumBatchingWindowInSeconds")
+        if behind(resources, mapping["FunctionName"]) == "WakeFunction":
+            assert batching == (1, None)
+        else:
+            assert batching == ({"Fn::If": ["HasBatchWindow", 100, 10]}, {"Ref": "BatchWindow"})
+
+
+def test_a_message_stays_hidden_through_the_longest_window_and_then_its_batch(template, resources):
+    window = max(
+        20, template["Parameters"]["BatchWindow"]["MaxValue"]
+    )  # A quiet queue waits 20 s in any case.
+    for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
+        timeout = resources[behind(resources, mapping["FunctionName"])]["Properties"]["Timeout"]
+        assert (
+            resources[named(mapping["EventSourceArn"])]["Properties"]["VisibilityTimeout"] > window + timeout
+        )
 
 
 def test_each_polled_queue_outlasts_its_function_and_has_dead_letters(resources):
@@ -216,21 +238,35 @@ def test_alarms_and_the_dashboard_name_only_metrics_that_the_code_emits(resource
     source = source_of("hookyard", *(f"hookyard_{name.lower()}" for name in FUNCTIONS))
     own = {name for namespace, name in metrics if namespace == "Hookyard"}
     assert "DeliveryLag" in own
-    assert {name for name in own if f'"{name}"' not in source} == set()
+    filters = of_type(resources, "Logs::MetricFilter").values()
+    from_logs = {each["MetricTransformations"][0]["MetricName"] for each in filters}
+    assert {name for name in own if f'"{name}"' not in source} == from_logs
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_function_has_alarms_for_crashes_and_throttles_that_look_back_past_its_timeout(resources, name):
+def test_a_function_has_an_alarm_for_crashes_that_looks_back_past_its_timeout(resources, name):
     function = f"{name}Function"
     alarms = [a for a in of_type(resources, "CloudWatch::Alarm").values() if a["Namespace"] == "AWS/Lambda"]
     own = {a["MetricName"]: a for a in alarms if named(a["Dimensions"][0]["Value"]) == function}
-    assert set(own) == {"Errors", "Throttles"}
     crashes = own["Errors"]
     assert crashes["DatapointsToAlarm"] == 1
     # The metric is dated at the invocation's start, and takes a minute or two more to arrive.
     assert (
         crashes["Period"] * crashes["EvaluationPeriods"] >= resources[function]["Properties"]["Timeout"] + 120
     )
+
+
+def test_a_throttle_of_any_function_has_an_alarm(resources):
+    """A throttled api or portal is a 5xx at the gateway, and a throttled wake is one that does not run."""
+    alarms = {
+        (alarm["MetricName"], named(alarm["Dimensions"][0]["Value"])): alarm
+        for alarm in of_type(resources, "CloudWatch::Alarm").values()
+        if alarm["Namespace"] in ("AWS/Lambda", "AWS/ApiGateway")
+    }
+    for watched in [("Throttles", "FanoutFunction"), ("Throttles", "DeliverFunction"), ("5xx", "HttpApi")]:
+        assert (alarms[watched]["Threshold"], alarms[watched]["DatapointsToAlarm"]) == (0, 2)
+    stopped = alarms["Invocations", "WakeFunction"]
+    assert (stopped["ComparisonOperator"], stopped["TreatMissingData"]) == ("LessThanThreshold", "breaching")
 
 
 def test_the_parameters_take_exactly_the_profiles_that_exist(template):

@@ -32,7 +32,10 @@ def test_a_new_layer_alone_gives_every_function_a_new_version(resources, monkeyp
 def test_every_parameter_that_a_function_depends_on_gives_it_a_new_version(template, resources):
     """SAM's own rule looks at the template's text, which a parameter's new value does not change."""
     functions = json.dumps(of_type(resources, "Lambda::Function"))
-    used = set(re.findall(r'"Ref": "(\w+)"', functions)) & set(template["Parameters"])
+    conditions = json.dumps(
+        [template["Conditions"][name] for name in re.findall(r'"Fn::If": \["(\w+)"', functions)]
+    )
+    used = set(re.findall(r'"Ref": "(\w+)"', functions + conditions)) & set(template["Parameters"])
     content = resources["SettingsVersion"]["Properties"]["Content"]["Fn::Sub"]
     assert set(re.findall(r"\$\{(\w+)\}", content)) == used
     for version in of_type(resources, "Lambda::Version").values():

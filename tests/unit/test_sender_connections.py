@@ -12,6 +12,7 @@ import pytest
 import time_machine
 import trustme
 
+from hookyard.sending import dialling
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.resolving import Resolver
 from hookyard.sending.sender import Sender
@@ -71,6 +72,25 @@ def test_the_second_address_is_used_when_the_first_is_broken(rig, broken):
     with broken("127.0.0.2", receiver.port):
         assert rig.send(receiver.url()).status_code == 200
     assert rig.lookups == [NAME]
+
+
+def test_silent_addresses_hold_three_sockets_at_most_and_the_last_address_is_still_reached(rig, monkeypatch):
+    receiver, silent, started, open_at_once = rig.receiver(), [f"127.0.0.{n}" for n in range(2, 8)], [], []
+    start = dialling._start
+
+    def counting(*target):
+        started.append(start(*target))
+        open_at_once.append(sum(sock.fileno() >= 0 for sock in started))
+        return started[-1]
+
+    monkeypatch.setattr(dialling, "_start", counting)
+    monkeypatch.setattr(dialling, "_HEAD_START", 0.01)
+    rig.point(NAME, *silent, "127.0.0.1")
+    with ExitStack() as holes:
+        for address in silent:
+            holes.enter_context(black_hole(address, receiver.port))
+        assert rig.send(receiver.url()).status_code == 200
+    assert open_at_once == [1, 2, 3, 3, 3, 3, 3]
 
 
 def test_ipv4_addresses_come_first_and_each_once():

@@ -47,7 +47,7 @@ class Batch:
         self.kept: dict[str, Incoming] = {}
         self.inserts = Inserts(yard.table)
         self.large_bodies: list[int] = []
-        """The sizes of those that transforms have made."""
+        """The tenant of each that a transform has made."""
         self._computing = threading.Semaphore(_COMPUTING_AT_ONCE)
         self._computing_for: dict[int, threading.Lock] = {}
 

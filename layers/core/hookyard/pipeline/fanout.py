@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -107,8 +107,10 @@ class Fanout:
         for arrival in arrivals:
             by_id[arrival.tenant.number, arrival.publication.id].append(arrival)
         firsts = [same[0] for same in by_id.values()]
-        for index in events.add_many(self._yard.table, [self._event(first) for first in firsts]):
-            firsts[index].is_stored = True
+        # What is left is stored singly, where an error costs only its own event.
+        with suppress(Exception):
+            for index in events.add_many(self._yard.table, [self._event(first) for first in firsts]):
+                firsts[index].is_stored = True
         done, calls = [], []
         for same in by_id.values():
             if len(same) == 1 and same[0].is_stored and not same[0].publication.tags:

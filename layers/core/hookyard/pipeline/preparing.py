@@ -13,7 +13,8 @@ from hookyard.profiles.profile import Unsendable
 
 _TIME_TO_COMPUTE = 6
 """Seconds for a transform that takes all its steps, on a function's share of a core."""
-_ROOM_FOR_LARGE_BODIES = 16 * limits.BODY_BYTES
+# A batch has memory for the largest event in every request, but a transform can make four times that.
+_LARGE_BODIES_OF_A_TENANT, _LARGE_BODIES = 10, 30
 
 
 class _NoRoom(Exception):
@@ -32,6 +33,9 @@ class Preparation:
         """Spent on transforms, without the waits for others'."""
 
     def add(self, due: Due) -> None:
+        if self.put_off:
+            self.put_off.append(due)
+            return
         with self._batch.guard(due.message, ref=due.delivery.ref):
             try:
                 if matched := self._filtered(due):
@@ -73,12 +77,15 @@ class Preparation:
                 body = attempts.body_of(parties, due.event)
             finally:
                 self.seconds += time.monotonic() - started
-        # A batch has memory for the largest event in every request, but a transform can make four times that.
-        if len(body) > limits.DATA_BYTES:
-            self._batch.large_bodies.append(len(body))
-            if sum(self._batch.large_bodies) > _ROOM_FOR_LARGE_BODIES:
-                raise _NoRoom
+            if len(body) > limits.DATA_BYTES:
+                self._take_room(due.tenant.number)
         return changed(due, body=body)
+
+    def _take_room(self, tenant: int) -> None:
+        taken = self._batch.large_bodies
+        if taken.count(tenant) >= _LARGE_BODIES_OF_A_TENANT or len(taken) >= _LARGE_BODIES:
+            raise _NoRoom
+        taken.append(tenant)
 
     def _check_time(self, due: Due) -> None:
         if not self._batch.has_time_for(due, after=_TIME_TO_COMPUTE):

@@ -1,0 +1,58 @@
+"""A model of Lambda's pollers on a queue with a batch window. AWS does not document their requests."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from benchmarks import prices
+
+_IN_A_REQUEST = 10
+
+
+class Gathered(NamedTuple):
+    messages: int
+    receives: int
+    handled_at: float
+
+    @property
+    def deletes(self) -> int:
+        return math.ceil(self.messages / _IN_A_REQUEST)
+
+
+@dataclass
+class _Poller:
+    free_at: float = 0
+    window_ends_at: float = math.inf
+    messages: int = 0
+    receives: int = 0
+
+
+def gather(
+    arrivals: Iterable[float], window: float, most: int, handle: Callable[[int], float]
+) -> list[Gathered]:
+    """`handle` runs a batch of that many messages, and returns its seconds.
+
+    A long poll answers as soon as there is a message, so an even stream takes a receive for nearly each.
+    A poller's window opens with its first message, and it does not poll while its batch runs.
+    """
+    waiting, pollers, batches = deque(sorted(arrivals)), [_Poller() for _ in range(prices.POLLERS)], []
+    while candidates := [poller for poller in pollers if waiting or poller.messages]:
+        poller = min(candidates, key=lambda each: each.free_at)
+        now = max(poller.free_at, waiting[0]) if waiting else math.inf
+        poller.receives += 1
+        if now < poller.window_ends_at:
+            room = min(_IN_A_REQUEST, most - poller.messages)
+            while room and waiting and waiting[0] <= now:
+                waiting.popleft()
+                poller.messages, room = poller.messages + 1, room - 1
+            poller.free_at = now + prices.ROUND_TRIP_SECONDS
+            poller.window_ends_at = min(poller.window_ends_at, now + window)
+            if poller.messages < most:
+                continue
+        starts_at = poller.free_at if poller.messages == most else max(poller.free_at, poller.window_ends_at)
+        batches.append(Gathered(poller.messages, poller.receives, starts_at + handle(poller.messages)))
+        poller.free_at, poller.window_ends_at = batches[-1].handled_at, math.inf
+        poller.messages = poller.receives = 0
+    return batches
