@@ -15,11 +15,11 @@ _STEPS = 60
 _STYLE = """
 text { font: 13px system-ui, sans-serif; fill: #1f2328 } .title { font-size: 16px; font-weight: 600 }
 rect { fill: #fff } .grid { stroke: #d8dee4 } path { fill: none; stroke-width: 2.5 }
-.full { stroke: #0969da } .api { stroke: #1a7f37; stroke-dasharray: 12 4 }
+.full { stroke: #0969da } .steady { stroke: #1a7f37; stroke-dasharray: 12 4 }
 .single { stroke: #bc4c00; stroke-dasharray: 5 4 } .peer { stroke: #59636e; stroke-dasharray: 2 3 }
 @media (prefers-color-scheme: dark) {
   text { fill: #e6edf3 } rect { fill: #0d1117 } .grid { stroke: #30363d }
-  .full { stroke: #58a6ff } .api { stroke: #3fb950 } .single { stroke: #f0883e } .peer { stroke: #aeb6c0 }
+  .full { stroke: #58a6ff } .steady { stroke: #3fb950 } .single { stroke: #f0883e } .peer { stroke: #aeb6c0 }
 }
 """
 
@@ -34,9 +34,9 @@ class _Line(NamedTuple):
 def draw(results: Results) -> str:
     fixed = results["usd_idle_month"] + results["usd_metrics_month"]
     lines = [
-        _Line("single", "Hookyard, batches of one", fixed, results["usd_per_million_unbatched"]),
-        _Line("api", "Hookyard, HTTP API, then full batches", fixed, results["usd_per_million_api"]),
-        _Line("full", "Hookyard, full batches", fixed, results["usd_per_million"]),
+        _Line("single", "Hookyard, one at a time", fixed, results["usd_per_million_unbatched"]),
+        _Line("steady", "Hookyard, 100 a second, BatchWindow 1", fixed, results["usd_per_million_steady"]),
+        _Line("full", "Hookyard, full batches of ten", fixed, results["usd_per_million"]),
         _Line("peer", "Hookdeck Outpost, managed, list price", 0, prices.OUTPOST_PER_MILLION),
     ]
     title = "Monthly cost by volume (a model, not a bill)"

@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+from benchmarks import functions
+
+_MEMORY_SHARE = 0.6
+
 
 class Figure(NamedTuple):
     key: str
@@ -22,27 +26,68 @@ class Figure(NamedTuple):
 
 
 FIGURES = [
-    Figure("usd_per_million", "Cost of a million events from the bus, in full batches", "${:.2f}", at_most=6),
-    Figure("usd_per_million_unbatched", "The same, in batches of one", "${:.2f}"),
+    Figure(
+        "usd_per_million_unbatched",
+        "A million events, one at a time, with default settings",
+        "${:.2f}",
+        at_most=9,
+    ),
+    Figure(
+        "usd_per_million_steady", "The same, as a steady stream with `BatchWindow` 1", "${:.2f}", at_most=5.75
+    ),
+    Figure("usd_per_million_steady_full_receives", "That stream, if each receive were full", "${:.2f}"),
+    Figure("usd_per_million", "The same, in full batches of ten", "${:.2f}", at_most=5.5),
     Figure("usd_per_million_api", "The same, through the HTTP API and then in full batches", "${:.2f}"),
     Figure("usd_sweep_per_million", "Of each, the sweep: 100 events/s, 50 tenants", "${:.2f}", at_most=0.25),
     Figure("usd_sweep_tenant_month", "The sweep's month for a tenant with one event each minute", "${:.2f}"),
-    Figure("usd_idle_month", "Cost of an idle month", "${:.2f}"),
-    Figure("write_units_first", "Write units for an event delivered to one webhook", "{:.2f}", at_most=5),
-    Figure("write_units_extra", "Write units for each further webhook", "{:.2f}", at_most=2),
-    Figure("cpu_vs_lazyhooks", "CPU for a delivered event, over lazyhooks'", "{:.2f}", at_most=0.6),
+    Figure("usd_idle_month", "Cost of an idle month", "${:.2f}", at_most=8),
+    Figure("usd_metrics_month", "Metrics for a month with events in every hour", "${:.2f}"),
+    Figure("write_units_first", "Write units for an event delivered to one webhook", "{:.2f}", at_most=3.1),
+    Figure("write_units_extra", "Write units for each further webhook", "{:.2f}", at_most=1.1),
+    Figure("cpu_vs_lazyhooks", "CPU for a delivered event, over lazyhooks'", "{:.2f}", at_most=0.4),
     Figure("cpu_ms", "CPU for a delivered event: fanout and deliver", "{:.2f} ms"),
     Figure("cpu_ms_lazyhooks", "CPU for a delivered event: lazyhooks 0.2.3", "{:.2f} ms"),
     Figure("cpu_ms_floor", "CPU for a bare keep-alive POST with an HMAC", "{:.2f} ms"),
-    Figure("worker_rate_200ms", "Deliveries a second for one worker, at 200 ms each", "{:.1f}", at_least=35),
-    Figure("cold_start_vs_boto3", "The slowest cold start, over bare boto3's", "{:.2f}", at_most=2.5),
+    Figure(
+        "worker_rate_200ms",
+        "A worker's deliveries a second: ten at once, a whole core",
+        "{:.0f}",
+        at_least=35,
+    ),
+    Figure("worker_rate_lambda", "The same, modelled at its share of a Lambda core", "{:.0f}"),
+    Figure("worker_rate_100", "A worker's deliveries a second: 100 at once, a whole core", "{:.0f}"),
+    Figure("worker_rate_100_lambda", "The same, modelled at its share of a Lambda core", "{:.0f}"),
+    Figure(
+        "worker_rate_100_lazyhooks", "lazyhooks' deliveries a second: 100 at once, a whole core", "{:.0f}"
+    ),
+    Figure(
+        "worker_rate_vs_lazyhooks", "A worker's rate with 100 at once, over lazyhooks'", "{:.2f}", at_least=1
+    ),
+    Figure("cold_start_vs_boto3", "The slowest cold start, over bare boto3's", "{:.2f}", at_most=2.2),
     Figure("cold_start_ms_boto3", "Cold start: bare boto3", "{:.0f} ms"),
     Figure("cold_start_ms_api", "Cold start: api", "{:.0f} ms"),
     Figure("cold_start_ms_portal", "Cold start: portal", "{:.0f} ms"),
     Figure("cold_start_ms_fanout", "Cold start: fanout", "{:.0f} ms"),
     Figure("cold_start_ms_deliver", "Cold start: deliver", "{:.0f} ms"),
     Figure("cold_start_ms_wake", "Cold start: wake", "{:.0f} ms"),
-    Figure("peak_rss_mb", "deliver's peak memory with ten 256 KiB events", "{:.0f} MB", at_most=150),
+    Figure(
+        "peak_rss_mb",
+        "deliver's peak memory with the largest batch of 100",
+        "{:.0f} MB",
+        at_most=round(_MEMORY_SHARE * functions.memory("deliver", windowed=True)),
+    ),
+    Figure(
+        "peak_rss_mb_unwindowed",
+        "The same, with the largest batch of ten",
+        "{:.0f} MB",
+        at_most=round(_MEMORY_SHARE * functions.memory("deliver")),
+    ),
+    Figure(
+        "peak_rss_share",
+        "The most of its memory that fanout or deliver uses",
+        "{:.2f}",
+        at_most=_MEMORY_SHARE,
+    ),
     Figure("growth_10x", "The worst growth at ten times the history and tenants", "{:.2f}", at_most=1.2),
     Figure("delay_ms_median", "Publish to receiver on the local stack: median", "{:.0f} ms"),
     Figure("delay_ms_p99", "Publish to receiver on the local stack: 99th percentile", "{:.0f} ms"),

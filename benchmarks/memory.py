@@ -4,6 +4,7 @@ from benchmarks import functions, payloads
 from benchmarks.rig import RUNS, Rig
 from benchmarks.stack import Stack
 from hookyard.models import limits
+from hookyard.pipeline import preparing
 
 _LAMBDA_PAYLOAD = 6 * 1024 * 1024
 _ENVELOPE = 2048  # What the bus and the queue wrap round an event.
@@ -23,21 +24,27 @@ def measure(rig: Rig, stack: Stack) -> dict[str, float]:
 
 
 def _peaks(rig: Rig, stack: Stack, windowed: bool) -> tuple[float, float]:
-    """The last batch has a transform, for which deliver may put off some deliveries."""
     size = functions.batch_size("deliver", windowed=windowed)
     fitting = min(size, _LAMBDA_PAYLOAD // (limits.DATA_BYTES + _ENVELOPE))
     with stack.cold("fanout") as fanout, stack.cold("deliver") as deliver:
-        for run in range(RUNS + 1):
-            # A tenant for each, since a batch this large can make its receiver count as slow.
-            slug = f"bulky-{size}-{run}"
-            stack.add_tenant(slug, delay_ms=_DELAY_MS, transform=_NEARLY_A_MIB if run == RUNS else None)
-            ids = stack.put_on_bus(
-                slug, [payloads.attachment(rig.random, limits.DATA_BYTES) for _ in range(size)]
-            )
+        for run in range(RUNS):
+            # New tenants each time, since a batch this large can make its receiver count as slow.
+            ids = _largest_batch(rig, stack, f"bulky-{size}-{run}", size)
             for start in range(0, size, fitting):
                 stack.poll("IngestQueue", fanout, min(fitting, size - start))
             stack.poll("DeliveryQueue", deliver, size)
-            while waiting := [queue for queue in ("RetryQueue", "SlowQueue") if stack.waiting(queue)]:
-                stack.poll(waiting[0], deliver, min(size, stack.waiting(waiting[0])))
             rig.receiver.expect(ids)
         return fanout.peak_rss_mb, deliver.peak_rss_mb
+
+
+def _largest_batch(rig: Rig, stack: Stack, name: str, size: int) -> list[str]:
+    """The largest events, of which as many as a batch allows are transformed into the largest bodies."""
+    ids = []
+    for start in range(0, size, preparing.LARGE_BODIES_OF_A_TENANT):
+        slug, transform = f"{name}-{start}", _NEARLY_A_MIB if start < preparing.LARGE_BODIES else None
+        stack.add_tenant(slug, delay_ms=_DELAY_MS, transform=transform)
+        count = min(preparing.LARGE_BODIES_OF_A_TENANT, size - start)
+        ids += stack.put_on_bus(
+            slug, [payloads.attachment(rig.random, limits.DATA_BYTES) for _ in range(count)]
+        )
+    return ids

@@ -55,10 +55,10 @@ def warm_up(stack, acme, receiver, webhooks=1):
 @pytest.mark.parametrize(
     ("events", "webhooks", "calls", "write_units", "read_units"),
     [
-        (1, 1, {"batch_get_item": 2, "put_item": 2, "send_message_batch": 1}, 3, 5),
-        (1, 3, {"batch_get_item": 2, "put_item": 1, INSERTS: 1, "send_message_batch": 1}, 5, 9),
-        (10, 1, {"batch_get_item": 2, INSERTS: 2, "send_message_batch": 1}, 30, 23),
-        (10, 2, {"batch_get_item": 3, INSERTS: 3, "send_message_batch": 2}, 40, 37),
+        (1, 1, {"batch_get_item": 2, "put_item": 2, "send_message_batch": 1}, 3, 4),
+        (1, 3, {"batch_get_item": 2, "put_item": 1, INSERTS: 1, "send_message_batch": 1}, 5, 8),
+        (10, 1, {"batch_get_item": 2, INSERTS: 2, "send_message_batch": 1}, 30, 13),
+        (10, 2, {"batch_get_item": 3, INSERTS: 3, "send_message_batch": 2}, 40, 27),
     ],
 )
 def test_events_delivered_at_the_first_try_cost_exactly_this(

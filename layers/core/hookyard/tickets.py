@@ -1,4 +1,8 @@
-"""Tickets as queue messages."""
+"""Tickets as queue messages.
+
+A first ticket may carry a copy of a small event, which saves deliver a read. Erasing the event still stops
+the delivery, since it also cancels that in the table.
+"""
 
 from collections.abc import Iterable
 from typing import TypeVar
@@ -8,13 +12,25 @@ import msgspec
 from hookyard.aws.queues import Outgoing, Queue
 from hookyard.models.deliveries import Delivery, Ticket
 from hookyard.models.errors import NewerFormat
+from hookyard.models.events import Event
 from hookyard.models.jobs import JobTicket
+from hookyard.models.times import MINUTE
+from hookyard.store.events import Copy
 
 T = TypeVar("T", Ticket, JobTicket)
+
+_CARRIED_BYTES = 6000
+"""In all of an event's tickets. SQS bills a request for each 64 KiB, and one holds ten tickets."""
+_COPY_LASTS = 5 * MINUTE
+"""Later the table is read, as the event may have gained a number or a longer life, or have expired."""
 
 
 class _Versioned(msgspec.Struct):
     v: int
+
+
+class _Carrying(msgspec.Struct):
+    event: Copy | None = None
 
 
 def read(body: str, kind: type[T]) -> T:
@@ -23,12 +39,33 @@ def read(body: str, kind: type[T]) -> T:
     return msgspec.json.decode(body, type=kind)
 
 
-def message(ticket: Ticket, delay: float = 0) -> Outgoing:
+def copy_for(event: Event, now: float) -> bytes | None:
+    """What its first tickets carry, if anything."""
+    room = _CARRIED_BYTES // max(1, len(event.webhooks))
+    if event.erased or len(event.data) > room or not _is_fresh(event.accepted_us, now):
+        return None
+    copy = msgspec.json.encode(Copy.of(event))
+    return copy if len(copy) <= room and copy.isascii() else None  # SQS refuses some characters.
+
+
+def carried(body: str, ticket: Ticket, now: float) -> Event | None:
+    if not _is_fresh(ticket.ref.accepted_us, now):
+        return None
+    copy = msgspec.json.decode(body, type=_Carrying).event
+    return copy.event(ticket.ref) if copy else None
+
+
+def message(ticket: Ticket, delay: float = 0, copy: bytes | None = None) -> Outgoing:
     """Grouped by tenant: SQS calls a group noisy only above a tenth of the load, which no one of many equal
     webhooks would reach."""
-    return Outgoing(msgspec.json.encode(ticket).decode(), str(ticket.ref.tenant), delay)
+    fields = {**msgspec.structs.asdict(ticket), "event": msgspec.Raw(copy)} if copy else ticket
+    return Outgoing(msgspec.json.encode(fields).decode(), str(ticket.ref.tenant), delay)
 
 
 def issue(queue: Queue, deliveries: Iterable[Delivery], now: float) -> None:
     """For deliveries that are in the table already: if the queue refuses a ticket, wake issues another."""
     queue.send_all([message(delivery.ticket, delivery.due_at - now) for delivery in deliveries])
+
+
+def _is_fresh(accepted_us: int, now: float) -> bool:
+    return now < accepted_us / 1_000_000 + _COPY_LASTS

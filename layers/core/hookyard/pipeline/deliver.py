@@ -5,7 +5,7 @@ from concurrent.futures import wait
 
 from hookyard import tickets
 from hookyard.aws.queues import Incoming
-from hookyard.models.deliveries import Delivery, Ticket
+from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.pipeline import lanes, rules
 from hookyard.pipeline.batch import Batch, Due
@@ -48,10 +48,14 @@ class Deliver:
     def _triage_all(self, messages: list[Incoming]) -> list[Due]:
         """Deals with every ticket that needs no attempt, and returns the rest, oldest event first."""
         by_ticket: dict[Ticket, Incoming] = {}
+        carried: dict[Ref, Event] = {}
         for message in messages:
             with self._batch.guard(message):
-                by_ticket.setdefault(tickets.read(message.body, Ticket), message)
-        snapshot = Snapshot(self._yard.table, tickets=by_ticket)
+                ticket = tickets.read(message.body, Ticket)
+                if event := tickets.carried(message.body, ticket, self._yard.clock.now()):
+                    carried[ticket.ref] = event
+                by_ticket.setdefault(ticket, message)
+        snapshot = Snapshot(self._yard.table, tickets=by_ticket, carried=carried)
         dues = []
         for ticket, message in sorted(by_ticket.items(), key=lambda each: each[0].ref.accepted_us):
             with self._batch.guard(message, ref=ticket.ref):

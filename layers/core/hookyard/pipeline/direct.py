@@ -8,7 +8,6 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from hookyard.books import marks
-from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
@@ -50,8 +49,7 @@ def publish(
 
 def issue_tickets(yard: Yard, tenant: Tenant, event: Event) -> None:
     """Repeat it only after a failure: a second ticket for a delivery under way can send it twice."""
-    implied = [(tenant, Delivery.implied_by(event, tenant.id, webhook_id)) for webhook_id in event.webhooks]
-    if lanes.issue(yard, implied):
+    if lanes.issue(yard, [(tenant, event)]):
         raise Unavailable(
             "the event is stored but not yet queued; repeat the request with its idempotency key"
         )

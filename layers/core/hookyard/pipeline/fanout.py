@@ -11,7 +11,6 @@ from msgspec.structs import replace
 
 from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.books import marks
-from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
@@ -101,7 +100,7 @@ class Fanout:
             for arrival, number in zip(theirs, numbers, strict=True):
                 arrival.number = number
 
-    def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Delivery]]:
+    def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Event]]:
         """All at once, but for publishes of the same id, of which the first must win."""
         by_id = defaultdict(list)
         for arrival in arrivals:
@@ -117,25 +116,27 @@ class Fanout:
                 done.append(self._store_in_turn(same))  # It makes no call, so a thread would only cost CPU.
             else:
                 calls.append(partial(self._store_in_turn, same))
-        return [each for implied in done + all_at_once(calls) for each in implied]
+        return [each for stored in done + all_at_once(calls) for each in stored]
 
-    def _store_in_turn(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Delivery]]:
-        implied: list[tuple[_Routed, Delivery]] = []
+    def _store_in_turn(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Event]]:
+        stored = []
         for arrival in arrivals:
             with self._guard(arrival.message, arrival.publication):
-                implied += [(arrival, delivery) for delivery in self._store(arrival)]
-        return implied
+                if event := self._store(arrival):
+                    stored.append((arrival, event))
+        return stored
 
-    def _issue(self, implied: list[tuple[_Routed, Delivery]]) -> None:
-        for index in lanes.issue(self._yard, [(arrival.tenant, delivery) for arrival, delivery in implied]):
-            message = implied[index][0].message
+    def _issue(self, stored: list[tuple[_Routed, Event]]) -> None:
+        for index in lanes.issue(self._yard, [(arrival.tenant, event) for arrival, event in stored]):
+            message = stored[index][0].message
             self._kept[message.id] = message
 
     def _event(self, arrival: _Routed) -> Event:
         event = arrival.route.event(arrival.publication, arrival.tenant.number, self._deadline)
         return replace(event, bus_id=arrival.bus_id, number=arrival.number)
 
-    def _store(self, arrival: _Routed) -> list[Delivery]:
+    def _store(self, arrival: _Routed) -> Event | None:
+        """Returns the event that now needs tickets, if any."""
         publication, event = arrival.publication, self._event(arrival)
         stored = event if arrival.is_stored else events.add(self._yard.table, event, self._yard.clock.now())
         fields = {"tenant": publication.slug, "event_id": event.id}
@@ -144,10 +145,10 @@ class Fanout:
         if stored.bus_id != event.bus_id:
             logger.info("repeated", extra=fields)
             self._tally.count("EventsRepeated")
-            return []
+            return None
         tags.add(self._yard.table, publication.slug, stored, self._yard.settings.retention)
         logger.info("stored", webhooks=len(stored.webhooks), stack=self._yard.settings.stack, extra=fields)
-        return [Delivery.implied_by(stored, publication.slug, webhook_id) for webhook_id in stored.webhooks]
+        return stored
 
     @contextmanager
     def _guard(self, message: Incoming, publication: Publication | None = None) -> Iterator[None]:

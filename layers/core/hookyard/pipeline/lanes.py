@@ -10,8 +10,9 @@ from functools import partial
 from msgspec.structs import replace
 
 from hookyard import tickets
-from hookyard.aws.queues import Queue
+from hookyard.aws.queues import Outgoing, Queue
 from hookyard.models.deliveries import Delivery
+from hookyard.models.events import Event
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
@@ -39,22 +40,29 @@ def is_slow(tenant: Tenant, webhook_id: int) -> bool:
     return webhook_id in tenant.slow or len(tenant.slow) >= _MANY
 
 
-def issue(yard: Yard, deliveries: Sequence[tuple[Tenant, Delivery]]) -> set[int]:
-    """Queue each first attempt in its lane. Returns the indexes of those that may not have been queued."""
-    by_queue: dict[Queue, list[int]] = defaultdict(list)
-    for index, (tenant, delivery) in enumerate(deliveries):
-        # A costly filter would hold up a quick batch as a slow receiver does.
-        slow = delivery.undecided or is_slow(tenant, delivery.ref.webhook)
-        by_queue[yard.slow_queue if slow else yard.delivery_queue].append(index)
+def issue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
+    """Queue the events' first attempts, each in its lane.
 
-    def send(queue: Queue, indexes: list[int]) -> list[int]:
-        outgoing = [tickets.message(deliveries[index][1].ticket) for index in indexes]
-        return [indexes[place] for place in queue.send_all(outgoing)]
+    Returns the indexes of the events of which a ticket may not have been queued.
+    """
+    by_queue: dict[Queue, list[tuple[int, Outgoing]]] = defaultdict(list)
+    for index, (tenant, event) in enumerate(stored):
+        copy = tickets.copy_for(event, yard.clock.now())
+        for webhook_id in event.webhooks:
+            delivery = Delivery.implied_by(event, tenant.id, webhook_id)
+            # A costly filter would hold up a quick batch as a slow receiver does.
+            queue = (
+                yard.slow_queue if delivery.undecided or is_slow(tenant, webhook_id) else yard.delivery_queue
+            )
+            by_queue[queue].append((index, tickets.message(delivery.ticket, copy=copy)))
+
+    def send(queue: Queue, share: list[tuple[int, Outgoing]]) -> list[int]:
+        return [share[place][0] for place in queue.send_all([message for _, message in share])]
 
     sends = [
-        partial(send, queue, indexes[start : start + _TICKETS_FOR_A_THREAD])
-        for queue, indexes in by_queue.items()
-        for start in range(0, len(indexes), _TICKETS_FOR_A_THREAD)
+        partial(send, queue, outgoing[start : start + _TICKETS_FOR_A_THREAD])
+        for queue, outgoing in by_queue.items()
+        for start in range(0, len(outgoing), _TICKETS_FOR_A_THREAD)
     ]
     return {index for refused in all_at_once(sends) for index in refused}
 

@@ -14,7 +14,7 @@ from hookyard.profiles.profile import Unsendable
 _TIME_TO_COMPUTE = 6
 """Seconds for a transform that takes all its steps, on a function's share of a core."""
 # A batch has memory for the largest event in every request, but a transform can make four times that.
-_LARGE_BODIES_OF_A_TENANT, _LARGE_BODIES = 10, 30
+LARGE_BODIES_OF_A_TENANT, LARGE_BODIES = 10, 30
 
 
 class _NoRoom(Exception):
@@ -83,7 +83,7 @@ class Preparation:
 
     def _take_room(self, tenant: int) -> None:
         taken = self._batch.large_bodies
-        if taken.count(tenant) >= _LARGE_BODIES_OF_A_TENANT or len(taken) >= _LARGE_BODIES:
+        if taken.count(tenant) >= LARGE_BODIES_OF_A_TENANT or len(taken) >= LARGE_BODIES:
             raise _NoRoom
         taken.append(tenant)
 

@@ -37,6 +37,29 @@ class _Doc(Struct, array_like=True, omit_defaults=True):
         return cls(*(getattr(event, name) for name in cls.__struct_fields__))
 
 
+class Copy(Struct, array_like=True, omit_defaults=True):
+    """An event as it was first stored, for a ticket to carry. The ticket's `ref` has the rest."""
+
+    doc: _Doc
+    data: bytes
+    number: int | None = None
+
+    @classmethod
+    def of(cls, event: Event) -> "Copy":
+        return cls(_Doc.of(event), event.data, event.number)
+
+    def event(self, ref: Ref) -> Event:
+        return Event(
+            tenant=ref.tenant,
+            id=ref.event,
+            accepted_us=ref.accepted_us,
+            data=self.data,
+            number=self.number,
+            expires_at=self.doc.deadline,
+            **asdict(self.doc),
+        )
+
+
 def key(tenant: int, event_id: str) -> ItemKey:
     return ItemKey(f"T{tenant}#E#{event_id}")
 

@@ -3,7 +3,7 @@
 Items are opened one by one, so a damaged or newer item fails only the messages that need it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
@@ -14,12 +14,23 @@ from hookyard.store.table import Table
 
 
 class Snapshot:
-    def __init__(self, table: Table, *, slugs: Iterable[str] = (), tickets: Iterable[Ticket] = ()) -> None:
+    def __init__(
+        self,
+        table: Table,
+        *,
+        slugs: Iterable[str] = (),
+        tickets: Iterable[Ticket] = (),
+        carried: Mapping[Ref, Event] | None = None,
+    ) -> None:
+        """The events that tickets have `carried` are not read."""
+        self._carried = carried or {}
         keys = [tenants.key(slug) for slug in slugs]
         for ticket in tickets:
             ref = ticket.ref
             keys += tenants.key(ticket.slug), webhooks.key(ref.tenant, ref.webhook)
-            keys += events.key(ref.tenant, ref.event), deliveries.key(ref)
+            keys.append(deliveries.key(ref))
+            if ref not in self._carried:
+                keys.append(events.key(ref.tenant, ref.event))
         self._items = table.get_many(keys)
 
     def tenant(self, slug: str, number: int | None) -> Tenant | None:
@@ -29,6 +40,8 @@ class Snapshot:
         return webhooks.read(self._items.get(webhooks.key(ref.tenant, ref.webhook)))
 
     def event(self, ref: Ref) -> Event | None:
+        if ref in self._carried:
+            return self._carried[ref]
         item = self._items.get(events.key(ref.tenant, ref.event))
         event = events.read(item) if item else None
         return event if event and event.accepted_us == ref.accepted_us else None
