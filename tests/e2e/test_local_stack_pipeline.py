@@ -2,11 +2,13 @@
 
 import json
 import threading
+import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from hookyard_cli import project
 from hookyard_cli.listener import Listener
 from tests.support.local_stack import wait_for
 
@@ -157,3 +159,31 @@ def test_deleting_a_tenant_purges_its_items(local_stack, tenant, receiver):
 def test_a_body_past_lambdas_limit_gets_the_gateways_413(local_stack, tenant):
     answer = local_stack.api.post(f"{tenant}/events", data=b"x" * 7_000_000)
     assert (answer.status_code, answer.json()) == (413, {"message": "Request Entity Too Large"})
+
+
+def test_fanout_and_deliver_may_insert_in_batches(local_stack, tenant, receiver):
+    """Were they refused, they would go on one by one, and only the log would tell."""
+    webhook, together = subscribe(local_stack, tenant, receiver), threading.Barrier(2, timeout=60)
+    receiver.answer(lambda request: (together.wait(), 200)[1])
+    [sample] = json.loads((project.ROOT / "events/fanout.json").read_text())["Records"]
+    details = [{"tenant": tenant.rpartition("/")[2], "id": name, "data": {}} for name in "ab"]
+    records = [
+        sample
+        | {
+            "messageId": detail["id"],
+            "body": json.dumps(json.loads(sample["body"]) | {"detail": detail}),
+            "attributes": {"SentTimestamp": str(int(time.time() * 1000))},
+        }
+        for detail in details
+    ]
+    functions = local_stack.client("lambda")
+    [fanout] = [each for each in functions.list_functions()["Functions"] if "Fanout" in each["FunctionName"]]
+
+    functions.invoke(FunctionName=fanout["FunctionName"], Payload=json.dumps({"Records": records}))
+
+    def statuses():
+        return [each["status"] for each in local_stack.api.get(f"{webhook}/deliveries").json()["data"]]
+
+    wait_for(lambda: statuses() == ["delivered"] * 2, "both deliveries")
+    assert "written one by one" not in local_stack.log
+    assert fanout["MemorySize"] == 256

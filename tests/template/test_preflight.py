@@ -29,6 +29,7 @@ EVERYTHING_ON = {
     "PortalLogo": "https://example.com/logo.svg",
     "PortalOrigins": "https://app.example.com",
     "PortalProfiles": "standard",
+    "BatchWindow": 1,
     "DomainName": "hooks.example.com",
     "CertificateArn": f"arn:aws:acm:us-east-1:{ACCOUNT}:certificate/0a1b2c3d-1111-2222-3333-444455556666",
     "HostedZoneId": "Z0123456789ABCDEFGHIJ",
@@ -49,7 +50,7 @@ def as_deployed(template, parameters):
             case {"Condition": str(name), **rest} if not rest:
                 return holds(name)
             case {"Fn::Equals": [one, other]}:
-                return resolve(one) == resolve(other)
+                return str(resolve(one)) == str(resolve(other))
             case {"Fn::Not": [term]}:
                 return not resolve(term)
             case {"Fn::And": terms}:
