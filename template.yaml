@@ -103,8 +103,7 @@ Parameters:
       makes steady traffic cheaper. On a quiet queue any window can add 20 seconds.
     Type: Number
     Default: 0
-    MinValue: 0
-    MaxValue: 20
+    AllowedValues: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
   ApiRateLimit:
     Description: Requests a second that the gateway lets through on each route, for all callers together.
     Type: Number
@@ -1312,20 +1311,20 @@ Resources:
       EvaluationPeriods: 5
       TreatMissingData: notBreaching
 
-  # A throttled invocation does not count as one.
+  # Only the schedule's invocations have this metric, so jobs cannot hide its silence. Throttles make it grow.
   WakeStoppedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmName: !Sub ${AWS::StackName}-wake-stopped
-      AlarmDescription: The wake function has not run for five minutes. It is throttled, or its schedule is off.
+      AlarmDescription: For five minutes, wake has not run on time. It is throttled, or its schedule is off.
       AlarmActions: [!Ref AlarmTopic]
       Namespace: AWS/Lambda
-      MetricName: Invocations
+      MetricName: AsyncEventAge
       Dimensions: [{Name: FunctionName, Value: !Ref WakeFunction}]
-      Statistic: Sum
+      Statistic: Maximum
       Period: 60
-      ComparisonOperator: LessThanThreshold
-      Threshold: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 30000
       EvaluationPeriods: 5
       TreatMissingData: breaching
 

@@ -1,6 +1,9 @@
 """A first ticket carries a small event. Nothing that a user can see depends on whether it did."""
 
+import re
+
 import pytest
+from botocore.exceptions import ClientError
 
 from hookyard.models.times import DAY, HOUR, MINUTE
 from tests.support.customer import ok
@@ -77,6 +80,30 @@ def test_an_event_that_is_erased_before_its_ticket_is_queued_is_not_sent(stack, 
     stack.run_for(HOUR)
 
     assert (erased, receiver.requests) == ([event_id], [])
+
+
+@pytest.mark.parametrize("failing", ["put_item", "update_item"])
+def test_an_event_that_shows_as_erased_is_not_sent_though_the_erasing_broke_off(
+    stack, acme, receiver, failing
+):
+    acme.webhook(receiver)
+    event_id = acme.publish(data="private")
+    stack.poll("ingest")
+
+    def throttle(name, request, perform):
+        if name == failing and re.search("#[DE]#", (request.get("Item") or request["Key"])["pk"]["S"]):
+            raise ClientError({"Error": {"Code": "ThrottlingException"}}, name)
+        return perform(**request)
+
+    stack.intercept = throttle
+    assert stack.api.delete(f"{acme.path}/events/{event_id}/data").status_code >= 500
+    stack.intercept = None
+    shows_as_erased = acme.get(f"/events/{event_id}")["erased"]
+    stack.poll("delivery")
+
+    assert not (shows_as_erased and receiver.requests)
+    stack.run_for(HOUR)
+    assert acme.get(f"/events/{event_id}")["erased"]
 
 
 def test_fanout_that_is_repeated_after_erasing_queues_no_copy(stack, acme, receiver):

@@ -1,6 +1,9 @@
 """A batch of 100 fits its function, and what does not fit waits at its own tenant's cost."""
 
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 
 import pytest
 
@@ -8,9 +11,12 @@ from hookyard import attempts
 from hookyard.models import limits
 from hookyard.models.times import HOUR
 from hookyard.pipeline import fanout, routing
+from hookyard.pipeline.allowance import Allowance, NoRoom
+from hookyard.sending import contexts
 from tests.support.batches import run_batch
+from tests.support.local_stack import wait_for
 
-LINES = {"lines": [{"qty": 2}] * 300}
+LINES = {"lines": [{"qty": 2}] * 3300}  # Too large for fanout's filters, and for a light transform.
 
 
 def counting_down(seconds):
@@ -63,7 +69,7 @@ def test_costly_work_stops_while_there_is_time_to_send_what_is_ready(
 
     run_batch(stack, queue, time_left)
 
-    assert len(receivers.arrivals) == 6
+    assert len(receivers.arrivals) == 5
     assert time_left() > 30 + 8
     stack.run_for(HOUR)
     assert receivers.events("hook") == sorted(published)
@@ -94,3 +100,71 @@ def test_a_batch_holds_ten_large_bodies_of_a_tenant_and_another_still_gets_its_o
     assert (len(receivers.at("many")), len(receivers.at("one"))) == (10, 1)
     stack.run_for(HOUR)
     assert receivers.events("many") == sorted(published)
+
+
+def test_work_that_takes_most_of_the_time_to_start_still_gets_sent(stack, acme, receivers, monkeypatch):
+    acme.webhook(receivers.url("hook"), timeout=40, transform={"body": "{{ id }}"})
+    published, seconds, body_of = (
+        [acme.publish(data=LINES) for _ in range(2)],
+        cycle([5, 9]),
+        attempts.body_of,
+    )
+    monkeypatch.setattr(attempts, "body_of", lambda *given: taking(stack, next(seconds), body_of)(*given))
+    run_batch(stack, "ingest")
+
+    run_batch(stack, "delivery", counting_down(60))
+    run_batch(stack, "retry", counting_down(60))
+
+    assert receivers.events("hook") == sorted(published)
+
+
+def test_a_light_transform_is_sent_while_another_tenants_costly_one_runs(
+    stack, acme, other, receiver, monkeypatch
+):
+    computing, sent, in_time = threading.Event(), threading.Event(), []
+    body_of, parties_to = attempts.body_of, attempts.parties_to
+
+    def held_up(parties, *rest):
+        if parties.tenant.id == "acme":
+            computing.set()
+            in_time.append(sent.wait(10))
+        return body_of(parties, *rest)
+
+    for customer, data in ((acme, LINES), (other, {})):
+        customer.webhook(receiver, transform={"body": "{{ id }}"})
+        customer.publish(data=data)
+    receiver.answer(lambda request: sent.set() or 200)
+    monkeypatch.setattr(attempts, "body_of", held_up)
+    monkeypatch.setattr(
+        attempts,
+        "parties_to",
+        lambda *given: (given[1].id == "acme" or computing.wait(10)) and parties_to(*given),
+    )
+    stack.settle()
+    assert (in_time, len(receiver.requests)) == ([True], 2)
+
+
+def test_the_tenant_that_has_computed_least_goes_next_however_long_others_have_waited():
+    allowance, order = Allowance(), []
+
+    def compute(tenant):
+        with allowance.computing(tenant, 60):
+            order.append(tenant)
+
+    with ThreadPoolExecutor(4) as pool, allowance.computing(1, 0):
+        for count, tenant in enumerate([1, 1, 1, 2], 1):
+            pool.submit(compute, tenant)
+            wait_for(lambda count=count: len(allowance._waiting) == count)
+        with pytest.raises(NoRoom), allowance.computing(3, 0):
+            pass
+    assert order == [2, 1, 1, 1]
+
+
+def test_a_webhooks_own_certificates_are_loaded_before_its_attempt_begins(stack, acme, receiver, monkeypatch):
+    acme.webhook(receiver, ca=stack.network.ca_pem)
+    order, load, send = [], contexts._context, stack.yard.sender.send
+    monkeypatch.setattr(contexts, "_context", lambda *given: order.append("load") or load(*given))
+    monkeypatch.setattr(stack.yard.sender, "send", lambda request: order.append("send") or send(request))
+    acme.publish()
+    stack.settle()
+    assert (order, len(receiver.requests)) == (["load", "send"], 1)

@@ -105,9 +105,8 @@ def test_only_a_batch_window_gives_batches_of_over_ten_and_only_to_fanout_and_de
 
 
 def test_a_message_stays_hidden_through_the_longest_window_and_then_its_batch(template, resources):
-    window = max(
-        20, template["Parameters"]["BatchWindow"]["MaxValue"]
-    )  # A quiet queue waits 20 s in any case.
+    # A quiet queue waits 20 s with any window.
+    window = max(20, *template["Parameters"]["BatchWindow"]["AllowedValues"])
     for mapping in of_type(resources, "Lambda::EventSourceMapping").values():
         timeout = resources[behind(resources, mapping["FunctionName"])]["Properties"]["Timeout"]
         assert (
@@ -257,7 +256,7 @@ def test_a_function_has_an_alarm_for_crashes_that_looks_back_past_its_timeout(re
 
 
 def test_a_throttle_of_any_function_has_an_alarm(resources):
-    """A throttled api or portal is a 5xx at the gateway, and a throttled wake is one that does not run."""
+    """A throttled api or portal is a 5xx at the gateway, and a throttled wake runs late or not at all."""
     alarms = {
         (alarm["MetricName"], named(alarm["Dimensions"][0]["Value"])): alarm
         for alarm in of_type(resources, "CloudWatch::Alarm").values()
@@ -265,8 +264,11 @@ def test_a_throttle_of_any_function_has_an_alarm(resources):
     }
     for watched in [("Throttles", "FanoutFunction"), ("Throttles", "DeliverFunction"), ("5xx", "HttpApi")]:
         assert (alarms[watched]["Threshold"], alarms[watched]["DatapointsToAlarm"]) == (0, 2)
-    stopped = alarms["Invocations", "WakeFunction"]
-    assert (stopped["ComparisonOperator"], stopped["TreatMissingData"]) == ("LessThanThreshold", "breaching")
+    stopped = alarms["AsyncEventAge", "WakeFunction"]
+    assert (stopped["ComparisonOperator"], stopped["TreatMissingData"]) == (
+        "GreaterThanThreshold",
+        "breaching",
+    )
 
 
 def test_the_parameters_take_exactly_the_profiles_that_exist(template):

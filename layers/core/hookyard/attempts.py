@@ -15,7 +15,7 @@ from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.profiles import profile_of
+from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Parties
 from hookyard.proof import notes
 from hookyard.sending import signing
@@ -67,14 +67,14 @@ def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
     )
 
 
-def body_of(parties: Parties, event: Event) -> bytes:
+def body_of(parties: Parties, event: Event, steps: int | None = None) -> bytes:
     """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
     webhook = parties.webhook
     # Imported late, here and below, so that a webhook pays nothing for what it does not use.
     if webhook.transform:
         from hookyard.transforms.rendering import render
 
-        body = render(webhook.transform, parties.tenant.id, event)
+        body = render(webhook.transform, parties.tenant.id, event, steps)
     else:
         body = profile_of(webhook).body(parties, event)
     if webhook.destination:
@@ -84,11 +84,15 @@ def body_of(parties: Parties, event: Event) -> bytes:
     return body
 
 
-def get_ready(yard: Yard, webhook: Webhook) -> None:
+def get_ready(yard: Yard, tenant: Tenant, webhook: Webhook) -> None:
     """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
-    yard.vault.load_keys()
-    if not webhook.destination:
-        yard.sender.get_ready(webhook.url)
+    parties = parties_to(yard, tenant, webhook)
+    if webhook.destination:
+        from hookyard.destinations import sender
+
+        sender.get_ready(yard, tenant.id, webhook.destination, timeout_of(webhook))
+    else:
+        yard.sender.get_ready(webhook.url, _own_tls(parties))
 
 
 def make(

@@ -101,9 +101,6 @@ class Vault:
         """For a secret whose deletion means something, and so is not a failure to ride out."""
         return self._read(secret_id, _CACHE_SECONDS, may_be_deleted=True)
 
-    def load_keys(self) -> None:
-        self._keys(_CACHE_SECONDS)
-
     def seal(self, value: object, context: str) -> str:
         """`context` names the value's place, so that a ciphertext copied elsewhere does not open."""
         return self._keys(FRESH_SECONDS).encrypt(msgspec.json.encode(value), context)

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -18,6 +19,12 @@ from hookyard.yard import Yard
 
 _roles_of = lru_cache(maxsize=1)(Roles)
 _lock = threading.Lock()
+
+
+def get_ready(yard: Yard, tenant_id: str, destination: Destination, timeout: float) -> None:
+    """Assume its role now, and make its client. If that fails, `send` says why."""
+    with suppress(Refused):
+        _roles_for(yard, destination).client(destination, tenant_id, timeout)
 
 
 def send(yard: Yard, tenant_id: str, destination: Destination, request: Request, event_type: str) -> Outcome:
@@ -39,11 +46,7 @@ def send(yard: Yard, tenant_id: str, destination: Destination, request: Request,
 def _send(
     yard: Yard, tenant_id: str, destination: Destination, request: Request, event_type: str
 ) -> dict[str, str]:
-    # Again here, since a table can be restored into another account, and the setting can change.
-    if refusals := fields.refusals(destination, yard.settings):
-        raise Refused(str(Invalid(*refusals)))
-    with _lock:
-        roles = _roles_of(yard)
+    roles = _roles_for(yard, destination)
     client = roles.client(destination, tenant_id, request.timeout)
     try:
         return _call(client, destination, request, event_type)
@@ -52,6 +55,14 @@ def _send(
         if refusal.status in (400, 403):
             roles.doubt(destination, request.timeout)
         raise refusal from None
+
+
+def _roles_for(yard: Yard, destination: Destination) -> Roles:
+    # Checked again here, since a table can be restored into another account, and the setting can change.
+    if refusals := fields.refusals(destination, yard.settings):
+        raise Refused(str(Invalid(*refusals)))
+    with _lock:
+        return _roles_of(yard)
 
 
 def _call(client: Any, destination: Destination, request: Request, event_type: str) -> dict[str, str]:

@@ -33,8 +33,16 @@ def finish(yard: Yard, tenant: Tenant, task: Erase) -> None:
 
 
 def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:
+    if not event.erased:
+        # A ticket may carry a copy, so its delivery is cancelled before the event can show as erased.
+        _erase_deliveries(yard, tenant, event)
+        event = events.erase(yard.table, event)
+    _erase_deliveries(yard, tenant, event)  # Until then, someone could still resend it.
+    return event
+
+
+def _erase_deliveries(yard: Yard, tenant: Tenant, event: Event) -> None:
     table, now = yard.table, yard.clock.now()
-    event = event if event.erased else events.erase(table, event)
     refs = [Ref.of(event, webhook_id) for webhook_id in event.recipients]
     written = deliveries.get_many(table, refs)
     for ref in refs:
@@ -47,4 +55,3 @@ def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:
             return None if after == stored else after
 
         deliveries.revise(table, ref, written.get(ref), erased)
-    return event

@@ -1,6 +1,5 @@
 """The messages of one batch of tickets, and what each owes once its delivery has been written."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.pipeline.allowance import Allowance
 from hookyard.profiles import timeout_of
 from hookyard.store import deliveries
 from hookyard.store.inserts import Inserts
@@ -21,7 +21,6 @@ from hookyard.telemetry import Tally, logger
 from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_RECORD = 8
-_COMPUTING_AT_ONCE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +45,11 @@ class Batch:
         self.time_left = time_left
         self.kept: dict[str, Incoming] = {}
         self.inserts = Inserts(yard.table)
-        self.large_bodies: list[int] = []
-        """The tenant of each that a transform has made."""
-        self._computing = threading.Semaphore(_COMPUTING_AT_ONCE)
-        self._computing_for: dict[int, threading.Lock] = {}
+        self.allowance = Allowance()
 
-    def has_time_for(self, due: Due, *, after: float) -> bool:
-        """Whether an attempt that starts after that many seconds could time out and still be recorded."""
-        return self.time_left() >= after + timeout_of(due.webhook) + _TIME_TO_RECORD
-
-    @contextmanager
-    def computing(self, tenant: Tenant) -> Iterator[None]:
-        """For a filter or a transform. A few run at once, to bound their memory, and one for each tenant."""
-        with self._computing_for.setdefault(tenant.number, threading.Lock()), self._computing:
-            yield
+    def time_to_start(self, due: Due) -> float:
+        """Seconds within which its attempt must start, so that it can time out and still be recorded."""
+        return self.time_left() - timeout_of(due.webhook) - _TIME_TO_RECORD
 
     @contextmanager
     def guard(self, *messages: Incoming, ref: Ref | None = None) -> Iterator[None]:

@@ -63,11 +63,10 @@ class Fanout:
                 arrivals.append(_Arrival(message, *intake.read(message)))
         arrivals.sort(key=lambda arrival: arrival.publication.accepted_us)
         for number, routed in enumerate(_in_rounds(self._route(arrivals))):
-            if number and self._time_left() < _TIME_TO_STORE:
+            if (number == 0 or self._time_left() >= _TIME_TO_STORE) and self._number(routed):
+                self._issue(self._store_all(routed))
+            else:
                 self._kept.update((arrival.message.id, arrival.message) for arrival in routed)
-                continue
-            self._number(routed)
-            self._issue(self._store_all(routed))
         return list(self._kept.values())
 
     def _route(self, arrivals: list[_Arrival]) -> list[_Routed]:
@@ -89,16 +88,21 @@ class Fanout:
                 routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, route, numbered))
         return routed
 
-    def _number(self, arrivals: list[_Routed]) -> None:
-        """One write for each tenant in the batch, and only where a profile sends the number."""
+    def _number(self, arrivals: list[_Routed]) -> bool:
+        """One write for each tenant, and only where a profile sends the number. False if one fails."""
         by_tenant = defaultdict(list)
         for arrival in arrivals:
             if arrival.needs_number:
                 by_tenant[arrival.tenant.number].append(arrival)
         for tenant, theirs in by_tenant.items():
-            numbers = counters.take(self._yard.table, counters.event_numbers(tenant), len(theirs))
+            try:
+                numbers = counters.take(self._yard.table, counters.event_numbers(tenant), len(theirs))
+            except Exception:
+                self._tally.error("events will be tried again")
+                return False
             for arrival, number in zip(theirs, numbers, strict=True):
                 arrival.number = number
+        return True
 
     def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Event]]:
         """All at once, but for publishes of the same id, of which the first must win."""

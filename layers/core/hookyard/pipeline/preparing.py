@@ -1,6 +1,7 @@
 """A webhook's filter and transform: the part of a batch whose CPU and memory a tenant decides."""
 
 import time
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace as changed
 
 from msgspec.structs import replace
@@ -8,17 +9,14 @@ from msgspec.structs import replace
 from hookyard import attempts
 from hookyard.models import limits
 from hookyard.pipeline import routing, rules
+from hookyard.pipeline.allowance import NoRoom
 from hookyard.pipeline.batch import Batch, Due
 from hookyard.profiles.profile import Unsendable
 
-_TIME_TO_COMPUTE = 6
-"""Seconds for a transform that takes all its steps, on a function's share of a core."""
-# A batch has memory for the largest event in every request, but a transform can make four times that.
-LARGE_BODIES_OF_A_TENANT, LARGE_BODIES = 10, 30
-
-
-class _NoRoom(Exception):
-    """The invocation has too little time or memory left."""
+_TIME_TO_COMPUTE = 10
+"""Seconds: twice what the costliest transform takes on a function's share of a core."""
+_LIGHT_STEPS, _LIGHT_BYTES = 5000, 32 * limits.KIB
+"""A transform within these, on an event within these, takes a few milliseconds and waits for no other."""
 
 
 class Preparation:
@@ -30,7 +28,7 @@ class Preparation:
         self.put_off: list[Due] = []
         """For another invocation."""
         self.seconds = 0.0
-        """Spent on transforms, without the waits for others'."""
+        """Spent on costly transforms, without the waits for others'."""
 
     def add(self, due: Due) -> None:
         if self.put_off:
@@ -40,7 +38,7 @@ class Preparation:
             try:
                 if matched := self._filtered(due):
                     self.ready.append(self._transformed(matched))
-            except _NoRoom:
+            except NoRoom:
                 self.put_off.append(due)
             except Unsendable as reason:
                 self._batch.fail(due, str(reason))
@@ -50,8 +48,7 @@ class Preparation:
         delivery = due.delivery
         if not delivery.undecided:
             return due
-        with self._batch.computing(due.tenant):
-            self._check_time(due)
+        with self._computing(due):
             passes = routing.decide(due.webhook, due.event, due.tenant.id)
         now = self._yard.clock.now()
         match passes:
@@ -70,23 +67,22 @@ class Preparation:
         if not due.webhook.transform:
             return due
         parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
-        with self._batch.computing(due.tenant):
-            self._check_time(due)
-            started = time.monotonic()
-            try:
-                body = attempts.body_of(parties, due.event)
-            finally:
-                self.seconds += time.monotonic() - started
-            if len(body) > limits.DATA_BYTES:
-                self._take_room(due.tenant.number)
+        body = None
+        if len(due.event.data) <= _LIGHT_BYTES:
+            with suppress(Unsendable):  # Only the try with all its steps counts.
+                body = attempts.body_of(parties, due.event, _LIGHT_STEPS)
+        if body is None:
+            with self._computing(due):
+                started = time.monotonic()
+                try:
+                    body = attempts.body_of(parties, due.event)
+                finally:
+                    self.seconds += time.monotonic() - started
+        if len(body) > limits.DATA_BYTES:
+            self._batch.allowance.take_large_body(due.tenant.number)
         return changed(due, body=body)
 
-    def _take_room(self, tenant: int) -> None:
-        taken = self._batch.large_bodies
-        if taken.count(tenant) >= LARGE_BODIES_OF_A_TENANT or len(taken) >= LARGE_BODIES:
-            raise _NoRoom
-        taken.append(tenant)
-
-    def _check_time(self, due: Due) -> None:
-        if not self._batch.has_time_for(due, after=_TIME_TO_COMPUTE):
-            raise _NoRoom
+    def _computing(self, due: Due) -> AbstractContextManager[None]:
+        """What is ready must still get sent. Otherwise every invocation could prepare it and put it off."""
+        patience = self._batch.time_to_start(due) - (_TIME_TO_COMPUTE if self.ready else 0)
+        return self._batch.allowance.computing(due.tenant.number, patience)

@@ -1,6 +1,7 @@
 """One webhook's share of a batch: its filter and transform, its turns, its attempts and then its health.
 
-It runs in a thread of its own, so no other webhook in the batch waits for any of that.
+It runs in a thread of its own, so no other webhook in the batch waits for any of that. Only costly filters
+and transforms wait for one another.
 """
 
 import math
@@ -78,7 +79,7 @@ class WebhookRun:
     def _take_turns(self, dues: list[Due]) -> list[Callable[[], None]]:
         """Returns what is then to be done for each."""
         # On a cold start this takes long enough to make an attempt miss its turn, or its receiver seem slow.
-        attempts.get_ready(self._yard, self.webhook)
+        attempts.get_ready(self._yard, self.tenant, self.webhook)
         waiting, horizon = [due.delivery for due in dues], lanes.horizon(self._yard, dues[0])
         turns = throttle.turns(self._yard, self.webhook, waiting, self.tenant, horizon)
         return [partial(self._take_turn, *each) for each in zip(dues, turns, strict=True)]
@@ -86,7 +87,7 @@ class WebhookRun:
     def _take_turn(self, due: Due, turn: Turn) -> None:
         delivery, clock = due.delivery, self._yard.clock
         with self._batch.guard(due.message, ref=delivery.ref):
-            if turn.admitted and not self._batch.has_time_for(due, after=max(0, turn.at - clock.now())):
+            if turn.admitted and self._batch.time_to_start(due) < max(0, turn.at - clock.now()):
                 self._put_off(due, 0)
                 return
             turn = throttle.wait_for(self._yard, self.tenant, self.webhook, delivery, turn)

@@ -3,6 +3,7 @@
 import os
 import ssl
 import threading
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 import certifi
@@ -27,11 +28,15 @@ class Contexts:
         self._ca_bundle = ca_bundle
         self._shared = _Entry()
         self._own = Recent(_Entry)
+        self._loading = threading.Lock()
 
     def get(self, own: OwnTls | None) -> ssl.SSLContext:
         entry = self._own.of(own, MAX_CONTEXTS) if own else self._shared
         with entry.lock:
-            entry.context = entry.context or _context(self._ca_bundle, own)
+            if entry.context is None:
+                # Many at once would take the core from the requests that are under way.
+                with self._loading if own else nullcontext():
+                    entry.context = _context(self._ca_bundle, own)
             return entry.context
 
 

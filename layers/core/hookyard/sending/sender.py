@@ -33,11 +33,11 @@ class Sender:
         self._adapter = PinnedAdapter(self._resolver, self._dialler)
         self._tokens = Tokens(self._post)
 
-    def get_ready(self, url: str) -> None:
-        """Load the public roots now, if it needs them. If that fails, `send` says why."""
+    def get_ready(self, url: str, tls: OwnTls | None) -> None:
+        """Load the certificates now, if it needs any. If that fails, `send` says why."""
         if url.startswith("https:"):
             with suppress(OSError, SendError):
-                self._dialler.contexts.get(None)
+                self._dialler.contexts.get(tls)
 
     def send(self, request: Request) -> Outcome:
         started = time.monotonic()

@@ -112,7 +112,7 @@ def add(table: Table, event: Event, now: float, *also: Put) -> Event:
 
 def add_many(table: Table, events: Sequence[Event]) -> set[int]:
     """For events of different ids. Returns the indexes of those that it stored; `add` the others."""
-    return table.insert_many([_item(event) for event in events]) if len(events) > 1 else set()
+    return table.insert_many([_item(event) for event in events])
 
 
 def keep_until(table: Table, ref: Ref, until: int) -> None:

@@ -115,10 +115,12 @@ class Table:
         """A cheap first try at storing new items, each only if its key is free. Their keys must differ.
 
         Returns the indexes of those that it stored. The caller must `write` each of the others, and so
-        learns why it failed, or that it was stored after all. A lone item is left to that too.
+        learns why it failed, or that it was stored after all.
         """
         inserted: set[int] = set()
-        for start in range(0, len(items) - 1, INSERTS_IN_A_CALL):
+        for start in range(0, len(items), INSERTS_IN_A_CALL):
+            if start == len(items) - 1:
+                break  # A lone item is no cheaper this way.
             statements: Any = [self._insertion(item) for item in items[start : start + INSERTS_IN_A_CALL]]
             try:
                 answers = self._clients.dynamodb.batch_execute_statement(Statements=statements)["Responses"]

@@ -22,9 +22,9 @@ _FAILURES = (ValueError, TypeError, ArithmeticError, RecursionError)
 _parsed = lru_cache(maxsize=32)(templates.parse)
 
 
-def render(transform: Transform, tenant_id: str, event: Event) -> bytes:
-    """Raises Unsendable, with a reason that quotes none of the data."""
-    evaluation = _Evaluation()
+def render(transform: Transform, tenant_id: str, event: Event, steps: int | None = None) -> bytes:
+    """Raises Unsendable, with a reason that quotes none of the data. `steps` lowers its bound."""
+    evaluation = _Evaluation(steps or STEPS)
     try:
         scope = {
             "id": event.id,
@@ -45,9 +45,9 @@ def render(transform: Transform, tenant_id: str, event: Event) -> bytes:
 
 
 class _Evaluation:
-    def __init__(self) -> None:
+    def __init__(self, steps: int) -> None:
         self.at: Placeholder | None = None
-        self._budget = expressions.Budget(STEPS)
+        self._budget = expressions.Budget(steps)
         self._interpreter = expressions.Interpreter(self._budget, TemplateFunctions)
         self._room = MAX_BYTES
 
