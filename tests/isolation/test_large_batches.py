@@ -4,13 +4,14 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
+from types import SimpleNamespace
 
 import pytest
 
 from hookyard import attempts
 from hookyard.models import limits
 from hookyard.models.times import HOUR
-from hookyard.pipeline import fanout, routing
+from hookyard.pipeline import fanout, preparing, routing
 from hookyard.pipeline.allowance import Allowance, NoRoom
 from hookyard.sending import contexts
 from tests.support.batches import run_batch
@@ -74,6 +75,18 @@ def test_costly_work_stops_while_there_is_time_to_send_what_is_ready(
     stack.run_for(HOUR)
     assert receivers.events("hook") == sorted(published)
     assert {each["attempt_count"] for each in acme.deliveries(webhook)} == {1}
+
+
+def test_a_webhook_is_slow_when_its_transforms_add_up_though_each_is_light(
+    stack, acme, receivers, monkeypatch
+):
+    acme.webhook(receivers.url("hook"), transform={"body": "{{ id }}"})
+    monkeypatch.setattr(attempts, "body_of", taking(stack, 0.25, attempts.body_of))
+    monkeypatch.setattr(preparing, "time", SimpleNamespace(monotonic=time.time))
+    for count in (5, 10, 1):
+        acme.publish_many(count)
+        stack.settle()
+    assert [each.queue for each in receivers.arrivals] == ["delivery"] * 15 + ["slow"]
 
 
 def test_a_slow_transform_does_not_bring_throttled_requests_closer(stack, acme, receivers, monkeypatch):

@@ -28,7 +28,7 @@ class Preparation:
         self.put_off: list[Due] = []
         """For another invocation."""
         self.seconds = 0.0
-        """Spent on costly transforms, without the waits for others'."""
+        """Spent on transforms, without the waits for others'."""
 
     def add(self, due: Due) -> None:
         if self.put_off:
@@ -66,21 +66,24 @@ class Preparation:
     def _transformed(self, due: Due) -> Due:
         if not due.webhook.transform:
             return due
-        parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
         body = None
         if len(due.event.data) <= _LIGHT_BYTES:
-            with suppress(Unsendable):  # Only the try with all its steps counts.
-                body = attempts.body_of(parties, due.event, _LIGHT_STEPS)
+            with suppress(Unsendable):  # Only a try with all the steps decides that.
+                body = self._body(due, _LIGHT_STEPS)
         if body is None:
             with self._computing(due):
-                started = time.monotonic()
-                try:
-                    body = attempts.body_of(parties, due.event)
-                finally:
-                    self.seconds += time.monotonic() - started
+                body = self._body(due, None)
         if len(body) > limits.DATA_BYTES:
             self._batch.allowance.take_large_body(due.tenant.number)
         return changed(due, body=body)
+
+    def _body(self, due: Due, steps: int | None) -> bytes:
+        parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
+        started = time.monotonic()
+        try:
+            return attempts.body_of(parties, due.event, steps)
+        finally:
+            self.seconds += time.monotonic() - started
 
     def _computing(self, due: Due) -> AbstractContextManager[None]:
         """What is ready must still get sent. Otherwise every invocation could prepare it and put it off."""
