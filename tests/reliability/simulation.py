@@ -42,6 +42,7 @@ class Simulation:
         self.answers = {tenant: self._receivers() for tenant in _TENANTS} | {BYSTANDER: [200]}
         # A burst of hundreds takes several times as long as all the rest, so every fifth seed has one.
         self.half_burst = (100, 150) if seed % 5 == 2 else (6, 12)
+        self.batch = 100 if seed % 4 == 2 else 10  # As with BatchWindow, and without.
         self.events = defaultdict(list)
         self.actions = {self.publish: 6, self.work: 14, self.wait: 3, self.change: 3, self.ask_again: 2}
         self.actions |= {self.restrain: 1, self.delete_tenant: 0.3}
@@ -52,14 +53,14 @@ class Simulation:
         rig, pick = self.rig, self.random.choice
         self._sign_up()
         rig.answer = lambda webhook, _: pick(self.answers[rig.hooks[webhook].slug])
-        rig.intercept, rig.process = self.call, self.process
+        rig.intercept, rig.process, rig.receive = self.call, self.process, self.receive
         actions = self.random.choices(list(self.actions), self.actions.values(), k=_STEPS)
         actions.insert(self.random.randrange(_STEPS), self.burst)
         for action in actions:
             action()
         rig.run_for(10 * MINUTE)
         rig.intercept = None
-        del rig.process
+        del rig.process, rig.receive
         rig.run_out(), rig.run_out()
 
     def mend(self):
@@ -211,6 +212,9 @@ class Simulation:
             self.rig.queue("retry").delete(self.random.choice(messages).id)
 
     # AWS
+
+    def receive(self, queue):
+        return type(self.rig).receive(self.rig, queue, 1 if queue == "job" else self.batch)
 
     def process(self, queue, records, seconds=None):
         rig = self.rig
