@@ -1,7 +1,7 @@
 """AWS in this process: moto, with a short cut for the calls that the functions make all the time.
 
 Encoding a call as HTTP and decoding it again is most of what moto costs. Calls to the stack's own table,
-queues, bus and secrets skip that, once boto3 has checked their parameters, and go to this package's
+queues, bus and secrets skip that, once their parameters are checked, and go to this package's
 modules. Every other call goes to moto as usual.
 """
 
@@ -12,7 +12,6 @@ from unittest.mock import patch
 
 import boto3
 from botocore import xform_name
-from botocore.validate import validate_parameters
 from moto.core.base_backend import BackendDict
 from moto.core.model_instances import reset_model_data
 from moto.core.models import botocore_stubber
@@ -21,6 +20,7 @@ from moto.ses import ses_backends
 from hookyard.aws.clients import Clients
 from tests.support.aws.account import ACCOUNT, REGION, Refused
 from tests.support.aws.bus import Bus
+from tests.support.aws.parameters import check_parameters
 from tests.support.aws.queues import Queues
 from tests.support.aws.secrets import Secrets
 from tests.support.aws.table import Table
@@ -58,7 +58,7 @@ class Aws:
         with self.lock:
             if not (direct and direct.takes(operation, request)):
                 return type(client)._make_api_call(client, name, request)
-            validate_parameters(request, client.meta.service_model.operation_model(name).input_shape)
+            check_parameters(request, client.meta.service_model.operation_model(name).input_shape)
             try:
                 return direct.call(operation, request)
             except Refused as error:

@@ -10,69 +10,26 @@ import copy
 import json
 import time
 from bisect import bisect_left, bisect_right, insort
-from collections import defaultdict, deque
+from collections import defaultdict
 from contextlib import contextmanager
-from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
 from moto.dynamodb import models
-from moto.dynamodb.comparisons import ConditionExpressionParser
-from moto.dynamodb.exceptions import DynamodbException, ItemSizeTooLarge, MockValidationException
-from moto.dynamodb.models.dynamo_type import DynamoType, Item, LimitedSizeDict
-from moto.dynamodb.parsing.ast_nodes import DepthFirstTraverser, Node
+from moto.dynamodb.exceptions import DynamodbException, MockValidationException
+from moto.dynamodb.models.dynamo_type import DynamoType, Item
 from moto.dynamodb.responses import DynamoHandler
 
+from tests.support.aws import moto_expressions, moto_items
 from tests.support.aws.account import ACCOUNT, REGION, Refused
 
 NAME = "table"
 WRITES = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_write_item"}
 _READS = {"get_item", "batch_get_item", "transact_get_items", "query", "scan"}
-_ITEM_BYTES = 405_000
 _PAGE_BYTES = 1024 * 1024
 
-_lex = ConditionExpressionParser._lex_condition_expression
-
-
-@cache
-def _tokens(expression):
-    return tuple(_lex(ConditionExpressionParser(expression, None, None)))
-
-
-@cache
-def _handles(traverser, node):
-    return issubclass(node, tuple(traverser._processing_map(traverser.__new__(traverser))))
-
-
-def _visit(traverser, node, child_id=-1):
-    """As moto's own, which asks anew at every node which types it handles."""
-    if isinstance(node, Node):
-        parent = node.parent
-        for index, child in enumerate(node.children or ()):
-            traverser.pre_processing_of_child(node, index)
-            _visit(traverser, child, index)
-        if _handles(type(traverser), type(node)):
-            node = traverser.process(node)
-            node.parent = parent
-            if parent:
-                parent.children[child_id] = node
-    return node
-
-
-DepthFirstTraverser.traverse_node_recursively = _visit
-# moto splits the same few conditions into tokens again, twice for every write.
-ConditionExpressionParser._lex_condition_expression = lambda self: deque(_tokens(self.condition_expression))
-
-
-def _start_item(item, hash_key, range_key, attrs):
-    """As moto's own, but it measures the item once, where moto does so again for each attribute."""
-    item.hash_key, item.range_key, item.attrs = hash_key, range_key, LimitedSizeDict()
-    dict.update(item.attrs, {name: DynamoType(value) for name, value in attrs.items()})
-    if item.size() > _ITEM_BYTES:
-        raise ItemSizeTooLarge
-
-
-Item.__init__ = _start_item
+moto_expressions.install()
+moto_items.install()
 
 
 class Change(NamedTuple):
@@ -254,6 +211,8 @@ def _typed(key):
 
 def _plain(value):
     """A deep copy, without moto's own types."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, DynamoType):
         return {value.type: _plain(value.value)}
     if isinstance(value, dict):
