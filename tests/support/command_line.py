@@ -14,8 +14,8 @@ import typer.main
 
 from hookyard_cli.main import main
 
-# Typer reads every command's signature again on each run, which is most of what a run costs.
-typer.main.get_params_from_function = functools.cache(typer.main.get_params_from_function)
+# Typer builds every command again on each run, which is most of what a run costs.
+typer.main.get_command = functools.cache(typer.main.get_command)
 
 
 @dataclass
