@@ -4,13 +4,15 @@ The functions send the same few expressions again and again, and moto parses eac
 Here its parsers see a text once. It still checks and evaluates every request's own values.
 """
 
-from functools import cache
+import pickle
+from functools import cache, lru_cache
 
-from moto.dynamodb import models
+from moto.dynamodb import models, responses
 from moto.dynamodb.comparisons import AttributeValue, ConditionExpressionParser
 from moto.dynamodb.parsing import validators
 from moto.dynamodb.parsing.ast_nodes import DepthFirstTraverser, Node
 from moto.dynamodb.parsing.expressions import UpdateExpressionParser
+from moto.dynamodb.parsing.key_condition_expression import parse_expression
 from moto.dynamodb.parsing.reserved_keywords import ReservedKeywords
 
 _make_operand = ConditionExpressionParser._make_operand
@@ -19,6 +21,7 @@ _make_operand = ConditionExpressionParser._make_operand
 def install():
     ConditionExpressionParser.parse = _parse_condition
     ConditionExpressionParser._make_operand = _operand
+    responses.parse_expression = lambda **request: _key_condition(pickle.dumps(request))
     # A validator changes only its own copy of the tree.
     UpdateExpressionParser.make = staticmethod(cache(UpdateExpressionParser.make))
     validators.deepcopy = _copy
@@ -59,6 +62,12 @@ def _operand(parser, node):
     if node.kind == parser.Kind.EXPRESSION_ATTRIBUTE_VALUE:
         return AttributeValue(parser.expression_attribute_values[node.text])
     return _make_operand(parser, node)
+
+
+@lru_cache(10_000)
+def _key_condition(request):
+    """This parser looks at the values, so they are part of what is remembered."""
+    return parse_expression(**pickle.loads(request))
 
 
 # Updates

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from moto.dynamodb import models
 from moto.dynamodb.exceptions import DynamodbException, MockValidationException
 from moto.dynamodb.models.dynamo_type import DynamoType, Item
-from moto.dynamodb.responses import DynamoHandler
+from moto.dynamodb.responses import DynamoHandler, DynamoResult
 
 from tests.support.aws import moto_expressions, moto_items
 from tests.support.aws.account import ACCOUNT, REGION, Refused
@@ -149,7 +149,7 @@ class Table:
             if in_place and key in self._items:
                 self._store(key, copy.deepcopy(self._items[key]))
         try:
-            answer = getattr(self._handler, operation)().result
+            answer = getattr(self._handler, operation)()
         except DynamodbException as error:
             for key in keys:
                 self._store(key, self._items.get(key))
@@ -160,7 +160,8 @@ class Table:
             before, after = self._items.get(key), self._moto.get_item(*_typed(key))
             self.changes.append(Change(time.time(), key, before, after))
             self._set(key, after)
-        return _plain(answer)
+        # moto has already made a plain copy for this kind of answer.
+        return answer.result if isinstance(answer, DynamoResult) else _plain(answer.result)
 
     def _set(self, key, item):
         for index in self._indexes.values():
@@ -211,12 +212,10 @@ def _typed(key):
 
 def _plain(value):
     """A deep copy, without moto's own types."""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, dict):
+        return {name: each if type(each) is str else _plain(each) for name, each in value.items()}
     if isinstance(value, DynamoType):
         return {value.type: _plain(value.value)}
-    if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
     return [_plain(each) for each in value] if isinstance(value, list) else value
 
 
