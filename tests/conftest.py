@@ -11,10 +11,13 @@ from tests.support.customer import Customer
 from tests.support.network import Network
 
 
+def pytest_configure():
+    gc.set_threshold(100_000)
+
+
 def pytest_collection_finish():
     # The libraries' objects stay for good, and each full collection would walk them all.
     gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture
