@@ -6,13 +6,17 @@ is pinned for that reason.
 """
 
 import asyncio
+import io
 import json
 import os
 import re
 import signal
 import sys
+import tempfile
 import threading
 import time
+import zipfile
+from functools import cache
 from typing import Any
 
 from hypercorn.asyncio import serve
@@ -68,6 +72,32 @@ def _authorise_batches_as_aws_does() -> None:
     iam_actions.dynamodb_resource_arns = tables_of_any_call
 
 
+def _unpack_each_layer_once() -> None:
+    """ministack would unpack a layer for each worker, which would then compile all of its modules again."""
+    spawn, unpacking = lambda_runtime.Worker._spawn, threading.Lock()
+
+    @cache
+    def unpack(layer: bytes) -> str:
+        folder = tempfile.mkdtemp(prefix="layer-")
+        with zipfile.ZipFile(io.BytesIO(layer)) as archive:
+            archive.extractall(folder)
+        return folder
+
+    def spawn_on_shared_layers(worker: Any) -> None:
+        config = worker.config
+        layers = [lambda_svc._resolve_layer_zip(layer) for layer in config.get("Layers", [])]
+        with unpacking:
+            folders = os.pathsep.join(unpack(layer) for layer in layers if layer)
+        variables = config.get("Environment", {}).get("Variables", {}) | {"_LAMBDA_LAYERS_DIRS": folders}
+        worker.config = config | {"Layers": [], "Environment": {"Variables": variables}}
+        try:
+            spawn(worker)
+        finally:
+            worker.config = config
+
+    lambda_runtime.Worker._spawn = spawn_on_shared_layers
+
+
 def _poll_only_when_told() -> None:
     """A batch cut off by a code update or by the shutdown would stay hidden for its visibility timeout."""
     poll = lambda_svc._poll_sqs
@@ -99,6 +129,7 @@ def main() -> None:
     del os.environ["LOG_LEVEL"]
     _relay_function_output()
     _authorise_batches_as_aws_does()
+    _unpack_each_layer_once()
     _poll_only_when_told()
     _read_concurrency_as_a_number()
     stop = threading.Event()
