@@ -6,6 +6,8 @@ INSTALL := $(UV) pip install --quiet --compile-bytecode
 LOCK := $(UV) pip compile --quiet --generate-hashes --no-header --no-annotate $(UPGRADE)
 ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
+# Where Python is told to keep no bytecode, each of the tests' processes would compile all the source again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 QUICK_TESTS := tests/unit tests/integration tests/isolation tests/template
 
 .PHONY: help openapi install dev deploy lint test test-quick test-release soak bench lock
@@ -27,17 +29,18 @@ lint: .venv/installed-for-tests ## check style, types and the direction of impor
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The third worker uses a core while another waits for the local stack.
 test: lint ## lint, then run the tests
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: lint ## lint, then run the tests that need no local stack
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
+	$(PYTEST) --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-preflight/installed .venv-runtime/installed ## check the template, the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
 
 soak: .venv/installed-for-tests ## run the fault simulation for many seeds; choose them with SEEDS=1-200
-	SEEDS=$(or $(SEEDS),1-200) $(BIN)/pytest --quiet --numprocesses 2 tests/reliability/test_simulation.py $(ARGS)
+	SEEDS=$(or $(SEEDS),1-200) $(PYTEST) --quiet --numprocesses 2 tests/reliability/test_simulation.py $(ARGS)
 
 bench: .venv/installed-for-tests .venv-layer/installed .venv-peers/installed ## measure cost and speed on Linux; ARGS=--write-docs updates docs/performance.md
 	$(BIN)/python -m benchmarks $(ARGS)
