@@ -15,6 +15,13 @@ def pytest_configure():
     gc.set_threshold(100_000)
 
 
+def pytest_collection_modifyitems(items):
+    # The kills start dozens of processes at once, which would starve a test that waits in real time.
+    # So they go first, and the tests on a moved clock keep the other workers busy meanwhile.
+    first = ("tests/e2e/test_kills.py", "tests/reliability/")
+    items.sort(key=lambda item: not item.nodeid.startswith(first))
+
+
 def pytest_collection_finish():
     # The libraries' objects stay for good, and each full collection would walk them all.
     gc.freeze()
