@@ -18,7 +18,7 @@ def pytest_configure():
 def pytest_collection_modifyitems(items):
     # The kills start dozens of processes at once, which would starve a test that waits in real time.
     # So they go first, and the tests on a moved clock keep the other workers busy meanwhile.
-    first = ("tests/e2e/test_kills.py", "tests/reliability/")
+    first = ("tests/e2e/test_kills.py", "tests/isolation/", "tests/reliability/")
     items.sort(key=lambda item: not item.nodeid.startswith(first))
 
 
