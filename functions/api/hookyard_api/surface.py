@@ -136,7 +136,7 @@ class Surface:
         call = Call(yard, request, {})
         if reply := cors.preflight(yard.settings.origins, request):
             return self._router.answer(call, reply)
-        return self._router.serve(request, call, context)
+        return self._router.serve(request, call)
 
     def _add(self, route: Route) -> None:
         def respond(arrived: Call, params: Params) -> Reply:

@@ -46,7 +46,7 @@ def build(yard: Yard) -> Handler:
 
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
         visit = Visit(yard, HttpRequest(event, yard.settings.public_url))
-        return router.serve(visit.request, visit, context, path=visit.routed_path)
+        return router.serve(visit.request, visit, path=visit.routed_path)
 
     return handle
 
