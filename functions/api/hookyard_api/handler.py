@@ -6,18 +6,25 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.web import HttpRequest
 from hookyard.yard import Handler, Yard
-from hookyard_api.dialects import DIALECTS
+from hookyard_api import dialects
 from hookyard_api.native import NATIVE
-
-SURFACES = (*DIALECTS, NATIVE)
+from hookyard_api.surface import Surface
 
 
 def build(yard: Yard) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
         request = HttpRequest(event, yard.settings.public_url)
-        return next(answer for surface in SURFACES if (answer := surface.offer(yard, request, context)))
+        surfaces = (*dialects.at(request.path), NATIVE)
+        return next(answer for surface in surfaces if (answer := surface.offer(yard, request, context)))
 
     return handle
+
+
+def __getattr__(name: str) -> tuple[Surface, ...]:
+    """`SURFACES` is all of them. Asking for it imports every dialect."""
+    if name != "SURFACES":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return (*dialects.DIALECTS, NATIVE)
 
 
 handle = build(Yard())
