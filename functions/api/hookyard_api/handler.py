@@ -2,13 +2,16 @@
 
 from typing import Any
 
-from aws_lambda_powertools.utilities.typing import LambdaContext
+from hookyard.serving.starting import uncollected
 
-from hookyard.web import HttpRequest
-from hookyard.yard import Handler, Yard
-from hookyard_api import dialects
-from hookyard_api.native import NATIVE
-from hookyard_api.surface import Surface
+with uncollected():
+    from aws_lambda_powertools.utilities.typing import LambdaContext
+
+    from hookyard.web import HttpRequest
+    from hookyard.yard import Handler, Yard
+    from hookyard_api import dialects
+    from hookyard_api.native import NATIVE
+    from hookyard_api.surface import Surface
 
 
 def build(yard: Yard) -> Handler:

@@ -2,18 +2,21 @@
 
 from typing import Any
 
-from aws_lambda_powertools.utilities.typing import LambdaContext
+from hookyard.serving.starting import uncollected
 
-from hookyard import audit
-from hookyard.models.errors import Broken, Refusal
-from hookyard.models.portal_links import origin_of
-from hookyard.serving.router import Params, Router
-from hookyard.telemetry import note_server_error
-from hookyard.web import HttpRequest, Reply
-from hookyard.yard import Handler, Yard
-from hookyard_portal import access
-from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES, Route
-from hookyard_portal.visit import Visit
+with uncollected():
+    from aws_lambda_powertools.utilities.typing import LambdaContext
+
+    from hookyard import audit
+    from hookyard.models.errors import Broken, Refusal
+    from hookyard.models.portal_links import origin_of
+    from hookyard.serving.router import Params, Router
+    from hookyard.telemetry import note_server_error
+    from hookyard.web import HttpRequest, Reply
+    from hookyard.yard import Handler, Yard
+    from hookyard_portal import access
+    from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES, Route
+    from hookyard_portal.visit import Visit
 
 _HEADERS = {
     "Cache-Control": "no-store",
