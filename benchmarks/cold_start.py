@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from benchmarks.rig import LAYER_PYTHON, Rig
 from benchmarks.stack import FUNCTIONS, Stack
 from benchmarks.worker import BenchmarkFailed, Invocation, Worker
+from hookyard.models.times import MINUTE
 from hookyard_cli.local.gateway import to_event
 
 _RUNS = 5
@@ -13,16 +14,20 @@ _TENANT = "newcomer"
 
 
 def measure(rig: Rig, stack: Stack) -> dict[str, float]:
+    # Otherwise wake's first call would sweep all that the earlier measurements published.
+    stack.close_books()
     stack.add_tenant(_TENANT)
     key = stack.create("/v1/keys", role="publisher")["key"]
     runs = [_run(rig, stack, key) for _ in range(_RUNS)]
+    if (counted := stack.read(f"/v1/tenants/{_TENANT}/statistics")["totals"]["delivered"]) != _RUNS:
+        raise BenchmarkFailed(f"wake counted {counted} of {_RUNS} deliveries")
     ms = {name: 1000 * median(run[name] for run in runs) for name in runs[0]}
     figures = {f"cold_start_ms_{name}": value for name, value in ms.items()}
     return figures | {"cold_start_vs_boto3": max(ms[name] for name in FUNCTIONS) / ms["boto3"]}
 
 
 def _run(rig: Rig, stack: Stack, key: str) -> dict[str, float]:
-    """CPU seconds. api publishes an event, which fanout stores and deliver sends."""
+    """CPU seconds. api publishes an event, which fanout stores, deliver sends and wake counts."""
     with (
         rig.baseline("bare_boto3", LAYER_PYTHON, stack.environment) as boto3,
         stack.cold("api") as api,
@@ -39,7 +44,7 @@ def _run(rig: Rig, stack: Stack, key: str) -> dict[str, float]:
             "portal": portal.import_cpu + _list_of_webhooks(stack, portal).cpu,
             "fanout": fanout.import_cpu + passage.fanout.cpu,
             "deliver": deliver.import_cpu + passage.deliver[0].cpu,
-            "wake": wake.import_cpu + wake.invoke({}).cpu,
+            "wake": wake.import_cpu + wake.invoke({}, skip=10 * MINUTE).cpu,
         }
 
 
