@@ -14,6 +14,8 @@ from types import SimpleNamespace
 from typing import Any
 
 calls: list[tuple[str, Any, Any, int]] = []
+real_time = time.time
+clock_moved_by = 0.0
 
 
 def record_aws_calls() -> None:
@@ -31,8 +33,9 @@ def record_aws_calls() -> None:
 
 
 def move_clock(seconds: float) -> None:
-    before = time.time
-    time.time = lambda: before() + seconds
+    global clock_moved_by
+    moved_by = clock_moved_by = clock_moved_by + seconds
+    time.time = lambda: real_time() + moved_by
 
 
 def lambda_context(timeout: float) -> SimpleNamespace:
