@@ -23,7 +23,7 @@ from hypercorn.asyncio import serve
 from hypercorn.config import Config
 from ministack.app import app
 from ministack.core import iam_actions, lambda_runtime
-from ministack.services import lambda_svc
+from ministack.services import dynamodb, lambda_svc
 
 _DRAIN_SECONDS = 3
 _printing = threading.Lock()
@@ -109,6 +109,24 @@ def _read_concurrency_as_a_number() -> None:
     lambda_svc._sqs_esm_concurrency = lambda mapping, *_: int(mapping["ScalingConfig"]["MaximumConcurrency"])
 
 
+def _parse_each_key_condition_once() -> None:
+    """ministack would parse and check it again for every item of the partition, which is most of a query."""
+    evaluate = dynamodb._evaluate_condition
+    checked: dict[str, Any] = {}
+
+    def evaluate_quickly(
+        text: str, item: Any, values: Any, names: Any, slot: str = "ConditionExpression"
+    ) -> Any:
+        if slot != "KeyConditionExpression":
+            return evaluate(text, item, values, names, slot)
+        if text not in checked:
+            evaluate(text, item, values, names, slot)
+            checked[text] = dynamodb._tokenize(text)
+        return dynamodb._ExprEval(checked[text], item, values, names).evaluate()
+
+    dynamodb._evaluate_condition = evaluate_quickly
+
+
 def _obey_input(stop: threading.Event) -> None:
     for _ in sys.stdin:
         _polling.set()
@@ -132,6 +150,7 @@ def main() -> None:
     _unpack_each_layer_once()
     _poll_only_when_told()
     _read_concurrency_as_a_number()
+    _parse_each_key_condition_once()
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
