@@ -11,7 +11,7 @@ from benchmarks.worker import BenchmarkFailed, Invocation
 from hookyard.models.times import HOUR, MINUTE, rfc3339
 from hookyard.store import periods
 
-READS = 4
+READS = 2
 """Most reads are so short that the machine's noise would decide the CPU of one."""
 
 _TENANT = "tenant-0"

@@ -31,6 +31,8 @@ class Invocation:
 class Worker:
     def __init__(self, python: Path, module: str, environment: Mapping[str, str], timeout: int = 60) -> None:
         self._module = module
+        self.query_seconds = 0.0
+        """The least time that each query of the table takes."""
         self._log = tempfile.NamedTemporaryFile("r", encoding="utf-8")  # noqa: SIM115
         with Path(self._log.name).open("ab") as log:
             self._process = subprocess.Popen(
@@ -45,7 +47,7 @@ class Worker:
     def invoke(self, event: object, skip: float = 0) -> Invocation:
         """`skip` first moves the worker's clock on by that many seconds."""
         assert self._process.stdin
-        pickle.dump((event, skip), self._process.stdin)
+        pickle.dump((event, skip, self.query_seconds), self._process.stdin)
         self._process.stdin.flush()
         result, cpu, wall, recorded, main_thread = self._answer()
         threads = [thread for *_, thread in recorded]

@@ -16,6 +16,7 @@ from typing import Any
 calls: list[tuple[str, Any, Any, int]] = []
 real_time = time.time
 clock_moved_by = 0.0
+query_seconds = 0.0
 
 
 def record_aws_calls() -> None:
@@ -25,7 +26,10 @@ def record_aws_calls() -> None:
     perform = BaseClient._make_api_call  # type: ignore[attr-defined]
 
     def recorded(client: BaseClient, operation: str, request: Any) -> Any:
+        answer_at = time.monotonic() + query_seconds
         response = perform(client, operation, request)
+        if query_seconds and operation == "Query":
+            time.sleep(max(0, answer_at - time.monotonic()))
         calls.append((xform_name(operation), request, response, _thread.get_ident()))
         return response
 
@@ -44,6 +48,7 @@ def lambda_context(timeout: float) -> SimpleNamespace:
 
 
 def main(module: str, timeout: float) -> None:
+    global query_seconds
     # The handler's own output joins stderr, which is its log.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
@@ -55,7 +60,7 @@ def main(module: str, timeout: float) -> None:
     pickle.dump(import_cpu, answers)
     answers.flush()
     while sys.stdin.buffer.peek():  # type: ignore[union-attr]
-        event, skip = pickle.load(sys.stdin.buffer)
+        event, skip, query_seconds = pickle.load(sys.stdin.buffer)
         if skip:
             move_clock(skip)
         context = lambda_context(timeout)
