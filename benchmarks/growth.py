@@ -22,9 +22,9 @@ _TENANTS = 10
 _EVENTS = 140
 _HOURS = 5
 _WAITING = 100
-_QUERY_SECONDS = 0.03
+_QUERY_SECONDS = 0.02
 """The emulator, unlike DynamoDB, is slower to query a larger partition, and a process that has waited longer
-needs more CPU for the same work. So the API's queries take this long at both sizes."""
+needs more CPU for the same work. So queries take at least this long at both sizes."""
 
 
 def measure(rig: Rig) -> dict[str, float]:
@@ -35,8 +35,6 @@ def measure(rig: Rig) -> dict[str, float]:
         # At noon, so that the hours that the statistics read lie in one day.
         ends_at = (time.time() + 10 * _HOURS * HOUR + DAY) // DAY * DAY + 12 * HOUR
         sites = [(rig, stack, Timeline(rig, stack)) for stack in (small, large)]
-        for stack in (small, large):
-            stack.warm("api").query_seconds = _QUERY_SECONDS
 
         young, old = (Operations(*site) for site in sites)
         young.fill(_TENANTS, _EVENTS, _HOURS, ends_at=ends_at, dead_port=port)
@@ -44,8 +42,12 @@ def measure(rig: Rig) -> dict[str, float]:
         old.fill(
             10 * _TENANTS, 10 * (_EVENTS + _ROUNDS * BATCH), 10 * _HOURS, ends_at=ends_at, dead_port=port
         )
+        for stack in (small, large):
+            stack.warm("api").query_seconds = stack.warm("wake").query_seconds = _QUERY_SECONDS
         figures = _compare(young.round, old.round)
 
+        for stack in (small, large):
+            stack.warm("wake").query_seconds = 0  # It is a small part of a backlog's work.
         short, long = (Backlog(*site) for site in sites)
         short.fill(_WAITING)
         long.fill(10 * _WAITING)
