@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks import chart, cold_start, delay, growth, memory, report, speed, spending
+from benchmarks import chart, cold_start, delay, growth, memory, report, speed, spending, sweep_ceiling
 from benchmarks.receiver import Receiver
 from benchmarks.rig import LAYER_PYTHON, Rig
 from benchmarks.stack import deployed
@@ -39,7 +39,7 @@ def measure() -> dict[str, Any]:
             for step in _ON_ONE_STACK:
                 _announce(step.__module__, step.__name__)
                 results |= step(rig, stack)
-        for on_its_own_stack in (growth.measure, delay.measure):
+        for on_its_own_stack in (growth.measure, sweep_ceiling.measure, delay.measure):
             _announce(on_its_own_stack.__module__, on_its_own_stack.__name__)
             results |= on_its_own_stack(rig)
     return results

@@ -88,7 +88,12 @@ FIGURES = [
         "{:.2f}",
         at_most=_MEMORY_SHARE,
     ),
-    Figure("growth_10x", "The worst growth at ten times the history and tenants", "{:.2f}", at_most=1.2),
+    Figure(
+        "growth_10x", "The worst growth at ten times the history, tenants and backlog", "{:.2f}", at_most=1.2
+    ),
+    Figure("sweep_events_per_second", "Events a second that the sweep keeps up with, modelled", "{:,.0f}"),
+    Figure("sweep_events_per_second_tenant", "The same, for one tenant", "{:,.0f}"),
+    Figure("sweep_events_per_second_late", "The same, for the stack once the sweep is behind", "{:,.0f}"),
     Figure("delay_ms_median", "Publish to receiver on the local stack: median", "{:.0f} ms"),
     Figure("delay_ms_p99", "Publish to receiver on the local stack: 99th percentile", "{:.0f} ms"),
 ]

@@ -110,7 +110,10 @@ def _read_concurrency_as_a_number() -> None:
 
 
 def _parse_each_key_condition_once() -> None:
-    """ministack would parse and check it again for every item of the partition, which is most of a query."""
+    """ministack would parse and check it again for every item of the partition, which is most of a query.
+
+    No check is lost: the one that depends on the values, of BETWEEN's bounds, each query makes by itself.
+    """
     evaluate = dynamodb._evaluate_condition
     checked: dict[str, Any] = {}
 
