@@ -27,9 +27,14 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="session")
+def network_authority():
+    return trustme.CA()
+
+
 @pytest.fixture
-def network():
-    with Network() as network:
+def network(network_authority):
+    with Network(network_authority) as network:
         yield network
 
 

@@ -3,6 +3,7 @@
 import socket
 import ssl
 from datetime import UTC, datetime
+from functools import cache
 
 import trustme
 
@@ -10,6 +11,17 @@ from tests.support.receiver import Receiver
 
 _LONG_AGO = datetime(2001, 1, 1, tzinfo=UTC)
 _FAR_AHEAD = datetime(2099, 1, 1, tzinfo=UTC)
+
+
+def _server_context(ca, *names, not_before=_LONG_AGO, not_after=_FAR_AHEAD):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    ca.issue_cert(*names, not_before=not_before, not_after=not_after).configure_cert(context)
+    context.sni_callback = lambda sock, name, _: setattr(sock, "asked_name", name)
+    return context
+
+
+# For the receivers whose context no test sees, and so none can change.
+_shared_context = cache(_server_context)
 
 
 class Network:
@@ -38,14 +50,11 @@ class Network:
 
     def certificate(self, *names, not_before=_LONG_AGO, not_after=_FAR_AHEAD):
         """A server's TLS context, with a certificate from this network's authority."""
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        self._ca.issue_cert(*names, not_before=not_before, not_after=not_after).configure_cert(context)
-        context.sni_callback = lambda sock, name, _: setattr(sock, "asked_name", name)
-        return context
+        return _server_context(self._ca, *names, not_before=not_before, not_after=not_after)
 
     def receiver(self, host="receiver.example.com", tls=True):
         """`tls` may also be a context, for a receiver with some other certificate."""
-        receiver = Receiver(self.certificate(host) if tls is True else tls or None)
+        receiver = Receiver(_shared_context(self._ca, host) if tls is True else tls or None)
         receiver.name = host
         self.point(host, "127.0.0.1")
         self._receivers.append(receiver)
