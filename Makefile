@@ -8,7 +8,6 @@ ANYWHERE := --universal --python-version 3.11
 TESTED := --constraint requirements/test.txt
 # Where Python is told to keep no bytecode, each of the tests' processes would compile all the source again.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
-QUICK_TESTS := tests/unit tests/integration tests/isolation tests/template
 
 .PHONY: help openapi install dev deploy lint test test-quick test-release soak bench lock
 
@@ -26,15 +25,15 @@ deploy: install .venv-sam/installed ## deploy to your AWS account; pass flags as
 lint: .venv/installed-for-tests ## check style, types and the direction of imports
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
+	$(BIN)/mypy --num-workers 2
 	$(BIN)/lint-imports
 
-# The third worker uses a core while another waits for the local stack.
+# The third worker uses a core while another waits for the local stack or a receiver.
 test: lint ## lint, then run the tests
 	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-test-quick: lint ## lint, then run the tests that need no local stack
-	$(PYTEST) --numprocesses 2 --dist worksteal $(QUICK_TESTS) $(ARGS)
+test-quick: lint ## lint, then run the unit and integration tests
+	$(PYTEST) --numprocesses 3 --dist worksteal tests/unit tests/integration $(ARGS)
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-preflight/installed .venv-runtime/installed ## check the template, the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
