@@ -25,7 +25,7 @@ def measure(rig: Rig, stack: Stack) -> dict[str, object]:
 
     through_api()  # This warms the workers.
     full = [stack.send(one) for _ in range(_SAMPLES)]
-    single = [stack.send(one, 1) for _ in range(_SAMPLES)]
+    single = [stack.send(one, 1) for _ in range(_SAMPLES * BATCH)]
     passages, publishes = zip(*(through_api() for _ in range(_SAMPLES)), strict=True)
     stream, of_the_stream = steady.measure(rig, stack)
     bills = {
