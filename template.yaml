@@ -500,7 +500,7 @@ Resources:
       Role: !GetAtt DeliverRole.Arn
       Timeout: 60
       # It mostly waits for receivers, and memory is billed all the while.
-      MemorySize: !If [HasBatchWindow, 512, 256]
+      MemorySize: !If [HasBatchWindow, 640, 192]
       Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver}}
       # It feeds the retry queue that feeds it. The retry schedule bounds the chain, not Lambda's 16 hops.
       RecursiveLoop: Allow

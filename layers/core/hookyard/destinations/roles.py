@@ -12,10 +12,10 @@ from hookyard.destinations import causes
 from hookyard.destinations.causes import Refused
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Destination
-from hookyard.sending.recent import Recent
+from hookyard.sending.recent import Recent, room_for_roots
 from hookyard.yard import Yard
 
-MAX_SESSIONS = 100  # Each keeps connections open.
+MAX_SESSIONS = room_for_roots()
 
 _LIFETIME = HOUR  # The most that AWS gives a role that another role assumes.
 _RENEWAL_MARGIN = 5 * MINUTE

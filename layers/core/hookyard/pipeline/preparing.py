@@ -14,7 +14,7 @@ from hookyard.pipeline.batch import Batch, Due
 from hookyard.profiles.profile import Unsendable
 
 _TIME_TO_COMPUTE = 10
-"""Seconds: twice what the costliest transform takes on a function's share of a core."""
+"""Seconds. The costliest transform takes about seven on the function's share of a core."""
 _LIGHT_STEPS, _LIGHT_BYTES = 5000, 32 * limits.KIB
 """A transform within these, on an event within these, takes a few milliseconds and waits for no other."""
 

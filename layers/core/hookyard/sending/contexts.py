@@ -10,9 +10,9 @@ import certifi
 
 from hookyard.sending.causes import SendError, is_shortage
 from hookyard.sending.messages import OwnTls
-from hookyard.sending.recent import Recent
+from hookyard.sending.recent import Recent, room_for_roots
 
-MAX_CONTEXTS = 100  # Each holds the public roots, which take half a megabyte.
+MAX_CONTEXTS = room_for_roots()
 
 
 @dataclass

@@ -1,10 +1,23 @@
 """What a worker keeps for its recent receivers: tokens, TLS contexts and credentials."""
 
+import os
 import threading
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
 V = TypeVar("V")
+
+_OWN_MB = 100
+
+
+def room_for_roots() -> int:
+    """How many TLS contexts fit the function's memory, and as many clients of roles.
+
+    Each holds the public roots, in nearly a megabyte. Together they get under half of what the process can
+    spare, and there is always one for each ticket of a batch.
+    """
+    spare = int(os.environ.get("AWS_LAMBDA_FUNCTION_MEMORY_SIZE", "512")) - _OWN_MB
+    return min(max(10, spare // 4), 100)
 
 
 class Recent(Generic[V]):
