@@ -9,7 +9,7 @@ from benchmarks.worker import BenchmarkFailed, Invocation, Worker
 from hookyard.models.times import MINUTE
 from hookyard_cli.local.gateway import to_event
 
-_RUNS = 9
+_RUNS = 21
 _TENANT = "newcomer"
 
 
