@@ -2,6 +2,7 @@
 
 import gc
 import time
+from functools import partial
 
 import pytest
 import time_machine
@@ -9,6 +10,17 @@ import trustme
 
 from tests.support.customer import Customer
 from tests.support.network import Network
+
+
+def _on_a_roomy_stack(test):
+    """CPython keeps frames in 16 KB chunks, and maps and unmaps one for every call that crosses an edge.
+
+    A frame this large starts a chunk of 1 MB, whose other half holds all the frames above it.
+    """
+    test()
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=70_000)
 
 
 def pytest_configure():
@@ -20,6 +32,8 @@ def pytest_collection_modifyitems(items):
     # So they go first, and the tests on a moved clock keep the other workers busy meanwhile.
     first = ("tests/e2e/test_kills.py", "tests/isolation/", "tests/reliability/")
     items.sort(key=lambda item: not item.nodeid.startswith(first))
+    for item in items:
+        item.runtest = partial(_on_a_roomy_stack, item.runtest)
 
 
 def pytest_collection_finish():
