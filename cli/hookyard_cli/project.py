@@ -1,7 +1,9 @@
 """The SAM project: the template and the code that it names, in a checkout or in the installed package."""
 
+import copy
 import difflib
 from collections.abc import Iterator
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,11 +22,12 @@ _LOOSE_FILES = (
     "layers/core/build_layer.py",
     "layers/core/requirements.txt",
 )
+_parse_once = cache(yaml_parse)
 
 
 def template() -> dict[str, Any]:
-    parsed: dict[str, Any] = yaml_parse((ROOT / "template.yaml").read_text(encoding="utf-8"))
-    return parsed
+    parsed: dict[str, Any] = _parse_once((ROOT / "template.yaml").read_text(encoding="utf-8"))
+    return copy.deepcopy(parsed)
 
 
 def code_folders(template: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -138,10 +139,8 @@ class LocalStack:
         """The process ids of this stack's function workers, or of one function's, such as "deliver"."""
         pids = []
         for child in self.children():
-            try:
-                service = child.environ().get("POWERTOOLS_SERVICE_NAME")
-            except psutil.Error:
-                continue
-            if service and function in (None, service):
-                pids.append(child.pid)
+            # A worker runs in the folder of its function's code.
+            with suppress(psutil.Error, FileNotFoundError):
+                if any(Path(child.cwd()).glob(f"hookyard_{function or '*'}/handler.py")):
+                    pids.append(child.pid)
         return pids

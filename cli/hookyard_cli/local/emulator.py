@@ -54,9 +54,12 @@ class Emulator:
         scratch = folder / "tmp"
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
+        script = str(Path(__file__).with_name("emulator_process.py"))
+        # Another Python is for a layer that brings its own libraries, and macOS's are not safe to fork.
+        flags = ["--fork"] if python == sys.executable and sys.platform == "linux" else []
         with listener:
             self._process = subprocess.Popen(
-                [python, "-P", str(Path(__file__).with_name("emulator_process.py")), str(listener.fileno())],
+                [python, "-P", script, str(listener.fileno()), *flags],
                 env=self._environment(folder, scratch),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,

@@ -11,12 +11,14 @@ import json
 import os
 import re
 import signal
+import subprocess
 import sys
 import tempfile
 import threading
 import time
 import zipfile
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 from hypercorn.asyncio import serve
@@ -72,22 +74,23 @@ def _authorise_batches_as_aws_does() -> None:
     iam_actions.dynamodb_resource_arns = tables_of_any_call
 
 
-def _unpack_each_layer_once() -> None:
-    """ministack would unpack a layer for each worker, which would then compile all of its modules again."""
+def _unpack_code_once() -> None:
+    """ministack would unpack the code and its layer for each worker, which would compile them again."""
     spawn, unpacking = lambda_runtime.Worker._spawn, threading.Lock()
 
     @cache
-    def unpack(layer: bytes) -> str:
-        folder = tempfile.mkdtemp(prefix="layer-")
-        with zipfile.ZipFile(io.BytesIO(layer)) as archive:
+    def unpack(code: bytes) -> str:
+        folder = tempfile.mkdtemp(prefix="code-")
+        with zipfile.ZipFile(io.BytesIO(code)) as archive:
             archive.extractall(folder)
         return folder
 
-    def spawn_on_shared_layers(worker: Any) -> None:
+    def spawn_on_shared_code(worker: Any) -> None:
         config = worker.config
         layers = [lambda_svc._resolve_layer_zip(layer) for layer in config.get("Layers", [])]
         with unpacking:
-            folders = os.pathsep.join(unpack(layer) for layer in layers if layer)
+            # A worker looks in these folders before its own copy.
+            folders = os.pathsep.join(unpack(code) for code in (*layers, worker.code_zip) if code)
         variables = config.get("Environment", {}).get("Variables", {}) | {"_LAMBDA_LAYERS_DIRS": folders}
         worker.config = config | {"Layers": [], "Environment": {"Variables": variables}}
         try:
@@ -95,7 +98,14 @@ def _unpack_each_layer_once() -> None:
         finally:
             worker.config = config
 
-    lambda_runtime.Worker._spawn = spawn_on_shared_layers
+    lambda_runtime.Worker._spawn = spawn_on_shared_code
+
+
+def _fork_workers() -> None:
+    # Imported here, since the emulator can also run on a Python that has no Hookyard installed.
+    from hookyard_cli.local.forks import Forker
+
+    lambda_runtime.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": Forker().start})
 
 
 def _poll_only_when_told() -> None:
@@ -150,7 +160,9 @@ def main() -> None:
     del os.environ["LOG_LEVEL"]
     _relay_function_output()
     _authorise_batches_as_aws_does()
-    _unpack_each_layer_once()
+    _unpack_code_once()
+    if "--fork" in sys.argv:
+        _fork_workers()
     _poll_only_when_told()
     _read_concurrency_as_a_number()
     _parse_each_key_condition_once()
