@@ -20,8 +20,16 @@ FLAGS = [
     "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-proxy-server",
     "--test-third-party-cookie-phaseout",
+    "--disable-gpu",
+    # This replaces Playwright's list. First what would use the network or change a URL, then the pages and
+    # processes that Chromium would prepare for each window and no test uses.
+    "--disable-features=MediaRouter,OptimizationHints,NetworkTimeServiceQuerying,PreconnectToSearch,"
+    "AimEnabled,LensOverlay,HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,PaintHolding,"
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess,RenderDocument",
 ]
 WIDE, PHONE = {"width": 1280, "height": 900}, {"width": 320, "height": 640}
+# Describing what passed, and carrying it out of the browser, only takes time.
+_VIOLATIONS = "axe.run({resultTypes: ['violations'], selectors: false}).then(results => results.violations)"
 
 expect.set_options(timeout=30_000)
 
@@ -64,8 +72,8 @@ def faults_of(page):
     """What axe finds with everything unfolded, and whether the page is wider than the screen."""
     page.wait_for_load_state()
     page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    violations = Axe().run(page).response["violations"]
-    faults = [(page.url, each["id"], each["nodes"][0]["html"]) for each in violations]
+    page.evaluate(Axe().axe_script)
+    faults = [(page.url, each["id"], each["nodes"][0]["html"]) for each in page.evaluate(_VIOLATIONS)]
     if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
         faults.append((page.url, "wider than the screen"))
     return faults
