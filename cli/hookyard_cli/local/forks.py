@@ -15,11 +15,11 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from functools import cache
 from multiprocessing.connection import Connection
 
 _LIBRARIES = (
     "aws_lambda_powertools",
-    "boto3",
     "cryptography.x509",
     "jinja2",
     "msgspec",
@@ -99,10 +99,22 @@ def _fork_on_request() -> list[int]:
     sys.exit()
 
 
-def main() -> None:
+def _load_libraries() -> None:
+    import boto3
+    from botocore.loaders import JSONFileLoader
+
     for library in _LIBRARIES:
         importlib.import_module(library)
+    # Each worker's first clients would parse megabytes of JSON about these services again.
+    JSONFileLoader.load_file = staticmethod(cache(JSONFileLoader().load_file))  # type: ignore[method-assign]
+    session = boto3.Session("unused", "unused", region_name="us-east-1")
+    for service in ("dynamodb", "secretsmanager", "sqs"):
+        session.client(service)
     gc.freeze()
+
+
+def main() -> None:
+    _load_libraries()
     *streams, _lifeline = _fork_on_request()
     for number, descriptor in enumerate(streams):
         os.dup2(descriptor, number)
