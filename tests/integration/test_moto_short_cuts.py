@@ -58,3 +58,16 @@ def test_a_wrong_update_is_refused_each_time_though_a_like_one_has_passed(stack,
     for _ in range(2):
         with pytest.raises(ClientError, match="ValidationException"):
             update(stack, expression, values, ExpressionAttributeNames=names)
+
+
+def test_a_query_that_found_nothing_finds_what_is_put_later(stack):
+    def found():
+        values = {":pk": KEY["pk"]}
+        request = {"KeyConditionExpression": "pk = :pk", "ExpressionAttributeValues": values}
+        return stack.dynamodb.query(TableName="table", **request)["Items"]
+
+    assert [found(), found()] == [[], []]
+    stack.dynamodb.put_item(TableName="table", Item=KEY)
+    assert [found(), found()] == [[KEY], [KEY]]
+    stack.dynamodb.delete_item(TableName="table", Key=KEY)
+    assert found() == []

@@ -20,10 +20,13 @@ HOOKYARD = str(Path(sys.executable).with_name("hookyard"))
 
 def wait_for(condition, what="the condition", timeout=60):
     """Return the first true value of `condition()`."""
-    deadline = time.monotonic() + timeout
+    began = asked = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"Waited {timeout} s for {what}."
-        time.sleep(0.05)
+        now = time.monotonic()
+        assert now < began + timeout, f"Waited {timeout} s for {what}."
+        # Asking the stack takes CPU from the work that is awaited, so a costly question is asked less often.
+        time.sleep(min(2, 0.05 + 4 * (now - asked)))
+        asked = time.monotonic()
     return value
 
 

@@ -112,6 +112,7 @@ class Table:
             each.name: Index(each.schema, each.projection) for each in self._moto.global_indexes
         }
         self.changes = []
+        self._asked, self._empty_answers = None, {}
 
     def items(self):
         return [_plain(self._items[key].attrs) for key in sorted(self._items)]
@@ -143,6 +144,19 @@ class Table:
         return operation in WRITES or operation in _READS
 
     def call(self, operation, request):
+        if operation != "query":
+            return self._call(operation, request)
+        # Most queries are of an empty shard. While it is empty, the same request gets the same answer.
+        text = repr(request)
+        entries, answer = self._empty_answers.get(text, (None, None))
+        if answer is None or entries:
+            answer = self._call(operation, request)
+            if not self._asked:
+                self._empty_answers[text] = self._asked, _plain(answer)
+            return answer
+        return _plain(answer)
+
+    def _call(self, operation, request):
         self._handler.body = _plain(request)
         keys = dict(_targets(request)) if operation in WRITES else {}
         for key, in_place in keys.items():
@@ -185,6 +199,7 @@ class Table:
         if name and consistent:
             raise MockValidationException("Consistent reads are not supported on global secondary indexes")
         index, found, size, last = self._indexes[name], [], 0, None
+        self._asked = index.partitions[partition.value]
         for _sort, *key in index.span(partition.value, comparison, values, after, forward):
             item = self._items[tuple(key)]
             found.append(index.show(item))
