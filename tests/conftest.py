@@ -31,7 +31,9 @@ def pytest_collection_modifyitems(items):
     # The kills start dozens of processes at once, which would starve a test that waits in real time.
     # So they go first, and the tests on a moved clock keep the other workers busy meanwhile.
     first = ("tests/e2e/test_kills.py", "tests/isolation/", "tests/reliability/")
-    items.sort(key=lambda item: not item.nodeid.startswith(first))
+    # The browser then uses the cores that the command's tests leave idle while they wait.
+    second = "tests/e2e/test_portal_embedded.py"
+    items.sort(key=lambda item: (not item.nodeid.startswith(first), not item.nodeid.startswith(second)))
     for item in items:
         item.runtest = partial(_on_a_roomy_stack, item.runtest)
 
