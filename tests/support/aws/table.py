@@ -112,7 +112,7 @@ class Table:
             each.name: Index(each.schema, each.projection) for each in self._moto.global_indexes
         }
         self.changes = []
-        self._asked, self._empty_answers = None, {}
+        self._last_partition, self._empty_answers = None, {}
 
     def items(self):
         return [_plain(self._items[key].attrs) for key in sorted(self._items)]
@@ -151,8 +151,8 @@ class Table:
         entries, answer = self._empty_answers.get(text, (None, None))
         if answer is None or entries:
             answer = self._call(operation, request)
-            if not self._asked:
-                self._empty_answers[text] = self._asked, _plain(answer)
+            if not self._last_partition:
+                self._empty_answers[text] = self._last_partition, _plain(answer)
             return answer
         return _plain(answer)
 
@@ -199,7 +199,7 @@ class Table:
         if name and consistent:
             raise MockValidationException("Consistent reads are not supported on global secondary indexes")
         index, found, size, last = self._indexes[name], [], 0, None
-        self._asked = index.partitions[partition.value]
+        self._last_partition = index.partitions[partition.value]
         for _sort, *key in index.span(partition.value, comparison, values, after, forward):
             item = self._items[tuple(key)]
             found.append(index.show(item))
