@@ -1,5 +1,6 @@
 """The commands that bring a stack up, on this machine or on AWS, prove it and change its key."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -40,6 +41,7 @@ def dev(
     parameter: Parameters = None,
 ) -> None:
     """Run the whole stack on this machine, with no Docker and no AWS account."""
+    gc.set_threshold(100_000)  # At the usual 700 objects, collecting garbage is a fifth of the start.
     # Imported here, so that the other commands do not wait for the emulator's libraries.
     from hookyard_cli import project
     from hookyard_cli.local import dev as local

@@ -19,15 +19,8 @@ import trustme
 
 from hookyard_cli import project
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS
-from tests.support.local_stack import HOOKYARD, LocalStack, wait_for
+from tests.support.local_stack import HOOKYARD, LocalStack, ended, wait_for
 from tests.support.receiver import Receiver
-
-
-def ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def refusal(folder, *flags):

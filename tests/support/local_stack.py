@@ -30,6 +30,13 @@ def wait_for(condition, what="the condition", timeout=60):
     return value
 
 
+def ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Api(requests.Session):
     """A requests session that takes paths and sends a key: `api.post("/v1/tenants", json=...)`."""
 

@@ -6,6 +6,7 @@ is pinned for that reason.
 """
 
 import asyncio
+import gc
 import io
 import json
 import os
@@ -91,7 +92,8 @@ def _unpack_code_once() -> None:
         with unpacking:
             # A worker looks in these folders before its own copy.
             folders = os.pathsep.join(unpack(code) for code in (*layers, worker.code_zip) if code)
-        variables = config.get("Environment", {}).get("Variables", {}) | {"_LAMBDA_LAYERS_DIRS": folders}
+        variables = config.get("Environment", {}).get("Variables", {})
+        variables = variables | {"_LAMBDA_LAYERS_DIRS": folders, "_HANDLER": config["Handler"]}
         worker.config = config | {"Layers": [], "Environment": {"Variables": variables}}
         try:
             spawn(worker)
@@ -158,6 +160,9 @@ def _wait_for_stop(stop: threading.Event) -> None:
 def main() -> None:
     # ministack has read it by now. The functions would inherit it, and stop logging their attempts.
     del os.environ["LOG_LEVEL"]
+    # Most of what it makes is kept, so searching for garbage every 700 objects is wasted.
+    gc.freeze()
+    gc.set_threshold(100_000)
     _relay_function_output()
     _authorise_batches_as_aws_does()
     _unpack_code_once()

@@ -1,7 +1,7 @@
-"""Workers for the emulator, as forks of a process that has imported the functions' libraries.
+"""Workers for the emulator, as forks of a process that has imported the function's code.
 
-Those imports are most of a worker's start, and a burst starts dozens of workers. The functions' own code
-and the layer are still imported by each.
+Imports are most of a worker's start, and a burst starts dozens of workers. So one process imports the
+libraries. It forks once for each function, and that fork imports the function's code and forks its workers.
 """
 
 import gc
@@ -14,9 +14,11 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
+from functools import cache, partial
 from multiprocessing.connection import Connection
+from typing import Any
 
 _LIBRARIES = (
     "aws_lambda_powertools",
@@ -26,6 +28,7 @@ _LIBRARIES = (
     "pydantic.main",
     "requests",
 )
+_REQUEST_BYTES = 200_000
 
 
 class Fork:
@@ -58,71 +61,132 @@ class Fork:
 
 
 class Forker:
-    """Runs this file as the process that forks. That process ends when this one does."""
+    """Runs this file as the process with the libraries. It and its forks end when this process does."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._launch()
+        self._libraries = _Parent(self._launch)
+        self._functions: dict[tuple[str, ...], _Parent] = {}
 
     def start(self, command: list[str], *, cwd: str, env: dict[str, str], **_: object) -> Fork:
         """Called as ministack calls `Popen`, to run `python SCRIPT` with three pipes of text."""
         (their_stdin, stdin), *outputs = (os.pipe() for _ in range(4))
         theirs = [their_stdin, *(writing for _, writing in outputs)]
+        try:
+            pid = self._parent_for(env).fork([command[-1], cwd, env], theirs)
+        finally:
+            for descriptor in theirs:
+                os.close(descriptor)
+        return Fork(pid, stdin, *(reading for reading, _ in outputs))
+
+    def _parent_for(self, env: dict[str, str]) -> "_Parent":
+        # Changed code is in other folders, and so gets a new parent.
+        function = env["AWS_LAMBDA_FUNCTION_NAME"], env["_LAMBDA_LAYERS_DIRS"]
         with self._lock:
-            if self._process.poll() is not None:
-                self._launch()
-            socket.send_fds(self._channel, [b"."], theirs)
-            pid = int(self._channel.recv(32))
-        for descriptor in theirs:
-            os.close(descriptor)
-        fork = Fork(pid, stdin, *(reading for reading, _ in outputs))
-        print(json.dumps([command[-1], cwd, env]), file=fork.stdin)
-        return fork
+            if function not in self._functions:
+                self._functions[function] = _Parent(partial(self._libraries.fork, env))
+            return self._functions[function]
 
-    def _launch(self) -> None:
-        self._channel, theirs = socket.socketpair()
+    def _launch(self, descriptors: list[int]) -> None:
+        command = [sys.executable, "-P", __file__, str(descriptors[0])]
+        self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=descriptors)
+
+
+class _Parent:
+    """A process that forks on request. `launch` starts it, given its end of a socket."""
+
+    def __init__(self, launch: Callable[[list[int]], object]) -> None:
+        self._launch, self._lock = launch, threading.Lock()
+        self._channel = self._connect()
+
+    def fork(self, request: object, descriptors: list[int]) -> int:
+        """Returns the fork's pid. A parent that has died is replaced."""
+        with self._lock:
+            with suppress(OSError):
+                return self._ask(request, descriptors)
+            self._channel.close()
+            self._channel = self._connect()
+            return self._ask(request, descriptors)
+
+    def _connect(self) -> socket.socket:
+        ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self._process = subprocess.Popen([sys.executable, "-P", __file__], stdin=theirs.fileno())
+            self._launch([theirs.fileno()])
+        return ours
+
+    def _ask(self, request: object, descriptors: list[int]) -> int:
+        socket.send_fds(self._channel, [json.dumps(request).encode()], descriptors)
+        if not (pid := self._channel.recv(32)):
+            raise ConnectionError("The process that forks workers has ended.")
+        return int(pid)
 
 
-def _fork_on_request() -> list[int]:
-    """Returns only in a fork, with its ends of the pipes."""
+def _fork_on_request(descriptor: int) -> tuple[Any, list[int]]:
+    """Returns only in a fork, with the request and the descriptors that came with it."""
+    gc.freeze()  # A collection would write to every object, and so make each fork copy them all.
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # Nobody waits for the forks, and this leaves no zombies.
-    with socket.socket(fileno=os.dup(0)) as channel:
-        while pipes := socket.recv_fds(channel, 1, 4)[1]:
+    with socket.socket(fileno=descriptor) as channel:
+        while True:
+            request, descriptors, *_ = socket.recv_fds(channel, _REQUEST_BYTES, 4)
+            if not request:
+                sys.exit()
             if not (pid := os.fork()):
                 signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                return pipes
-            for descriptor in pipes:
-                os.close(descriptor)
+                return json.loads(request), descriptors
+            for each in descriptors:
+                os.close(each)
             channel.sendall(str(pid).encode())
-    sys.exit()
 
 
 def _load_libraries() -> None:
     import boto3
-    from botocore.loaders import JSONFileLoader
+    import botocore.session
+    from botocore.hooks import EventAliaser
 
     for library in _LIBRARIES:
         importlib.import_module(library)
-    # Each worker's first clients would parse megabytes of JSON about these services again.
-    JSONFileLoader.load_file = staticmethod(cache(JSONFileLoader().load_file))  # type: ignore[method-assign]
+    # Each worker's session would parse megabytes of JSON again, and rename the same thousand events.
+    botocore.session.create_loader = cache(botocore.session.create_loader)
+    rename = EventAliaser(None)._alias_event_name  # type: ignore[arg-type, attr-defined]
+    EventAliaser._alias_event_name = staticmethod(rename)  # type: ignore[attr-defined]
     session = boto3.Session("unused", "unused", region_name="us-east-1")
     for service in ("dynamodb", "secretsmanager", "sqs"):
         session.client(service)
-    gc.freeze()
+
+
+def _load_function() -> None:
+    for folder in os.environ["_LAMBDA_LAYERS_DIRS"].split(os.pathsep):
+        sys.path[:0] = folder, f"{folder}/python"
+    handler = os.environ["_HANDLER"].rpartition(".")[0]
+    # A worker's stdout carries its answers, so the logger must find stderr in its place.
+    # If the code is broken, each worker meets the error again and reports it.
+    with redirect_stdout(sys.stderr), suppress(Exception):
+        importlib.import_module(handler)
+        # Each worker runs this one module again, so that it has state and random numbers of its own.
+        del sys.modules[handler]
+        importlib.import_module("hookyard.sending.sender")  # The functions import it at their first send.
+
+
+def _set_environment(environment: dict[str, str]) -> None:
+    os.environ.clear()
+    os.environ.update(environment)
 
 
 def main() -> None:
+    gc.disable()
     _load_libraries()
-    *streams, _lifeline = _fork_on_request()
+    environment, [channel] = _fork_on_request(int(sys.argv[1]))
+    # This is now the parent of one function's workers.
+    _set_environment(environment)
+    _load_function()
+    (script, folder, environment), (*streams, _lifeline) = _fork_on_request(channel)
+    # This is now a worker.
     for number, descriptor in enumerate(streams):
         os.dup2(descriptor, number)
         os.close(descriptor)
-    script, folder, environment = json.loads(sys.stdin.readline())
     os.chdir(folder)
-    os.environ.clear()
-    os.environ.update(environment)
+    _set_environment(environment)
+    gc.enable()
     runpy.run_path(script, run_name="__main__")
 
 
