@@ -1,22 +1,25 @@
 """moto's items, with a short way for the strings that make up most of them. The results are moto's own."""
 
 import copy
+from functools import lru_cache
 
 from moto.dynamodb import responses
 from moto.dynamodb.exceptions import ItemSizeTooLarge
 from moto.dynamodb.models.dynamo_type import DynamoType, Item, LimitedSizeDict
-from moto.dynamodb.models.utilities import bytesize, dynamo_to_dict
+from moto.dynamodb.models.utilities import bytesize, dynamo_to_dict, number_size
 
 _ITEM_BYTES = 405_000
 _FLAT = {"S", "N", "B"}
-_start_value, _size = DynamoType.__init__, DynamoType.size
+_start_value, _size, _cast = DynamoType.__init__, DynamoType.size, DynamoType.cast_value.fget
+_number_size = lru_cache(10_000)(number_size)
 
 
 def install():
     Item.__init__ = _start_item
     DynamoType.__init__ = _start_flat_value
     DynamoType.__deepcopy__ = _copy
-    DynamoType.size = lambda value: bytesize(value.value) if value.type == "S" else _size(value)
+    DynamoType.size = _measure
+    DynamoType.cast_value = property(lambda value: value.value if value.type == "S" else _cast(value))
     responses.dynamo_to_dict = _to_dict
 
 
@@ -34,6 +37,12 @@ def _start_flat_value(value, typed):
         if value.type in _FLAT:
             return
     _start_value(value, typed)
+
+
+def _measure(value):
+    if value.type in ("S", "B"):
+        return bytesize(value.value)
+    return _number_size(str(value.value)) if value.type == "N" else _size(value)
 
 
 def _copy(value, memo):

@@ -54,21 +54,23 @@ class Index:
         self.partitions = defaultdict(list)
 
     def entry(self, attributes):
-        return tuple(attributes[name].cast_value for name in (self.names[1], "pk", "sk"))
+        return attributes[self.names[1]].cast_value, attributes["pk"].value, attributes["sk"].value
 
     def show(self, item):
         if self._shown is None:
             return item
-        shown = copy.copy(item)
+        shown = object.__new__(Item)
+        shown.hash_key, shown.range_key = item.hash_key, item.range_key
         shown.attrs = {name: value for name, value in item.attrs.items() if name in self._shown}
         return shown
 
     def move(self, before, after):
-        if self._holds(before):
-            entries = self.partitions[before.attrs[self.names[0]].value]
-            del entries[bisect_left(entries, self.entry(before.attrs))]
-        if self._holds(after):
-            insort(self.partitions[after.attrs[self.names[0]].value], self.entry(after.attrs))
+        old, new = self._place(before), self._place(after)
+        if old and old != new:
+            entries = self.partitions[old[0]]
+            del entries[bisect_left(entries, old[1])]
+        if new and old != new:
+            insort(self.partitions[new[0]], new[1])
 
     def span(self, partition, comparison, values, after, forward):
         entries = self.partitions.get(partition, [])
@@ -92,8 +94,12 @@ class Index:
                 end = min(end, bisect_left(entries, self.entry(last)))
         return (entries[at] for at in (range(start, end) if forward else reversed(range(start, end))))
 
-    def _holds(self, item):
-        return item is not None and all(name in item.attrs for name in self.names)
+    def _place(self, item):
+        """Its partition and entry, or None if this index does not hold it."""
+        partition, sort = self.names
+        if item is None or partition not in item.attrs or sort not in item.attrs:
+            return None
+        return item.attrs[partition].value, self.entry(item.attrs)
 
 
 class Table:
