@@ -3,6 +3,8 @@
 import threading
 from itertools import cycle
 
+import pytest
+
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.pipeline import lanes
 from hookyard.sending.messages import Outcome
@@ -13,21 +15,25 @@ def slowly():
     return answer(seconds=10)
 
 
+@pytest.mark.parametrize("batch", [1, 2, 10])
 def test_webhooks_that_have_answered_slowly_once_leave_the_quick_lane_to_others(
-    stack, acme, other, receivers
+    stack, acme, other, receivers, batch
 ):
     for number in range(12):
         acme.webhook(receivers.url(f"slow{number}", slowly))
     other.webhook(receivers.url("quick"))
     acme.publish_many(40)
     other.publish()
+    stack.poll("ingest")
+    # An idle worker gets the first tickets as they come, in a batch that may be far from full.
+    stack.process("delivery", stack.receive("delivery", batch))
     while stack.poll("ingest") + stack.poll("delivery"):
         pass
 
     # Its ticket was the last of 481, and only one batch of slow attempts came before it.
-    assert [each.name == "quick" for each in receivers.arrivals] == [False] * 10 + [True]
+    assert [each.name == "quick" for each in receivers.arrivals] == [False] * batch + [True]
     stack.settle()
-    assert {each.queue for each in receivers.arrivals[11:]} == {"slow"}
+    assert {each.queue for each in receivers.arrivals[batch + 1 :]} == {"slow"}
     assert len({(each.name, each.event) for each in receivers.arrivals}) == len(receivers.arrivals) == 481
 
 
@@ -42,6 +48,17 @@ def test_a_slow_webhooks_tickets_go_straight_to_its_lane_and_its_quick_neighbour
     stack.poll("ingest")
     assert [ticket["ref"][1] for ticket in stack.queued("slow")] == [1] * 3
     assert [ticket["ref"][1] for ticket in stack.queued("delivery")] == [2] * 3
+
+
+def test_beside_a_slow_webhook_a_new_one_proves_itself_once_in_the_slow_lane(stack, acme, receivers):
+    acme.webhook(receivers.url("slow", slowly))
+    acme.publish()
+    stack.settle()
+    acme.webhook(receivers.url("new"))
+    for _ in range(2):
+        acme.publish()
+        stack.settle()
+    assert [each.queue for each in receivers.at("new")] == ["slow", "delivery"]
 
 
 def test_tickets_are_grouped_by_tenant(stack, acme, other, receivers):

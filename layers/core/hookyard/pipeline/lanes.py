@@ -26,9 +26,9 @@ QUICK_SECONDS = 1.0
 QUICK_RUN = 20
 """This many quick answers in a row bring a webhook back to the quick lane."""
 
-# Finding that a webhook is slow costs the quick lane one slow answer. These bound how often a tenant causes
-# that: with a few slow webhooks its untried ones start in the slow lane, and with many, all stay there.
-_A_FEW, _MANY = 3, 20
+# Finding that a webhook is slow costs the quick lane one slow answer. So that a tenant cannot cause that
+# again and again, its untried webhooks start in the slow lane once one is slow, and with many, all do.
+_MANY = 20
 _QUICK_HORIZON = 0.25
 _MARK_RENEWED_AFTER = MINUTE
 _MARK_LASTS = DAY  # For a webhook with so few events that no worker lives to see a run of them.
@@ -71,7 +71,7 @@ def is_misplaced(yard: Yard, due: Due) -> bool:
     """Whether its attempt belongs in the slow lane, and its ticket came by another."""
     if not yard.settings.slow_queue or due.message.queue_name == yard.slow_queue.name:
         return False
-    untried = due.webhook.health.status == "ready" and len(due.tenant.slow) >= _A_FEW
+    untried = due.webhook.health.status == "ready" and bool(due.tenant.slow)
     return is_slow(due.tenant, due.webhook.id) or untried or due.delivery.undecided
 
 
