@@ -70,6 +70,16 @@ def test_the_demo_works_whatever_the_users_aws_and_proxy_settings_and_again_on_o
         assert trap.connections == 0
 
 
+def test_ctrl_c_in_a_burst_stops_the_workers_before_the_built_in_receiver(tmp_path):
+    with LocalStack(tmp_path, demo=True) as stack:
+        stack.wait_for_output("verified ")
+        batch = {"events": [{"type": "a.b", "data": 1}] * 100}
+        for _ in range(4):
+            stack.api.post("/v1/tenants/demo/events/batch", json=batch).raise_for_status()
+        stack.wait_for_output('signature of {"type":"a.b"')
+    assert "retrying" not in stack.output
+
+
 def test_a_waiting_retry_survives_ctrl_c_and_is_sent_over_https_by_the_changed_code(tmp_path):
     code = tmp_path / "code/hookyard_deliver"
     shutil.copytree(project.ROOT / "functions/deliver/hookyard_deliver", code)

@@ -51,6 +51,8 @@ def run(options: Options) -> None:
         listener = running.enter_context(_listen(options.port))
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         say(f"Starting the local stack in {options.data}", style="dim")
+        # These close after the emulator, whose workers finish their batches as it stops.
+        receivers = running.enter_context(contextlib.ExitStack())
         emulator = running.enter_context(_emulator(folder, lock))
         try:
             deployed = deployment.deploy(emulator, _parameters(options, url, emulator, pem))
@@ -63,12 +65,12 @@ def run(options: Options) -> None:
         mailbox = Mailbox(emulator.endpoint)
         running.enter_context(Gateway(listener, emulator.client("lambda"), deployed.routes))
         deployment.warm_up(emulator, deployed)
-        crowded = running.enter_context(
+        crowded = receivers.enter_context(
             crowd.present(emulator, deployed, key, folder, wanted=options.crowd, stopped=stop.is_set)
         )
         demo = Demo(url, key, folder) if options.demo else None
         if demo:
-            running.enter_context(demo.receiver())
+            receivers.enter_context(demo.receiver())
         emulator.start_polling()
 
         say("", "Hookyard is running. Ctrl-C stops it and keeps the data.", style="bold")
