@@ -9,6 +9,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Review, ReviewAll
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
+from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import throttle
 from hookyard.pipeline.moves import Step, move_all
@@ -26,8 +27,8 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     webhook, now = webhooks.get(yard.table, job.tenant, task.webhook), yard.clock.now()
     if webhook and task.line is not None and _is_overtaken(task.line, webhook):
         return None
-    part, rate = job.place.part, webhook and throttle.rate_of(tenant, webhook)
-    status, line = task.statuses[part], throttle.line_of(tenant, webhook) if webhook else 0
+    part, status = job.place.part, task.statuses[job.place.part]
+    rate = throttle.rate_of(tenant, webhook) if webhook else None
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
     head = step.size
     if webhook and rate and status != "held" and webhook.state != "disabled":
@@ -35,29 +36,20 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     turns: dict[str, float] = {}
 
     def reviewed(delivery: Delivery) -> Delivery | None:
-        # A current era on a disabled webhook means that it was enabled after this step read it.
-        if delivery.finished or (webhook and delivery.era >= webhook.era and webhook.state == "disabled"):
-            return None
-        if webhook is None or delivery.cancellation(webhook):
-            return delivery.finish("cancelled", now, delivery.cancellation(webhook))
-        if delivery.status == "held":
-            return None if webhook.holding or tenant.state == "suspended" else delivery.release(now)
-        if not _can_go_sooner(delivery, line, yard.clock.now()):
-            return None
-        if not rate:
-            return delivery.release(now)
-        moved = delivery.wait(turns.get(delivery.position, now), parked=False, line=line)
-        return replace(moved, serial=delivery.serial + 1)
+        turn = turns.get(delivery.position, now) if rate else None
+        return _reviewed(delivery, tenant, webhook, now, turn, yard.clock)
 
     window = Window(limit=head, after=job.place.after, oldest_first=True)
     page = deliveries.page(yard.table, job.tenant, task.webhook, status, window, now, reviewed)
     if rate:
         turns.update((delivery.position, now + index / rate) for index, delivery in enumerate(page.items))
     queued = move_all(yard, page.items, reviewed)
-    if page.next:
-        step.pause = 0 if status == "held" or not queued else queued / rate if rate else 1
-        return Place(part, page.next)
-    return Place(part + 1) if part + 1 < len(task.statuses) else None
+    if not page.next:
+        return Place(part + 1) if part + 1 < len(task.statuses) else None
+    step.pause = 0
+    if queued and status != "held":
+        step.pause = queued / rate if rate else 1  # Until those that were let go have been sent.
+    return Place(part, page.next)
 
 
 def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | None:
@@ -66,6 +58,25 @@ def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | 
     if ids:
         jobs.start(yard, tenant, [Review(webhook=webhook_id, statuses=task.statuses) for webhook_id in ids])
     return Place(ids[-1]) if len(ids) == _JOBS_A_STEP else None
+
+
+def _reviewed(
+    delivery: Delivery, tenant: Tenant, webhook: Webhook | None, now: float, turn: float | None, clock: Clock
+) -> Delivery | None:
+    """What it becomes, or None if it stays. `turn` is its place in the new line, if there is a limit."""
+    # A current era on a disabled webhook means that it was enabled after this step read it.
+    if delivery.finished or (webhook and delivery.era >= webhook.era and webhook.state == "disabled"):
+        return None
+    if webhook is None or delivery.cancellation(webhook):
+        return delivery.finish("cancelled", now, delivery.cancellation(webhook))
+    if delivery.status == "held":
+        return None if webhook.holding or tenant.state == "suspended" else delivery.release(now)
+    line = throttle.line_of(tenant, webhook)
+    if not _can_go_sooner(delivery, line, clock.now()):
+        return None
+    if turn is None:
+        return delivery.release(now)
+    return replace(delivery.wait(turn, parked=False, line=line), serial=delivery.serial + 1)
 
 
 def _is_overtaken(line: int, webhook: Webhook) -> bool:

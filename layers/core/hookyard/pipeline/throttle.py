@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hookyard.models.deliveries import Delivery
-from hookyard.models.pace import HORIZON, Turn, take_turns
+from hookyard.models.pace import HORIZON, Pace, Turn, take_turns
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
@@ -106,26 +106,37 @@ def _tenant_gate(tenant: Tenant | None) -> _Gate | None:
 def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, horizon: float) -> list[Turn]:
     """Admit those that the gate has room for within the horizon. The others go to the end of its line."""
     pace, at_gate, in_line = paces.read(yard.table, gate.tenant, gate.webhook, gate.line, gate.rate)
-    now, gap = yard.clock.now(), 1 / gate.rate
-    opens = max(now, pace.gate_free_at, gate.closed_until)
+    now = yard.clock.now()
+    opens, closes = max(now, pace.gate_free_at, gate.closed_until), now + horizon
     waited = [delivery.line == line for delivery in deliveries]
     _, plan = take_turns(pace, gate.rate, now, waited, horizon=horizon)
-    hopeful = [index for index, turn in enumerate(plan) if turn.admitted and opens <= now + horizon]
-    admitted = (
-        paces.book(yard.table, at_gate, len(hopeful), gate.rate, opens, now + horizon) if hopeful else []
-    )
-    given = {index: Turn(at, admitted=True) for index, at in zip(hopeful, admitted, strict=False)}
+    candidates = [index for index, turn in enumerate(plan) if turn.admitted and opens <= closes]
+
+    given: dict[int, Turn] = {}
+    line_starts = opens
+    if candidates:
+        # Other workers book too, so there may be fewer turns than the plan has.
+        booked = paces.book(yard.table, at_gate, len(candidates), gate.rate, opens, closes)
+        given = {index: Turn(at, admitted=True) for index, at in zip(candidates, booked, strict=False)}
+        line_starts = booked[-1] + 1 / gate.rate if booked else closes
     if rest := [index for index in range(len(deliveries)) if index not in given]:
-        deadline = max(deliveries[index].deadline for index in rest)
-        first = admitted[-1] + gap if admitted else now + horizon if hopeful else opens
-        if in_line.last_us is None:
-            first = max(first, pace.line_ends_at)
-        places = paces.book(yard.table, in_line, len(rest), gate.line_rate, first, deadline)
-        # If the line reaches past its deadline, it waits until then and fails, unless the pace quickens.
-        full = max(first, pace.line_ends_at) + len(rest) * gap > deadline
-        places += [deadline if full else first] * (len(rest) - len(places))
+        places = _join_line(yard, gate, pace, in_line, [deliveries[index] for index in rest], line_starts)
         given |= {index: Turn(at, admitted=False) for index, at in zip(rest, places, strict=True)}
     return [given[index] for index in range(len(deliveries))]
+
+
+def _join_line(
+    yard: Yard, gate: _Gate, pace: Pace, line: paces.Schedule, deliveries: list[Delivery], earliest: float
+) -> list[float]:
+    """When each is to come back to the gate."""
+    count, deadline = len(deliveries), max(delivery.deadline for delivery in deliveries)
+    if line.last_us is None:  # Format 1 kept the line's end in another item.
+        earliest = max(earliest, pace.line_ends_at)
+    places = paces.book(yard.table, line, count, gate.line_rate, earliest, deadline)
+    # One without a place found the line too long or too busy. If the line reaches past its deadline, it waits
+    # until then and fails, unless the pace quickens. Otherwise it asks again soon.
+    too_long = max(earliest, pace.line_ends_at) + count / gate.rate > deadline
+    return places + [deadline if too_long else earliest] * (count - len(places))
 
 
 def _sleep_until(yard: Yard, turn: Turn, gate: _Gate) -> bool:
