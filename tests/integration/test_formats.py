@@ -11,8 +11,9 @@ import standardwebhooks
 
 from hookyard.models.times import DAY, HOUR
 from tests.support.customer import ok, refused
-from tests.support.format_fixture import FOLDER, send_to, token_or
+from tests.support.format_fixture import send_to, token_or
 from tests.support.later_shapes import TENANT
+from tests.support.offers import FOLDER
 
 
 @pytest.fixture(params=["1", "1b", "1c"])

@@ -8,16 +8,15 @@ tests/fixtures/dialect-fields-0.1.0.json is commit a96237e's. To record another 
 import json
 import time
 from importlib.metadata import version
-from pathlib import Path
 
 import time_machine
 
 from tests.support.customer import Customer
 from tests.support.network import Network
+from tests.support.offers import FOLDER
 from tests.support.stack import Stack
 from tests.support.vendors import EPIXEL, VENDORS, Client, delivered, proving
 
-FOLDER = Path(__file__).parents[1] / "fixtures"
 _OPTIONAL = {"enabled": True, "is_disabled": False, "secret": "shared", "paused": False, "user_id": 7}
 _KINDS = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}
 

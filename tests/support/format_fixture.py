@@ -10,7 +10,6 @@ import json
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import time_machine
 
@@ -19,10 +18,10 @@ from tests.support import later_shapes
 from tests.support.aws.account import ACCOUNT
 from tests.support.customer import Customer, ok
 from tests.support.network import Network
+from tests.support.offers import FOLDER
 from tests.support.receiver import Reply
 from tests.support.stack import POLLED, Stack
 
-FOLDER = Path(__file__).parents[1] / "fixtures"
 URL = "https://receiver.example.com"
 
 

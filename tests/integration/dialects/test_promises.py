@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.support.dialect_fields import FOLDER, fields_of
-from tests.support.offers import broken
+from tests.support.dialect_fields import fields_of
+from tests.support.offers import FOLDER, broken
 from tests.support.vendors import VENDORS
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in FOLDER.glob("dialect-fields-*.json")}

@@ -66,10 +66,12 @@ class Index:
 
     def move(self, before, after):
         old, new = self._place(before), self._place(after)
-        if old and old != new:
+        if old == new:
+            return
+        if old:
             entries = self.partitions[old[0]]
             del entries[bisect_left(entries, old[1])]
-        if new and old != new:
+        if new:
             insort(self.partitions[new[0]], new[1])
 
     def span(self, partition, comparison, values, after, forward):
