@@ -16,7 +16,7 @@ from tests.support.later_shapes import TENANT
 from tests.support.offers import FOLDER
 
 
-@pytest.fixture(params=["1", "1b", "1c"])
+@pytest.fixture(params=["1", "1b", "1c", "1d"])
 def stored(request, stack, receiver):
     fixture = json.loads((FOLDER / f"format-{request.param}.json").read_text("utf-8"))
     stack.skip(fixture["time"] - time.time())
@@ -80,7 +80,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
     assert [report["webhook_id"] for report in stack.reports("webhook.disabled")] == [8]
 
 
-@pytest.mark.parametrize("stored", ["1b", "1c"], indirect=True)
+@pytest.mark.parametrize("stored", ["1b", "1c", "1d"], indirect=True)
 def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
     assert ok(stack.api.post(f"{TENANT}/keys", **stored["repeatable"]), 201) == stored["repeated_key"]
     ok(stack.caller(stored["repeated_key"]["key"]).get(f"{TENANT}/webhooks"))

@@ -2,12 +2,12 @@
 
 No OpenAPI document describes them, so they are read off a webhook's life in each dialect.
 tests/fixtures/dialect-fields-0.1.0.json is commit a96237e's. To record another release's, run
-`python -m tests.support.dialect_fields` on it. An existing record is never rewritten.
+`python -m tests.support.dialect_fields NAME` on it. An existing record is never rewritten.
 """
 
 import json
+import sys
 import time
-from importlib.metadata import version
 
 import time_machine
 
@@ -60,12 +60,12 @@ def fields_of(vendor, stack, receiver):
     return {subject: sorted(facts) for subject, facts in sorted(offers.items())}
 
 
-def main():
+def main(release):
     with Network() as network, time_machine.travel(time.time()) as clock, Stack(network, clock) as stack:
         record = {vendor.profile: fields_of(vendor, stack, network.receiver()) for vendor in VENDORS}
-    with (FOLDER / f"dialect-fields-{version('hookyard')}.json").open("x", encoding="utf-8") as file:
+    with (FOLDER / f"dialect-fields-{release}.json").open("x", encoding="utf-8") as file:
         print(json.dumps(record, indent=1), file=file)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

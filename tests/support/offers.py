@@ -1,7 +1,7 @@
 """All that Hookyard offers to programs, as lines of text that a later release must still be able to give.
 
-tests/fixtures/offers-0.1.0.json is commit a96237e's. To record another release's, run
-`python -m tests.support.offers` on it. An existing record is never rewritten.
+To record a release's, run `python -m tests.support.offers NAME` on it. An existing record is never rewritten.
+Two releases call themselves 0.1.0: the record of that name is commit a96237e's.
 """
 
 import ast
@@ -9,8 +9,8 @@ import importlib
 import inspect
 import json
 import pkgutil
+import sys
 from collections import defaultdict
-from importlib.metadata import version
 from pathlib import Path
 
 import typer
@@ -23,6 +23,7 @@ from hookyard_cli.main import app
 from hookyard_portal.routes import ROUTES
 
 FOLDER = Path(__file__).parents[1] / "fixtures"
+_OURS = ("hookyard.", "hookyard_api.")
 NEEDS = "needs "
 """Begins a fact about what a caller must give. Such a fact may go, and none may be added."""
 
@@ -130,16 +131,17 @@ def template():
 def python(*, imported_too=True):
     """A name that has moved still counts while its old module imports it."""
     offers = {}
-    for found in pkgutil.walk_packages(hookyard.__path__, "hookyard."):
-        module = importlib.import_module(found.name)
-        offers[found.name] = []
+    core = [found.name for found in pkgutil.walk_packages(hookyard.__path__, "hookyard.")]
+    for path in (*core, "hookyard_api.surface"):
+        module = importlib.import_module(path)
+        offers[path] = []
         for name in _public(vars(module) if imported_too else _defined_in(module)):
             value = getattr(module, name)
-            ours = (getattr(value, "__module__", None) or "").startswith("hookyard.")
-            offers[f"{found.name}.{name}"] = _signature(value) if ours else []
+            ours = (getattr(value, "__module__", None) or "").startswith(_OURS)
+            offers[f"{path}.{name}"] = _signature(value) if ours else []
             if ours and inspect.isclass(value):
-                offers[f"{found.name}.{name}"] += [f"is a {base.__name__}" for base in value.__mro__[1:-1]]
-                offers |= {f"{found.name}.{name}.{member}": facts for member, facts in _members(value)}
+                offers[f"{path}.{name}"] += [f"is a {base.__name__}" for base in value.__mro__[1:-1]]
+                offers |= {f"{path}.{name}.{member}": facts for member, facts in _members(value)}
     return offers
 
 
@@ -158,7 +160,7 @@ def _defined_in(module):
 
 def _members(kind):
     names = set()
-    for base in (base for base in kind.__mro__ if base.__module__.startswith("hookyard.")):
+    for base in (base for base in kind.__mro__ if base.__module__.startswith(_OURS)):
         names |= {*vars(base), *inspect.get_annotations(base)}
         if inspect.isfunction(start := vars(base).get("__init__")) and start.__code__.co_filename.endswith(
             ".py"
@@ -187,7 +189,7 @@ def _signature(value):
 PARTS = {part.__name__: part for part in (routes, fields, commands, template, python)}
 
 
-def main():
+def main(release):
     offers = {name: part() for name, part in PARTS.items()} | {"python": python(imported_too=False)}
     parts = [
         f"{json.dumps(name)}: {{\n"
@@ -197,9 +199,9 @@ def main():
         + "\n}"
         for name, part in offers.items()
     ]
-    with (FOLDER / f"offers-{version('hookyard')}.json").open("x", encoding="utf-8") as file:
+    with (FOLDER / f"offers-{release}.json").open("x", encoding="utf-8") as file:
         file.write("{\n" + ",\n".join(parts) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

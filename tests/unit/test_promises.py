@@ -9,13 +9,36 @@ from tests.support import offers
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in offers.FOLDER.glob("offers-*.json")}
 FIRST = RECORDS["offers-0.1.0"]
+# Beside the first release's names, what a dialect's author needs. docs/compatibility.md has the same list.
+FOR_DIALECTS = (
+    "hookyard.catalog",
+    "hookyard.models.errors",
+    "hookyard.profiles.profile",
+    "hookyard.tenants",
+    "hookyard.web",
+    "hookyard.webhooks",
+    "hookyard_api.surface",
+)
+
+
+def promised(release, part):
+    """A record has every Python name, internal ones too."""
+    recorded = RECORDS[release][part]
+    if part != "python":
+        return recorded
+    within = tuple(f"{module}." for module in FOR_DIALECTS)
+    return {
+        name: facts
+        for name, facts in recorded.items()
+        if name in FIRST[part] or f"{name}.".startswith(within)
+    }
 
 
 @pytest.mark.parametrize("part", offers.PARTS)
 @pytest.mark.parametrize("release", sorted(RECORDS))
 def test_all_that_a_release_offered_is_still_offered(release, part):
-    assert RECORDS[release][part]
-    lines = offers.broken(RECORDS[release][part], offers.PARTS[part]())
+    assert promised(release, part)
+    lines = offers.broken(promised(release, part), offers.PARTS[part]())
     assert not lines, "\n".join(lines)
 
 
