@@ -1,11 +1,16 @@
 """Recovery's options and progress, erasing, and the mail about a failure."""
 
+from functools import partial
+
 import pytest
 
+from hookyard import jobs
+from hookyard.models.jobs import Skipped
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import job_steps
+from hookyard.pipeline import job_runner, job_steps, recovering
 from hookyard.recovery import losses
 from hookyard.store import tenants, webhooks
+from hookyard.store.lists import Window
 from tests.isolation.conftest import answer
 from tests.isolation.test_costly_filters import LINES
 from tests.support.customer import Customer, ok
@@ -88,6 +93,37 @@ def test_recovery_for_everyone_reaches_each_active_webhook_of_each_tenant(
     assert sorted(each.name for each in receivers.arrivals) == sorted(
         [f"{slug}-{name}" for slug in "abc" for name in ("first", "last")] * 3
     )
+
+
+@pytest.mark.parametrize("most_named", [2, 100])
+def test_recovery_for_everyone_names_whom_it_skipped(stack, acme, other, receivers, monkeypatch, most_named):
+    monkeypatch.setattr(job_runner, "_MOST_NAMED", most_named)
+    for customer, state in ((acme, "paused"), (acme, "active"), (acme, "disabled"), (other, "paused")):
+        customer.change(customer.webhook(receivers.url(state)), state=state)
+    job = ok(stack.api.post("/v1/recover", json={}), 202)["job"]
+    skipped = Skipped("acme", 1, "paused"), Skipped("acme", 3, "disabled"), Skipped("other", 1, "paused")
+    for seconds in (0, HOUR):
+        stack.run_for(seconds)
+        progress = jobs.progress(stack.yard, job)
+        assert (progress.state, progress.skipped) == ("done", skipped[:most_named])
+        assert progress.more_skipped == len(skipped[most_named:])
+
+
+@pytest.mark.parametrize("reason", ["disabled", "deleted"])
+def test_a_recovery_that_is_cut_short_says_why(stack, acme, receivers, reason):
+    webhook = acme.webhook(receivers.url("hook"))
+    job = ok(acme.post("/webhooks/1/recover", {}), 202)["job"]
+    acme.delete(webhook) if reason == "deleted" else acme.change(webhook, state="disabled")
+    stack.run_for(HOUR)
+    assert jobs.progress(stack.yard, job).skipped == (Skipped("acme", 1, reason),)
+
+
+def test_a_step_that_passes_over_many_events_examines_each_once(stack, acme, receivers, monkeypatch):
+    monkeypatch.setattr(recovering, "Window", partial(Window, budget=3))
+    acme.webhook(receivers.url("hook"), ["user.*"])
+    acme.publish_many(10)
+    stack.settle()
+    assert recover(stack, f"{acme.path}/webhooks/1")["examined"] == 10
 
 
 def test_a_reply_that_comes_after_the_erasing_is_erased_too(stack, acme, receivers):

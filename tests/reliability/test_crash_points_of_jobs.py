@@ -1,6 +1,7 @@
 """Changes that set off background work, with each fault at each call in turn."""
 
 from hookyard.models.times import HOUR
+from hookyard.pipeline import job_steps
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
 from tests.support.customer import ok
@@ -58,6 +59,23 @@ def test_a_recovery_sends_what_failed_was_cancelled_or_was_missed_and_nothing_el
         assert len(rig.arrivals(webhook, "fine")) == 1
 
     at_every_call(rig, lambda: rig.recover(webhook), check)
+
+
+def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch):
+    monkeypatch.setattr(job_steps, "_STEP", 2)
+    webhook = rig.webhook(retry_schedule=[])
+    rig.answer = lambda *_: 500
+    rig.publish("a", "b", "c")
+    rig.run_out()
+    rig.answer = lambda *_: 200
+    job = ok(rig.acme.post("/webhooks/1/recover", {}), 202)["job"]
+
+    def check():
+        progress = rig.acme.get(f"/jobs/{job}")
+        assert (progress["examined"], progress["queued"]) == (3, 3)
+        assert rig.statuses(webhook) == dict.fromkeys("abc", "delivered")
+
+    at_every_call(rig, rig.settle, check, audited=False)
 
 
 def test_a_deleted_tenant_leaves_nothing_behind(rig):

@@ -92,7 +92,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     round_began_at: float | None = None
     """When this round's first attempt was made, once it has failed."""
     recovery: str | None = None
-    """The job that started this round."""
+    """The job that started this round, and its pass if that was not the first."""
     undecided: bool = False
     """deliver has yet to apply the webhook's filter."""
     skipped: bool = False

@@ -37,7 +37,7 @@ class Recover(_Task, frozen=True):
 
 
 class RecoverAll(_Task, frozen=True):
-    """Recover each active webhook of each tenant."""
+    """Recover each active webhook of each tenant, and name the others."""
 
     since_us: int
     until_us: int
@@ -101,6 +101,14 @@ class Place(Struct, frozen=True):
     """What a sweep has counted so far."""
 
 
+class Skipped(Struct, frozen=True):
+    """A webhook that a recovery passed over, or stopped at before it was through."""
+
+    tenant: str
+    webhook: int
+    reason: Literal["paused", "disabled", "deleted"]
+
+
 class Job(Struct, frozen=True, kw_only=True):
     id: str
     tenant: int
@@ -113,17 +121,23 @@ class Job(Struct, frozen=True, kw_only=True):
     """No worker may start it before then. A worker pushes it ahead to keep others out."""
     examined: int = 0
     queued: int = 0
+    skipped: tuple[Skipped, ...] = ()
+    more_skipped: int = 0
     rev: str = ""
 
     @property
     def progress(self) -> "Progress":
-        return Progress("done" if self.passes_done else "running", self.examined, self.queued)
+        state: Literal["running", "done"] = "done" if self.passes_done else "running"
+        return Progress(state, self.examined, self.queued, self.skipped, self.more_skipped)
 
 
 class Progress(Struct, frozen=True):
     state: Literal["running", "done"]
     examined: int
     queued: int
+    skipped: tuple[Skipped, ...] = ()
+    more_skipped: int = 0
+    """How many were skipped besides those that are named."""
 
 
 class JobTicket(Struct, frozen=True):

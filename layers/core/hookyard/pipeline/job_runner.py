@@ -8,6 +8,7 @@ from hookyard import jobs, tickets
 from hookyard.aws.queues import Incoming
 from hookyard.models.jobs import Job, JobTicket, Place, Recover, RecoverAll
 from hookyard.pipeline import job_steps
+from hookyard.pipeline.moves import Step
 from hookyard.pipeline.wake import TIME_FOR_A_STEP
 from hookyard.store import jobs as stored
 from hookyard.store import slots, tenants
@@ -19,6 +20,7 @@ WORKERS_A_TENANT = 2
 
 _LEASE = 60
 _CLOCK_SKEW = 1
+_MOST_NAMED = 100
 _TURN_SECONDS = 15
 """After this long a job goes to the back of the queue, so that a few long ones cannot keep the workers."""
 
@@ -52,13 +54,25 @@ def _work(yard: Yard, job: Job, time_left: TimeLeft) -> Job | None:
     while time_left() >= TIME_FOR_A_STEP and yard.clock.now() < turn_ends_at:
         job, step = _save(yard, job, _LEASE), job_steps.new_step()
         place = job_steps.step(yard, job, step)
-        examined = job.examined + (0 if job.passes_done else step.examined)
-        job = replace(job, place=place or Place(), examined=examined, queued=job.queued + step.queued)
+        job = replace(_counting(job, step), place=place or Place())
         if place is None:
             return _end_pass(yard, job)
         if step.pause:
             return _save(yard, job, step.pause)
     return _save(yard, job, 0)
+
+
+def _counting(job: Job, step: Step) -> Job:
+    """The counts are saved together with the place, so a step that is repeated counts once."""
+    job = replace(job, queued=job.queued + step.queued)
+    if job.passes_done:  # A later pass goes over the same events and webhooks.
+        return job
+    job = replace(job, examined=job.examined + step.examined)
+    if step.skipped is None:
+        return job
+    if len(job.skipped) < _MOST_NAMED:
+        return replace(job, skipped=(*job.skipped, step.skipped))
+    return replace(job, more_skipped=job.more_skipped + 1)
 
 
 def _end_pass(yard: Yard, job: Job) -> Job | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hookyard import tickets
 from hookyard.models.deliveries import Delivery
+from hookyard.models.jobs import Skipped
 from hookyard.pipeline.threads import Threads
 from hookyard.pipeline.wake import WRITERS
 from hookyard.store import deliveries
@@ -18,6 +19,7 @@ class Step:
     size: int
     examined: int = 0
     queued: int = 0
+    skipped: Skipped | None = None
     pause: float = 0
     """Seconds before the next step may run."""
 

@@ -2,9 +2,9 @@
 
 from msgspec.structs import asdict, replace
 
-from hookyard.models.deliveries import Delivery
+from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
-from hookyard.models.jobs import Job, Place, Recover, RecoverAll
+from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
@@ -19,6 +19,7 @@ from hookyard.yard import Yard
 def of_webhook(yard: Yard, job: Job, task: Recover, tenant: Tenant, step: Step) -> Place | None:
     webhook = webhooks.get(yard.table, tenant.number, task.webhook)
     if webhook is None or webhook.era != task.era:
+        step.skipped = Skipped(tenant.id, task.webhook, "disabled" if webhook else "deleted")
         return None
     after = _step(yard, job, task, tenant, webhook, step)
     return Place(after=after) if after else None
@@ -28,11 +29,15 @@ def of_stack(yard: Yard, job: Job, task: RecoverAll, step: Step) -> Place | None
     """Its place is a tenant, a webhook's id, and a position among that tenant's events."""
     place = job.place
     tenant = tenants.get(yard.table, place.slug) if place.slug else None
-    theirs = webhooks.of_tenant(yard.table, tenant.number) if tenant else []
-    webhook = next((each for each in theirs if each.id >= place.part and each.state == "active"), None)
-    if tenant is None or webhook is None:
+    webhook_id = min((each for each in tenant.roster if each >= place.part), default=None) if tenant else None
+    if tenant is None or webhook_id is None:
         following = next(tenants.listed(yard.table, place.slug, 1), None)
         return Place(slug=following.id) if following else None
+    webhook = webhooks.get(yard.table, tenant.number, webhook_id)
+    if webhook is None or webhook.state != "active":
+        reason = "deleted" if webhook is None else "paused" if webhook.state == "paused" else "disabled"
+        step.skipped = Skipped(tenant.id, webhook_id, reason)
+        return Place(webhook_id + 1, slug=place.slug)
     if webhook.id != place.part:
         job = replace(job, place=Place(webhook.id, slug=place.slug))
     one = Recover(webhook=webhook.id, era=webhook.era, **asdict(task))
@@ -43,23 +48,30 @@ def of_stack(yard: Yard, job: Job, task: RecoverAll, step: Step) -> Place | None
 def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step) -> str | None:
     """Returns the position to go on from."""
     now = yard.clock.now()
+    # A step that died has queued deliveries that nothing has counted. The pass knows its own by this mark.
+    mark = f"{job.id}#{job.passes_done}" if job.passes_done else job.id
+    uncounted: set[Ref] = set()
+    examined: list[str] = []
 
     def named_by(event: Event) -> bool:
         return webhook.id in event.missed or webhook.id in event.webhooks
 
     def concerns(event: Event) -> bool:
-        step.examined += 1
+        examined.append(event.position)
         return not event.erased and (named_by(event) or routing.takes_type(webhook, event.type))
 
     def recovered(delivery: Delivery) -> Delivery | None:
-        if delivery.recovery == job.id or not is_lost(delivery, webhook, task, job.requested_at, now):
+        if delivery.recovery == mark:
+            uncounted.add(delivery.ref)
+        is_queued = (delivery.recovery or "").startswith(job.id)
+        if is_queued or not is_lost(delivery, webhook, task, job.requested_at, now):
             return None
         if not delivery.rev and delivery.ref.event in unnamed:
             if delivery.ref.event not in backfilled:
                 return None
             events.add_webhook(yard.table, delivery.ref)
             delivery = replace(delivery, undecided=backfilled[delivery.ref.event])
-        return delivery.restart(webhook, now, yard.settings.retention, recovery=job.id)
+        return delivery.restart(webhook, now, yard.settings.retention, recovery=mark)
 
     # Only the newest events can have been missing from the index, so later passes read no others.
     since_us = max(task.since_us, micros(job.requested_at - 5 * MINUTE)) if job.passes_done else task.since_us
@@ -67,13 +79,13 @@ def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook,
         limit=step.size, after=job.place.after, since_us=since_us, until_us=task.until_us, oldest_first=True
     )
     page = events.page(yard.table, tenant.number, window, now, concerns)
-    # A full page has looked at one more event, which the next step looks at again.
-    step.examined -= len(page.items) == step.size and page.next is not None
+    # A page looks at one event past its end, which the next step looks at again.
+    step.examined += sum(page.next is None or position <= page.next for position in examined)
     # An event that does not name the webhook can still have a delivery to it, from a resend or a backfill.
     unnamed = {event.id: event for event in page.items if not named_by(event)}
     backfilled = _matching(yard, tenant, webhook, list(unnamed.values())) if task.backfill else {}
     implied = [Delivery.implied_by(event, tenant.id, webhook.id) for event in page.items]
-    step.queued += move_all(yard, implied, recovered)
+    step.queued += move_all(yard, implied, recovered) + len(uncounted)
     return page.next
 
 
