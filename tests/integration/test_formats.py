@@ -115,11 +115,11 @@ def test_an_item_from_a_newer_version_is_refused_and_left_untouched(stack, acme,
     acme.publish(id="event")
     stack.settle()
     [item] = [item for item in stack.items() if marker in item["pk"]["S"] + item["sk"]["S"]]
-    newer = item | {"v": {"N": "2"}, "doc": {"S": "a shape that is unknown here"}}
+    newer = item | {"v": {"N": "99"}, "doc": {"S": "a shape that is unknown here"}}
     stack.dynamodb.put_item(TableName="table", Item=newer)
 
     delivery = f"{acme.path}/webhooks/1/deliveries/event"
-    assert "format version 2, written by a newer Hookyard" in refused(stack.api.get(delivery), 503)
+    assert "format version 99, written by a newer Hookyard" in refused(stack.api.get(delivery), 503)
     refused(stack.api.post(f"{delivery}/resend"), 503)
     stack.put_on_bus({"tenant": "acme", "id": "event", "data": 1})
     stack.skip(40 * DAY if marker == "#E#" else HOUR / 4)
@@ -135,7 +135,7 @@ def test_a_ticket_from_a_newer_version_ends_in_the_dead_letter_queue_and_spares_
     acme.webhook(receiver)
     acme.publish()
     stack.poll("ingest")
-    stack.sqs.send_message(QueueUrl=stack.queues["delivery"], MessageBody='{"v":2,"names":"something"}')
+    stack.sqs.send_message(QueueUrl=stack.queues["delivery"], MessageBody='{"v":99,"names":"something"}')
     stack.run_for(HOUR)
-    assert (len(receiver.requests), stack.queued("delivery-dead")) == (1, [{"v": 2, "names": "something"}])
-    assert "a ticket has format version 2" in stack.logs[-1]["exception"]
+    assert (len(receiver.requests), stack.queued("delivery-dead")) == (1, [{"v": 99, "names": "something"}])
+    assert "a ticket has format version 99" in stack.logs[-1]["exception"]

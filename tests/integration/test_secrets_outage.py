@@ -3,7 +3,7 @@
 import pytest
 from botocore.exceptions import ClientError, EndpointConnectionError
 
-from tests.support.customer import ok
+from tests.support.customer import ok, refused
 
 MINUTE = 60
 FAILURES = [
@@ -81,3 +81,20 @@ def test_a_function_that_starts_during_an_outage_still_takes_the_keys_in_the_tab
     fail_secrets(stack, FAILURES[0])
     ok(publisher.post(f"{acme.path}/events", json={"type": "a.b", "data": 1}), 202)
     assert stack.api.get("/v1/tenants").status_code >= 500
+
+
+def test_nothing_is_sealed_under_a_key_that_a_rotation_may_have_dropped(stack, acme, receiver):
+    fields = {"url": receiver.url("/"), "events": ["*"]}
+    fail_secrets(stack, FAILURES[0])
+    stack.skip(10)
+    assert "the stack key cannot be read" in refused(acme.post("/webhooks", fields), 503)
+
+    stack.intercept = None
+    stack.secretsmanager.put_secret_value(SecretId="stack-key", SecretString="n" * 64)
+    stack.skip(5)
+    webhook = ok(acme.post("/webhooks", fields), 201)
+
+    stack.configure()  # Workers that know only the new key.
+    event_id = acme.publish()
+    stack.settle()
+    assert acme.delivery(webhook, event_id)["status"] == "delivered"

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from hookyard.aws.vault import CannotDecrypt, KeyRing, key_id_of
+from hookyard.aws.vault import CannotDecrypt, KeyRing, format_in, key_id_of
 from hookyard.store.items import Item, ItemKey, check_format, new_rev
 
 Doc = dict[str, msgspec.Raw]
@@ -68,7 +68,7 @@ class Reencryption:
     def _sealed_again(self, sealed: str, key: ItemKey, doc: Doc) -> str | None:
         for context in _contexts(key, doc):
             with suppress(CannotDecrypt):
-                return self.keys.encrypt(self.keys.decrypt(sealed, context), context)
+                return self.keys.encrypt(self.keys.decrypt(sealed, context), context, format_in(sealed))
         return None
 
     def _replace(self, item: Item, doc: dict[str, object]) -> bool:

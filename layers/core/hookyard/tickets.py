@@ -10,8 +10,8 @@ from typing import TypeVar
 import msgspec
 
 from hookyard.aws.queues import Outgoing, Queue
+from hookyard.models import formats
 from hookyard.models.deliveries import Delivery, Ticket
-from hookyard.models.errors import NewerFormat
 from hookyard.models.events import Event
 from hookyard.models.jobs import JobTicket
 from hookyard.models.times import MINUTE
@@ -34,8 +34,7 @@ class _Carrying(msgspec.Struct):
 
 
 def read(body: str, kind: type[T]) -> T:
-    if (version := msgspec.json.decode(body, type=_Versioned).v) > 1:
-        raise NewerFormat("a ticket", version)
+    formats.check("a ticket", msgspec.json.decode(body, type=_Versioned).v)
     return msgspec.json.decode(body, type=kind)
 
 
@@ -44,7 +43,9 @@ def copy_for(event: Event, now: float) -> bytes | None:
     room = _CARRIED_BYTES // max(1, len(event.webhooks))
     if event.erased or len(event.data) > room or not _is_fresh(event.accepted_us, now):
         return None
-    copy = msgspec.json.encode(Copy.of(event))
+    if formats.format_of(carrying := Copy.of(event)) > formats.FIRST:
+        return None  # An older release must read the item, whose format tells it to leave the event alone.
+    copy = msgspec.json.encode(carrying)
     return copy if len(copy) <= room and copy.isascii() else None  # SQS refuses some characters.
 
 
@@ -58,7 +59,9 @@ def carried(body: str, ticket: Ticket, now: float) -> Event | None:
 def message(ticket: Ticket, delay: float = 0, copy: bytes | None = None) -> Outgoing:
     """Grouped by tenant: SQS calls a group noisy only above a tenth of the load, which no one of many equal
     webhooks would reach."""
-    fields = {**msgspec.structs.asdict(ticket), "event": msgspec.Raw(copy)} if copy else ticket
+    fields = {**msgspec.structs.asdict(ticket), "v": formats.format_of(ticket)}
+    if copy:
+        fields["event"] = msgspec.Raw(copy)
     return Outgoing(msgspec.json.encode(fields).decode(), str(ticket.ref.tenant), delay)
 
 

@@ -1,7 +1,7 @@
 """The stack's secrets, and encryption under its key.
 
 The stack key's secret holds one or more keys, separated by white space. The first encrypts and any may
-decrypt. A ciphertext is `1.<key id>.<base64url of nonce, then AES-GCM output>`.
+decrypt. A ciphertext is `<format>.<key id>.<base64url of nonce, then AES-GCM output>`.
 """
 
 import base64
@@ -18,13 +18,14 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
+from hookyard.models import formats
 from hookyard.models.errors import NewerFormat, Unavailable
 from hookyard.models.times import MINUTE, Clock
 from hookyard.telemetry import logger
 
 T = TypeVar("T")
 
-_FORMAT = "1"
+_FORMATS = [str(version) for version in range(formats.FIRST, formats.NEWEST + 1)]
 _NONCE_BYTES = 12
 _CACHE_SECONDS = 5 * MINUTE
 # A call that fails may take many seconds, and must not do so in every request.
@@ -47,19 +48,19 @@ class KeyRing:
         }
         self.ids = tuple(self._ciphers)
 
-    def encrypt(self, plain: bytes, context: str) -> str:
+    def encrypt(self, plain: bytes, context: str, version: int = formats.FIRST) -> str:
         nonce = os.urandom(_NONCE_BYTES)
-        sealed = nonce + self._ciphers[self.ids[0]].encrypt(nonce, plain, context.encode())
-        return f"{_FORMAT}.{self.ids[0]}.{base64.urlsafe_b64encode(sealed).decode().rstrip('=')}"
+        sealed = nonce + self._ciphers[self.ids[0]].encrypt(nonce, plain, _bound_to(context, version))
+        return f"{version}.{self.ids[0]}.{base64.urlsafe_b64encode(sealed).decode().rstrip('=')}"
 
     def decrypt(self, text: str, context: str) -> bytes:
-        key_id = key_id_of(text)
+        key_id, version = key_id_of(text), format_in(text)
         if key_id not in self._ciphers:
             raise CannotDecrypt(f"the stack key {key_id[:8]} is no longer in its secret; put it back")
         try:
-            sealed = base64.urlsafe_b64decode(text.removeprefix(f"{_FORMAT}.{key_id}.") + "==")
+            sealed = base64.urlsafe_b64decode(text.removeprefix(f"{version}.{key_id}.") + "==")
             return self._ciphers[key_id].decrypt(
-                sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], context.encode()
+                sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], _bound_to(context, version)
             )
         except (InvalidTag, ValueError):
             raise CannotDecrypt("a ciphertext is damaged, or belongs to another item") from None
@@ -69,10 +70,18 @@ _key_ring = lru_cache(maxsize=2)(KeyRing)
 
 
 def key_id_of(ciphertext: str) -> str:
-    version, _, rest = ciphertext.partition(".")
-    if version != _FORMAT:
+    return ciphertext.removeprefix(f"{format_in(ciphertext)}.").partition(".")[0]
+
+
+def format_in(ciphertext: str) -> int:
+    if (version := ciphertext.partition(".")[0]) not in _FORMATS:
         raise NewerFormat("a ciphertext", version[:8])
-    return rest.partition(".")[0]
+    return int(version)
+
+
+def _bound_to(context: str, version: int) -> bytes:
+    """With the format, so that nobody can relabel a cookie for an older release, which would misread it."""
+    return (context if version == formats.FIRST else f"{version}:{context}").encode()
 
 
 class _Cached(NamedTuple):
@@ -82,7 +91,7 @@ class _Cached(NamedTuple):
     failed_at: float = -math.inf
 
     def serves(self, now: float, max_age: float) -> bool:
-        return now - self.read_at < max_age or now - self.failed_at < _PAUSE_AFTER_FAILURE
+        return now - self.read_at < max_age or now - self.failed_at < min(max_age, _PAUSE_AFTER_FAILURE)
 
 
 class Vault:
@@ -95,15 +104,19 @@ class Vault:
 
     def secret(self, secret_id: str, max_age: float = _CACHE_SECONDS) -> str:
         """While Secrets Manager fails, the value that it last gave."""
-        return self._read(secret_id, max_age, may_be_deleted=False) or ""
+        return self._read(secret_id, max_age).text or ""
 
     def secret_unless_deleted(self, secret_id: str) -> str | None:
         """For a secret whose deletion means something, and so is not a failure to ride out."""
-        return self._read(secret_id, _CACHE_SECONDS, may_be_deleted=True)
+        return self._read(secret_id, _CACHE_SECONDS, may_be_deleted=True).text
 
     def seal(self, value: object, context: str) -> str:
         """`context` names the value's place, so that a ciphertext copied elsewhere does not open."""
-        return self._keys(FRESH_SECONDS).encrypt(msgspec.json.encode(value), context)
+        asked_at, key = self._clock.now(), self._read(self._stack_key_secret, FRESH_SECONDS)
+        # A rotation may have dropped an older key, and what it encrypted could then never be read.
+        if asked_at - key.read_at >= FRESH_SECONDS:
+            raise Unavailable("the stack key cannot be read just now; try again")
+        return _key_ring(key.text).encrypt(msgspec.json.encode(value), context, formats.format_of(value))
 
     def unseal(self, text: str, context: str, kind: type[T]) -> T:
         keys = self._keys(_CACHE_SECONDS)
@@ -114,11 +127,11 @@ class Vault:
     def _keys(self, max_age: float) -> KeyRing:
         return _key_ring(self.secret(self._stack_key_secret, max_age))
 
-    def _read(self, secret_id: str, max_age: float, *, may_be_deleted: bool) -> str | None:
+    def _read(self, secret_id: str, max_age: float, *, may_be_deleted: bool = False) -> _Cached:
         with self._lock:
             now, known = self._clock.now(), self._cache.get(secret_id)
             if known and known.serves(now, max_age):
-                return known.text
+                return known
             try:
                 answer = self._clients.secretsmanager.get_secret_value(SecretId=secret_id)
                 known = _Cached(answer["SecretString"].strip(), now)
@@ -131,7 +144,7 @@ class Vault:
                 else:
                     raise
             self._cache[secret_id] = known
-            return known.text
+            return known
 
 
 def _says_deleted(error: Exception) -> bool:

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
-from hookyard.models.errors import NewerFormat
+from hookyard.models import formats
 
 T = TypeVar("T")
 Item = dict[str, Any]
 
-FORMAT = 1
+FORMAT = formats.FIRST
+"""Of items that hold no model, such as counters."""
 SHARDS = range(4)
 """A tenant's timeline, and each list of a webhook's deliveries, spreads over this many partition keys."""
 DUE_SHARDS = range(8)
@@ -47,16 +48,18 @@ def pack(
     doc: object,
     *,
     rev: str | None = None,
-    data: bytes | None = None,
+    data: object = None,
     listed: tuple[str, str] | None = None,
     due_at: float | None = None,
     expires_at: int | None = None,
 ) -> Item:
-    item: Item = {**key.wire(), "v": {"N": str(FORMAT)}, "doc": {"S": msgspec.json.encode(doc).decode()}}
+    """`data` is bytes, or a model to be encoded as `doc` is."""
+    version = max(formats.format_of(doc), formats.format_of(data))
+    item: Item = {**key.wire(), "v": {"N": str(version)}, "doc": {"S": msgspec.json.encode(doc).decode()}}
     if rev:
         item["rev"] = {"S": rev}
     if data:
-        item["data"] = {"B": zlib.compress(data)}
+        item["data"] = {"B": zlib.compress(data if isinstance(data, bytes) else msgspec.json.encode(data))}
     if listed:
         item["lpk"], item["lsk"] = {"S": listed[0]}, {"S": listed[1]}
     if due_at is not None:
@@ -73,8 +76,7 @@ def unpack(item: Item, kind: type[T]) -> T:
 
 
 def check_format(item: Item) -> None:
-    if (version := int(item["v"]["N"])) > FORMAT:
-        raise NewerFormat("a stored item", version)
+    formats.check("a stored item", int(item["v"]["N"]))
 
 
 def data_of(item: Item) -> bytes:

@@ -17,7 +17,7 @@ def put(webhook: Webhook, expires_at: int) -> Put:
     """Without its secrets, so that one which was replaced or deleted is really gone."""
     kept = replace(webhook, sealed="", health=Health(), rev="")
     key = _key(webhook.tenant, webhook.id, webhook.version)
-    return Put(pack(key, {}, data=msgspec.json.encode(kept), expires_at=expires_at), NOT_NEWER)
+    return Put(pack(key, {}, data=kept, expires_at=expires_at), NOT_NEWER)
 
 
 def get_many(table: Table, tenant: int, webhook_id: int, versions: Iterable[int]) -> dict[int, Webhook]:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 from botocore.exceptions import ClientError
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
+from hookyard.models import formats
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import Clock
-from hookyard.store.items import FORMAT, Item, ItemKey, check_format
+from hookyard.store.items import Item, ItemKey, check_format
 from hookyard.telemetry import logger
 
 T = TypeVar("T")
@@ -25,10 +26,11 @@ class Condition(NamedTuple):
     values: Item | None = None
 
 
+_NEWEST = {":newest": {"N": str(formats.NEWEST)}}
 # Of two writers that create the same item, the first wins.
 ABSENT = Condition("attribute_not_exists(pk)")
 # For writes made without reading first: what a newer Hookyard wrote stays untouched.
-NOT_NEWER = Condition("attribute_not_exists(pk) OR v <= :v", {":v": {"N": str(FORMAT)}})
+NOT_NEWER = Condition("attribute_not_exists(pk) OR v <= :newest", _NEWEST)
 
 
 def unchanged(rev: str) -> Condition:
@@ -38,8 +40,8 @@ def unchanged(rev: str) -> Condition:
 
 def free_at(now: float) -> Condition:
     """Like ABSENT, but an expired item, which DynamoDB may keep for days, does not count."""
-    values = {":now": {"N": str(int(now))}, ":v": {"N": str(FORMAT)}}
-    return Condition("attribute_not_exists(pk) OR (expires <= :now AND v <= :v)", values)
+    values = {":now": {"N": str(int(now))}, **_NEWEST}
+    return Condition("attribute_not_exists(pk) OR (expires <= :now AND v <= :newest)", values)
 
 
 class Put(NamedTuple):
@@ -129,6 +131,10 @@ class Table:
                 code = error.response["Error"]["Code"] if isinstance(error, ClientError) else None
                 logger.warning("new items are written one by one", cause=code or type(error).__name__)
                 break
+            # DynamoDB answers 200 even when it refused statements. A taken key is an ordinary race.
+            codes = {answer["Error"].get("Code", "") for answer in answers if "Error" in answer}
+            if causes := sorted(codes - {"DuplicateItem"}):
+                logger.warning("new items are written one by one", cause=", ".join(causes))
             inserted.update(index for index, answer in enumerate(answers, start) if "Error" not in answer)
         return inserted
 
