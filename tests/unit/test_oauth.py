@@ -1,7 +1,7 @@
 import json
 import threading
 import time
-from base64 import b64decode
+from base64 import b64decode, b64encode
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
@@ -69,7 +69,57 @@ def test_a_server_that_refuses_basic_auth_gets_form_fields_from_then_on(rig):
     assert [form(asked) for asked in rig.server.requests[1:]] == [fields] * 2
 
 
-@pytest.mark.parametrize("change", [{"client_id": "b"}, {"client_secret": "b"}, {"scope": "b"}])
+@pytest.mark.parametrize("to_the_form", [400, 500])
+def test_a_server_that_does_not_percent_decode_basic_gets_it_plain_from_then_on(rig, to_the_form):
+    wanted = "Basic " + b64encode(b"my id:q7+Lm/2xZw==").decode()
+    answers = {wanted: token("t", expires_in=0), None: to_the_form}
+    rig.server.answer(lambda asked: answers.get(asked.headers["Authorization"], 401))
+    assert [rig.deliver(client_secret="q7+Lm/2xZw==").status_code for _ in range(2)] == [200, 200]
+    assert [asked.headers["Authorization"] for asked in rig.server.requests[2:]] == [wanted] * 2
+
+
+def test_a_secret_that_encoding_leaves_alone_is_tried_only_once_in_basic(rig):
+    rig.server.answer(401)
+    rig.deliver(client_id="id", client_secret="plain")
+    assert len(rig.server.requests) == 2
+
+
+def refusal(status, error, description):
+    return Reply(status, body=json.dumps({"error": error, "error_description": description}).encode())
+
+
+@pytest.mark.parametrize("status", [200, 400, 503])
+def test_a_refusal_gives_the_servers_reason_in_one_short_line(rig, status):
+    rig.server.answer(refusal(status, "invalid_target", "No such\r\nresource \x1b\ud800" + "x" * 5000))
+    error = rig.deliver().error
+    assert f"answered {status} (invalid_target: No such resource ?xxx" in error
+    assert len(error) < 400
+
+
+def test_a_refusal_gives_the_answer_to_each_style_that_differs(rig):
+    no_client, no_scope = refusal(401, "invalid_client", ""), refusal(400, "invalid_scope", "")
+    rig.server.answer(no_client, no_scope, no_client)
+    assert "answered 401 (invalid_client), then 400 (invalid_scope); check" in rig.deliver().error
+
+
+@pytest.mark.parametrize(
+    "echo",
+    [
+        lambda asked: asked.headers["Authorization"] or asked.body.decode()[-40:],
+        lambda asked: "q7 Lm/2xZw== is wrong",
+        lambda asked: "the secret that ends in 2xZw== is wrong",
+        lambda asked: "no route to /token?code=0123456789",
+    ],
+)
+def test_a_reason_that_quotes_a_secret_is_left_out(rig, echo):
+    rig.server.answer(lambda asked: refusal(401, "invalid_client", echo(asked)))
+    outcome = rig.deliver(client_secret="q7+Lm/2xZw==", token_url=rig.server.url("/token?code=0123456789"))
+    assert "answered 401 (invalid_client); check" in outcome.error
+
+
+@pytest.mark.parametrize(
+    "change", [{"client_id": "b"}, {"client_secret": "b"}, {"scope": "b"}, {"params": (("resource", "b"),)}]
+)
 def test_a_token_is_not_shared_with_other_credentials(rig, change):
     rig.deliver()
     rig.deliver(**change)

@@ -69,7 +69,9 @@ class Settings(Shaping):
     basic_auth: Annotated[str | None, _option("--basic-auth", "USER:PASSWORD", "HTTP Basic.")] = None
     oauth2: Annotated[
         str | None,
-        _option("--oauth2", "JSON|@FILE", "token_url, client_id, client_secret and any scope or audience."),
+        _option(
+            "--oauth2", "JSON|@FILE", "token_url, client_id, client_secret and any scope, audience or params."
+        ),
     ] = None
     require_verification: Annotated[
         bool | None,

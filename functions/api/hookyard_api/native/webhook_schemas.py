@@ -44,6 +44,9 @@ class OAuth2(Input):
     client_secret: str | None = Field(None, description="Never read back. Left out, the stored one stays.")
     scope: str | None = None
     audience: str | None = Field(None, description="For token servers that need one, such as Auth0.")
+    params: dict[str, str] | None = Field(
+        None, description="More form fields, such as `resource`: up to 10, 2 KiB in all. They are read back."
+    )
 
 
 class Transform(Input):
@@ -147,6 +150,7 @@ class OAuth2View(View):
     client_id: str
     scope: str | None
     audience: str | None = Field(None, exclude_if=lambda audience: audience is None)
+    params: dict[str, str] = Field(default_factory=dict, exclude_if=lambda params: not params)
 
 
 class TransformView(View):
@@ -237,6 +241,7 @@ def webhook_view(webhook: Webhook) -> WebhookView:
             client_id=client.client_id,
             scope=client.scope,
             audience=client.audience,
+            params=client.params,
         ),
         has_shared_secret=webhook.has_shared_secret,
         signing=webhook.signing,

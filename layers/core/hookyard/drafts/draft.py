@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from hookyard.destinations import fields as destination_fields
 from hookyard.destinations.fields import DestinationFields
 from hookyard.drafts.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
+from hookyard.drafts.token_params import clean_token_params
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 from hookyard.models.events import check_pattern, matches
@@ -166,7 +167,8 @@ class Draft:
         audience = check_line(
             given.get("audience") or "", "oauth2.audience", limits.CREDENTIAL_LENGTH
         ).strip()
-        self.set(oauth2=OAuth2Client(url.text, client_id, scope or None, audience or None))
+        params = clean_token_params(given.get("params"))
+        self.set(oauth2=OAuth2Client(url.text, client_id, scope or None, audience or None, params))
         self.keep_secret(client_secret=secret)
 
     def signing_kind(self, kind: Signing) -> None:

@@ -22,6 +22,7 @@ class OAuth2Fields(TypedDict):
     client_secret: NotRequired[str | None]
     scope: NotRequired[str | None]
     audience: NotRequired[str | None]
+    params: NotRequired[Mapping[str, str] | None]
 
 
 class ClientCertificateFields(TypedDict):

@@ -1,8 +1,10 @@
 """A tenant's subscription, its health and its secrets."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Struct
+
+from hookyard.models.formats import Since
 
 State = Literal["active", "paused", "disabled"]
 HealthStatus = Literal["ready", "success", "retrying", "failed"]
@@ -63,6 +65,8 @@ class OAuth2Client(Struct, frozen=True, omit_defaults=True):
     client_id: str
     scope: str | None = None
     audience: str | None = None
+    params: Annotated[dict[str, str], Since(2)] = {}
+    """More fields for the token request's form, such as `resource`."""
 
 
 class Transform(Struct, frozen=True, omit_defaults=True):

@@ -23,6 +23,7 @@ class ClientCredentials:
     audience: str | None = None
     tls: OwnTls | None = None
     """For the token's request. It is part of the cache's key, as a token can be bound to a certificate."""
+    params: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
