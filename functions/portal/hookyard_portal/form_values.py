@@ -1,8 +1,9 @@
 """Numbers, choices and schedules as they stand in an input. What cannot be read is a ValueError."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from hookyard.models.errors import invalid
 from hookyard.models.text import quoted
 from hookyard.models.times import DAY, HOUR, MINUTE
 
@@ -40,6 +41,23 @@ def number(text: str) -> float | None:
 
 def number_text(value: float | None) -> str:
     return "" if value is None else str(value).removesuffix(".0")
+
+
+def pairs(text: str, field: str) -> dict[str, str]:
+    """From lines of name=value. Raises Invalid, as it reads one part of a larger field."""
+    found: dict[str, str] = {}
+    for line in filter(str.strip, text.split("\n")):
+        name, equals, value = (part.strip() for part in line.partition("="))
+        if not equals:
+            raise invalid(field, f"{quoted(line)} must be a name, an equals sign and a value")
+        if name in found:
+            raise invalid(field, f"{quoted(name)} is given twice")
+        found[name] = value
+    return found
+
+
+def pairs_text(values: Mapping[str, str]) -> str:
+    return "\n".join(f"{name}={value}" for name, value in values.items())
 
 
 def one_of(*choices: str) -> Callable[[str], str]:

@@ -213,6 +213,7 @@ class WebhookForm:
                 "client_secret": self.secrets.get("oauth2.client_secret"),
                 "scope": texts["oauth2.scope"],
                 "audience": texts["oauth2.audience"],
+                "params": form_values.pairs(texts["oauth2.params"], "oauth2.params"),
             }
         return fields
 
@@ -262,6 +263,7 @@ def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
         "oauth2.client_id": client.client_id if client else "",
         "oauth2.scope": (client and client.scope) or "",
         "oauth2.audience": (client and client.audience) or "",
+        "oauth2.params": form_values.pairs_text(client.params if client else {}),
         **dict.fromkeys(_HEADER_ROWS, ""),
         **dict(zip(_HEADER_ROWS, webhook.header_names, strict=False)),
     }
