@@ -6,12 +6,13 @@ import msgspec
 from msgspec import UNSET, Raw, UnsetType
 
 from hookyard.aws.queues import Incoming
-from hookyard.models import jsontext
+from hookyard.models import formats, jsontext
 from hookyard.models.errors import Unreadable, invalid
 from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.times import parse_us
 from hookyard.publishing import API_SOURCE
+from hookyard.store.tenants import NEWER_MESSAGES
 from hookyard.tenants import SLUG, unknown
 
 
@@ -36,12 +37,23 @@ class _BusEvent(msgspec.Struct):
     type: str = msgspec.field(name="detail-type")
 
 
+class _Wrapped(msgspec.Struct):
+    """The detail of a message that the API wrote in a newer format than the first."""
+
+    v: int
+    event: Raw
+
+
 def read(message: Incoming) -> tuple[Publication, str]:
     """The event, and the bus's own id for it. Raises a Refusal that says why an event cannot be used."""
     text = message.body.encode(errors="surrogatepass")
     jsontext.check(text)
     try:
         event = msgspec.json.decode(text, type=_BusEvent)
+        if event.source == API_SOURCE and event.detail.tenant == NEWER_MESSAGES:
+            wrapped = msgspec.json.decode(_detail_in(text), type=_Wrapped)
+            formats.check("a message on the bus", wrapped.v)
+            event.detail = msgspec.json.decode(wrapped.event, type=_Detail)
     except msgspec.ValidationError as error:
         raise Unreadable(f"not a Hookyard event: {error}") from None
     detail, from_api = event.detail, event.source == API_SOURCE
@@ -70,13 +82,19 @@ def remains(message: Incoming) -> tuple[Raw | str, dict[str, str | None]]:
         jsontext.check(text)
     except Unreadable:
         return text.decode(), {"tenant": None, "event_id": None}
-    detail = jsontext.members((jsontext.members(text) or {}).get("detail", b"{}")) or {}
+    detail = jsontext.members(_detail_in(text)) or {}
+    if detail.get("tenant") == msgspec.json.encode(NEWER_MESSAGES):
+        detail = jsontext.members(detail.get("event", b"{}")) or detail
 
     def named(field: str) -> str | None:
         value = detail.get(field, b"null").decode()
         return value.strip('"') if value != "null" and ID.fullmatch(value.strip('"')) else None
 
     return Raw(text), {"tenant": named("tenant"), "event_id": named("id")}
+
+
+def _detail_in(text: bytes) -> bytes:
+    return (jsontext.members(text) or {}).get("detail", b"{}")
 
 
 def _data(detail: _Detail) -> bytes:

@@ -1,13 +1,20 @@
 """Tenants. Theirs is the one item keyed by slug; it gives the number that keys everything else."""
 
+import math
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from hookyard.models.tenants import Tenant
 from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
-from hookyard.store.table import Delete, Put, Table, unchanged
+from hookyard.store.table import NOT_NEWER, Delete, Put, Table, unchanged
 
+NEWER_MESSAGES = "webhooks"
+"""A reserved slug, to which a message on the bus in a newer format is addressed.
+
+Release 0.1.0 does not look at a message's format, but it looks up the message's tenant. It finds an item in a
+newer format there, and so leaves the message for the dead-letter queue.
+"""
 _LIST = "TENANTS"
 
 
@@ -17,7 +24,7 @@ def key(slug: str) -> ItemKey:
 
 def read(item: Item | None, number: int | None = None) -> Tenant | None:
     """With a number, a later tenant that has taken the slug does not count."""
-    tenant = unpack(item, Tenant) if item else None
+    tenant = unpack(item, Tenant) if item and ItemKey.of(item) != key(NEWER_MESSAGES) else None
     return tenant if tenant and number in (None, tenant.number) else None
 
 
@@ -37,6 +44,13 @@ def put(tenant: Tenant) -> tuple[Put, Tenant]:
     stored = replace(tenant, rev=new_rev())
     item = pack(key(tenant.id), stored, rev=stored.rev, listed=(_LIST, tenant.id))
     return Put(item, unchanged(tenant.rev)), stored
+
+
+def expect_newer_messages(table: Table) -> None:
+    """Call before putting one on the bus. It writes once in a process's life."""
+    if (place := key(NEWER_MESSAGES)) not in table.recent:
+        table.write(Put(pack(place, None) | {"v": {"N": "2"}}, NOT_NEWER))
+        table.recent[place] = math.inf
 
 
 def delete(tenant: Tenant) -> Delete:
