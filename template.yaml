@@ -2,6 +2,13 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: Hookyard, outgoing webhooks with signatures, retries and history.
 
+# `hookyard deploy` compares these with the running stack's, to tell what going back a release would stop.
+Metadata:
+  Hookyard:
+    Version: 0.2.0
+    Format: 2
+    EventFields: [tenant, id, timestamp, data, data_json, data_base64, tags, channels]
+
 Parameters:
   AllowedNetworks:
     Description: Comma-separated CIDRs that receivers may be in although they are not public.
@@ -1338,6 +1345,7 @@ Resources:
           {"type": "metric", "width": 8, "height": 6, "properties": {
             "title": "Events", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
             ["Hookyard", "EventsStored", "service", "fanout", "stack", "${AWS::StackName}"],
+            ["Hookyard", "EventsStored", "service", "api", "stack", "${AWS::StackName}"],
             ["Hookyard", "EventsRepeated", "service", "fanout", "stack", "${AWS::StackName}"],
             ["Hookyard", "EventsRejected", "service", "fanout", "stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 8, "height": 6, "properties": {

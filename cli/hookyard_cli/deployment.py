@@ -99,6 +99,10 @@ class Deployment:
     def has_output(self, key: str) -> bool:
         return key in self._outputs
 
+    def parameter(self, name: str) -> str | None:
+        given = (self.describe() or {}).get("Parameters", [])
+        return next((each["ParameterValue"] for each in given if each["ParameterKey"] == name), None)
+
     @aws_errors()
     def client(self, service: str) -> Any:
         return self._connect(service)

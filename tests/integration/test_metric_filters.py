@@ -52,3 +52,20 @@ def test_events_attempts_deliveries_and_lag_are_all_in_the_log(stack, acme, rece
         "DeliveriesDelivered": [1],
         "DeliveryLag": [pytest.approx(100, abs=30), pytest.approx(0, abs=30)],
     }
+
+
+def test_the_dashboard_plots_stored_events_for_each_function_that_stores_them(stack, acme):
+    def stores(function, publish):
+        stack.logs.clear()
+        publish()
+        return function if any(line["message"] == "stored" for line in stack.logs) else None
+
+    acme.publish()
+    message = {"eventType": "order.paid", "payload": {}}
+    storing = {
+        stores("fanout", lambda: stack.poll("ingest")),
+        stores("api", lambda: stack.api.post("/api/v1/app/acme/msg", json=message)),
+    }
+    widgets = json.loads(RESOURCES["Dashboard"]["Properties"]["DashboardBody"]["Fn::Sub"])["widgets"]
+    plotted = [metric for widget in widgets for metric in widget["properties"]["metrics"]]
+    assert {metric[3] for metric in plotted if metric[1] == "EventsStored"} == storing

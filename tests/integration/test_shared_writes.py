@@ -57,6 +57,18 @@ def test_each_event_is_stored_sent_and_recorded_once_whatever_befalls_the_shared
     assert not any(line["level"] == "ERROR" or "Parameters" in str(line) for line in stack.logs)
 
 
+@pytest.mark.parametrize(("fault", "causes"), [(first_throttled, ["ThrottlingError"]), (repeated, [])])
+def test_a_statement_that_is_refused_under_a_200_is_logged_unless_its_key_was_taken(
+    stack, acme, fault, causes
+):
+    acme.publish_many(4)
+    stack.intercept = lambda name, request, perform: (
+        fault(request, perform) if name == INSERTS else perform(**request)
+    )
+    stack.poll("ingest")
+    assert [line["cause"] for line in stack.logs if line["level"] == "WARNING"] == causes
+
+
 def test_an_id_that_is_taken_stays_with_its_event_until_that_has_expired(stack, acme, receiver):
     acme.webhook(receiver)
     for data, days in [("first", 0), ("too soon", 1), ("anew", 30)]:

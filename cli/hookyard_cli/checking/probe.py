@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 _POLL_SECONDS = 0.25
 _WAKE_PERIOD = 60
+_WINDOW_DELAY = 20
+"""With any BatchWindow, Lambda may leave a message on a quiet queue for this many seconds."""
 _PORTAL_SECONDS = 35
 
 
@@ -32,6 +34,7 @@ class Probe:
         self._url = server.url
         self._client = Client(server)
         self._timeout = timeout
+        self._delay_of_a_queue = 0 if stack.parameter("BatchWindow") in (None, "0") else _WINDOW_DELAY
         self._webhook = 0
 
     def reach_api(self) -> None:
@@ -90,6 +93,7 @@ class Probe:
         self._wait(
             lambda: self._call("GET", "webhooks", self._webhook, "deliveries", status="held")["data"],
             "The paused webhook's delivery was not listed as held",
+            queues=2,
         )
         self._call("PATCH", "webhooks", self._webhook, body={"state": "active"})
         self._delivered("held")
@@ -100,7 +104,7 @@ class Probe:
         self._wait(
             lambda: self._call("GET", "jobs", job)["state"] == "done",
             "A job that only the minute's wake can find was not done",
-            self._timeout + _WAKE_PERIOD,
+            more=_WAKE_PERIOD,
         )
 
     def open_portal(self) -> None:
@@ -141,7 +145,7 @@ class Probe:
         self._call("POST", "events", body={"id": event_id, "type": kind, "data": {}})
 
     def _stored(self, event_id: str) -> None:
-        self._wait(lambda: self._find("events", event_id), "The event was accepted, but not stored")
+        self._wait(lambda: self._find("events", event_id), "The event was accepted, but not stored", queues=1)
 
     def _delivered(self, event_id: str, refusals: int = 0) -> dict[str, Any]:
         delivery: dict[str, Any] = {"status": "unknown", "attempts": []}
@@ -151,7 +155,7 @@ class Probe:
             return delivery["status"] in ("delivered", "failed", "cancelled")
 
         with suppress(_TimedOut):
-            self._wait(finished, "")
+            self._wait(finished, "", queues=2 + refusals)
         attempts = delivery["attempts"]
         if delivery["status"] != "delivered":
             seen = (
@@ -166,8 +170,9 @@ class Probe:
             raise UserError("The delivery was answered, but not by the stack's own receiver.")
         return delivery
 
-    def _wait(self, look: Callable[[], T], failure: str, seconds: float | None = None) -> T:
-        seconds = seconds or self._timeout
+    def _wait(self, look: Callable[[], T], failure: str, *, queues: int = 0, more: float = 0) -> T:
+        """`queues` is how many times the event waits in a queue that has the BatchWindow."""
+        seconds = self._timeout + queues * self._delay_of_a_queue + more
         deadline = time.monotonic() + seconds
         while not (seen := look()):
             if time.monotonic() > deadline:
