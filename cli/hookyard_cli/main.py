@@ -1,11 +1,11 @@
 """The `hookyard` command."""
 
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from hookyard import __version__
 from hookyard_cli import commands, stack_commands
 from hookyard_cli.commands import importing
 from hookyard_cli.stack_commands import Parameters, deploy, dev
@@ -19,7 +19,7 @@ app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_mar
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"hookyard {version('hookyard')}")
+        print(f"hookyard {__version__}")
         raise typer.Exit
 
 

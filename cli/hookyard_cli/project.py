@@ -25,8 +25,11 @@ _LOOSE_FILES = (
 _parse_once = cache(yaml_parse)
 
 
-def template() -> dict[str, Any]:
-    parsed: dict[str, Any] = _parse_once((ROOT / "template.yaml").read_text(encoding="utf-8"))
+def template(release: Path | None = None) -> dict[str, Any]:
+    """Here and below, `release` is a checkout of another release than this one."""
+    if release and not all((release / name).is_file() for name in _LOOSE_FILES):
+        raise UserError(f"{release} is not a checkout of Hookyard. Make one with `git worktree add`.")
+    parsed: dict[str, Any] = _parse_once(((release or ROOT) / "template.yaml").read_text(encoding="utf-8"))
     return copy.deepcopy(parsed)
 
 
@@ -45,7 +48,10 @@ def package_files(package: str) -> dict[str, bytes]:
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise UserError(f"The template names the package {package}, which is not installed.")
-    folder = Path(spec.origin).parent
+    return _files_in(Path(spec.origin).parent)
+
+
+def _files_in(folder: Path) -> dict[str, bytes]:
     return {
         path.relative_to(folder.parent).as_posix(): path.read_bytes()
         for path in sorted(folder.rglob("*"))
@@ -53,19 +59,20 @@ def package_files(package: str) -> dict[str, bytes]:
     }
 
 
-def copy_to(target: Path) -> None:
+def copy_to(target: Path, release: Path | None = None) -> None:
     """Lay the project out in `target`, ready for `sam build`."""
-    files = {name: (ROOT / name).read_bytes() for name in _LOOSE_FILES}
-    for properties, field, package in code_folders(template()):
-        files |= {f"{properties[field]}/{path}": content for path, content in package_files(package).items()}
+    files = {name: ((release or ROOT) / name).read_bytes() for name in _LOOSE_FILES}
+    for properties, field, package in code_folders(template(release)):
+        code = _files_in(release / properties[field] / package) if release else package_files(package)
+        files |= {f"{properties[field]}/{path}": content for path, content in code.items()}
     for name, content in files.items():
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         (target / name).write_bytes(content)
 
 
-def parse_parameters(pairs: list[str]) -> dict[str, str]:
+def parse_parameters(pairs: list[str], release: Path | None = None) -> dict[str, str]:
     """Read NAME=VALUE pairs, and refuse a name that the template does not have."""
-    known = list(template()["Parameters"])
+    known = list(template(release)["Parameters"])
     values = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")

@@ -1,11 +1,12 @@
 """What would make a deploy fail, or leave a stack that cannot work. It is looked at before the build."""
 
+import json
 import re
 from typing import Any
 
 from botocore.exceptions import ClientError
 
-from hookyard_cli import output, project
+from hookyard_cli import output
 from hookyard_cli.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
@@ -14,6 +15,7 @@ LONGEST_NAME = 64 - len("-ingest")
 SCALED_QUEUES = 4
 OTHER_WORKERS = 6
 """Five for jobs, and the minute's wake."""
+_ENVIRONMENT_BYTES = 4096
 _LEAST_CONCURRENCY = 2
 _SPARE_FOR_REQUESTS = 0.1
 _QUOTA = 'Ask for more "Concurrent executions" of Lambda in the Service Quotas console'
@@ -36,13 +38,14 @@ def check_name(name: str) -> None:
 
 
 @aws_errors()
-def check_account(stack: Deployment, parameters: dict[str, str]) -> None:
+def check_account(stack: Deployment, template: dict[str, Any], parameters: dict[str, str]) -> None:
     stack.client("sts").get_caller_identity()
     existing = stack.describe() or {}
     _check_status(stack, existing.get("StackStatus", ""))
     kept = {each["ParameterKey"]: each["ParameterValue"] for each in existing.get("Parameters", [])}
-    default = project.template()["Parameters"]["MaxConcurrency"]["Default"]
-    asked = str((kept | parameters).get("MaxConcurrency", default))
+    values = {name: str(each["Default"]) for name, each in template["Parameters"].items()} | kept | parameters
+    _check_environment(stack, template, values)
+    asked = values["MaxConcurrency"]
     if not (asked.isascii() and asked.isdigit()):
         raise UserError(f"MaxConcurrency must be a whole number, not '{asked}'.")
     _check_quota(stack.client("lambda"), stack.place, int(asked))
@@ -74,6 +77,36 @@ def _check_status(stack: Deployment, status: str) -> None:
     # A stack whose first change set was declined waits in review, and can be deployed.
     if status.endswith("IN_PROGRESS") and status != "REVIEW_IN_PROGRESS":
         raise UserError(f"The stack {stack.name} is in {status}. Deploy again when that has ended.")
+
+
+def _check_environment(stack: Deployment, template: dict[str, Any], parameters: dict[str, str]) -> None:
+    """CloudFormation would find out only when it comes to the functions, with the update half done."""
+
+    def value(source: dict[str, Any]) -> str:
+        name = source.get("Ref") or source["Fn::GetAtt"][0]
+        if name in parameters:
+            return parameters[name]
+        # As long as AWS makes them, or a little longer.
+        generated, region, account = f"{stack.name}-{name}-{'x' * 13}", stack.place, "123456789012"
+        return {
+            "AWS::SQS::Queue": f"https://sqs.{region}.amazonaws.com/{account}/{generated[:80]}",
+            "AWS::SecretsManager::Secret": f"arn:aws:secretsmanager:{region}:{account}:secret:{generated}",
+        }.get(template["Resources"].get(name, {}).get("Type"), generated)
+
+    sources = template["Globals"]["Function"]["Environment"]["Variables"]
+    variables = {name: value(source) for name, source in sources.items()}
+    variables["POWERTOOLS_SERVICE_NAME"] = "deliver"
+    # Lambda measures them as JSON.
+    size = len(json.dumps(variables, separators=(",", ":"), ensure_ascii=False).encode())
+    if size > _ENVIRONMENT_BYTES:
+        used = [source["Ref"] for source in sources.values() if source.get("Ref") in parameters]
+        longest = sorted(used, key=lambda name: -len(parameters[name]))[:2]
+        lengths = " and ".join(f"{name} ({len(parameters[name].encode()):,} bytes)" for name in longest)
+        raise UserError(
+            f"The parameters are about {size - _ENVIRONMENT_BYTES:,} bytes too long for Lambda's 4 KB of "
+            f"environment. The longest are {lengths}. A domain covers its subdomains, and one wide CIDR "
+            "several narrow ones."
+        )
 
 
 def _check_quota(functions: Any, region: str, asked: int) -> None:

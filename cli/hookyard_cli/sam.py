@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from hookyard_cli import project, readiness
+from hookyard_cli import project, readiness, releases
 from hookyard_cli.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
@@ -20,7 +20,9 @@ _DEPLOYED = (
 )
 
 
-def deploy(stack: str, region: str | None, parameters: dict[str, str], confirm: bool) -> None:
+def deploy(
+    stack: str, region: str | None, parameters: dict[str, str], confirm: bool, release: Path | None = None
+) -> None:
     """Returns only if the stack now is what was asked for."""
     readiness.check_name(stack)
     sam = shutil.which(os.environ.get("HOOKYARD_SAM") or "sam")
@@ -32,7 +34,9 @@ def deploy(stack: str, region: str | None, parameters: dict[str, str], confirm: 
     if shutil.which("make") is None:
         raise UserError("make is not on the PATH, and the layer's build needs it.")
     target = Deployment.on_aws(stack, region)
-    readiness.check_account(target, parameters)
+    template = project.template(release)
+    readiness.check_account(target, template, parameters)
+    releases.check_change(target, releases.Release(template), confirm)
     earlier = _waiting_change_sets(target)
 
     options = ["--stack-name", stack, "--region", target.place, "--s3-prefix", stack]
@@ -42,7 +46,7 @@ def deploy(stack: str, region: str | None, parameters: dict[str, str], confirm: 
         escaped = {name: value.replace('"', r"\"") for name, value in parameters.items()}
         options += ["--parameter-overrides", *(f'{name}="{value}"' for name, value in escaped.items())]
     with tempfile.TemporaryDirectory(prefix="hookyard-") as folder:
-        project.copy_to(Path(folder))
+        project.copy_to(Path(folder), release)
         for step in (["build"], ["deploy", *options]):
             if subprocess.run([sam, *step], cwd=folder).returncode:
                 raise UserError(f"`sam {step[0]}` failed. Its reason is above.")

@@ -60,11 +60,19 @@ def deploy(
         bool | None,
         typer.Option("--check/--no-check", help="Run `hookyard check` afterwards, or do not offer to."),
     ] = None,
+    release: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True,
+            file_okay=False,
+            help="A checkout of an earlier release to go back to. It says what will stop.",
+        ),
+    ] = None,
 ) -> None:
     """Create or upgrade the stack in your AWS account. Parameters that are left out keep their values."""
     from hookyard_cli import project, sam
 
-    sam.deploy(stack, region, project.parse_parameters(parameter or []), confirm=not yes)
+    sam.deploy(stack, region, project.parse_parameters(parameter or [], release), not yes, release)
     if check is None and not yes and sys.stdin.isatty():
         check = typer.confirm("\nCheck now that it works? That takes a minute or two.", default=True)
     if check:
@@ -75,7 +83,10 @@ def deploy(
 def check_stack(
     options: Options,
     timeout: Annotated[
-        int, typer.Option(min=1, metavar="SECONDS", help="How long a step may take. wake gets a minute more.")
+        int,
+        typer.Option(
+            min=1, metavar="SECONDS", help="How long a step may take, beside waits for wake and BatchWindow."
+        ),
     ] = 60,
 ) -> None:
     """Prove that a stack works, with a temporary tenant. Exits with 1, naming the step, if it does not."""

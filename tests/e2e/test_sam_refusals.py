@@ -1,5 +1,6 @@
 """`hookyard deploy` against an account in each bad state, with a SAM CLI that only notes that it ran."""
 
+import json
 import re
 import subprocess
 from types import SimpleNamespace
@@ -7,9 +8,11 @@ from types import SimpleNamespace
 import boto3
 import pytest
 from botocore.exceptions import ClientError
+from yaml import safe_dump
 
 from hookyard_cli import project, readiness, sam, stack_commands
 from hookyard_cli.deployment import Deployment
+from tests.support import releases
 from tests.support.command_line import hookyard
 
 OUTPUTS = ("ApiUrl", "BusName", "DashboardUrl", "OperatorKeySecret")
@@ -24,7 +27,7 @@ class Account:
 
     def __init__(self):
         self.status, self.quota, self.parameters, self.change_sets = None, 1000, {}, []
-        self.ran = []
+        self.ran, self.template = [], project.template()
         self.on_deploy = lambda: setattr(self, "status", "CREATE_COMPLETE")
 
     def sam(self, command, cwd):
@@ -49,6 +52,9 @@ class Account:
         }
         return {"Stacks": [stack]}
 
+    def get_template(self, **_):
+        return {"TemplateBody": safe_dump(json.loads(json.dumps(self.template)))}
+
     def get_paginator(self, _):
         summaries = [{"ChangeSetId": name, "ExecutionStatus": state} for name, state in self.change_sets]
         return SimpleNamespace(paginate=lambda **_: [{"Summaries": summaries}])
@@ -62,7 +68,7 @@ def account(monkeypatch):
     )
     monkeypatch.setattr(sam, "shutil", SimpleNamespace(which=str))
     monkeypatch.setattr(sam, "subprocess", SimpleNamespace(run=account.sam))
-    monkeypatch.setattr(project, "copy_to", lambda _: None)
+    monkeypatch.setattr(project, "copy_to", lambda *_: None)
     return account
 
 
@@ -171,6 +177,59 @@ def test_a_deploy_with_nothing_to_change_succeeds_although_an_earlier_one_was_de
     account.status, account.change_sets = "UPDATE_COMPLETE", [("earlier", "AVAILABLE")]
     account.on_deploy = lambda: account.change_sets.append(("empty", "UNAVAILABLE"))
     assert hookyard("deploy").code == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "entry"), [("BlockedDomains", "a-product.example.com"), ("AllowedNetworks", "10.100.200.0/24")]
+)
+def test_a_list_too_long_for_lambdas_environment_is_refused_before_anything_changes(account, name, entry):
+    def flag(size):
+        return "--parameter", f"{name}={','.join([entry] * (size // (len(entry) + 1)))}"
+
+    assert re.search(rf"too long for Lambda's 4 KB .* longest are {name}", refusal(account, *flag(3000)))
+    assert hookyard("deploy", *flag(2000)).code == 0
+
+
+def test_lists_that_fit_singly_are_refused_together_with_the_one_that_the_stack_keeps(account):
+    account.status, account.parameters = "UPDATE_COMPLETE", {"BlockedDomains": "example.com," * 150}
+    assert "too long" in refusal(account, "--parameter", "AllowedNetworks=" + "10.0.0.0/24," * 150)
+
+
+@pytest.mark.parametrize("secret", ["StackKey", "OperatorKey"])
+def test_a_change_that_would_generate_a_key_anew_is_refused(account, secret):
+    account.status = "UPDATE_COMPLETE"
+    del account.template["Resources"][secret]["Properties"]["GenerateSecretString"]["ExcludePunctuation"]
+    assert f"would generate {secret} anew" in refusal(account, "--yes")
+
+
+def test_the_last_release_is_upgraded_without_a_question(account):
+    account.status, account.template = "UPDATE_COMPLETE", project.template(releases.checkout(releases.LAST))
+    result = hookyard("deploy")
+    assert (result.code, "back" in result.out) == (0, False)
+
+
+def test_going_back_to_the_first_release_is_refused_for_what_it_would_misread(account):
+    account.status = "UPDATE_COMPLETE"
+    reason = refusal(account, "--yes", "--release", releases.checkout(releases.FIRST))
+    assert all(word in reason for word in ("transforms", "channels", "suspensions", "expired keys"))
+
+
+def test_going_back_names_the_fields_and_parameters_that_stop_and_needs_a_yes(account):
+    account.status, facts = "UPDATE_COMPLETE", account.template["Metadata"]["Hookyard"]
+    facts |= {"Version": "0.10.0", "EventFields": [*facts["EventFields"], "later_field"]}
+    account.template["Parameters"]["LaterSetting"] = {"Type": "String", "Default": ""}
+
+    asked = hookyard("deploy")
+
+    assert (asked.code, account.ran, "--yes" in asked.err) == (1, [], True)
+    assert "back from 0.10.0" in asked.out
+    assert "on the bus: later_field." in asked.out
+    assert "no parameter LaterSetting." in asked.out
+    assert (hookyard("deploy", "--yes").code, account.ran) == (0, ["build", "deploy"])
+
+
+def test_a_folder_that_is_no_release_is_refused(account, tmp_path):
+    assert "is not a checkout of Hookyard" in refusal(account, "--release", tmp_path)
 
 
 def test_a_profile_from_aws_login_needs_nothing_more_installed(tmp_path, monkeypatch):

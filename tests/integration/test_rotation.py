@@ -9,6 +9,7 @@ import pytest
 import standardwebhooks
 
 from hookyard.aws.vault import KeyRing
+from hookyard_cli import scanning
 from hookyard_cli.options import Options
 from hookyard_cli.rotation import items, run
 from tests.support.command_line import hookyard
@@ -51,7 +52,7 @@ def before_each_move(monkeypatch, action):
         move(self, item, findings)
 
     monkeypatch.setattr(items.Reencryption, "move", moved_later)
-    monkeypatch.setattr(run, "_SEGMENTS", 1)
+    monkeypatch.setattr(scanning, "_SEGMENTS", 1)
 
 
 def test_every_ciphertext_moves_to_a_new_key_and_the_old_key_is_dropped(stack, acme, receiver, rotate):

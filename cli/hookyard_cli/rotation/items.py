@@ -3,7 +3,6 @@
 A stored ciphertext is always the field `sealed` of an item's `doc`, so no kind of item needs code here.
 """
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,8 +17,8 @@ Doc = dict[str, msgspec.Raw]
 
 @dataclass
 class Findings:
-    moved: int = 0
-    contended: int = 0
+    moved: list[ItemKey] = field(default_factory=list)
+    contended: list[ItemKey] = field(default_factory=list)
     """Items that changed between the read and the write. The next pass looks at them again."""
     unreadable: list[ItemKey] = field(default_factory=list)
     """Items that an old key wrote, and does not open."""
@@ -34,20 +33,6 @@ class Reencryption:
     dynamodb: Any
     table: str
     keys: KeyRing
-    on_read: Callable[[int], None]
-
-    def pages(self, segment: int, segments: int) -> Iterator[list[Item]]:
-        request = {
-            "TableName": self.table,
-            "ConsistentRead": True,
-            "FilterExpression": "contains(doc, :field)",
-            "ExpressionAttributeValues": {":field": {"S": '"sealed":"'}},
-            "Segment": segment,
-            "TotalSegments": segments,
-        }
-        for page in self.dynamodb.get_paginator("scan").paginate(**request):
-            self.on_read(page["ScannedCount"])
-            yield page["Items"]
 
     def move(self, item: Item, findings: Findings) -> None:
         check_format(item)
@@ -61,9 +46,9 @@ class Reencryption:
         elif (again := self._sealed_again(sealed, key, doc)) is None:
             findings.unreadable.append(key)
         elif self._replace(item, {**doc, "sealed": again}):
-            findings.moved += 1
+            findings.moved.append(key)
         else:
-            findings.contended += 1
+            findings.contended.append(key)
 
     def _sealed_again(self, sealed: str, key: ItemKey, doc: Doc) -> str | None:
         for context in _contexts(key, doc):

@@ -5,15 +5,14 @@ brings in a key of its own, because the one that an earlier run left first may b
 """
 
 import secrets
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from hookyard.aws.vault import FRESH_SECONDS, KeyRing
 from hookyard.models.errors import NewerFormat
 from hookyard.store.items import ItemKey
-from hookyard_cli import output
+from hookyard_cli import output, scanning
 from hookyard_cli.deployment import Deployment, aws_errors
 from hookyard_cli.rotation.items import Findings, Reencryption
 from hookyard_cli.terminal import UserError
@@ -21,7 +20,6 @@ from hookyard_cli.terminal import UserError
 # A request that encrypted with the old key, just before it saw the new one, can write for the 29 seconds
 # that it may live. The rest is for Secrets Manager, whose changes take a moment to show everywhere.
 OLD_KEY_SECONDS = FRESH_SECONDS + 35
-_SEGMENTS = 8
 _MOST_PASSES = 10
 _KEPT = "The old key is still in the secret, and everything works as before."
 
@@ -58,8 +56,6 @@ def rotate(stack: Deployment) -> int:
         )
     secret = _Secret(stack.client("secretsmanager"), stack.output("StackKeySecret"))
     dynamodb = stack.client("dynamodb")
-    # DynamoDB renews this count every six hours, so it only sizes the bar.
-    size = dynamodb.describe_table(TableName=table)["Table"].get("ItemCount") or None
 
     key = secrets.token_hex(32)
     secret.replace(f"{key} {secret.text}")
@@ -68,12 +64,12 @@ def rotate(stack: Deployment) -> int:
 
     _wait_until(added + FRESH_SECONDS, "A new key is in. Waiting for the functions to learn of it.")
     secret.confirm()
-    moved = _pass("Re-encrypting", dynamodb, table, keys, size).moved
+    moved = len(_pass("Re-encrypting", dynamodb, table, keys).moved)
     _wait_until(added + OLD_KEY_SECONDS, "Waiting for requests that began under the old key to end.")
     for _ in range(_MOST_PASSES):
         secret.confirm()
-        found = _pass("Verifying", dynamodb, table, keys, size)
-        moved += found.moved
+        found = _pass("Verifying", dynamodb, table, keys)
+        moved += len(found.moved)
         if not (found.moved or found.contended):
             break
     else:
@@ -90,33 +86,20 @@ def rotate(stack: Deployment) -> int:
     return moved
 
 
-def _pass(label: str, dynamodb: Any, table: str, keys: KeyRing, size: int | None) -> Findings:
-    stop = threading.Event()
-
-    def scan(segment: int) -> Findings:
-        findings = Findings()
-        for items in reencryption.pages(segment, _SEGMENTS):
-            for item in items:
-                if not stop.is_set():
-                    reencryption.move(item, findings)
-            if stop.is_set():
-                break
-        return findings
-
-    with output.progress(label, size) as advance, ThreadPoolExecutor(_SEGMENTS) as pool:
-        reencryption = Reencryption(dynamodb, table, keys, advance)
-        try:
-            parts = list(pool.map(scan, range(_SEGMENTS)))
-        except NewerFormat as error:
-            raise UserError(f"The stack is newer than this command: upgrade the command. {_KEPT}") from error
-        finally:
-            stop.set()  # so that Ctrl-C or a failure does not wait for the other segments
-    return Findings(
-        sum(part.moved for part in parts),
-        sum(part.contended for part in parts),
-        [key for part in parts for key in part.unreadable],
-        [key for part in parts for key in part.keyless],
-    )
+def _pass(label: str, dynamodb: Any, table: str, keys: KeyRing) -> Findings:
+    findings = Findings()
+    try:
+        scanning.scan(
+            dynamodb,
+            table,
+            label,
+            partial(Reencryption(dynamodb, table, keys).move, findings=findings),
+            FilterExpression="contains(doc, :field)",
+            ExpressionAttributeValues={":field": {"S": '"sealed":"'}},
+        )
+    except NewerFormat as error:
+        raise UserError(f"The stack is newer than this command: upgrade the command. {_KEPT}") from error
+    return findings
 
 
 def _wait_until(moment: float, why: str) -> None:

@@ -1,1 +1,3 @@
 """Hookyard's core, shared by every function as a layer."""
+
+__version__ = "0.2.0"

@@ -3,6 +3,7 @@
 from importlib import resources
 from typing import Literal
 
+from hookyard import __version__
 from hookyard.models.errors import NotFound
 from hookyard.web import Reply
 from hookyard_api.native.endpoints import NATIVE, endpoint
@@ -33,12 +34,13 @@ _PAGE = """\
 
 class Health(View):
     status: Literal["ok"]
+    version: str
 
 
 @endpoint("GET", "/health", NO_KEY)
 def health(call: Call) -> Health:
-    """Check that the API answers."""
-    return Health(status="ok")
+    """Check that the API answers, and which release it is."""
+    return Health(status="ok", version=__version__)
 
 
 @NATIVE.route("GET", "/openapi.json", roles=NO_KEY)

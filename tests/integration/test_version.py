@@ -1,0 +1,24 @@
+"""The release's number and format are the same wherever they are stated."""
+
+import re
+
+from hookyard import __version__
+from hookyard.models import formats
+from hookyard.pipeline import intake
+from hookyard_cli import project
+from tests.support.customer import ok
+
+
+def test_health_and_the_changelog_name_this_release(stack):
+    assert ok(stack.caller(None).get("/health")) == {"status": "ok", "version": __version__}
+    versions = re.findall(r"^## (\S+)", (project.ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)
+    assert versions[0] == __version__ != "0.1.0"
+
+
+def test_the_template_states_what_the_code_reads():
+    only_the_apis = ("tenant_number", "accepted_at")
+    assert project.template()["Metadata"]["Hookyard"] == {
+        "Version": __version__,
+        "Format": formats.NEWEST,
+        "EventFields": [name for name in intake._Detail.__struct_fields__ if name not in only_the_apis],
+    }
