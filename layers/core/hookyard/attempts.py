@@ -156,6 +156,7 @@ def signed(
             client.scope,
             client.audience,
             tls,
+            tuple(client.params.items()),
         )
     last_of_each = {name.lower(): (name, value) for name, value in headers}
     return Request(
