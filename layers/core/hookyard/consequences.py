@@ -27,7 +27,9 @@ def of_webhook(before: Webhook, after: Webhook, automatic: bool) -> tuple[Webhoo
         after = replace(after, era=before.era + 1, line=before.line + 1)
         return after, [Review(webhook=after.id, statuses=UNFINISHED), announce]
     tasks: list[Task] = []
-    if _quickens(line_pace_of(before), line_pace_of(after)):
+    # A rate limit may keep the line's pace as it was, but the turns that Retry-After put off can go sooner.
+    lifted = not automatic and before.health.backoff and not after.health.backoff
+    if lifted or _quickens(line_pace_of(before), line_pace_of(after)):
         after = replace(after, line=before.line + 1)
         tasks.append(Review(webhook=after.id, statuses=_IN_LINE, line=after.line))
     if before.holding and not after.holding:

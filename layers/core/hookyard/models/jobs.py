@@ -1,11 +1,12 @@
 """Work that outlasts a request. wake does it in bounded steps, saving its place after each."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from msgspec import Struct
 
 from hookyard.models.counts import Count
 from hookyard.models.deliveries import Status
+from hookyard.models.formats import IGNORABLE
 
 
 class _Task(Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.lower):
@@ -121,8 +122,8 @@ class Job(Struct, frozen=True, kw_only=True):
     """No worker may start it before then. A worker pushes it ahead to keep others out."""
     examined: int = 0
     queued: int = 0
-    skipped: tuple[Skipped, ...] = ()
-    more_skipped: int = 0
+    skipped: Annotated[tuple[Skipped, ...], IGNORABLE] = ()
+    more_skipped: Annotated[int, IGNORABLE] = 0
     rev: str = ""
 
     @property
@@ -135,8 +136,8 @@ class Progress(Struct, frozen=True):
     state: Literal["running", "done"]
     examined: int
     queued: int
-    skipped: tuple[Skipped, ...] = ()
-    more_skipped: int = 0
+    skipped: Annotated[tuple[Skipped, ...], IGNORABLE] = ()
+    more_skipped: Annotated[int, IGNORABLE] = 0
     """How many were skipped besides those that are named."""
 
 

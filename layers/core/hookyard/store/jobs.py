@@ -12,7 +12,8 @@ from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, unchange
 PREFIX = "JOB#"
 
 _RESULT_KEPT = 7 * DAY
-_UPGRADE = ItemKey("UPGRADE#books")
+_UPGRADE = ItemKey("UPGRADE#challenges")
+"""Named for the latest thing that the upgrade does. A new name makes every stack run it once more."""
 
 
 def read(item: Item) -> Job:
