@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Struct
 
-from hookyard.models.formats import Since
+from hookyard.models.formats import IGNORABLE, Since
 
 State = Literal["active", "paused", "disabled"]
 HealthStatus = Literal["ready", "success", "retrying", "failed"]
@@ -45,6 +45,8 @@ class Health(Struct, frozen=True, omit_defaults=True):
     last_error: str | None = None
     """Why it is failing, in words. Renewed at most once a minute."""
     last_error_at: float | None = None
+    resumed_at: Annotated[float | None, IGNORABLE] = None
+    """When it was last resumed or enabled while failing. Only failures since then can get it disabled."""
 
 
 class Ownership(Struct, frozen=True, omit_defaults=True):
