@@ -9,6 +9,7 @@ import msgspec
 
 from hookyard.models import limits
 from hookyard.models.text import CONTROL
+from hookyard.sending import signing
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, value
 from hookyard_cli.retrying import patiently
@@ -94,15 +95,24 @@ class Import:
                     self._endpoint(name, _path("app", app_id, "endpoint", value(endpoint, "id")), endpoint)
 
     def _endpoint(self, what: str, path: str, found: Record) -> None:
-        secret = value(_ask(self._source, "GET", path + "/secret"), "key")
+        key = value(_ask(self._source, "GET", path + "/secret"), "key")
+        # Svix gives only the public half of a key pair, so such an endpoint needs a new pair.
+        secret = signing.new_private_key() if signing.is_public_key(key) else key
         headers = _ask(self._source, "GET", path + "/headers")
         plain = value(headers, "headers") or {}
         changed = {"description": self._line(what, found, "description"), "secret": secret, "headers": plain}
         _ask(self._target, "PUT", path, found | self._rate(what, found) | changed)
         # A PUT leaves the secret and the headers of an endpoint that an earlier run made.
         here = _ask(self._target, "GET", path + "/headers")
-        if value(_ask(self._target, "GET", path + "/secret"), "key") != secret:
-            _ask(self._target, "POST", path + "/secret/rotate", {"key": secret})
+        key_here = value(_ask(self._target, "GET", path + "/secret"), "key")
+        if key_here != key and not (signing.is_public_key(key) and signing.is_public_key(key_here)):
+            key_here = value(_ask(self._target, "POST", path + "/secret/rotate", {"key": secret}), "key")
+        if key_here != key and signing.is_public_key(key):
+            self._lose(
+                what,
+                "it signs with Ed25519, and its private key cannot be read from Svix; give its receiver the "
+                f"new public key {key_here}, or rotate its secret here to the whsk_ key if you have that",
+            )
         if (stale := value(here, "headers")) != plain:
             gone = {name.lower() for name in stale} - {name.lower() for name in plain}
             _ask(self._target, "PATCH", path + "/headers", {"headers": plain, "deleteHeaders": sorted(gone)})

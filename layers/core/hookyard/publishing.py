@@ -12,7 +12,7 @@ import msgspec
 from hookyard.aws.bus import Entry
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
-from hookyard.models.events import Publication, check_id, check_type
+from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
@@ -46,8 +46,9 @@ class NotAllAccepted(Unavailable):
 
 def publish(yard: Yard, tenant: Tenant, event: NewEvent, idempotency_key: str | None = None) -> str:
     """Returns the event's id, once the bus has taken it."""
-    key = None if idempotency_key is None else check_id(idempotency_key, "Idempotency-Key")
-    return _put(yard, [_checked(tenant, event, key, micros(yard.clock.now()), "")])[0]
+    key = idempotency_key
+    fallback_id = key if not key or ID.fullmatch(key) else _derived_id(key)
+    return _put(yard, [_checked(tenant, event, fallback_id, micros(yard.clock.now()), "")])[0]
 
 
 def publish_batch(
@@ -56,12 +57,11 @@ def publish_batch(
     """One bad event refuses the whole batch."""
     if not 1 <= len(events) <= limits.BATCH_EVENTS:
         raise invalid("events", f"a batch must hold 1 to {limits.BATCH_EVENTS} events")
-    key = None if idempotency_key is None else check_id(idempotency_key, "Idempotency-Key")
     now_us = micros(yard.clock.now())
     checked: list[Publication] = []
     errors: list[FieldError] = []
     for index, event in enumerate(events):
-        fallback_id = key and "evt_" + hashlib.sha256(f"{key}/{index}".encode()).hexdigest()[:26]
+        fallback_id = idempotency_key and _derived_id(idempotency_key, str(index))
         try:
             # A microsecond apart, so that the history keeps the batch's order.
             checked.append(
@@ -72,6 +72,11 @@ def publish_batch(
     if errors:
         raise Invalid(*errors)
     return _put(yard, checked)
+
+
+def _derived_id(key: str, place_in_batch: str = "") -> str:
+    """The slash is always there, so that the key `a/0` is not the first event of the batch `a`."""
+    return "evt_" + hashlib.sha256(f"{key}/{place_in_batch}".encode(errors="surrogatepass")).hexdigest()[:26]
 
 
 def _checked(tenant: Tenant, event: NewEvent, fallback_id: str | None, now_us: int, path: str) -> Publication:

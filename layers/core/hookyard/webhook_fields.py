@@ -5,7 +5,7 @@ from typing import Any
 
 from hookyard.destinations import fields as destination_fields
 from hookyard.destinations.fields import DestinationFields
-from hookyard.drafts.draft import Draft, check_secret
+from hookyard.drafts.draft import Draft, check_secret, given_keys
 from hookyard.drafts.inputs import (
     BasicAuthFields,
     ClientCertificateFields,
@@ -18,6 +18,7 @@ from hookyard.models.labels import clean_channels
 from hookyard.models.text import check_uid, clean_metadata, clean_name
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import PROFILES
+from hookyard.sending import signing
 from hookyard.transforms import fields as transform_fields
 from hookyard.transforms.fields import TransformFields
 
@@ -31,6 +32,7 @@ __all__ = [
     "WebhookFields",
     "apply",
     "check_secret",
+    "given_keys",
 ]
 
 
@@ -54,6 +56,8 @@ def apply(
     elif webhook.destination and given.get("url", webhook.url) == webhook.url:
         raise invalid("url", "is required in place of the destination", "required")
     errors: list[FieldError] = []
+    if given.get("signing") == "hmac" and signing.is_private_key(given.get("secret", "")):
+        errors.append(FieldError("secret", "is an Ed25519 private key, so signing must be ed25519"))
     for field, rule in _RULES.items():
         try:
             if field in given:

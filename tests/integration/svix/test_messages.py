@@ -133,7 +133,7 @@ def test_a_raw_payload_is_the_body_byte_for_byte(stack, app, receiver, raw, show
         ({"eventId": "msg_1"}, "eventId"),
         ({"eventId": ""}, "eventId"),
         ({"channels": []}, "channels"),
-        ({"payloadRetentionPeriod": 4}, "payloadRetentionPeriod"),
+        ({"payloadRetentionPeriod": 0}, "payloadRetentionPeriod"),
         ({"deliverAt": "2030-01-01T00:00:00Z"}, "deliverAt"),
         (
             {"transformationsParams": {"headers": {"content-type": "a\r\nb: c"}}},

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from hookyard import history, publishing
 from hookyard.erasure import events as erasure
+from hookyard.idempotency.identity import key_of
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event, SkipReason, check_pattern
@@ -103,17 +104,14 @@ def event_view(event: Event) -> EventView:
     )
 
 
-def _idempotency_key(call: Call) -> str | None:
-    return call.request.headers.get("idempotency-key", "").strip() or None
-
-
 @endpoint("POST", TENANT + "/events", PUBLISHERS, 202)
 def publish_event(call: Call, body: NewEvent) -> Accepted:
     """Publish an event.
 
-    The answer is 202 only once the bus has taken it. An `Idempotency-Key` header stands in for `id`.
+    The answer is 202 only once the bus has taken it. An `Idempotency-Key` header stands in for `id`:
+    it is the id if it has the form of one, and otherwise always gives the same id.
     """
-    return Accepted(id=publishing.publish(call.yard, call.tenant, body.for_core(), _idempotency_key(call)))
+    return Accepted(id=publishing.publish(call.yard, call.tenant, body.for_core(), key_of(call.request)))
 
 
 @endpoint("POST", TENANT + "/events/batch", PUBLISHERS, 202)
@@ -124,7 +122,7 @@ def publish_batch(call: Call, body: NewBatch) -> AcceptedBatch:
     says which. With an `Idempotency-Key` header, events without an `id` get the same one on every repeat.
     """
     events = [event.for_core() for event in body.events]
-    ids = publishing.publish_batch(call.yard, call.tenant, events, _idempotency_key(call))
+    ids = publishing.publish_batch(call.yard, call.tenant, events, key_of(call.request))
     return AcceptedBatch(data=[BatchResult(id=event_id, status="accepted") for event_id in ids])
 
 

@@ -89,7 +89,10 @@ class WebhookChange(WithTransform):
     url: str = omissible(**_URL)
     name: str | None = Field(None, examples=["Orders"])
     events: list[str] = omissible(**_EVENTS)
-    secret: str = omissible(description="`whsec_` and the base64 of 24 to 64 bytes. Generated unless given.")
+    secret: str = omissible(
+        description="`whsec_` and the base64 of 24 to 64 bytes, or of an Ed25519 private key after `whsk_`. "
+        "Generated unless given."
+    )
     shared_secret: str | None = Field(
         None, description="Any text, for a profile with a signature of its own."
     )

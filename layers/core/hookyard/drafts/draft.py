@@ -16,7 +16,15 @@ from hookyard.models.events import check_pattern, matches
 from hookyard.models.filters import check_filter
 from hookyard.models.headers import clean_headers
 from hookyard.models.text import check_line, quoted
-from hookyard.models.webhooks import BasicUser, OAuth2Client, Signing, State, Webhook, WebhookSecrets
+from hookyard.models.webhooks import (
+    BasicUser,
+    OAuth2Client,
+    Signing,
+    SigningKeys,
+    State,
+    Webhook,
+    WebhookSecrets,
+)
 from hookyard.profiles.profile import Http, Profile
 from hookyard.sending import signing
 from hookyard.sending.targets import within
@@ -27,6 +35,20 @@ def check_secret(secret: str, longest: int = 64) -> str:
     if not signing.is_secret(secret := secret.strip(), longest):
         raise invalid("secret", f"must be whsec_ followed by the base64 of 24 to {longest} bytes")
     return secret
+
+
+def given_keys(text: str, longest: int = 64) -> SigningKeys:
+    """From a secret or an Ed25519 private key. With the latter, a new secret answers ownership challenges."""
+    if signing.is_public_key(text):
+        raise invalid("secret", "is an Ed25519 public key, which cannot sign; give its private key, whsk_…")
+    if not signing.is_private_key(text):
+        return SigningKeys(check_secret(text, longest))
+    try:
+        return SigningKeys(signing.new_secret(), signing.read_private_key(text))
+    except ValueError:
+        raise invalid(
+            "secret", "must be whsk_ followed by the base64 of an Ed25519 private key of 32 or 64 bytes"
+        ) from None
 
 
 @dataclass
@@ -84,22 +106,32 @@ class Draft:
         if self.profile.single_event and (len(patterns) > 1 or patterns[0].endswith("*")):
             raise invalid("events", f"must name exactly one event type in the {self.profile.name} profile")
         added = [pattern for pattern in patterns if pattern != "*" and pattern not in self.webhook.events]
-        if added and (catalog := self.policy.catalog()):
-            known = [*catalog, *self.profile.event_types]
-            if strange := [p for p in added if not any(matches([p], name) for name in known)]:
-                nearest = ", ".join(difflib.get_close_matches(strange[0], known, cutoff=0))
-                raise invalid(
-                    "events", f"{quoted(strange[0])} matches no event type; the nearest are {nearest}"
-                )
+        if added:
+            self._check_offered(added)
         self.set(events=patterns)
+
+    def _check_offered(self, patterns: list[str]) -> None:
+        catalog = self.policy.catalog()
+        known = [*catalog, *self.profile.event_types]
+        for pattern in (p for p in patterns if not any(matches([p], name) for name in known)):
+            if any(matches([pattern], name) for name in self.policy.archived()):
+                fault = "matches only archived event types" if pattern.endswith("*") else "is archived"
+                raise invalid("events", f"{quoted(pattern)} {fault}, and takes no new subscribers")
+            if catalog:
+                nearest = ", ".join(difflib.get_close_matches(pattern, known, cutoff=0))
+                raise invalid("events", f"{quoted(pattern)} matches no event type; the nearest are {nearest}")
 
     def state(self, state: State) -> None:
         if state != self.webhook.state:
             self.set(state=state, disabled_reason="disabled on request" if state == "disabled" else None)
 
     def secret(self, secret: str) -> None:
-        secret = check_secret(secret, self.profile.longest_secret)
-        self.keep_secret(current=replace(self.secrets.current, secret=secret), retiring=())
+        keys, current = given_keys(secret, self.profile.longest_secret), self.secrets.current
+        if keys.private_key:
+            self.set(signing="ed25519", public_key=signing.public_key(keys.private_key))
+            self.keep_secret(current=replace(current, private_key=keys.private_key), retiring=())
+        else:
+            self.keep_secret(current=replace(current, secret=keys.secret), retiring=())
 
     def shared_secret(self, text: str | None) -> None:
         if text and not self.profile.uses_shared_secret:

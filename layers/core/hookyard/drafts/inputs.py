@@ -69,3 +69,5 @@ class Policy:
     now: float = 0
     settings: Settings = field(default_factory=Settings)
     external_id: str = ""
+    archived: Callable[[], list[str]] = list
+    """The event types that the catalog no longer offers."""

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from typing import Literal
+from typing import Annotated, Literal
 
 from msgspec import Struct
 
 from hookyard.models import limits
 from hookyard.models.errors import invalid
+from hookyard.models.formats import Since
+from hookyard.models.labels import beyond_format_1
 from hookyard.models.text import quoted
 
 ID = re.compile(rf"[A-Za-z0-9_:-]{{1,{limits.ID_LENGTH}}}")
@@ -27,7 +29,7 @@ class Publication(Struct, frozen=True, kw_only=True):
     timestamp_us: int
     accepted_us: int
     data: bytes
-    tags: tuple[str, ...] = ()
+    tags: Annotated[tuple[str, ...], Since(2, when=beyond_format_1)] = ()
     channels: tuple[str, ...] = ()
     alias: str | None = None
     media_type: str | None = None

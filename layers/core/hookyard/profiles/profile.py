@@ -13,6 +13,8 @@ from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.sending import signing
 
+TEST_TYPE = "webhook.test"
+
 
 class Gone(Enum):
     """What an answer of 410 does."""
@@ -98,6 +100,8 @@ class Profile:
     """Of its event types, for the portal's catalog."""
     groups: Mapping[str, str] = field(default_factory=dict, hash=False)
     """The vendor's names for sets of its event types, each with its pattern."""
+    test_type: Callable[[Sequence[str]], str] = lambda patterns: TEST_TYPE
+    """The type of a test that names none, from the webhook's patterns."""
     single_event: bool = False
     always_verified: bool = False
     proves: Callable[[Parties, str, str], bool] = _hmac_proves

@@ -1,9 +1,10 @@
 """How Resource Guru delivers."""
 
 import hmac
+from collections.abc import Sequence
 
 from hookyard.models import jsontext
-from hookyard.models.events import Event
+from hookyard.models.events import Event, matches
 from hookyard.models.times import DAY, HOUR
 from hookyard.profiles.profile import Http, Parties, Profile, Unsendable, growing, json_object
 
@@ -33,6 +34,12 @@ def model(event: Event, content: bytes) -> bytes:
     return json_object(id=event.number, timestamp=event.timestamp_us // 1_000_000, payload=content)
 
 
+def _test_type(patterns: Sequence[str]) -> str:
+    """An update, since a receiver that takes the test for real should neither add nor delete anything."""
+    subscribed = next((name for name in _EVENTS if matches(patterns, name)), "account")
+    return f"{type_and_action(subscribed)[0]}.update"
+
+
 def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
     headers = {"User-Agent": "ResourceGuru/Webhooks"}
     if secret := parties.secrets.shared_secret:
@@ -55,5 +62,6 @@ RESOURCE_GURU = Profile(
     http=Http.ALWAYS,
     event_types=tuple(_EVENTS),
     descriptions=_EVENTS,
+    test_type=_test_type,
     groups={f"{kind}s": f"{kind}.*" for kind in TYPES},
 )

@@ -28,6 +28,23 @@ def new_private_key() -> str:
     return _PRIVATE + _base64(Ed25519PrivateKey.generate().private_bytes_raw())
 
 
+def is_private_key(text: str) -> bool:
+    return text.strip().startswith(_PRIVATE)
+
+
+def is_public_key(text: str) -> bool:
+    return text.strip().startswith(_PUBLIC)
+
+
+def read_private_key(text: str) -> str:
+    """As its seed alone. Svix and libsodium write the public key after that. Raises ValueError."""
+    raw = _key_bytes(text.strip())
+    key = _PRIVATE + _base64(raw[:32])
+    if raw[32:] not in (b"", _key_bytes(public_key(key))):
+        raise ValueError("its halves do not belong together")
+    return key
+
+
 def public_key(private_key: str) -> str:
     key = Ed25519PrivateKey.from_private_bytes(_key_bytes(private_key))
     return _PUBLIC + _base64(key.public_key().public_bytes_raw())

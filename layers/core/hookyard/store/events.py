@@ -7,10 +7,11 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from hookyard.models import formats
 from hookyard.models.deliveries import Ref
 from hookyard.models.events import Event, SkipReason, position
 from hookyard.models.pages import Page
-from hookyard.store.items import FORMAT, SHARDS, Item, ItemKey, data_of, number_in, pack, shard, unpack
+from hookyard.store.items import SHARDS, Item, ItemKey, data_of, number_in, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Changed, Condition, Put, Table, free_at
 
@@ -167,5 +168,5 @@ def _amend(table: Table, ref: Ref, expression: str, values: Item) -> None:
 
 def _is(ref: Ref, also: str) -> Condition:
     """Keeps an update from creating a removed event, or from touching a later one with its id."""
-    values = {":at": {"S": position(ref.accepted_us, ref.event)}, ":v": {"N": str(FORMAT)}}
+    values = {":at": {"S": position(ref.accepted_us, ref.event)}, ":v": {"N": str(formats.NEWEST)}}
     return Condition(f"lsk = :at AND v <= :v AND {also}", values)

@@ -31,13 +31,13 @@ def add(table: Table, slug: str, event: Event, retention: int) -> None:
     # Long enough for an event that a resend on its last day keeps. Reads hide the tags of what is gone.
     expires_at = event.deadline + retention + 2 * RESEND_WINDOW
     for tag in event.tags:
-        key = ItemKey(partitions(event.tenant)[number], f"{tag}#{event.position}")
+        key = ItemKey(partitions(event.tenant)[number], _prefix(tag) + event.position)
         listed = _across_tenants(tag)[number], f"{event.position}#{event.tenant}"
         table.write(Put(pack(key, tagged, listed=listed, expires_at=expires_at), NOT_NEWER))
 
 
 def of_tenant(table: Table, tenant: int, tag: str, window: Window) -> Page[Tagged]:
-    return read_prefixed_page(table, partitions(tenant), f"{tag}#", window, _read)
+    return read_prefixed_page(table, partitions(tenant), _prefix(tag), window, _read)
 
 
 def of_all(table: Table, tag: str, window: Window) -> Page[Tagged]:
@@ -45,7 +45,12 @@ def of_all(table: Table, tag: str, window: Window) -> Page[Tagged]:
 
 
 def _across_tenants(tag: str) -> list[str]:
-    return [f"TAG#{tag}#{number}" for number in SHARDS]
+    return [f"TAG#{_prefix(tag)}{number}" for number in SHARDS]
+
+
+def _prefix(tag: str) -> str:
+    """A # ends the tag in a key, or `a#1` would be found under `a`. No tag holds a %, so none clashes."""
+    return tag.replace("#", "%23") + "#"
 
 
 def _read(item: Item) -> Tagged:

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from hookyard import attempts, audit, webhooks
 from hookyard.models.times import DAY
+from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
 from hookyard.web import Reply
 from hookyard_api.dialects.svix.endpoints import change, endpoint_of, own_headers, whsec
@@ -39,7 +40,7 @@ class _HeadersPatch(Body):
 def get_secret(call: Call) -> Reply:
     tenant, webhook = endpoint_of(call)
     audit.reveal(call.yard, tenant, "secret.revealed", webhook_id=webhook.id)
-    return Reply.json(200, {"key": webhooks.secret(call.yard, webhook)})
+    return Reply.json(200, _key(call, webhook))
 
 
 @route("POST", ENDPOINT + "/secret/rotate", roles=ADMINS)
@@ -53,7 +54,7 @@ def rotate_secret(call: Call) -> Reply:
         new = None if body.key is None else whsec(body.key)
         rotated = webhooks.rotate_secret(call.yard, tenant, webhook.id, grace, to=new)
     # The open-source server answers 204, but the current SDKs read the new key from the answer.
-    return Reply.json(200, {"key": webhooks.secret(call.yard, rotated)})
+    return Reply.json(200, _key(call, rotated))
 
 
 @route("GET", ENDPOINT + "/headers", roles=READERS)
@@ -82,3 +83,8 @@ def patch_headers(call: Call) -> Reply:
     given = own_headers({name: text for name, text in body.headers.items() if text is not None})
     change(call, tenant, webhook, {"headers": {**kept, **given}})
     return Reply(204)
+
+
+def _key(call: Call, webhook: Webhook) -> dict[str, str]:
+    """What a receiver verifies with."""
+    return {"key": webhook.public_key or webhooks.secret(call.yard, webhook)}

@@ -101,8 +101,8 @@ def change(call: Call, tenant: Tenant, webhook: Webhook, fields: WebhookFields) 
 
 
 def whsec(secret: str) -> str:
-    """Svix takes a secret without its prefix too."""
-    return "whsec_" + secret.strip().removeprefix("whsec_")
+    """Svix takes a secret without its prefix too. Base64 has no underscore, so one marks a prefix."""
+    return secret if "_" in secret else "whsec_" + secret.strip()
 
 
 def own_headers(headers: Mapping[str, str | None]) -> Mapping[str, str | None]:

@@ -97,9 +97,9 @@ def delete_event_type(call: Call) -> Reply:
 
 
 def examples_of(entry: EventType) -> list[bytes]:
-    """Those in its schema, or else the catalog's own."""
+    """Those in its schema."""
     listed = (jsontext.members((entry.schema or "{}").encode()) or {}).get("examples", b"[]")
-    return jsontext.elements(listed) or ([entry.example.encode()] if entry.example else [])
+    return jsontext.elements(listed) or []
 
 
 def _save(call: Call, name: str, entry: EventType | None, body: _Patch, whole: bool) -> EventType:

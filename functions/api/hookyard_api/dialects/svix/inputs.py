@@ -15,6 +15,8 @@ from hookyard_api.dialects.svix.routes import IN_QUERY
 from hookyard_api.native.schemas import Input
 from hookyard_api.surface import Call
 
+_HIGHEST_RATE = 2**16 - 1
+
 
 class Body(Input):
     model_config = ConfigDict(extra="ignore", alias_generator=to_camel)
@@ -34,8 +36,8 @@ class Body(Input):
 class Throttled(Body):
     """The SDKs before version 2 say `rateLimit`."""
 
-    throttle_rate: int | None = Field(None, ge=1, le=limits.MAX_RATE)
-    rate_limit: int | None = Field(None, ge=1, le=limits.MAX_RATE)
+    throttle_rate: int | None = Field(None, ge=1, le=_HIGHEST_RATE)
+    rate_limit: int | None = Field(None, ge=1, le=_HIGHEST_RATE)
 
     @property
     def has_rate(self) -> bool:
@@ -43,7 +45,9 @@ class Throttled(Body):
 
     @property
     def rate(self) -> int | None:
-        return self.throttle_rate or self.rate_limit
+        """A rate is a ceiling, so the engine's highest also keeps any that is higher."""
+        given = self.throttle_rate or self.rate_limit
+        return given and min(given, limits.MAX_RATE)
 
     @staticmethod
     def shown(rate: float | None) -> dict[str, int | None]:

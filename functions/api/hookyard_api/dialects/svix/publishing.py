@@ -45,7 +45,7 @@ class _MessageIn(Body):
     tags: list[str] | None = None
     application: ApplicationIn | None = None
     transformations_params: _Raw | None = None
-    payload_retention_period: int | None = Field(None, ge=5, le=90)
+    payload_retention_period: int | None = Field(None, ge=1, le=90)
     deliver_at: str | None = None
 
 
@@ -84,7 +84,10 @@ def send_example(call: Call) -> Reply:
 def _example(call: Call, body: _Example) -> bytes:
     if body.event_type == _PING:
         return b'{"success":true}'
-    examples, index = examples_of(catalog.get(call.yard, body.event_type)), body.example_index or 0
+    entry = catalog.get(call.yard, body.event_type)
+    examples, index = examples_of(entry), body.example_index or 0
+    if not examples and entry.example:  # As in Svix, the index counts only where the schema lists examples.
+        examples, index = [entry.example.encode()], 0
     if index >= len(examples) or jsontext.members(examples[index]) is None:
         raise Coded("invalid_scheme", f"the schema of {body.event_type} has no object as example {index}")
     return examples[index]
@@ -92,7 +95,7 @@ def _example(call: Call, body: _Example) -> bytes:
 
 def _content(payload: bytes, raw: _Raw) -> tuple[bytes, str | None]:
     """An event's data, and its media type if that data is a raw body."""
-    if jsontext.members(payload) is None:
+    if not payload.startswith(b"{"):
         raise invalid("payload", "must be an object")
     headers = {name.lower(): text.strip() for name, text in (raw.headers or {}).items()}
     media_type = headers.pop("content-type", "application/json")
