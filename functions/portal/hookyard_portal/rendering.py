@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hookyard.models import filters, times
-from hookyard_portal import advice, assets, chart, colouring, schemas, wording
+from hookyard_portal import advice, assets, chart, colouring, curl, schemas, wording
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -35,6 +35,7 @@ def _environment() -> "Environment":
         "coloured": colouring.coloured,
         "condition": wording.condition,
         "counted": wording.counted,
+        "curl": curl.command,
         "duration": wording.duration,
         "fault": wording.fault,
         "filter_warning": filters.warning_for,

@@ -1,7 +1,7 @@
 """One request to the portal, and the two ways to answer it: a page or a redirect."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 from urllib.parse import urlencode
 
 from msgspec import Struct
@@ -16,8 +16,10 @@ from hookyard.models.webhooks import Webhook
 from hookyard.proof import requests
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
-from hookyard_portal import rendering, scope
+from hookyard_portal import masking, rendering, scope
 from hookyard_portal.cookies import Cookies
+
+T = TypeVar("T")
 
 PAGE_ROWS = 20
 
@@ -118,6 +120,10 @@ class Visit:
         # One session of the console's spans all tenants.
         return f"notice/{self.root}" if self.console else "notice"
 
+    def as_shown(self, value: T) -> T:
+        is_viewer = self.signed_in is not None and self.signed_in.caller.role == "viewer"
+        return masking.masked(value) if is_viewer else value
+
     def page(self, template: str, status: int = 200, /, **values: object) -> Reply:
         html = rendering.render(
             template,
@@ -132,7 +138,7 @@ class Visit:
             admin=self.is_admin,
             notice=self.notice if status < 400 else Notice(),
             now=self.yard.clock.now(),
-            **values,
+            **self.as_shown(values),
         )
         return Reply(status, html, "text/html; charset=utf-8")
 

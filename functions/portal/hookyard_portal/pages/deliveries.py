@@ -31,8 +31,8 @@ def show(visit: Visit) -> Reply:
         others=[each for each in reversed(attempts) if each is not shown],
         request=request,
         missing=missing and str(missing).replace("Hookyard", yard.settings.portal_name),
-        curl=curl.command(request) if request and not request.url.startswith("arn:") else None,
-        inline=request and len(request.body) <= curl.INLINE_BYTES,
+        inline=request and len(visit.as_shown(request).body) <= curl.INLINE_BYTES,
+        body_masked=request and visit.as_shown(request).body != request.body,
         refresh=refreshing.seconds([delivery], yard.clock.now()),
     )
 
@@ -40,7 +40,7 @@ def show(visit: Visit) -> Reply:
 def body(visit: Visit) -> Reply:
     request = requests.sent(visit.yard, visit.tenant, *_delivery(visit), _number(visit))
     download = {"Content-Disposition": f'attachment; filename="{curl.BODY_FILE}"'}
-    return Reply(200, request.body.decode(), "application/octet-stream", download)
+    return Reply(200, visit.as_shown(request).body.decode(), "application/octet-stream", download)
 
 
 def resend(visit: Visit) -> Reply:

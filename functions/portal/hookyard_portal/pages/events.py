@@ -65,8 +65,8 @@ def show(visit: Visit) -> Reply:
         event=event,
         deliveries=deliveries,
         webhooks=current,
-        urls={
-            id_: requests.attempts_of(yard, each)[-1].url for id_, each in deliveries.items() if each.attempts
+        latest={
+            id_: requests.attempts_of(yard, each)[-1] for id_, each in deliveries.items() if each.attempts
         },
         skipped={id_: why for id_, why in skipped.items() if id_ not in deliveries},
         others={

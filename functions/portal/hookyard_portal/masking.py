@@ -1,0 +1,102 @@
+"""What a viewer sees of a webhook's URL: its scheme and host. The rest is often a token, as in every chat's.
+
+A page's values are masked before its template gets them, so no template has to remember to.
+"""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+from urllib.parse import unquote
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hookyard.models.audit import SECRET
+
+T = TypeVar("T")
+
+_URL_FIELDS = ("url", "token_url")
+_QUOTING_FIELD = re.compile("error|reason|response")
+"""Such a field can hold a receiver's words, which may repeat any part of the URL."""
+_URL = re.compile(r"(https?://[^/?#]+)(?!/$)([/?#].+)", re.IGNORECASE)
+# A path after a host, or by itself, as in "Cannot POST /hooks/abc". Its slashes may be escaped.
+_QUOTED_PATH = re.compile(
+    r"(?:(https?:\\?/\\?/[\w.:@\[\]-]++)(?:\\?/|\?)|(?<![\w<:/\\])\\?/|%2F)"
+    r"""(?:\\[/u]|,(?!\s)|[^\s"'<>\\,])++""",
+    re.IGNORECASE,
+)
+_WORD = re.compile(r"%[0-9A-Fa-f]{2}|\\u[0-9A-Fa-f]{4}|[\w-]+")
+_PLAIN_WORD = re.compile(r"[a-z]{1,12}")
+_SHORTEST_TOKEN = 6
+
+
+def masked(value: T) -> T:
+    """A copy of models and collections, without the path or query of any URL that a field of theirs holds."""
+    urls: dict[str, str] = {}
+
+    def collect(field: str, text: str) -> str:
+        if field in _URL_FIELDS and (parts := _URL.fullmatch(text)):
+            urls[text] = parts[1]
+        return text
+
+    _with_texts(value, collect)
+    tokens = {token for url, origin in urls.items() for token in _tokens(url.removeprefix(origin))}
+    longest_first = sorted(urls, key=len, reverse=True)
+
+    def mask(field: str, text: str) -> str:
+        if _QUOTING_FIELD.search(field):
+            return _without_tokens(_QUOTED_PATH.sub(rf"\1/{SECRET}", text), tokens)
+        if "://" in text:
+            # A body can hold the URL too, as Beyonic's does.
+            for url in longest_first:
+                text = text.replace(url, f"{urls[url]}/{SECRET}")
+        return text
+
+    return _with_texts(value, mask)  # type: ignore[no-any-return]
+
+
+def _tokens(target: str) -> set[str]:
+    """Plain words of a path, such as `services`, would garble a reply. Its whole path is masked anyway."""
+    path, _, query = target.partition("?")
+    words = [word for word in _words(path) if not _PLAIN_WORD.fullmatch(word)]
+    words += (word for pair in query.split("&") for word in _words(pair.split("=", 1)[-1]))
+    return {word for word in words if len(word) >= _SHORTEST_TOKEN}
+
+
+def _words(text: str) -> list[str]:
+    return _WORD.findall(f"{text} {unquote(text)}")
+
+
+def _without_tokens(text: str, tokens: set[str]) -> str:
+    def hide(word: re.Match[str]) -> str:
+        # Only the start of a reply is kept, which can end within a token.
+        may_be_cut = word.end() == len(text) and len(word[0]) >= _SHORTEST_TOKEN
+        secret = any(token.startswith(word[0]) for token in tokens) if may_be_cut else word[0] in tokens
+        return SECRET if secret else word[0]
+
+    return _WORD.sub(hide, text)
+
+
+def _with_texts(value: Any, change: Callable[[str, str], str], field: str = "") -> Any:
+    """`change` gets each text within the value, and the name of the field that holds it."""
+
+    def changed(names: Any) -> dict[str, Any]:
+        members = {name: _with_texts(getattr(value, name), change, name) for name in names}
+        return {name: new for name, new in members.items() if new is not getattr(value, name)}
+
+    if type(value) is str:
+        return change(field, value)
+    if isinstance(value, bytes):
+        return change(field, value.decode(errors="surrogateescape")).encode(errors="surrogateescape")
+    if isinstance(value, Struct):
+        return replace(value, **changed(value.__struct_fields__))
+    if isinstance(value, dict):
+        return {key: _with_texts(member, change, field) for key, member in value.items()}
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(**dict(zip(value._fields, value, strict=True)) | changed(value._fields))
+    if isinstance(value, tuple | list):
+        return type(value)(_with_texts(member, change, field) for member in value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.replace(value, **changed(each.name for each in dataclasses.fields(value)))
+    return value
