@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from hookyard.models.labels import LABEL
+from hookyard.models.text import UID
 from hookyard_cli import arguments, output
 from hookyard_cli.client import Page, route, value
 from hookyard_cli.commands.wiring import (
@@ -59,14 +60,15 @@ def find(
     wanted: Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")],
     limit: Limit = 50,
 ) -> None:
-    """Find events in all tenants, by id or by tag."""
-    if not LABEL.fullmatch(wanted):
+    """Find events in all tenants, by id, by Svix's eventId or by tag."""
+    if not LABEL.fullmatch(wanted) and not UID.fullmatch(wanted):
         raise UserError(f"'{wanted}' can be neither an event's id nor a tag.")
     client = options.client()
-    tagged = client.collect(route("events"), limit, tag=wanted)
+    tagged = client.collect(route("events"), limit, tag=wanted) if LABEL.fullmatch(wanted) else Page([])
     rows = [*client.collect(route("events"), id=wanted).data, *tagged.data]
     distinct = {(value(row, "tenant"), value(row, "id")): row for row in rows}
-    columns = ["tenant", "id", "type", "accepted_at", "tags"]
+    aliased = any(value(row, "alias") for row in rows)
+    columns = ["tenant", "id", *(["alias"] if aliased else []), "type", "accepted_at", "tags"]
     output.show_page(Page(list(distinct.values())), options.json, "events", columns)
     if tagged.next_cursor:
         output.remark("Older events may have this tag too: raise --limit.")

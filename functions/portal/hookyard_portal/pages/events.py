@@ -1,7 +1,6 @@
 """The tenant's events, and what became of each."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 from hookyard import catalog, history, tenants, webhooks
 from hookyard.erasure import events as erasure
@@ -31,22 +30,27 @@ def listing(visit: Visit) -> Reply:
     yard, tenant, query = visit.yard, visit.tenant, visit.request.query
     wanted, cursor = query.get("id", "").strip(), query.get("cursor")
     texts, errors = {name: query.get(name, "").strip() for name in _FILTERS}, {}
-    if wanted:
-        with suppress(NotFound):
-            return visit.redirect(f"{visit.root}/events/{search.named(yard, tenant, wanted).id}")
-    if LABEL.fullmatch(wanted) and search.tagged(yard, tenant, wanted, 1).items:
-        texts["tag"], wanted = wanted, ""
+    named = search.all_named(yard, tenant, wanted)
+    tagged = search.tagged(yard, tenant, wanted, PAGE_ROWS) if LABEL.fullmatch(wanted) else Page([])
+    if named and len({event.id for event in (*named, *tagged.items)}) == 1 and not tagged.next:
+        return visit.redirect(f"{visit.root}/events/{named[0].id}")
+    if tagged.items or tagged.next:
+        texts["tag"] = wanted
+    unknown = bool(wanted) and not named and texts["tag"] != wanted
     try:
-        events = _found(visit, texts, cursor)
+        events = Page([]) if named and not texts["tag"] else _found(visit, texts, cursor)
     except Invalid as refusal:
         events, errors = Page([]), {error.field: error.message for error in refusal.errors}
         if "cursor" in errors:
             raise
+    listed = {event.id: event for event in (*named, *events.items)}
     return visit.page(
         "events.html",
-        Invalid.status if errors else NotFound.status if wanted else 200,
+        Invalid.status if errors else NotFound.status if unknown else 200,
         events=events,
-        outcomes=history.deliveries_by_event(yard, tenant, events.items),
+        outcomes=history.deliveries_by_event(yard, tenant, list(listed.values())),
+        named=named,
+        unknown=unknown,
         types=event_types.of_profiles(catalog.entries(yard), [tenants.profile_of(yard, tenant)]),
         form={"texts": texts, "errors": errors},
         cursor=cursor,
@@ -56,7 +60,7 @@ def listing(visit: Visit) -> Reply:
 
 def show(visit: Visit) -> Reply:
     yard, tenant = visit.yard, visit.tenant
-    event = history.event(yard, tenant, visit.params["event"])
+    event = search.named(yard, tenant, visit.params["event"])
     deliveries = {each.ref.webhook: each for each in history.deliveries_of(yard, tenant, event)}
     current = {webhook.id: webhook for webhook in webhooks.of_tenant(yard, tenant)}
     skipped = {id_: _SKIPPED[why] for id_, why in sorted(history.skipped(yard, tenant, event).items())}

@@ -6,11 +6,12 @@ from hookyard import history, tenants
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, matches
 from hookyard.models.labels import check_label
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, position_of
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
+from hookyard.models.text import UID
 from hookyard.search import walks
-from hookyard.store import lookups, tags
+from hookyard.store import aliases, lookups, tags
 from hookyard.store.lists import Window
 from hookyard.yard import Yard
 
@@ -58,16 +59,41 @@ def tagged_anywhere(yard: Yard, tag: str, limit: int, cursor: str | None = None)
 
 
 def with_id_anywhere(yard: Yard, event_id: str, limit: int, cursor: str | None = None) -> Page[Found]:
-    """In order of tenant. Ids have no index across tenants, so a page asks so many tenants and no more."""
-    if not ID.fullmatch(event_id):
+    """By id or alias, in order of tenant. Neither is indexed across tenants, so a page asks only so many."""
+    if not ID.fullmatch(event_id) and not UID.fullmatch(event_id):
         return Page([])
-    owners = tenants.page(yard, TENANTS_A_PAGE, cursor)
-    wanted = [(tenant.number, event_id) for tenant in owners.items]
-    events = lookups.events_without_data(yard.table, wanted, yard.clock.now())
-    found = [
-        Found(each, events[key]) for each, key in zip(owners.items, wanted, strict=True) if key in events
-    ]
-    return Page(found[:limit], found[limit - 1].tenant.id) if len(found) > limit else Page(found, owners.next)
+    # A tenant can have one event with the id and another with the alias, and a page can end between them.
+    # So a position is a tenant, then how many of the next tenant's events have been given.
+    after, _, given = (position_of(cursor) or "").partition("/")
+    owners = tenants.page(yard, TENANTS_A_PAGE, Page([], after or None).cursor)
+    found: list[tuple[str, Found]] = []
+    for place, (tenant, events) in enumerate(_named_in(yard, owners.items, event_id)):
+        for count, event in enumerate(events, 1):
+            if place or count > 1 or not given:
+                found.append(
+                    (tenant.id if count == len(events) else f"{after}/{count}", Found(tenant, event))
+                )
+        after = tenant.id
+    return Page([each for _, each in found[:limit]], found[limit - 1][0] if found[limit:] else owners.next)
+
+
+def all_named(yard: Yard, tenant: Tenant, name: str) -> list[Event]:
+    """The event with this id, then the one with this alias."""
+    [(_, events)] = _named_in(yard, [tenant], name)
+    return events
+
+
+def _named_in(yard: Yard, owners: list[Tenant], name: str) -> list[tuple[Tenant, list[Event]]]:
+    numbers, now = [tenant.number for tenant in owners], yard.clock.now()
+    wanted = [(number, name) for number in numbers] if ID.fullmatch(name) else []
+    if UID.fullmatch(name):
+        wanted += aliases.events_named(yard.table, numbers, name, now).items()
+    events = lookups.events_without_data(yard.table, wanted, now)
+    by_tenant: dict[int, list[Event]] = {number: [] for number in numbers}
+    for key in dict.fromkeys(wanted):
+        if key in events:
+            by_tenant[key[0]].append(events[key])
+    return [(tenant, by_tenant[tenant.number]) for tenant in owners]
 
 
 def _events(yard: Yard, rows: list[tags.Tagged]) -> list[Event]:

@@ -1,8 +1,10 @@
 """Second names. Each is an item, written in one transaction with its thing, so no two things share it."""
 
+from collections.abc import Iterable
+
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
-from hookyard.store.items import SHARDS, ItemKey, number_in, pack, shard, unpack
+from hookyard.store.items import SHARDS, Item, ItemKey, number_in, pack, shard, unpack
 from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, free_at
 
 
@@ -41,5 +43,15 @@ def for_event(event: Event, alias: str, now: float) -> Put:
 
 def event_named(table: Table, tenant: int, alias: str, now: float) -> str | None:
     """Its id."""
-    item = table.get(_of_event(tenant, alias))
+    return _event_id(table.get(_of_event(tenant, alias)), now)
+
+
+def events_named(table: Table, tenants: Iterable[int], alias: str, now: float) -> dict[int, str]:
+    """Their ids, by tenant."""
+    owners = {_of_event(tenant, alias): tenant for tenant in tenants}
+    found = table.get_many(owners).items()
+    return {owners[key]: event_id for key, item in found if (event_id := _event_id(item, now))}
+
+
+def _event_id(item: Item | None, now: float) -> str | None:
     return unpack(item, str) if item and now < (number_in(item, "expires") or 0) else None
