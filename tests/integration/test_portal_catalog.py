@@ -166,3 +166,39 @@ def test_the_catalog_shows_examples_with_their_digits_and_goes_on_over_pages(sta
 
     assert page.one(id="type-a").one("pre").text == '{ "n": 1.10 }'
     assert listed(page.follow("Next")) == ["b49"]
+
+
+@pytest.mark.parametrize(
+    ("search", "names"),
+    [
+        ("order", ["order.paid", "backorder.made", "invoice.paid"]),
+        ("ORDER.*", ["order.paid"]),
+        ("*.paid", ["invoice.paid", "order.paid"]),
+        ("*.paid settled", ["invoice.paid"]),
+        ("[a-z]*", []),
+    ],
+)
+def test_a_search_puts_names_before_descriptions_and_takes_patterns(stack, acme, monkeypatch, search, names):
+    add_type(stack, "backorder.made")
+    add_type(stack, "invoice.paid", description="An order was settled.")
+    add_type(stack, "order.paid")
+    page = signed_in(stack, acme).open("/portal/catalog").press("Search", {"q": search})
+    assert listed(page) == names
+
+    monkeypatch.setattr("hookyard.models.limits.PAGE", 1)
+    pages = [page.reload()]
+    while pages[-1].all("a", rel="next"):
+        pages.append(pages[-1].follow("Next"))
+    assert [name for each in pages for name in listed(each)] == names
+
+
+def test_a_schemas_choices_are_spelled_as_json(stack, acme):
+    choices = [True, None, "true", 1.5, {"a": [False]}]
+    add_type(stack, "a.b", schema={"properties": {"x": {"enum": choices}, "y": {"type": ["string", None]}}})
+
+    fields = signed_in(stack, acme).open("/portal/catalog").one("dl", **{"class": "schema"}).all("dt")
+
+    assert [field.text for field in fields] == [
+        'x one of true, null, "true", 1.5, {"a":[false]}',
+        "y string or null",
+    ]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from hookyard import tenants
 from hookyard.models.events import EventType
@@ -12,6 +13,9 @@ from hookyard.profiles import PROFILES, profile_of
 from hookyard.profiles.profile import Profile
 from hookyard.yard import Yard
 
+IN_DESCRIPTION = 2
+"""The rank of a match there. One at the start of a name is 0, and one within it 1."""
+_NOWHERE = 3
 _NOT_IN_CATALOG = 0
 """The number of a vendor's own type. The catalog counts from 1."""
 _PREFIX = re.compile(r"[^./:]+[./:]")
@@ -63,9 +67,20 @@ def of_profiles(entries: Iterable[EventType], profiles: Collection[Profile]) -> 
     return [found[name] for name in sorted(found)]
 
 
-def matching(types: Sequence[EventType], search: str) -> list[EventType]:
+def matching(types: Sequence[EventType], search: str) -> dict[str, int]:
+    """The rank of each that has all the words, by name. A word with a `*` is a pattern for the name."""
     words = search.casefold().split()
-    return [t for t in types if all(word in f"{t.name} {t.description or ''}".casefold() for word in words)]
+    ranks = {entry.name: [_rank(entry, word) for word in words] for entry in types}
+    return {name: max(found, default=0) for name, found in ranks.items() if _NOWHERE not in found}
+
+
+def _rank(entry: EventType, word: str) -> int:
+    name = entry.name.casefold()
+    if name.startswith(word) or fnmatchcase(name, re.sub(r"[\[?]", r"[\g<0>]", word)):
+        return 0
+    if word in name:
+        return 1
+    return IN_DESCRIPTION if word in (entry.description or "").casefold() else _NOWHERE
 
 
 def grouped(types: Iterable[EventType]) -> list[Group]:

@@ -1,12 +1,16 @@
 """A JSON Schema as a list of fields, for people who would rather not read the schema."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import msgspec
+
 _MOST_FIELDS = 60
 _PATH_LENGTH = 120
+_PLAIN_TEXT = re.compile(r"(?!(?:true|false|null)$)[^\W\d][\w.:/ -]*")
 
 
 class Member(NamedTuple):
@@ -18,7 +22,8 @@ class Member(NamedTuple):
 
 def members(schema: str) -> list[Member]:
     """References and alternatives are not followed: the schema itself stands beside the list."""
-    return list(islice(_within(json.loads(schema, parse_int=str, parse_float=str), ""), _MOST_FIELDS))
+    parsed = json.loads(schema, parse_int=msgspec.Raw, parse_float=msgspec.Raw)
+    return list(islice(_within(parsed, ""), _MOST_FIELDS))
 
 
 def _within(schema: object, path: str) -> Iterator[Member]:
@@ -30,9 +35,19 @@ def _within(schema: object, path: str) -> Iterator[Member]:
         place = f"{path}.{name}".removeprefix(".")[:_PATH_LENGTH]
         given = inner if isinstance(inner, dict) else {}
         kinds, description = given.get("type", "any"), given.get("description")
-        kind = " or ".join(map(str, kinds)) if isinstance(kinds, list) else str(kinds)
+        kind = " or ".join(map(_type_name, kinds if isinstance(kinds, list) else [kinds]))
         if isinstance(choices := given.get("enum"), list):
-            kind = f"one of {', '.join(map(str, choices))}"
+            kind = f"one of {', '.join(map(_spelled, choices))}"
         needed = isinstance(required, list) and name in required
         yield Member(place, kind, needed, description if isinstance(description, str) else "")
         yield from _within(inner, place)
+
+
+def _type_name(kind: object) -> str:
+    return kind if isinstance(kind, str) else _spelled(kind)
+
+
+def _spelled(value: object) -> str:
+    """As JSON, but for a text that could not be taken for anything else."""
+    plain = isinstance(value, str) and _PLAIN_TEXT.fullmatch(value)
+    return str(value) if plain else msgspec.json.encode(value).decode()

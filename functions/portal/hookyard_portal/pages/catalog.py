@@ -1,7 +1,7 @@
 """The catalog of event types, with a search and groups."""
 
-from collections.abc import Sequence
-from itertools import accumulate
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, groupby
 
 from hookyard import catalog, tenants, webhooks
 from hookyard.models import limits
@@ -25,19 +25,33 @@ def of_tenant(visit: Visit) -> Reply:
 
 def listing(visit: Visit, types: Sequence[EventType]) -> Reply:
     search, group, cursor = (visit.request.query.get(name, "").strip() for name in ("q", "group", "cursor"))
-    found = event_types.matching(types, search)
+    ranks = event_types.matching(types, search)
+
+    def position(entry: EventType) -> str:
+        return f"{ranks[entry.name]}{entry.name}" if search else entry.name
+
+    found = sorted((entry for entry in types if entry.name in ranks), key=position)
     groups = event_types.grouped(found)
     chosen = next((each.types for each in groups if each.key == group), []) if group else found
-    entries = ascending(chosen, lambda entry: entry.name, limits.PAGE, position_of(cursor))
+    entries = ascending(chosen, position, limits.PAGE, position_of(cursor))
     sizes = accumulate(len(entry.example or "") + len(entry.schema or "") for entry in entries.items)
     if (fitting := sum(size <= _PAGE_CHARACTERS for size in sizes) or 1) < len(entries.items):
-        entries = Page(entries.items[:fitting], entries.items[fitting - 1].name)
+        entries = Page(entries.items[:fitting], position(entries.items[fitting - 1]))
     return visit.page(
         "catalog.html",
         groups=groups,
-        shown=event_types.grouped(entries.items),
+        shown=_by_match(entries.items, ranks) if search else event_types.grouped(entries.items),
         entries=entries,
         search=search,
         group=group,
         cursor=cursor,
     )
+
+
+def _by_match(found: list[EventType], ranks: Mapping[str, int]) -> list[dict[str, object]]:
+    """Sections in place of the groups, which would undo the order of the results."""
+    sections = groupby(found, lambda entry: ranks[entry.name] == event_types.IN_DESCRIPTION)
+    return [
+        {"title": "By description" if described else "By name", "pattern": None, "types": list(types)}
+        for described, types in sections
+    ]
