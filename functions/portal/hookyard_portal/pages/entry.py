@@ -43,7 +43,14 @@ def link_expired(visit: Visit) -> Reply:
 
 
 def sign_in_form(visit: Visit) -> Reply:
-    return _form(visit, 200, visit.request.query.get("next", ""), error=None)
+    query, origins = visit.request.query, visit.yard.settings.origins
+    wanted = query.get("next", "")
+    if visit.framed and query and "key" not in query:
+        # Whoever is sent here within the operator's product came by a link, and has no key to give.
+        way_back = origins[0] if len(origins) == 1 else None
+        sign_in = {"key": 1, "next": wanted}
+        return visit.page("ended.html", way_back=way_back, sign_in=sign_in, unsaved="unsaved" in query)
+    return _form(visit, 200, wanted, error=None)
 
 
 def sign_in(visit: Visit) -> Reply:
@@ -59,10 +66,11 @@ def sign_in(visit: Visit) -> Reply:
 
 def sign_out(visit: Visit) -> Reply:
     sessions.sign_out(visit.yard, visit.holder)
-    visit.cookies.drop_session(access.session_cookie(visit))
     if way_back := visit.return_url:
+        # The cookie opens nothing now. It stays to tell the way back, for whoever presses Back.
         visit.signed_in = visit.console = None
         return visit.leave_for(way_back)
+    visit.cookies.drop_session(access.session_cookie(visit))
     return visit.redirect(f"{CONSOLE if visit.console else PORTAL}/sign-in?left=1")
 
 
