@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -17,9 +17,11 @@ from hookyard import audit, keys
 from hookyard.aws.vault import CannotDecrypt
 from hookyard.models import limits, portal_links
 from hookyard.models.errors import Forbidden, NewerFormat, TooMany, Unauthenticated, invalid
+from hookyard.models.formats import IGNORABLE
 from hookyard.models.portal_links import LinkOptions
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Tenant
 from hookyard.models.text import clean_email
+from hookyard.store import keys as stored_keys
 from hookyard.store import portal_marks, tenants
 from hookyard.store.table import Changed
 from hookyard.yard import Yard
@@ -52,6 +54,12 @@ class Note(Struct, frozen=True, omit_defaults=True):
     options: LinkOptions = _PLAIN
     endings: tuple[str, str] = ("", "")
     """The tenant's mark and the user's, as they were when it was made. A later mark ends it."""
+    holder_ending: Annotated[str, IGNORABLE] = ""
+    """Likewise the mark of the key's holder, who is the user of a link that names nobody."""
+
+    @property
+    def nameless_link(self) -> bool:
+        return bool(self.link_id) and not self.options.email
 
 
 class Ended(Unauthenticated):
@@ -144,7 +152,9 @@ def resume(yard: Yard, cookie: str) -> Session:
     key, tenant = _check(yard, note, "session")
     if tenant is None:
         raise Unauthenticated("this session belongs to no tenant")
-    caller = Caller(key, note.role, tenant, email=note.options.email, via="portal")
+    caller = Caller(
+        key, note.role, tenant, email=note.options.email, via="portal", nameless_link=note.nameless_link
+    )
     return Session(caller, tenant, note.csrf, note.options)
 
 
@@ -155,7 +165,8 @@ def resume_console(yard: Yard, cookie: str) -> ConsoleSession:
         raise Unauthenticated("this session is not an operator's")
     # Not as the caller's email, which would make the operator the owner of a tenant's new webhooks.
     key = replace(key, email=note.options.email or key.email)
-    return ConsoleSession(Caller(key, "operator", None, via="portal"), note.csrf, note.options)
+    caller = Caller(key, "operator", None, via="portal", nameless_link=note.nameless_link)
+    return ConsoleSession(caller, note.csrf, note.options)
 
 
 def sign_out(yard: Yard, session: Session | ConsoleSession) -> None:
@@ -173,6 +184,11 @@ def end_all(yard: Yard, tenant: Tenant | None, email: str | None = None) -> None
         with suppress(TooMany):
             audit.note(yard, tenant, "portal_sessions.ended")
     _mark(yard, tenant, _ending(email))
+    if email and _holds_a_key(yard, tenant, email):
+        # Release 9d36a9b reads only the tenant's mark for a link that names nobody. So that a rollback does
+        # not bring such a link back, that mark gets a new suffix, which there ends all of the tenant's.
+        number = tenant.number if tenant else NO_TENANT
+        portal_marks.change_suffix(yard.table, number, _ending(None), yard.clock.now() + _MARK_SECONDS)
 
 
 def seal(yard: Yard, session: Session | ConsoleSession, value: object, purpose: str) -> str:
@@ -189,8 +205,14 @@ def unseal(yard: Yard, session: Session | ConsoleSession, text: str, purpose: st
 
 def _note(yard: Yard, key: Key, tenant: Tenant | None, role: PortalRole, options: LinkOptions) -> Note:
     slug, number = (tenant.id, tenant.number) if tenant else ("", NO_TENANT)
-    everyone, user = portal_marks.read(yard.table, number, [_ending(None), _ending(options.email)])
-    return Note(slug, number, role, key.tenant, key.id, 0, options=options, endings=(everyone, user))
+    everyone, user = portal_marks.read(
+        yard.table, number, [_ending(None), _ending(options.email or key.email)]
+    )
+    note = Note(slug, number, role, key.tenant, key.id, 0, options=options, endings=(everyone, user))
+    if key.email and not options.email:
+        # Release 9d36a9b compares both of such a note's endings with the tenant's mark.
+        return replace(note, endings=(everyone, everyone), holder_ending=user)
+    return note
 
 
 def _begin(yard: Yard, note: Note, csrf: str | None = None) -> str:
@@ -217,11 +239,25 @@ def _check(yard: Yard, note: Note, kind: str) -> tuple[Key, Tenant | None]:
     tenant = holder.tenant or (tenants.get(yard.table, note.slug, note.tenant) if note.slug else None)
     if note.slug and tenant is None:
         raise Ended("this account no longer exists", note)
-    names = [f"LEFT#{note.csrf}", _ending(None), _ending(note.options.email)]
-    left, *endings = portal_marks.read(yard.table, note.tenant, names)
-    if left or any(now not in ("", then) for now, then in zip(endings, note.endings, strict=True)):
+    if _marked_since(yard, note, holder.key):
         raise Ended(f"this {kind} has been ended", note)
     return holder.key, tenant
+
+
+def _marked_since(yard: Yard, note: Note, key: Key) -> bool:
+    email = note.options.email or key.email
+    names = [f"LEFT#{note.csrf}", _ending(None), _ending(email)]
+    left, everyone, user = portal_marks.read(yard.table, note.tenant, names)
+    if left or portal_marks.stem(everyone) not in ("", portal_marks.stem(note.endings[0])):
+        return True
+    return bool(email) and user not in ("", note.endings[1] if note.options.email else note.holder_ending)
+
+
+def _holds_a_key(yard: Yard, tenant: Tenant | None, email: str) -> bool:
+    """One of the tenant's, or one of the operator's."""
+    owners = {NO_TENANT, tenant.number if tenant else NO_TENANT}
+    held = (key for owner in owners for key in stored_keys.of_tenant(yard.table, owner))
+    return any((key.email or "").lower() == email.lower() for key in held)
 
 
 def _same_person(yard: Yard, link: Note, held: Iterable[str]) -> tuple[str, Note | None]:

@@ -27,7 +27,7 @@ def test_it_tells_who_changed_a_url_and_from_what(stack, acme, receiver, ada):
     assert entry == {
         "at": entry["at"],
         "action": "webhook.updated",
-        "actor": {"key_id": ada["id"], "email": "ada@example.com", "via": "api"},
+        "actor": {"key_id": ada["id"], "email": "ada@example.com", "via": "api", "link": None},
         "webhook_id": 1,
         "changes": {"url": [receiver.url("/old"), receiver.url("/new")]},
     }
@@ -79,7 +79,10 @@ def test_what_a_410_does_is_hookyards_own_doing(stack, acme, receiver, profile, 
     acme.publish()
     stack.settle()
     entry = acme.all("/audit")[0]
-    assert (entry["action"], entry["actor"]) == (action, {"key_id": None, "email": None, "via": "hookyard"})
+    assert (entry["action"], entry["actor"]) == (
+        action,
+        {"key_id": None, "email": None, "via": "hookyard", "link": None},
+    )
 
 
 def test_a_change_of_health_is_not_in_it(stack, acme, receiver):

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from hookyard import audit
-from hookyard.models.audit import Entry, Via
+from hookyard.models.audit import Entry, Link, Via
 from hookyard.models.times import rfc3339_us
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import ListOf, Time, View
@@ -28,6 +28,10 @@ class ActorView(View):
         examples=["ada@example.com"],
     )
     via: Via
+    link: Link | None = Field(
+        description="Set if it was someone with a link that named nobody. `email` is then the key's.",
+        examples=[None],
+    )
 
 
 class AuditEntry(View):
@@ -45,7 +49,9 @@ def audit_view(entry: Entry) -> AuditEntry:
     return AuditEntry(
         at=rfc3339_us(entry.at_us),
         action=entry.action,
-        actor=ActorView(key_id=entry.actor.key_id, email=entry.actor.email, via=entry.actor.via),
+        actor=ActorView(
+            key_id=entry.actor.key_id, email=entry.actor.email, via=entry.actor.via, link=entry.actor.link
+        ),
         webhook_id=entry.webhook_id,
         changes={name: list(pair) for name, pair in entry.changes.items()},
     )

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from hookyard.models.audit import Actor
+from hookyard.models.audit import Actor, Link
 from hookyard.models.tenants import NO_TENANT, Caller
 
 
@@ -24,7 +24,9 @@ def acting(caller: Caller | None) -> AbstractContextManager[None]:
     if caller is None:
         return automatically()
     staff = caller.email is None and caller.key.tenant == NO_TENANT
-    actor = Actor(caller.via, caller.key.id, caller.email or caller.key.email, staff)
+    link: Link = "console" if caller.role == "operator" else "portal"
+    email = caller.email or caller.key.email
+    actor = Actor(caller.via, caller.key.id, email, staff, link if caller.nameless_link else None)
     return _as(Acting(actor, limited=caller.role != "operator"))
 
 

@@ -83,6 +83,8 @@ class Caller:
     via: Literal["api", "portal"] = "api"
     seed: str | None = None
     """A UUID that all tries of a request with an Idempotency-Key share, to find what an earlier one made."""
+    nameless_link: bool = False
+    """Whoever has a link without an email, and so not necessarily the key's holder."""
 
     @property
     def suspended(self) -> bool:

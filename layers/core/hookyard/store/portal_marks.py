@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from hookyard.store.items import ItemKey, new_rev, pack, unpack
-from hookyard.store.table import ABSENT, NOT_NEWER, Put, Table
+from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
+from hookyard.store.table import ABSENT, NOT_NEWER, Put, Table, unchanged
 
 
 def _key(tenant: int, name: str) -> ItemKey:
@@ -19,6 +19,23 @@ def read(table: Table, tenant: int, names: Sequence[str]) -> list[str]:
 
 def put(table: Table, tenant: int, name: str, expires_at: float, *, once: bool = False) -> None:
     """Gives the mark a new token. With `once`, raises Changed if the mark is there already."""
-    token = new_rev()
-    item = pack(_key(tenant, name), token, rev=token, expires_at=int(expires_at))
-    table.write(Put(item, ABSENT if once else NOT_NEWER))
+    table.write(Put(_item(tenant, name, new_rev(), expires_at), ABSENT if once else NOT_NEWER))
+
+
+def change_suffix(table: Table, tenant: int, name: str, expires_at: float) -> None:
+    """Gives the mark a new token with the same `stem`, which is "" where there was no mark."""
+
+    def write() -> None:
+        [token] = read(table, tenant, [name])
+        # A `put` in the meantime has changed the stem, which must not be changed back.
+        table.write(Put(_item(tenant, name, f"{stem(token)}.{new_rev()}", expires_at), unchanged(token)))
+
+    table.retry_on_conflict(write)
+
+
+def stem(token: str) -> str:
+    return token.partition(".")[0]
+
+
+def _item(tenant: int, name: str, token: str, expires_at: float) -> Item:
+    return pack(_key(tenant, name), token, rev=token, expires_at=int(expires_at))
