@@ -69,3 +69,15 @@ def test_a_link_opens_an_event_by_its_svix_event_id(stack):
     link = ok(stack.api.post(f"{application.native}/portal-links", json={"page": "events/order-88"}), 201)
 
     assert message["id"] in Visitor(stack).open(link["url"]).text
+
+
+def test_webhooks_that_did_not_get_an_event_can_be_told_apart(stack, acme, receiver):
+    for name in (None, None, "Shop", "Shop"):
+        acme.webhook(receiver, ["user.added"], name=name)
+    acme.publish(id="e1")
+    stack.settle()
+
+    page = signed_in(stack, acme).open("/portal/events/e1")
+
+    assert len(set(page.rows)) == 4
+    assert len({button.attributes["aria-label"] for button in page.one("tbody").all("button")}) == 4
