@@ -92,3 +92,14 @@ def test_a_viewer_reads_the_rest_of_a_reply_and_all_of_the_data(stack, acme, rec
 
     assert page.one(id="reply").one("pre").raw == shown
     assert page.one(id="exact-body").raw.encode() == receiver.requests[0].body
+
+
+def test_the_curl_command_says_how_long_it_is_good_for(stack, acme, receiver):
+    acme.webhook(receiver)
+    acme.publish(id="e1")
+    stack.settle()
+    page = signed_in(stack, acme).open("/portal/webhooks/1/deliveries/e1")
+    stack.skip(301)
+
+    assert "good for five minutes" in page.one(id="curl-life").text and "has passed" not in page.text
+    assert "That time has passed: Resend makes a fresh one" in page.reload().one(id="curl-life").text

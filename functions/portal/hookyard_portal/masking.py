@@ -5,6 +5,7 @@ A page's values are masked before its template gets them, so no template has to 
 
 import dataclasses
 import re
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any, TypeVar
 from urllib.parse import unquote
@@ -41,7 +42,7 @@ def masked(value: T) -> T:
         return text
 
     _with_texts(value, collect)
-    tokens = {token for url, origin in urls.items() for token in _tokens(url.removeprefix(origin))}
+    tokens = sorted(token for url, origin in urls.items() for token in _tokens(url.removeprefix(origin)))
     longest_first = sorted(urls, key=len, reverse=True)
 
     def mask(field: str, text: str) -> str:
@@ -49,7 +50,7 @@ def masked(value: T) -> T:
             return _without_tokens(_QUOTED_PATH.sub(rf"\1/{SECRET}", text), tokens)
         if "://" in text:
             # A body can hold the URL too, as Beyonic's does.
-            for url in longest_first:
+            for url in [text] if text in urls else longest_first:
                 text = text.replace(url, f"{urls[url]}/{SECRET}")
         return text
 
@@ -68,12 +69,13 @@ def _words(text: str) -> list[str]:
     return _WORD.findall(f"{text} {unquote(text)}")
 
 
-def _without_tokens(text: str, tokens: set[str]) -> str:
+def _without_tokens(text: str, in_order: list[str]) -> str:
     def hide(word: re.Match[str]) -> str:
+        place = bisect_left(in_order, word[0])
+        nearest = in_order[place] if place < len(in_order) else ""
         # Only the start of a reply is kept, which can end within a token.
         may_be_cut = word.end() == len(text) and len(word[0]) >= _SHORTEST_TOKEN
-        secret = any(token.startswith(word[0]) for token in tokens) if may_be_cut else word[0] in tokens
-        return SECRET if secret else word[0]
+        return SECRET if word[0] == nearest or (may_be_cut and nearest.startswith(word[0])) else word[0]
 
     return _WORD.sub(hide, text)
 
