@@ -95,7 +95,7 @@ def _check_secrets(running: Release, wanted: Release) -> None:
 def _losses(stack: Deployment, running: Release, wanted: Release) -> list[str]:
     lines = []
     if fields := sorted(running.event_fields - wanted.event_fields):
-        lines.append(f"It ignores these fields of events on the bus: {', '.join(fields)}. Stop sending them.")
+        lines.append(f"Producers must stop putting these on the bus: {', '.join(fields)}.")
     if parameters := sorted(running.template["Parameters"].keys() - wanted.template["Parameters"].keys()):
         lines.append(f"It has no parameter {', '.join(parameters)}. Give them again when you upgrade.")
     if wanted.format < running.format and (newer := _newer_than(stack, wanted.format)):

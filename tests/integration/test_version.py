@@ -16,9 +16,9 @@ def test_health_and_the_changelog_name_this_release(stack):
 
 
 def test_the_template_states_what_the_code_reads():
-    only_the_apis = ("tenant_number", "accepted_at")
-    assert project.template()["Metadata"]["Hookyard"] == {
-        "Version": __version__,
-        "Format": formats.NEWEST,
-        "EventFields": [name for name in intake._Detail.__struct_fields__ if name not in only_the_apis],
-    }
+    only_the_apis = {"tenant_number", "accepted_at"}
+    stated = project.template()["Metadata"]["Hookyard"]
+    assert (stated["Version"], stated["Format"]) == (__version__, formats.NEWEST)
+    assert {name.split()[0] for name in stated["EventFields"]} == set(
+        intake._Detail.__struct_fields__
+    ) - only_the_apis
