@@ -31,6 +31,12 @@ def get_many(table: Table, tenant: int, webhook_id: int, versions: Iterable[int]
     return found | {revision.version: revision for revision in map(read, items.values())}
 
 
+def replaced(table: Table, tenant: int, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Webhook]:
+    """By webhook and version. A webhook's latest revision is not among them."""
+    found = map(read, table.get_many(_key(tenant, *each) for each in wanted).values())
+    return {(revision.id, revision.version): revision for revision in found}
+
+
 def last(table: Table, tenant: int, webhook_id: int) -> Webhook | None:
     """The latest one that was replaced. Of a deleted webhook, that is how it ended."""
     values = {":pk": {"S": f"T{tenant}"}, ":sk": {"S": _prefix(webhook_id)}}
