@@ -143,7 +143,8 @@ def test_5_what_the_last_hours_outage_held_up_is_sent_for_every_tenant(stack, ac
     ]
     assert page.reload().one(role="status").text.startswith("Recovery is done. 2 deliveries queued")
     job = page.address.partition("job=")[2]
-    assert signed_in(stack, acme).open(f"/portal/webhooks/1?job={job}").status == 404
+    theirs = signed_in(stack, acme).open(f"/portal/webhooks/1?job={job}")
+    assert theirs.one(role="status").text.endswith("is unknown, or too old to show.")
 
 
 def test_6_a_customers_data_is_exported_and_one_event_erased(stack, acme, receiver):

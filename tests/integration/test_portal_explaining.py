@@ -169,7 +169,7 @@ def test_a_page_asks_to_be_refreshed_only_while_something_is_unfinished(stack, a
     paths = (DELIVERY, WEBHOOK, "/portal/events/e1")
 
     assert all(20 < int(admin.open(path).one("main").attributes["data-refresh"]) < 40 for path in paths)
-    stack.run_for(60)
+    stack.run_for(240)  # The chart lags by up to two minutes.
     assert not any("data-refresh" in admin.open(path).one("main").attributes for path in paths)
 
 

@@ -101,7 +101,27 @@ def resend(options: Options, tenant: Tenant, webhook: WebhookId, event: EventId)
     output.show_done(f"Queued {event} for webhook {webhook}.", answer, options.json)
 
 
+@command(app, "backlog")
+def backlog(
+    options: Options, tenant: Tenant, webhook: WebhookId, since: Since = None, until: Until = None
+) -> None:
+    """Count what waits, with why and until when, and what a recovery would send."""
+    path = route("tenants", tenant, "webhooks", webhook, "backlog")
+    span = {"since": arguments.moment(since), "until": arguments.moment(until)}
+    output.show_record(options.client().call("GET", path, None, **span), options.json)
+
+
 @command(app, "recover")
-def recover(options: Options, tenant: Tenant, webhook: WebhookId, wanted: recovery.Recovery) -> None:
+def recover(
+    options: Options,
+    tenant: Tenant,
+    webhook: WebhookId,
+    wanted: recovery.Recovery,
+    send_now: Annotated[
+        bool,
+        typer.Option("--send-now", help="It works again: end a backoff or a pause, and send what waits."),
+    ] = False,
+) -> None:
     """Send what failed or was cancelled, and what the webhook missed while it was disabled."""
-    recovery.start(options, wanted, route("tenants", tenant, "webhooks", webhook, "recover"), tenant)
+    path = route("tenants", tenant, "webhooks", webhook, "recover")
+    recovery.start(options, wanted, path, tenant, send_now)

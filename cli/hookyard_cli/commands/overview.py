@@ -1,12 +1,15 @@
 """`hookyard failing`, `statistics` and `audit`."""
 
+from functools import partial
+from http import HTTPStatus
 from typing import Annotated
 
 import msgspec
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import Record, route, value
+from hookyard_cli.client import ApiError, Record, route, value
+from hookyard_cli.commands.recovery import backlog_in_words
 from hookyard_cli.commands.wiring import Cursor, Everything, Limit, Since, Tenant, Until, command
 from hookyard_cli.options import Options
 
@@ -23,10 +26,22 @@ def failing(
     everything: Everything = False,
     cursor: Cursor = None,
 ) -> None:
-    """List the failing webhooks of all tenants, longest first, with the cause."""
-    page = options.client().collect(route("webhooks"), None if everything else limit, cursor, health=health)
-    columns = ["tenant", "id", "state", "failing_since", "last_error", "url"]
-    output.show_page(page, options.json, f"webhooks are {health}", columns)
+    """List the failing webhooks of all tenants, longest first, with the cause and the backlog."""
+    client, most = options.client(), None if everything else limit
+    collect = partial(client.collect, route("webhooks"), most, cursor, health=health)
+    try:
+        page = collect(backlog=None if health in ("success", "ready") else "true")
+    except ApiError as error:
+        if error.status != HTTPStatus.UNPROCESSABLE_ENTITY:
+            raise
+        page = collect()  # An older stack counts no backlogs.
+    output.show_page(
+        page,
+        options.json,
+        f"webhooks are {health}",
+        ["tenant", "id", "state", "failing_since", "last_error", "url", "undelivered"],
+        undelivered=lambda row: backlog_in_words(value(row, "backlog")),
+    )
 
 
 @command(app, "statistics")
@@ -92,7 +107,10 @@ def _show_entry(entry: Record) -> None:
     actor, webhook = value(entry, "actor"), value(entry, "webhook_id")
     who = " ".join(filter(None, (actor["email"], actor["key_id"])))
     parts = [value(entry, "at"), value(entry, "action"), webhook and f"webhook {webhook}"]
-    parts.append(f"by {who} via {actor['via']}" if who else "by Hookyard itself")
+    if link := actor.get("link"):
+        parts.append(f"by someone with a {link} link made by {who}")
+    else:
+        parts.append(f"by {who} via {actor['via']}" if who else "by Hookyard itself")
     output.say("  ".join(filter(None, parts)))
     for name, (old, new) in msgspec.json.decode(entry["changes"], type=dict[str, list[msgspec.Raw]]).items():
         output.say(f"    {name}: {bytes(old).decode()} -> {bytes(new).decode()}")

@@ -1,8 +1,9 @@
 """`hookyard recover` and `job`, and what `deliveries recover` shares with them."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +16,16 @@ from hookyard_cli.retrying import patiently
 app = typer.Typer()
 
 _POLL_SECONDS = 1
+_ADVICE = {
+    "suspended": "The tenant is suspended.",
+    "unverified": "The receiver must be verified first.",
+    "paused": "The webhook is paused. Add --send-now to resume it.",
+    "exhausted": "One ran out of attempts and holds the rest. Add --send-now if the receiver works again.",
+    "retry_after": "The receiver asked for a wait. Add --send-now if it works again.",
+    "backoff": "Requests are spaced out after timeouts or 429s. Add --send-now if the receiver works again.",
+    "rate_limit": "They go at the rate limit.",
+    "retry": "Add --retrying to send now what waits for a retry.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,16 +58,24 @@ def job(
     tenant: Annotated[str | None, typer.Argument(metavar="TENANT", help="For a tenant's own key.")] = None,
 ) -> None:
     """Show how far a recovery has come."""
-    output.show_record(options.client().call("GET", _path(job_id, tenant)), options.json)
+    progress = options.client().call("GET", _path(job_id, tenant))
+    if options.json:
+        output.print_json(progress)
+        return
+    output.show_record({name: each for name, each in progress.items() if "skipped" not in name}, False)
+    _show_skipped(progress)
 
 
-def start(options: Options, recovery: Recovery, path: str, tenant: str | None) -> None:
+def start(
+    options: Options, recovery: Recovery, path: str, tenant: str | None, send_now: bool = False
+) -> None:
     client = options.client()
     body = given(
         since=arguments.moment(recovery.since, whole_minute=True),
         until=arguments.moment(recovery.until),
         retrying=recovery.retrying or None,
         backfill=recovery.backfill or None,
+        send_now=send_now or None,
     )
     answer = client.call("POST", path, body)
     # A stack of the first release names no job.
@@ -75,10 +94,38 @@ def start(options: Options, recovery: Recovery, path: str, tenant: str | None) -
     queued = value(progress, "queued")
     message = f"Examined {value(progress, 'examined'):,}, and queued {queued:,} to be sent."
     output.show_done(message, answer | progress, options.json)
-    if not queued and not recovery.retrying:
+    if not options.json:
+        _show_skipped(progress)
+    if tenant is not None and not send_now:
+        _remark_on_backlog(client, path.removesuffix("recover") + "backlog")
+    elif not queued and not recovery.retrying and not send_now:
         output.remark(
             "Deliveries that still wait for a retry were left alone. Add --retrying to send them now."
         )
+
+
+def backlog_in_words(backlog: dict[str, Any] | None) -> str:
+    if not backlog:
+        return ""
+    more = "+" if backlog["more"] else ""
+    waiting = backlog["waiting"] and f"{backlog['waiting']:,}{more} waiting ({backlog['reason']})"
+    lost = backlog["recoverable"] and f"{backlog['recoverable']:,}{more} to recover"
+    return ", ".join(filter(None, (waiting, lost)))
+
+
+def _remark_on_backlog(client: Client, path: str) -> None:
+    # The recovery has succeeded, even on a stack that is too old to count a backlog.
+    with suppress(ApiError):
+        backlog = client.call("GET", path)
+        if advice := _ADVICE.get(value(backlog, "reason")):
+            output.remark(f"Still waiting: {value(backlog, 'waiting'):,}. {advice}")
+
+
+def _show_skipped(progress: Record) -> None:
+    for each in value(progress, "skipped") or []:
+        output.say(f"Skipped webhook {each['webhook_id']} of {each['tenant']}: it was {each['reason']}.")
+    if more := value(progress, "more_skipped"):
+        output.say(f"Skipped {more:,} more.")
 
 
 def _path(job_id: str, tenant: str | None) -> str:

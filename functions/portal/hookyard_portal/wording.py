@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from hookyard.models.deliveries import Attempt
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
+from hookyard.recovery.backlog import Backlog
 
 
 class Condition(NamedTuple):
@@ -27,8 +28,8 @@ _HEALTH = {
 }
 
 
-def condition(webhook: Webhook) -> Condition:
-    """State, verification and health in one word: whichever most explains what happens to events."""
+def condition(webhook: Webhook, backlog: Backlog | None = None) -> Condition:
+    """State, verification, health and backlog in one word: whichever most explains what happens to events."""
     if webhook.state == "disabled":
         return Condition("Disabled", "plain")
     if webhook.ownership.status == "blocked":
@@ -37,12 +38,16 @@ def condition(webhook: Webhook) -> Condition:
         return Condition("Unverified", "warn")
     if webhook.state == "paused":
         return Condition("Paused", "plain")
+    if backlog and backlog.reason not in (None, "queue") and webhook.health.status in ("ready", "success"):
+        return Condition("Behind", "warn")
     return _HEALTH[webhook.health.status]
 
 
 def label(webhook: Webhook) -> str:
+    """Webhooks often share a host, and their paths may hold a token, so the id tells them apart."""
     # A destination's ARN has no host, and ends in its name.
-    return webhook.name or urlsplit(webhook.url).netloc or webhook.url.rpartition(":")[2]
+    place = urlsplit(webhook.url).netloc or webhook.url.rpartition(":")[2]
+    return webhook.name or f"{place} #{webhook.id}"
 
 
 def answer(attempt: Attempt) -> str:

@@ -70,7 +70,10 @@ def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
             return replace(current, ownership=replace(ownership, error=f"{error}; verify again"))
         failures = ownership.failures + 1
         status = "blocked" if failures >= MAX_FAILURES else "pending"
-        return replace(current, ownership=replace(ownership, status=status, failures=failures, error=error))
+        failed = replace(ownership, status=status, failures=failures, error=error)
+        # The list of failing webhooks takes `updated_at` for the start of the failure.
+        began_at = yard.clock.now() if ownership.status == "verified" else current.updated_at
+        return replace(current, ownership=failed, updated_at=began_at)
 
     saved = webhook_changes.amend(yard, tenant, webhook.id, record)
     if error and not outcome.ours and saved.url == webhook.url:

@@ -6,6 +6,7 @@ import pytest
 
 from hookyard.models.times import HOUR, MINUTE
 from tests.support.customer import ok
+from tests.support.portal import Visitor
 from tests.support.receiver import Reply
 
 
@@ -105,3 +106,12 @@ def test_a_failed_export_leaves_an_earlier_file_as_it_was(acme, run):
     assert "Cannot write" in run("export", "acme", "-o", "missing/out.jsonl").err
     assert "Exporting" in run("export", "acme", "-o", "out.jsonl").err
     assert Path("out.jsonl").stat().st_mode & 0o777 == 0o600
+
+
+def test_the_command_says_that_someone_with_a_link_made_a_change(stack, acme, receiver, run):
+    acme.webhook(receiver)
+    key = acme.key(email="kim@example.com")
+    link = ok(stack.caller(key["key"]).post(f"{acme.path}/portal-links", json={"page": "webhooks/1"}), 201)
+    Visitor(stack).open(link["url"]).press("Pause")
+
+    assert f"by someone with a portal link made by kim@example.com {key['id']}" in run("audit", "acme").out

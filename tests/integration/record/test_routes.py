@@ -45,7 +45,7 @@ def test_a_job_is_followed_by_its_tenant_and_the_operator_alone(stack, acme, dow
     job, again = (ok(acme.post("/webhooks/1/recover", {"retrying": True}), 202)["job"] for _ in range(2))
     assert (job, acme.get(f"/jobs/{job}")["state"]) == (again, "running")
     stack.settle()
-    done = {"state": "done", "examined": 3, "queued": 3}
+    done = {"state": "done", "examined": 3, "queued": 3, "skipped": [], "more_skipped": 0}
     assert acme.get(f"/jobs/{job}") == ok(stack.api.get(f"/v1/jobs/{job}")) == done
     refused(stack.api.get(f"{Customer(stack, 'other').path}/jobs/{job}"), 404)
 

@@ -21,10 +21,10 @@ def test_its_failing_webhooks_and_its_history_show_without_a_manual_step(stack, 
     failing = ok(stack.api.get("/v1/webhooks?health=failing"))["data"]
     webhooks = ok(stack.api.get(T + "/webhooks"))["data"]
     assert {row["id"] for row in failing} == {
-        w["id"] for w in webhooks if w["health"] in ("retrying", "failed")
+        w["id"] for w in webhooks if w["health"] in ("retrying", "failed") or w["verification_error"]
     }
-    assert [row["id"] for row in failing[:3]] == [1, 2, 3]
-    assert all(row["last_error"] for row in failing[:3])
+    assert [row["id"] for row in failing[:4]] == [9, 1, 2, 3]
+    assert all(row["last_error"] for row in failing[:4])
     exported = ok(stack.api.get(T + "/export"))
     records = exported["data"]
     while exported["next_cursor"]:

@@ -7,19 +7,24 @@ from hookyard.models.times import rfc3339
 from hookyard.search import events, webhooks
 from hookyard_api.native.endpoints import endpoint
 from hookyard_api.native.events import EventView, event_view
+from hookyard_api.native.recovery import BacklogView, backlog_view
 from hookyard_api.native.schemas import ListOf, PageQuery, Time
 from hookyard_api.native.webhook_schemas import WebhookView, webhook_view
 from hookyard_api.surface import OPERATORS, Call
 
 
 class HealthQuery(PageQuery):
-    health: webhooks.HealthFilter | None = Field(None, description="`failing` is `retrying` or `failed`.")
+    health: webhooks.HealthFilter | None = Field(
+        None, description="`failing` is `retrying` or `failed`, or a failed ownership challenge."
+    )
+    backlog: bool = Field(False, description="Also count each one's backlog. A page then has 20 at most.")
 
 
 class FoundWebhook(WebhookView):
     tenant: str = Field(examples=["acme"])
     failing_since: Time | None = Field(description="The first of the failures since its last success.")
     last_error: str | None = Field(examples=["the receiver answered 503"])
+    backlog: BacklogView | None = Field(description="If asked for. It counts up to 200 of each status.")
 
 
 class EventSearch(PageQuery):
@@ -32,11 +37,12 @@ class FoundEvent(EventView):
 
 
 def _webhook(found: webhooks.Found) -> FoundWebhook:
-    health = found.webhook.health
+    failure = found.failure
     added = {
         "tenant": found.tenant.id,
-        "failing_since": health.failing_since and rfc3339(health.failing_since),
-        "last_error": health.last_error,
+        "failing_since": failure.since and rfc3339(failure.since),
+        "last_error": failure.cause,
+        "backlog": found.backlog and backlog_view(found.backlog),
     }
     return FoundWebhook(**dict(webhook_view(found.webhook)) | added)
 
@@ -44,9 +50,8 @@ def _webhook(found: webhooks.Found) -> FoundWebhook:
 @endpoint("GET", "/v1/webhooks", OPERATORS)
 def list_webhooks_by_health(call: Call, query: HealthQuery) -> ListOf[FoundWebhook]:
     """List the webhooks of all tenants, those failing longest first."""
-    return ListOf[FoundWebhook].of(
-        webhooks.by_health(call.yard, query.health, query.limit, query.cursor), _webhook
-    )
+    read = webhooks.with_backlogs if query.backlog else webhooks.by_health
+    return ListOf[FoundWebhook].of(read(call.yard, query.health, query.limit, query.cursor), _webhook)
 
 
 @endpoint("GET", "/v1/events", OPERATORS)

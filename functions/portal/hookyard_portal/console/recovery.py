@@ -44,5 +44,6 @@ def _page(visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str]) -> 
         Invalid.status if errors else 200,
         form={"texts": texts, "errors": errors},
         progress=job,
+        job=visit.request.query.get("job"),
         refresh=refreshing.seconds([], visit.yard.clock.now(), job),
     )

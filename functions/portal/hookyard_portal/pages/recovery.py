@@ -1,44 +1,63 @@
 """Sending again all that a webhook did not get: how many that is, and how far it has come."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from hookyard import jobs
-from hookyard.models.errors import Invalid
+from hookyard.models.errors import Invalid, NotFound, invalid
 from hookyard.models.jobs import Progress
 from hookyard.models.times import parse_until_us, parse_us
-from hookyard.recovery import losses, requests
+from hookyard.recovery import backlog, requests
 from hookyard.web import Reply
 from hookyard_portal import wording
 from hookyard_portal.visit import Visit
 
-_FIELDS = ("since", "until", "retrying", "backfill")
+_FIELDS = ("since", "until", "retrying", "backfill", "send_now", "resume")
 
 
 def form(visit: Visit) -> Reply:
-    estimate = losses.estimate(visit.yard, visit.tenant, visit.webhook, retrying=True)
+    found = backlog.of_webhook(visit.yard, visit.tenant, visit.webhook)
     # A count that stopped early may not have come to the oldest.
-    oldest_us = None if estimate.more else estimate.oldest_us
+    oldest_us = None if found.more else found.oldest_us
     since = wording.utc(oldest_us // 1_000_000, "%Y-%m-%dT%H:%M") if oldest_us else ""
-    return _page(visit, {"since": since, "until": "", "retrying": "on", "backfill": ""}, {}, estimate)
+    texts = dict.fromkeys(_FIELDS, "") | {"since": since, "retrying": "on"}
+    if visit.request.query.get("send_now"):
+        texts["resume" if visit.webhook.state == "paused" else "send_now"] = "on"
+    return _page(visit, texts, {}, found)
 
 
 def start(visit: Visit) -> Reply:
     texts = {name: visit.form.get(name, "").strip() for name in _FIELDS}
-    retrying, backfill = bool(texts["retrying"]), bool(texts["backfill"])
+    yard, tenant, webhook = visit.yard, visit.tenant, visit.webhook
     try:
-        asked = (visit.yard, visit.tenant, visit.webhook, *span_in(texts))
-        if "preview" in visit.form:
-            return _page(visit, texts, {}, losses.estimate(*asked, retrying=retrying))
-        job, _ = requests.for_webhook(*asked, retrying=retrying, backfill=backfill)
+        span = span_in(texts)
+        # A paused webhook's form has a box of its own, so no form ends a pause that it never showed.
+        if webhook.state == "paused" and texts["send_now"]:
+            raise invalid("resume", "the webhook has been paused since this page was opened")
+        if "preview" in visit.form or webhook.state == "disabled":
+            return _page(
+                visit, texts, {}, backlog.of_webhook(yard, tenant, webhook, *requests.span(yard, *span))
+            )
+        job, _ = requests.for_webhook(
+            yard,
+            tenant,
+            webhook,
+            *span,
+            retrying=bool(texts["retrying"]),
+            backfill=bool(texts["backfill"]),
+            send_now=bool(texts["send_now"] or texts["resume"]),
+        )
     except Invalid as refusal:
         return _page(visit, texts, {error.field: error.message for error in refusal.errors}, None)
-    return visit.redirect(f"{visit.root}/webhooks/{visit.webhook.id}?job={job.id}")
+    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}?job={job.id}")
 
 
 def progress(visit: Visit) -> Progress | None:
-    """Of the job that the page's address names."""
-    job_id = visit.request.query.get("job")
-    return jobs.progress(visit.yard, job_id, visit.tenant if visit.signed_in else None) if job_id else None
+    """Of the job that the page's address names. A bookmark outlasts the job, and the page must still open."""
+    if job_id := visit.request.query.get("job"):
+        with suppress(NotFound):
+            return jobs.progress(visit.yard, job_id, visit.tenant if visit.signed_in else None)
+    return None
 
 
 def span_in(texts: Mapping[str, str]) -> tuple[int | None, int | None]:
@@ -47,12 +66,13 @@ def span_in(texts: Mapping[str, str]) -> tuple[int | None, int | None]:
 
 
 def _page(
-    visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str], estimate: losses.Estimate | None
+    visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str], found: backlog.Backlog | None
 ) -> Reply:
     return visit.page(
         "recover.html",
         Invalid.status if errors else 200,
         webhook=visit.webhook,
         form={"texts": texts, "errors": errors},
-        estimate=estimate,
+        backlog=found,
+        hold=backlog.hold_on(visit.tenant, visit.webhook),
     )

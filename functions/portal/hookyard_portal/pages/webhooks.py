@@ -13,6 +13,8 @@ from hookyard.models.pages import ascending, position_of
 from hookyard.models.times import DAY, micros
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
+from hookyard.recovery import backlog
+from hookyard.recovery.backlog import Backlog
 from hookyard.web import Reply
 from hookyard_portal import chart, event_types, refreshing, snippets
 from hookyard_portal.pages import recovery, shaping
@@ -25,12 +27,15 @@ _STATUSES: dict[str, Status] = {status: status for status in get_args(Status)}
 class Row:
     webhook: Webhook
     counts: Counts
+    backlog: Backlog
     last: Delivery | None
 
     @property
     def errors(self) -> int:
         """An outage leaves everything waiting for days before anything has failed for good."""
-        return self.counts.failed + (self.counts.waiting if self.webhook.health.failing_since else 0)
+        waiting, failing = self.counts.waiting, self.webhook.health.failing_since
+        uncounted = self.backlog.more and self.backlog.retrying >= backlog.MOST_IN_A_LIST
+        return self.counts.failed + (waiting if failing or uncounted else min(waiting, self.backlog.retrying))
 
     @property
     def tried(self) -> int:
@@ -43,9 +48,13 @@ def listing(visit: Visit) -> Reply:
     page = ascending(theirs, lambda webhook: f"{webhook.id:012}", PAGE_ROWS, position_of(cursor))
     counts = statistics.by_webhook(yard, tenant, micros(yard.clock.now() - DAY)) if theirs else {}
     profiles = [tenants.profile_of(yard, tenant), *map(profile_of, theirs)]
+    backlogs = backlog.of_webhooks(yard, tenant, page.items)
     return visit.page(
         "webhooks.html",
-        rows=[Row(each, counts.get(each.id, Counts()), _last_delivery(visit, each)) for each in page.items],
+        rows=[
+            Row(w, counts.get(w.id, Counts()), backlogs[w.id], _last_delivery(visit, w)) for w in page.items
+        ],
+        refresh=refreshing.of_list(backlogs.values()),
         page=page,
         cursor=cursor,
         encrypting=any(profile.uses_encryption_file for profile in profiles),
@@ -65,6 +74,8 @@ def show(visit: Visit) -> Reply:
     deliveries = history.deliveries(yard, tenant, webhook.id, PAGE_ROWS, cursor, status)
     progress, deleted = recovery.progress(visit), webhook.id not in tenant.roster
     managing = visit.is_admin and not deleted
+    undelivered = Backlog() if deleted else backlog.of_webhook(yard, tenant, webhook)
+    drawn = chart.of(yard, query.get("span"), tenant, webhook.id)
     return visit.page(
         "webhook.html",
         **(_controls(visit, webhook) if managing else {}),
@@ -73,12 +84,16 @@ def show(visit: Visit) -> Reply:
         managing=managing,
         profile=profile_of(webhook),
         most_failures=ownership.MAX_FAILURES,
-        chart=chart.of(yard, query.get("span"), tenant, webhook.id),
+        chart=drawn,
+        backlog=undelivered,
         deliveries=deliveries,
         status=status,
         cursor=cursor,
         progress=progress,
-        refresh=refreshing.seconds(deliveries.items, yard.clock.now(), progress),
+        job=query.get("job"),
+        refresh=refreshing.of_webhook(
+            deliveries.items, undelivered, drawn.totals, yard.clock.now(), progress
+        ),
     )
 
 
@@ -102,7 +117,11 @@ def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
         "secret": current.secret if visit.notice.reveal == webhook.id else None,
         "old_secret_ends": max((keys.until or 0 for keys in retiring), default=None),
         "snippets": snippets.for_signing(webhook.signing),
-        "test_types": list(dict.fromkeys([webhooks.TEST_TYPE, *own, *(entry.name for entry in known)])),
+        "test_types": list(
+            dict.fromkeys(
+                [profile_of(webhook).test_type(webhook.events), *own, *(entry.name for entry in known)]
+            )
+        ),
         "chat": shaping.chat_to_offer(webhook),
         "policies": {
             "Trust policy": policies.trust_policy(yard.settings.account_id, visit.tenant),

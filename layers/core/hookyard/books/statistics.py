@@ -7,7 +7,7 @@ from hookyard.models import counts
 from hookyard.models.counts import KEPT, Counts, Ledger, merged
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
-from hookyard.models.times import DAY, HOUR, micros
+from hookyard.models.times import DAY, HOUR, MINUTE, micros
 from hookyard.store import totals
 from hookyard.yard import Yard
 
@@ -66,6 +66,9 @@ def _hours(yard: Yard, since_us: int | None, until_us: int | None, step: str) ->
     """When the span's first and last hours begin."""
     now_us, (size, usual_span, longest_span) = micros(yard.clock.now()), STEPS[step]
     end_us = now_us + 1 if until_us is None else until_us
+    if (end_us + 1) % micros(HOUR) == micros(MINUTE):
+        # "Until 10:00" takes in that minute, which is no reason to count the whole of the next hour.
+        end_us = max(end_us + 1 - micros(MINUTE), since_us or 0)
     if since_us is None:
         since_us = max(0, (end_us - 1) // micros(size) * micros(size) - micros(usual_span - size))
     if since_us > end_us:

@@ -16,6 +16,7 @@ _LAST_US = 253_402_300_799_999_999  # The end of the year 9999.
 _EPOCH_SECONDS = re.compile(r"([0-9]{1,3}|[0-9]{9,12})(\.[0-9]{1,9})?")
 _DATE = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}")
 _DATE_AND_MAYBE_TIME = re.compile(_DATE.pattern + r"([T ].+)?")
+_MINUTE = re.compile(_DATE.pattern + r"[T ]\d\d:?\d\d(Z|[-+ ]\d\d(:?\d\d)?)?", re.IGNORECASE)
 # In a query string, an unescaped "+" arrives as a space.
 _OFFSET_THAT_LOST_ITS_PLUS = re.compile(r"([T ]\d\d:\d\d[\d:.,]*) (\d\d(?::?\d\d)?)$")
 
@@ -63,5 +64,7 @@ def parse_us(text: str, field: str) -> int:
 
 
 def parse_until_us(text: str) -> int:
-    """The end of a span. A date includes its whole day."""
-    return parse_us(text, "until") + (micros(DAY) - 1 if _DATE.fullmatch(text.strip()) else 0)
+    """The end of a span. A date includes its whole day, and a time without seconds its whole minute."""
+    text = text.strip()
+    length = DAY if _DATE.fullmatch(text) else MINUTE if _MINUTE.fullmatch(text) else 0
+    return min(parse_us(text, "until") + max(micros(length) - 1, 0), _LAST_US)

@@ -1,4 +1,4 @@
-"""Bringing what format 1 stored into the statistics and the operator's lists. It starts by itself, once."""
+"""Bringing what earlier releases stored into the statistics and the operator's lists. It runs once."""
 
 from contextlib import suppress
 from itertools import islice
@@ -13,7 +13,7 @@ from hookyard.models.events import position
 from hookyard.models.jobs import Job, Place, Upgrade
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
-from hookyard.search.webhooks import list_old_webhook
+from hookyard.search.webhooks import list_failed_challenges, list_old_webhook
 from hookyard.store import events, periods, tenants
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.lists import Window
@@ -34,7 +34,9 @@ def of_stack(yard: Yard, job: Job) -> Place | None:
     """Starts a job for each tenant that needs one."""
     some = list(islice(tenants.listed(yard.table, job.place.slug, _TENANTS_A_STEP), _TENANTS_A_STEP))
     for tenant in some:
-        if not tenant.swept:
+        if tenant.swept:
+            list_failed_challenges(yard, tenant)
+        else:
             with suppress(Changed):  # It has one.
                 jobs.launch(yard, [jobs.new(yard, tenant, Upgrade(), f"upgrade-{tenant.number}")])
     return Place(slug=some[-1].id) if len(some) == _TENANTS_A_STEP else None

@@ -2,12 +2,15 @@
 
 import hashlib
 
-from hookyard import audit, jobs
+from msgspec.structs import replace
+
+from hookyard import audit, jobs, webhook_changes, webhooks
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
 from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
+from hookyard.recovery.backlog import hold_on
 from hookyard.store import jobs as stored
 from hookyard.yard import Yard
 
@@ -21,9 +24,13 @@ def for_webhook(
     *,
     retrying: bool = False,
     backfill: bool = False,
+    send_now: bool = False,
 ) -> tuple[Job, Recover]:
+    """`send_now` is a person's word that the receiver works again, so that nothing need wait for it."""
     check_enabled(webhook)
-    since, until = _span(yard, since_us, until_us)
+    since, until = span(yard, since_us, until_us)
+    if send_now:
+        webhook, retrying = _end_waits(yard, tenant, webhook), True
     task = Recover(
         webhook=webhook.id,
         era=webhook.era,
@@ -44,7 +51,7 @@ def for_all(
     retrying: bool = False,
     backfill: bool = False,
 ) -> tuple[Job, RecoverAll]:
-    since, until = _span(yard, since_us, until_us)
+    since, until = span(yard, since_us, until_us)
     task = RecoverAll(since_us=since, until_us=until, retrying=retrying, backfill=backfill)
     job = _once(yard, None, task, (since, until_us, retrying, backfill))
     return job, job.task if isinstance(job.task, RecoverAll) else task
@@ -55,12 +62,31 @@ def check_enabled(webhook: Webhook) -> None:
         raise Conflict("the webhook is disabled; enable it first")
 
 
-def _span(yard: Yard, since_us: int | None, until_us: int | None) -> tuple[int, int]:
+def span(yard: Yard, since_us: int | None, until_us: int | None) -> tuple[int, int]:
     now_us = micros(yard.clock.now())
     since, until = since_us or 0, now_us if until_us is None else min(until_us, now_us)
+    if since > now_us:
+        raise invalid("since", "may not be in the future")
     if since > until:
-        raise invalid("since", "may not be in the future, or later than until")
+        raise invalid("until", "may not be earlier than since")
     return since, until
+
+
+def _end_waits(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+    """These changes start the jobs that let go whatever is held, or waits its turn. Rate limits stay."""
+    if (hold := hold_on(tenant, webhook)) == "suspended":
+        raise Conflict("nothing can be sent while the tenant is suspended")
+    if hold == "unverified":
+        raise Conflict("nothing can be sent until the receiver is verified; verify the webhook first")
+
+    def lift(current: Webhook) -> Webhook:
+        health = replace(current.health, backoff=None, stalled=False, timeouts=0, exhausted=False)
+        return replace(current, health=health)
+
+    # The backoff goes first, or what a pause held would queue behind it.
+    webhook = webhook_changes.amend(yard, tenant, webhook.id, lift)
+    check_enabled(webhook)
+    return webhooks.update(yard, tenant, webhook.id, {"state": "active"}) if hold == "paused" else webhook
 
 
 def _once(yard: Yard, tenant: Tenant | None, task: Recover | RecoverAll, asked: tuple[object, ...]) -> Job:

@@ -6,10 +6,12 @@ from msgspec.structs import replace
 
 from hookyard import history
 from hookyard.models.deliveries import Attempt
+from hookyard.models.failures import Failure, fails_challenge, failure_of
 from hookyard.models.pages import Page
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
+from hookyard.recovery.backlog import MOST_IN_A_LIST, Backlog, of_webhook
 from hookyard.store import lookups
 from hookyard.store import webhooks as stored
 from hookyard.store.lists import Window
@@ -18,20 +20,49 @@ from hookyard.yard import Yard
 HealthFilter = Literal["failing", "ready", "success", "retrying", "failed"]
 FAILING: tuple[HealthStatus, ...] = ("retrying", "failed")
 _DELIVERIES_ASKED = 10
+_MOST_WITH_BACKLOGS = 20
 
 
 class Found(NamedTuple):
     tenant: Tenant
     webhook: Webhook
+    backlog: Backlog | None = None
+
+    @property
+    def failure(self) -> Failure:
+        return failure_of(self.webhook)
 
 
 def by_health(yard: Yard, health: HealthFilter | None, limit: int, cursor: str | None = None) -> Page[Found]:
-    """Those that have been failing longest come first, and the rest by tenant."""
+    """Those that have been failing longest come first, and the rest by tenant.
+
+    One that failed its challenge is failing too, and still has the health that its attempts gave it.
+    """
     statuses = get_args(HealthStatus) if health is None else FAILING if health == "failing" else (health,)
     window = Window(limit=limit, after=time_position(cursor), oldest_first=True)
-    page = stored.by_health(yard.table, statuses, window)
+    page = stored.by_health(
+        yard.table,
+        sorted({*statuses, "failed"}),
+        window,
+        lambda webhook: health == "failing" or webhook.health.status in statuses,
+    )
     owners = lookups.tenants_by_number(yard.table, (slug for slug, _ in page.items))
     return Page([Found(owners[w.tenant], w) for _, w in page.items if w.tenant in owners], page.next)
+
+
+def with_backlogs(
+    yard: Yard, health: HealthFilter | None, limit: int, cursor: str | None = None
+) -> Page[Found]:
+    """Each backlog takes reads of its own, so these pages are shorter."""
+    page = by_health(yard, health, min(limit, _MOST_WITH_BACKLOGS), cursor)
+    rows = [Found(t, w, of_webhook(yard, t, w, most=MOST_IN_A_LIST)) for t, w, _ in page.items]
+    return Page(rows, page.next)
+
+
+def list_failed_challenges(yard: Yard, tenant: Tenant) -> None:
+    """An earlier release listed these as healthy. Safe to repeat."""
+    for webhook in filter(fails_challenge, stored.of_tenant(yard.table, tenant.number)):
+        list_old_webhook(yard, tenant, webhook.id)
 
 
 def list_old_webhook(yard: Yard, tenant: Tenant, webhook_id: int) -> None:

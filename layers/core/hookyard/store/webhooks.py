@@ -1,11 +1,12 @@
 """Webhooks, and the pace of those that are throttled."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
 from msgspec.structs import replace
 
 from hookyard.models.events import position
+from hookyard.models.failures import fails_challenge, failure_of
 from hookyard.models.pace import Pace
 from hookyard.models.pages import Page, within_bytes
 from hookyard.models.tenants import Tenant
@@ -47,11 +48,17 @@ def put(webhook: Webhook, slug: str | None = None) -> tuple[Put, Webhook]:
     return Put(item, unchanged(webhook.rev)), stored
 
 
-def by_health(table: Table, statuses: Iterable[HealthStatus], window: Window) -> Page[tuple[str, Webhook]]:
-    """The webhooks of all tenants, each with its tenant's slug. Those failing longest come first."""
+def by_health(
+    table: Table, statuses: Iterable[HealthStatus], window: Window, keep: Callable[[Webhook], bool] = bool
+) -> Page[tuple[str, Webhook]]:
+    """The webhooks of all tenants, each with its tenant's slug. Those failing longest come first.
 
-    def row(item: Item) -> tuple[str, Webhook]:
-        return item["lsk"]["S"].split("#")[1], unpack(item, Webhook)
+    One that failed its challenge is listed as `failed`, whatever its attempts have shown.
+    """
+
+    def row(item: Item) -> tuple[str, Webhook] | None:
+        webhook = unpack(item, Webhook)
+        return (item["lsk"]["S"].split("#")[1], webhook) if keep(webhook) else None
 
     partitions = [_health_list(status, number) for status in statuses for number in SHARDS]
     page = read_page(table, partitions, window, row, indexed=True)
@@ -63,10 +70,11 @@ def size(webhook: Webhook) -> int:
 
 
 def _listing(webhook: Webhook, slug: str) -> tuple[str, str]:
-    health = webhook.health
-    since_us = micros(health.failing_since) if health.failing_since else _NOT_FAILING
+    since = failure_of(webhook).since
+    since_us = micros(since) if since else _NOT_FAILING
+    listed = "failed" if fails_challenge(webhook) else webhook.health.status
     name = f"{slug}#{webhook.id:010d}#{webhook.tenant}"
-    return _health_list(health.status, shard(name)), position(since_us, name)
+    return _health_list(listed, shard(name)), position(since_us, name)
 
 
 def _health_list(status: HealthStatus, number: int) -> str:
