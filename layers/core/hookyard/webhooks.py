@@ -15,7 +15,7 @@ from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, micros
 from hookyard.models.webhooks import Health, SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
-from hookyard.profiles.profile import Unsendable
+from hookyard.profiles.profile import TEST_TYPE, Unsendable
 from hookyard.sending import signing
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
@@ -25,6 +25,7 @@ from hookyard.webhook_fields import Policy, WebhookFields
 from hookyard.yard import Yard
 
 __all__ = [
+    "TEST_TYPE",
     "create",
     "delete",
     "errors_in",
@@ -38,7 +39,6 @@ __all__ = [
     "update",
 ]
 
-TEST_TYPE = "webhook.test"
 GRACE_SECONDS = DAY
 _TEST_TIMEOUT = 25  # The gateway hangs up at 30 s.
 
@@ -112,7 +112,7 @@ def rotate_secret(
 ) -> Webhook:
     """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period.
 
-    `to` is the new secret, which is otherwise generated.
+    `to` is the new secret or Ed25519 private key, and decides how it signs. Otherwise one is generated.
     """
     if not 0 <= grace_seconds <= limits.GRACE_SECONDS:
         raise invalid("grace_seconds", f"must be 0 to {limits.GRACE_SECONDS:,}")
@@ -121,11 +121,16 @@ def rotate_secret(
         now, secrets = yard.clock.now(), attempts.secrets_of(yard, before)
         end = now + grace_seconds
         retiring = tuple(replace(old, until=min(old.until or end, end)) for old in secrets.signing_at(now))
-        private_key = signing.new_private_key() if before.signing == "ed25519" else None
         profile = profile_of(before)
-        new = signing.new_secret() if to is None else webhook_fields.check_secret(to, profile.longest_secret)
-        current = SigningKeys(new, private_key)
-        after = replace(before, public_key=private_key and signing.public_key(private_key), updated_at=now)
+        if to is None:
+            private_key = signing.new_private_key() if before.signing == "ed25519" else None
+            current = SigningKeys(signing.new_secret(), private_key)
+        else:
+            current = webhook_fields.given_keys(to, profile.longest_secret)
+        public_key = current.private_key and signing.public_key(current.private_key)
+        after = replace(
+            before, signing="ed25519" if public_key else "hmac", public_key=public_key, updated_at=now
+        )
         return attempts.sealing(
             yard, after, replace(secrets, current=current, retiring=retiring[: profile.old_secrets_kept])
         )
@@ -152,7 +157,7 @@ def sample(yard: Yard, tenant: Tenant, event_type: str | None = None, data: byte
 
 def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
     """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
-    event = sample(yard, tenant, event_type)
+    event = sample(yard, tenant, event_type or profile_of(webhook).test_type(webhook.events))
     if profile_of(webhook).numbered:
         event = replace(event, number=counters.take(yard.table, counters.event_numbers(tenant.number))[0])
     try:
@@ -195,10 +200,12 @@ def _blank(yard: Yard, tenant: Tenant, seed: str | None = None) -> tuple[Webhook
 
 def _policy(yard: Yard, tenant: Tenant, slot: attempts.Slot) -> Policy:
     """Its answers are kept for the request, so a write that must be tried again looks nothing up twice."""
+    entries = cache(lambda: catalog.entries(yard, archived_too=True))
     return Policy(
         allow_http=yard.settings.allow_http,
         vet=cache(lambda url: yard.sender.vet(url, tenant.number, slot.try_to_take)),
-        catalog=cache(lambda: [entry.name for entry in catalog.entries(yard)]),
+        catalog=lambda: [entry.name for entry in entries() if not entry.archived],
+        archived=lambda: [entry.name for entry in entries() if entry.archived],
         now=yard.clock.now(),
         settings=yard.settings,
         external_id=external_id(tenant),
