@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 from msgspec.structs import replace
 
 from hookyard.models import jsontext, limits
+from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, TooLarge, invalid
 from hookyard.models.events import TYPE, EventType, check_type
 from hookyard.models.pages import Page, ascending, position_of
@@ -68,12 +69,11 @@ def add(
     return yard.table.retry_on_conflict(write)
 
 
-def update(yard: Yard, name: str, fields: EventTypeFields) -> EventType:
+def update(yard: Yard, name: str, fields: Edit[EventTypeFields, EventType]) -> EventType:
     """Fields that are left out stay."""
-    cleaned = _cleaned(fields)
 
     def change(entry: EventType) -> EventType:
-        return replace(entry, updated_at=yard.clock.now(), **cleaned)
+        return replace(entry, updated_at=yard.clock.now(), **_cleaned(fields_of(fields, entry)))
 
     if TYPE.fullmatch(name) and (entry := stored.amend(yard.table, name, change)):
         return entry
@@ -115,8 +115,9 @@ def offered(yard: Yard, profile: Profile) -> list[str]:
     return [*profile.event_types, *(entry.name for entry in added_to(yard, profile))]
 
 
-def remove(yard: Yard, name: str) -> None:
-    stored.remove(yard.table, get(yard, name).name)
+def remove(yard: Yard, name: str, check: Callable[[EventType], None] = lambda _: None) -> None:
+    """`check` sees the entry as it is removed, and may refuse."""
+    stored.remove(yard.table, get(yard, name).name, check)
 
 
 def _unknown(name: str) -> NotFound:

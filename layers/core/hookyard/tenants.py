@@ -3,12 +3,13 @@
 import base64
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
 
 from hookyard import audit, consequences, jobs, tenant_fields
+from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
 from hookyard.models.jobs import Purge
 from hookyard.models.pages import Page, ascending, position_of
@@ -38,13 +39,14 @@ def create(yard: Yard, slug: str, fields: TenantFields) -> Tenant:
     return yard.table.retry_on_conflict(add)
 
 
-def create_or_update(yard: Yard, slug: str, fields: TenantFields) -> tuple[Tenant, bool]:
+def create_or_update(yard: Yard, slug: str, fields: Edit[TenantFields, Tenant | None]) -> tuple[Tenant, bool]:
     """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
     _check_slug(slug)
-    changes = tenant_fields.cleaned(fields)
 
     def write() -> tuple[Tenant, bool]:
-        if current := stored.get(yard.table, slug):
+        current = stored.get(yard.table, slug)
+        changes = tenant_fields.cleaned(fields_of(fields, current))
+        if current:
             return _change(yard, current, changes), False
         return _add(yard, slug, changes), True
 
@@ -83,16 +85,22 @@ def in_order(yard: Yard, after: str | None, first_page: int, *, descending: bool
     return stored.listed(yard.table, after, first_page, descending=descending)
 
 
-def update(yard: Yard, tenant: Tenant, fields: TenantFields) -> Tenant:
-    changes = tenant_fields.cleaned(fields)
-    return yard.table.retry_on_conflict(lambda: _change(yard, get(yard, tenant.id, tenant.number), changes))
+def update(yard: Yard, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
+    def write() -> Tenant:
+        current = get(yard, tenant.id, tenant.number)
+        return _change(yard, current, tenant_fields.cleaned(fields_of(fields, current)))
+
+    return yard.table.retry_on_conflict(write)
 
 
-def delete(yard: Yard, tenant: Tenant) -> None:
-    """Keys and tickets look their tenant up on every use, so they stop with this one write."""
+def delete(yard: Yard, tenant: Tenant, check: Callable[[Tenant], None] = lambda _: None) -> None:
+    """Keys and tickets look their tenant up on every use, so they stop with this one write.
+
+    `check` sees the tenant as it is deleted, and may refuse.
+    """
 
     def remove() -> None:
-        current = get(yard, tenant.id, tenant.number)
+        check(current := get(yard, tenant.id, tenant.number))
         purge = Purge(last_webhook_id=current.last_webhook_id)
         jobs.start(yard, current, [purge], stored.delete(current), *aliases.following(current, None))
 

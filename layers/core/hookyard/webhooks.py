@@ -9,6 +9,7 @@ from hookyard import attempts, catalog, keys, ownership, webhook_changes, webhoo
 from hookyard.destinations.policies import external_id
 from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
+from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import Event, check_type
 from hookyard.models.tenants import Caller, Tenant
@@ -76,14 +77,15 @@ def errors_in(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields)
     return ()
 
 
-def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: WebhookFields) -> Webhook:
+def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFields, Webhook]) -> Webhook:
     slot = attempts.Slot(yard, tenant)
     policy = _policy(yard, tenant, slot)
     must_prove = False
 
     def change(before: Webhook) -> Webhook:
         nonlocal must_prove
-        after, secrets = webhook_fields.apply(before, attempts.secrets_of(yard, before), fields, policy)
+        given = fields_of(fields, before)
+        after, secrets = webhook_fields.apply(before, attempts.secrets_of(yard, before), given, policy)
         after = ownership.after_change(before, attempts.sealing(yard, after, secrets))
         asked_anew = after.ownership != before.ownership or after.url != before.url
         must_prove = asked_anew and after.ownership.status == "pending"

@@ -19,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., View | None])
 
 TENANT = "/v1/tenants/{tenant}"
 WEBHOOK = TENANT + "/webhooks/{id}"
+EVENT_TYPE = "/v1/event-types/{name+}"
+_TAGGED = (TENANT, WEBHOOK, EVENT_TYPE)
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,16 @@ class Endpoint:
     def creates(self) -> bool:
         """Whether it takes an Idempotency-Key."""
         return self.method == "POST" and (self.status in (201, 202) or self.path.endswith("/rotate-secret"))
+
+    @property
+    def gives_etag(self) -> bool:
+        if self.method == "POST":
+            return any(path.rpartition("/")[0] == self.path for path in _TAGGED)
+        return self.path in _TAGGED and self.answer is not None
+
+    @property
+    def takes_if_match(self) -> bool:
+        return self.path in _TAGGED and self.method != "GET"
 
     def respond(self, call: Call) -> Reply:
         inputs: dict[str, Input] = {}

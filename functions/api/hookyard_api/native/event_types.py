@@ -8,7 +8,8 @@ from pydantic import Field
 from hookyard import catalog
 from hookyard.models.events import EventType
 from hookyard.models.times import rfc3339
-from hookyard_api.native.endpoints import endpoint, locate
+from hookyard_api.native import etags
+from hookyard_api.native.endpoints import EVENT_TYPE, endpoint, locate
 from hookyard_api.native.schemas import Input, JsonText, ListOf, PageQuery, Time, View, omissible
 from hookyard_api.surface import ANY_KEY, OPERATORS, Call
 
@@ -82,7 +83,7 @@ def create_event_type(call: Call, body: NewEventType) -> EventTypeView:
         archived=fields.get("archived", False),
     )
     locate(call, entry.name)
-    return _view(entry)
+    return _view(etags.tagged(call, entry))
 
 
 @endpoint("GET", "/v1/event-types", ANY_KEY)
@@ -92,25 +93,26 @@ def list_event_types(call: Call, query: EventTypeQuery) -> ListOf[EventTypeView]
     return ListOf[EventTypeView].of(page, _view)
 
 
-@endpoint("GET", "/v1/event-types/{name+}", ANY_KEY)
+@endpoint("GET", EVENT_TYPE, ANY_KEY)
 def get_event_type(call: Call) -> EventTypeView:
     """Read an event type."""
-    return _view(catalog.get(call.yard, call.params["name"]))
+    return _view(etags.tagged(call, catalog.get(call.yard, call.params["name"])))
 
 
-@endpoint("PATCH", "/v1/event-types/{name+}", OPERATORS)
+@endpoint("PATCH", EVENT_TYPE, OPERATORS)
 def update_event_type(call: Call, body: EventTypeChange) -> EventTypeView:
     """Change or archive an event type.
 
     The `schema` is shown to customers. Published events are not checked against it.
     """
-    return _view(catalog.update(call.yard, call.params["name"], body.for_core()))
+    entry = catalog.update(call.yard, call.params["name"], etags.if_match(call, body.for_core()))
+    return _view(etags.tagged(call, entry))
 
 
-@endpoint("DELETE", "/v1/event-types/{name+}", OPERATORS, 204)
+@endpoint("DELETE", EVENT_TYPE, OPERATORS, 204)
 def delete_event_type(call: Call) -> None:
     """Remove an event type.
 
     Webhooks that subscribe to it go on getting it.
     """
-    catalog.remove(call.yard, call.params["name"])
+    catalog.remove(call.yard, call.params["name"], etags.if_match(call, None))

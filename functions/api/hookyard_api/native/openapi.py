@@ -31,6 +31,7 @@ _REFUSALS = [
     errors.Forbidden("this needs the role operator, and the key's is viewer"),
     errors.NotFound("there is no tenant 'acme'"),
     errors.Conflict("the webhook is disabled; enable it first"),
+    errors.PreconditionFailed("If-Match is not the current ETag, so nothing was changed; read it again"),
     errors.TooLarge("the request body is too large: 2,000,000 bytes, and the limit is 1 MiB"),
     errors.invalid("url", "the URL must use HTTPS"),
     errors.TooMany("two tests or challenges are already under way; try again when one has ended"),
@@ -42,6 +43,13 @@ _IDEMPOTENCY_KEY = {
     "description": "Makes the request safe to repeat. Use a new one, such as a UUID, for each new request.",
     "schema": {"type": "string"},
 }
+_IF_MATCH = {
+    "name": "If-Match",
+    "in": "header",
+    "description": "An `ETag` that you have read. If it is no longer current, the answer is 412.",
+    "schema": {"type": "string"},
+}
+_ETAG = {"description": "For `If-Match`. It changes when a setting does.", "schema": {"type": "string"}}
 _DESCRIPTION = """\
 Outgoing webhooks in your own AWS account.
 
@@ -70,6 +78,8 @@ def document() -> str:
             operation["requestBody"] = {"required": required, "content": content(each.body)}
         if each.answer:
             operation["responses"][str(each.status)]["content"] = content(each.answer)
+        if each.gives_etag:
+            operation["responses"][str(each.status)]["headers"] = {"ETag": _ETAG}
         if each.method == "PUT":
             operation["responses"]["201"] = operation["responses"]["200"] | {"description": "Created"}
         paths.setdefault(each.path.replace("+", ""), {})[each.method.lower()] = operation
@@ -122,6 +132,7 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         403: endpoint.roles,
         404: "{" in endpoint.path,
         409: endpoint.method == "POST" or endpoint.path.endswith(("/request", "/trust-policy")),
+        412: endpoint.takes_if_match,
         413: endpoint.body,
         422: endpoint.body or endpoint.query or endpoint.creates,
         429: "admin" in endpoint.roles and "viewer" not in endpoint.roles,
@@ -147,6 +158,8 @@ def _parameters(endpoint: Endpoint) -> list[Json]:
         parameters.append({"name": name, "in": "query", "description": description, "schema": schema})
     if endpoint.creates:
         parameters.append(_IDEMPOTENCY_KEY)
+    if endpoint.takes_if_match:
+        parameters.append(_IF_MATCH)
     return parameters
 
 

@@ -8,6 +8,7 @@ from hookyard import audit, tenants
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.models.times import rfc3339
+from hookyard_api.native import etags
 from hookyard_api.native.endpoints import TENANT, endpoint, locate
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View, omissible
 from hookyard_api.surface import ADMINS, OPERATORS, Call
@@ -101,7 +102,7 @@ def create_tenant(call: Call, body: NewTenant) -> TenantView:
     """Create a tenant."""
     tenant = tenants.create(call.yard, body.id, body.given())
     locate(call, tenant.id)
-    return _view(call, tenant)
+    return _view(call, etags.tagged(call, tenant))
 
 
 @endpoint("GET", "/v1/tenants", OPERATORS)
@@ -115,7 +116,7 @@ def list_tenants(call: Call, query: PageQuery) -> ListOf[TenantView]:
 @endpoint("GET", TENANT, ADMINS)
 def get_tenant(call: Call) -> TenantView:
     """Read a tenant."""
-    return _view(call, call.tenant)
+    return _view(call, etags.tagged(call, call.tenant))
 
 
 @endpoint("PUT", TENANT, OPERATORS)
@@ -127,16 +128,17 @@ def put_tenant(call: Call, body: WholeTenant) -> TenantView:
     slug, fields = call.params["tenant"], body.given()
     if fields.pop("id", slug) != slug:
         raise invalid("id", "must be the same as in the path")
-    tenant, created = tenants.create_or_update(call.yard, slug, fields)
+    tenant, created = tenants.create_or_update(call.yard, slug, etags.if_match(call, fields))
     if created:
         call.reply_status, call.reply_headers["Location"] = 201, call.request.base_url + call.request.path
-    return _view(call, tenant)
+    return _view(call, etags.tagged(call, tenant))
 
 
 @endpoint("PATCH", TENANT, OPERATORS)
 def update_tenant(call: Call, body: TenantChange) -> TenantView:
     """Change a tenant."""
-    return _view(call, tenants.update(call.yard, call.tenant, body.given()))
+    tenant = tenants.update(call.yard, call.tenant, etags.if_match(call, body.given()))
+    return _view(call, etags.tagged(call, tenant))
 
 
 @endpoint("DELETE", TENANT, OPERATORS, 204)
@@ -145,7 +147,7 @@ def delete_tenant(call: Call) -> None:
 
     Its keys and deliveries stop at once, and its data is removed in the background.
     """
-    tenants.delete(call.yard, call.tenant)
+    tenants.delete(call.yard, call.tenant, etags.if_match(call, None))
 
 
 @endpoint("GET", TENANT + "/encryption-file", ADMINS)

@@ -7,6 +7,7 @@ from hookyard.models.events import matches
 from hookyard.models.pages import ascending, position_of, within_bytes
 from hookyard.models.webhooks import State
 from hookyard.store.webhooks import size
+from hookyard_api.native import etags
 from hookyard_api.native.deliveries import AttemptView, attempt_view
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, locate, webhook_of
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, View
@@ -52,7 +53,7 @@ class TestSend(Input):
 @endpoint("POST", TENANT + "/webhooks", ADMINS, 201)
 def create_webhook(call: Call, body: NewWebhook) -> CreatedWebhook:
     """Create a webhook."""
-    webhook = webhooks.create(call.yard, call.caller, call.tenant, body.given())
+    webhook = etags.tagged(call, webhooks.create(call.yard, call.caller, call.tenant, body.given()))
     locate(call, webhook.id)
     return CreatedWebhook(**dict(webhook_view(webhook)), secret=webhooks.secret(call.yard, webhook))
 
@@ -74,7 +75,7 @@ def list_webhooks(call: Call, query: WebhookQuery) -> ListOf[WebhookView]:
 @endpoint("GET", WEBHOOK, READERS)
 def get_webhook(call: Call) -> WebhookView:
     """Read a webhook."""
-    return webhook_view(webhook_of(call))
+    return webhook_view(etags.tagged(call, webhook_of(call)))
 
 
 @endpoint("PATCH", WEBHOOK, ADMINS)
@@ -83,13 +84,14 @@ def update_webhook(call: Call, body: WebhookChange) -> WebhookView:
 
     Only the fields that are sent change. The next attempt of every waiting delivery uses the new values.
     """
-    return webhook_view(webhooks.update(call.yard, call.tenant, call.webhook_id, body.given()))
+    webhook = webhooks.update(call.yard, call.tenant, call.webhook_id, etags.if_match(call, body.given()))
+    return webhook_view(etags.tagged(call, webhook))
 
 
 @endpoint("DELETE", WEBHOOK, ADMINS, 204)
 def delete_webhook(call: Call) -> None:
     """Delete a webhook, and cancel its waiting deliveries."""
-    webhooks.delete(call.yard, call.tenant, call.webhook_id)
+    webhooks.delete(call.yard, call.tenant, call.webhook_id, only_if=etags.if_match(call, True))
 
 
 @endpoint("GET", WEBHOOK + "/secret", ADMINS)

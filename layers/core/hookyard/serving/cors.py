@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from hookyard.web import HttpRequest, Reply
 
-_READABLE = "Location, Retry-After, Idempotent-Replayed, Link, X-Total-Count"
+_READABLE = "ETag, Location, Retry-After, Idempotent-Replayed, Link, X-Total-Count"
 _PREFLIGHT_SECONDS = 7200  # The longest that Chromium honours.
 
 

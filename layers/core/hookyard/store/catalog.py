@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from hookyard.models.events import EventType
 from hookyard.store.items import ItemKey, new_rev, pack, unpack
-from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, unchanged
+from hookyard.store.table import ABSENT, Delete, Put, Table, unchanged
 
 _PARTITION = "CATALOG"
 
@@ -37,5 +37,12 @@ def amend(table: Table, name: str, change: Callable[[EventType], EventType]) -> 
     return table.retry_on_conflict(write)
 
 
-def remove(table: Table, name: str) -> None:
-    table.write(Delete(ItemKey(_PARTITION, name), NOT_NEWER))
+def remove(table: Table, name: str, check: Callable[[EventType], None] = lambda _: None) -> None:
+    key = ItemKey(_PARTITION, name)
+
+    def write() -> None:
+        if item := table.get(key):
+            check(unpack(item, EventType))
+            table.write(Delete(key, unchanged(item["rev"]["S"])))
+
+    table.retry_on_conflict(write)
