@@ -232,12 +232,39 @@ def test_a_basic_password_is_kept_until_replaced_or_cleared(acme, receiver, edit
     assert sent().headers["Authorization"] == authorization
 
 
-def test_credentials_from_a_url_do_not_follow_it_to_another_host(acme, network, receiver, edit):
-    acme.webhook(receiver.url().replace("://", "://ann:pw@"))
+@pytest.mark.parametrize("in_url", [True, False])
+@pytest.mark.parametrize(
+    ("answer", "authorization"),
+    [
+        ({"trusted_host": "the new one"}, basic("ann:pw")),
+        ({"basic_auth.password": "new"}, basic("ann:new")),
+        ({"auth": "none"}, None),
+    ],
+)
+def test_a_new_host_neither_gets_nor_loses_the_credentials_unasked(
+    acme, network, receiver, edit, in_url, answer, authorization
+):
+    if in_url:
+        acme.webhook(receiver.url().replace("://", "://ann:pw@"))
+    else:
+        acme.webhook(receiver, basic_auth={"username": "ann", "password": "pw"})
+    other = network.receiver("other.example.com")
 
-    edit({"url": network.receiver("other.example.com").url()})
+    asked = edit({"url": other.url()}).press("Save changes")
+    assert (list(asked.errors), acme.read(FIRST)["url"]) == (["trusted_host"], receiver.url())
 
-    assert acme.read(FIRST)["basic_auth"] is None
+    host = asked.one("input", name="trusted_host").attributes["value"]
+    asked.press("Save changes", {name: text.replace("the new one", host) for name, text in answer.items()})
+    ok(acme.post("/webhooks/1/test"))
+    assert other.requests[-1].headers["Authorization"] == authorization
+
+
+def test_only_a_new_host_is_asked_about_and_for_headers_and_tokens_too(acme, network, receiver, edit, issuer):
+    client = {"token_url": issuer.url(), "client_id": "app", "client_secret": "s3cret"}
+    acme.webhook(receiver, headers={"X-Key": "k"}, oauth2=client)
+
+    assert edit({"url": receiver.url("/elsewhere")}).status == 200
+    assert "The OAuth 2.0 token, X-Key" in edit({"url": network.receiver("other.example.com").url()}).text
 
 
 def test_a_client_secret_is_kept_until_oauth_is_turned_off(add, edit, sent, issuer):

@@ -36,7 +36,7 @@ def test_a_filter_and_a_transform_are_previewed_on_a_recent_event_and_then_saved
     page = admin.open(WEBHOOK).follow("Filter and transform").press("Preview", typed)
 
     assert page.one(id="preview-body").text == '{ "text": "Order 7", "n": 19.90 }'
-    assert "would be sent" in page.one(id="preview").text
+    assert "This event matches" in page.one(id="preview").text
     assert "would not be sent" in page.press("Preview", {"filter": "total > `20`"}).one(id="preview").text
     assert (acme.read(FIRST)["filter"], receiver.requests) == (None, [])
     page.press("Save changes").press("Resume")
@@ -144,7 +144,7 @@ def test_a_destination_is_offered_only_where_allowed_with_the_policy_to_paste(st
 
     assert list(form.press("Add webhook", typed | {"target": "eventbridge"}).errors) == ["destination.arn"]
     unverifiable = form.press("Add webhook", typed | {"require_verification": "on"})
-    assert "Require verification cannot be used with a destination" in unverifiable.one(role="alert").text
+    assert "cannot be used with a destination" in unverifiable.errors["require_verification"]
     page = form.press("Add webhook", typed)
 
     [statement] = json.loads(form.one(id="trust-policy").raw)["Statement"]

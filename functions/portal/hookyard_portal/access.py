@@ -86,10 +86,16 @@ def _check_form(visit: Visit, expected: str) -> None:
 
 
 def _to_sign_in(visit: Visit, refusal: Unauthenticated) -> Reply:
+    posted = visit.request.method == "POST"
+    unsaved = posted and not visit.request.path.endswith("/sign-out")
     if isinstance(refusal, sessions.Ended) and refusal.return_url:
+        if unsaved:  # Sent straight back to the operator's product, the user would take the form for saved.
+            return visit.page("ended.html", refusal.status, way_back=refusal.return_url, unsaved=True)
         return visit.leave_for(refusal.return_url)
-    posted, cookie = visit.request.method == "POST", session_cookie(visit)
+    cookie = session_cookie(visit)
     query = {"ended": "1"} if cookie or posted else {}
+    if unsaved:
+        query["unsaved"] = "1"
     if not posted and visit.request.path not in (PORTAL, f"{PORTAL}/webhooks", CONSOLE):
         query["next"] = visit.address
     visit.cookies.drop_session(cookie)

@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Self
 
 from hookyard import catalog
-from hookyard.models.events import EventType
+from hookyard.models.errors import invalid
+from hookyard.models.events import EventType, matches
+from hookyard.models.text import quoted
 from hookyard.profiles.profile import Profile
 from hookyard.yard import Yard
 from hookyard_portal import event_types
@@ -49,6 +51,17 @@ class Picker:
         if not self.single:
             boxes |= {"*", *(group.pattern for group in self.groups)}
         return [pattern for pattern in patterns if pattern not in boxes]
+
+    def checked(self, profile: Profile, patterns: Sequence[str], kept: Sequence[str]) -> list[str]:
+        """As `meant`, but refuses what a vendor's API would. `kept` are those that the webhook has."""
+        meant = self.meant(profile, patterns)
+        offered = [entry.name for entry in event_types.of_profiles(self.entries, [profile])]
+        for pattern in meant if profile.event_types else ():
+            if pattern not in kept and not any(matches([pattern], name) for name in offered):
+                raise invalid(
+                    "events", f"{quoted(pattern)} is not one of the event types that are listed here"
+                )
+        return meant
 
     def meant(self, profile: Profile, patterns: Sequence[str]) -> list[str]:
         """What to store. To a vendor's customer, all events are all that the vendor's API offers."""

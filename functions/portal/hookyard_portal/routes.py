@@ -75,6 +75,7 @@ ROUTES = (
     Route("GET", "/portal/audit", "admin", audit.trail, only_reads=True),
     Route("GET", "/portal/account", "operator", tenants.account),
     Route("POST", "/portal/account", "operator", tenants.save),
+    Route("GET", "/portal/account/suspend", "operator", tenants.confirm_suspend),
     Route("POST", "/portal/account/suspend", "operator", tenants.suspend),
     Route("POST", "/portal/account/reinstate", "operator", tenants.reinstate),
     Route("POST", "/portal/account/end-sessions", "operator", tenants.end_sessions),

@@ -2,32 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from hookyard.models import limits
 from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.webhooks import Webhook
+from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
+from hookyard.sending.urls import BadUrl, parse_url
 from hookyard.transforms import chat
 from hookyard.webhook_fields import WebhookFields
-from hookyard_portal import form_values
+from hookyard_portal import form_values, forms, header_rows
+from hookyard_portal.forms import Carried, Form, Texts
 from hookyard_portal.picker import Picker
+from hookyard_portal.visit import Visit
 
-Texts = dict[str, str]
-"""By the name of the input."""
-
-_HEADER_ROWS = tuple(f"header.{row}" for row in range(limits.HEADERS))
 _SECRETS = (
     "secret",
     "shared_secret",
     "basic_auth.password",
     "oauth2.client_secret",
     "client_certificate.key",
-    *(f"{row}.value" for row in _HEADER_ROWS),
 )
+_CHOICES = {"auth": ("basic_auth.", "oauth2."), "target": ("url", "destination.")}
+"""The inputs that mean something only while a choice stays as it is."""
 _PLACES = {
     "basic_auth": "auth",
     "oauth2": "auth",
@@ -38,55 +38,79 @@ _PLACES = {
 """The input beside which an error stands, where it is not the one of the field's name."""
 
 
-class Carried(Struct, frozen=True):
-    """Sealed into the form, so a page that comes back with errors neither shows a secret nor loses it."""
+class Move(NamedTuple):
+    """Stored credentials that would follow the URL to another host."""
 
-    opened: Texts
-    """The form as it first was. Only what differs from this is saved, so others' changes since then stay."""
-    secrets: Texts
+    host: str
+    credentials: list[str]
 
 
-@dataclass
-class WebhookForm:
-    webhook: Webhook | None
+@dataclass(kw_only=True)
+class WebhookForm(Form):
     picker: Picker
-    opened: Texts
-    texts: Texts
+    webhook: Webhook | None
+    stored_secrets: WebhookSecrets | None = None
+    digests: Texts = field(default_factory=dict)
     secrets: Texts = field(default_factory=dict)
     cleared: set[str] = field(default_factory=set)
-    errors: Texts = field(default_factory=dict)
+    trusted_host: str = ""
+    """The one to which the user has agreed to send the stored credentials."""
 
     @classmethod
-    def of(cls, webhook: Webhook | None, picker: Picker) -> Self:
-        return cls(webhook, picker, _texts_of(webhook, picker), _texts_of(webhook, picker))
+    def about(cls, webhook: Webhook | None, picker: Picker) -> Self:
+        form = cls(picker=picker, webhook=webhook)
+        form.read(form._stored_texts({}, {}), {}, Carried({}))
+        return form
 
-    @classmethod
-    def posted(
-        cls,
-        webhook: Webhook | None,
-        picker: Picker,
-        pairs: Sequence[tuple[str, str]],
-        carried: Carried | None,
-    ) -> Self:
-        carried = carried or Carried({}, {})
-        # A form that was opened before an upgrade lacks the inputs that came with it.
-        opened = _texts_of(webhook, picker) | carried.opened
-        given = {name: text.replace("\r\n", "\n") for name, text in pairs}
-        texts = {name: given.get(name, text) for name, text in opened.items()}
-        texts |= {box: given.get(box, "") for box in ("require_verification", "chat")}
-        picked = [text for name, text in pairs if name == "events" and text.strip()]
+    def take_post(self, visit: Visit) -> None:
+        given = {name: text.replace("\r\n", "\n") for name, text in visit.form.items()}
+        given |= {box: given.get(box, "") for box in ("require_verification", "chat")}
+        picked = [text for name, text in visit.request.form() if name == "events" and text.strip()]
         # A radio button cannot be unticked, so the text input, which comes last, wins.
-        patterns = " ".join(picked[-1:] if picker.single else picked).replace(",", " ").split()
-        texts["events"] = " ".join(dict.fromkeys(patterns))
-        typed = {name: given[name] for name in _SECRETS if given.get(name)}
-        cleared = {name for name in (*_SECRETS, *_HEADER_ROWS) if f"clear.{name}" in given} - typed.keys()
-        unused = cleared | {f"{row}.value" for row in _HEADER_ROWS if not texts[row]}
-        earlier = {name: text for name, text in carried.secrets.items() if name not in unused}
-        return cls(webhook, picker, opened, texts, earlier | typed, cleared)
+        given["events"] = " ".join(picked[-1:] if self.picker.single else picked).replace(",", " ")
+        carried = forms.carried_by(visit, self.texts)
+        stored = self._stored_texts(carried.opened, given)
+        values = [f"{row}.value" for row in header_rows.among(stored)]
+        self.secrets = {name: given[name] for name in (*_SECRETS, *values) if given.get(name)}
+        self.opened, self.texts = {}, {}
+        self.read(stored, given, carried)
+        self.texts["events"] = " ".join(dict.fromkeys(self.patterns))
+        self.cleared = {name for name in (*_SECRETS, *self.rows) if f"clear.{name}" in given} - {
+            *self.secrets
+        }
+        unused = self.cleared | {f"{row}.value" for row in self.rows if not self.texts[row]}
+        self.secrets = {
+            name: text for name, text in carried.secrets.items() if name not in unused
+        } | self.secrets
+        self.digests, self.trusted_host = carried.digests, given.get("trusted_host", "")
+
+    def catch_up(self, webhook: Webhook, secrets: WebhookSecrets) -> None:
+        """Merge in the webhook as it is stored now."""
+        self.webhook, self.stored_secrets = webhook, secrets
+        stored = self._stored_texts(self.opened, self.texts | self.secrets)
+        for row in stored.keys() - self.texts.keys():
+            self.opened[row] = self.texts[row] = ""
+        held = [row for row in self.rows if f"{row}.value" in self.secrets]
+        for choice, inputs in _CHOICES.items():
+            if self._touched(*inputs) and stored[choice] != self.opened[choice]:
+                held += (name for name in stored if name.startswith((choice, *inputs)))
+        self.merge(stored, held)
+        digests = {name: forms.digest(text) for name, text in self._stored_values().items()}
+        for name, theirs in digests.items():
+            place = name.removesuffix(".value")
+            removed = place in self.cleared or (place != name and not self.texts[place].strip())
+            mine = forms.digest("" if removed else self.secrets.get(name, ""))
+            if (removed or name in self.secrets) and theirs not in (self.digests.get(name, theirs), mine):
+                self._conflict(place, "", "Someone else has just changed this.")
+        self.digests = digests
 
     @property
     def carried(self) -> Carried:
-        return Carried(self.opened, self.secrets)
+        return replace(super().carried, secrets=self.secrets, digests=self.digests)
+
+    @property
+    def rows(self) -> list[str]:
+        return header_rows.among(self.texts)
 
     @property
     def patterns(self) -> list[str]:
@@ -99,8 +123,27 @@ class WebhookForm:
     @property
     def general_errors(self) -> Texts:
         """Those that no input has."""
-        inputs = {*self.texts, *_SECRETS, "headers"} - {"require_verification"}
+        inputs = {*self.texts, *_SECRETS, "headers", "trusted_host"}
         return {name: message for name, message in self.errors.items() if name not in inputs}
+
+    @property
+    def move(self) -> Move | None:
+        if not self.webhook or self.webhook.destination or self.texts["target"] != "url":
+            return None
+        try:
+            old, new = parse_url(self.webhook.url), parse_url(self.texts["url"])
+        except BadUrl:
+            return None
+        auth = self.texts["auth"]
+        sent = (
+            {"basic_auth.password": "the Basic password"} if auth == "basic" and new.username is None else {}
+        )
+        sent |= {"oauth2.client_secret": "the OAuth 2.0 token"} if auth == "oauth2" else {}
+        sent |= {f"{row}.value": self.texts[row] for row in self.rows if row not in self.cleared}
+        replaced = {*self.secrets, *self.cleared}
+        kept = [words for name, words in sent.items() if words and self.stores(name) and name not in replaced]
+        moved = (old.scheme, old.authority) != (new.scheme, new.authority)
+        return Move(new.authority, kept) if moved and kept else None
 
     def has_error_in(self, *prefixes: str) -> bool:
         return any(name.startswith(prefixes) for name in self.errors)
@@ -110,9 +153,7 @@ class WebhookForm:
         if (webhook := self.webhook) is None:
             return False
         if name.endswith(".value"):
-            return self.texts[name.removesuffix(".value")].strip().lower() in map(
-                str.lower, webhook.header_names
-            )
+            return bool(self.opened[name.removesuffix(".value")])
         return {
             "secret": True,
             "shared_secret": webhook.has_shared_secret,
@@ -125,18 +166,27 @@ class WebhookForm:
         """What cannot be read is left out, and noted in `errors`."""
         fields: dict[str, Any] = {}
         for name, read in _READERS.items():
-            if self.webhook is None or self.texts[name] != self.opened[name]:
+            if self.webhook is None or self.edited(name):
                 try:
                     fields[name] = read(self.texts[name].strip())
                 except ValueError as fault:
                     self.errors[name] = str(fault)
         if (profile := self.profile) is None:
             self.errors["profile"] = "is not one that is offered here"
-        elif not self.webhook or "profile" in fields or {*self.patterns} != {*self.opened["events"].split()}:
-            fields["events"] = self.picker.meant(profile, self.patterns)
+        elif not self.webhook or "profile" in fields or self.edited("events"):
+            kept = self.webhook.events if self.webhook and "profile" not in fields else ()
+            try:
+                fields["events"] = self.picker.checked(profile, self.patterns, kept)
+            except Invalid as refusal:
+                self.refuse(refusal.errors)
+        if (move := self.move) and move.host != self.trusted_host:
+            self.errors["trusted_host"] = (
+                "The host has changed. Tick this, or replace or remove them under Authentication and headers."
+            )
         if self._touched("header."):
             fields["headers"] = self._headers()
-        if self._touched("auth", "basic_auth.", "oauth2."):
+        # Unless they are given again, credentials that came in a URL are dropped when its host changes.
+        if move or self._touched("auth", "basic_auth.", "oauth2."):
             try:
                 fields |= self._authentication()
             except Invalid as refusal:
@@ -152,18 +202,47 @@ class WebhookForm:
 
     def refuse(self, errors: Sequence[FieldError]) -> None:
         """Put each of the core's errors beside its input."""
-        places = _PLACES | {f"headers.{self.texts[row].strip()[:64]}": row for row in _HEADER_ROWS}
+        places = _PLACES | {f"headers.{self.texts[row].strip()[:64]}": row for row in self.rows}
         for error in errors:
             self.errors.setdefault(places.get(error.field, error.field), error.message)
             self.secrets.pop(error.field, None)
 
+    def _found_key(self, name: str, keys: str) -> None:
+        """Tools write a certificate and its key into one file."""
+        if name == "client_certificate.certificate":
+            self.secrets.setdefault("client_certificate.key", keys)
+        elif name != "ca" or "CERTIFICATE-----" not in self.texts[name]:
+            super()._found_key(name, keys)
+
+    def _comparable(self, name: str, text: str) -> str:
+        return super()._comparable(name, " ".join(sorted({*text.split()})) if name == "events" else text)
+
+    def _stored_texts(self, opened: Texts, typed: Texts) -> Texts:
+        names = self.webhook.header_names if self.webhook else ()
+        return _texts_of(self.webhook, self.picker) | header_rows.placed(names, opened, typed)
+
+    def _stored_values(self) -> Texts:
+        """Of the secret inputs."""
+        if (kept := self.stored_secrets) is None:
+            return {}
+        values = (
+            kept.current.secret,
+            kept.shared_secret,
+            kept.basic_password,
+            kept.client_secret,
+            kept.client_key,
+        )
+        headers = {f"{row}.value": kept.headers.get(self.opened[row], "") for row in self.rows}
+        return {name: value or "" for name, value in zip(_SECRETS, values, strict=True)} | headers
+
     def _touched(self, *prefixes: str) -> bool:
-        edited = (name for name, text in self.texts.items() if text != self.opened[name])
+        edited = filter(self.edited, self.texts)
         return any(name.startswith(prefixes) for name in (*edited, *self.secrets, *self.cleared))
 
     def _headers(self) -> dict[str, str | None]:
         headers: dict[str, str | None] = {}
-        for row in _HEADER_ROWS:
+        stored = self._stored_values()
+        for row in self.rows:
             name, value = self.texts[row].strip(), self.secrets.get(f"{row}.value")
             if row in self.cleared or not (name or value):
                 continue
@@ -175,7 +254,8 @@ class WebhookForm:
             elif value is None and not self.stores(f"{row}.value"):
                 self.errors[row] = "give this header a value"
             else:
-                headers[name] = value
+                # The value belongs to the row, so it stays with a header that is renamed.
+                headers[name] = stored[f"{row}.value"] if value is None else value
         return headers
 
     def _certificate(self) -> WebhookFields:
@@ -234,7 +314,8 @@ _READERS: dict[str, Callable[[str], object]] = {
 
 
 def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
-    webhook, profile = webhook or _BLANK, picker.profiles[0]
+    profile = profile_of(webhook) if webhook else picker.profiles[0]
+    webhook = webhook or _BLANK
     everything = set(webhook.events) == set(picker.meant(profile, ["*"]))
     basic, client = webhook.basic_auth, webhook.oauth2
     destination, certificate = webhook.destination, webhook.client_certificate
@@ -264,8 +345,6 @@ def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
         "oauth2.scope": (client and client.scope) or "",
         "oauth2.audience": (client and client.audience) or "",
         "oauth2.params": form_values.pairs_text(client.params if client else {}),
-        **dict.fromkeys(_HEADER_ROWS, ""),
-        **dict(zip(_HEADER_ROWS, webhook.header_names, strict=False)),
     }
 
 

@@ -1,6 +1,7 @@
 """Editing the catalog of event types."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
+from typing import cast
 from urllib.parse import urlencode
 
 from hookyard import catalog
@@ -9,8 +10,17 @@ from hookyard.models.errors import Conflict, Invalid, TooLarge
 from hookyard.models.events import EventType
 from hookyard.profiles import PROFILES
 from hookyard.web import Reply
+from hookyard_portal.forms import Form
 from hookyard_portal.pages.catalog import listing as show
 from hookyard_portal.visit import Notice, Visit
+
+_READERS: dict[str, Callable[[str], object]] = {
+    "description": str,
+    "example": lambda text: text.encode() or None,
+    "schema": lambda text: text.encode() or None,
+    "dialects": str.split,
+    "archived": bool,
+}
 
 
 def listing(visit: Visit) -> Reply:
@@ -23,37 +33,32 @@ def listing(visit: Visit) -> Reply:
 
 def form(visit: Visit) -> Reply:
     entry = _named(visit)
-    return _page(visit, entry, _texts_of(entry), entry.dialects if entry else (), {})
+    return _page(visit, entry, Form.of(_texts_of(entry)))
 
 
 def save(visit: Visit) -> Reply:
     entry = _named(visit)
-    stored = _texts_of(entry)
-    texts = {name: visit.form.get(name, "").replace("\r\n", "\n").strip() for name in stored}
-    dialects = [value for name, value in visit.request.form() if name == "dialects"]
-    # JSON that was not touched keeps its own layout, which the form does not show.
-    example, schema = (
-        (kept.encode() if kept and texts[name] == stored[name] else texts[name].encode() or None)
-        for name, kept in (("example", entry and entry.example), ("schema", entry and entry.schema))
-    )
-    description, archived = texts["description"] or None, bool(texts["archived"])
+    dialects = " ".join(sorted(value for name, value in visit.request.form() if name == "dialects"))
+    form = Form.posted(visit, _texts_of(entry), dialects=dialects, archived=visit.form.get("archived", ""))
+
+    def changes(current: EventType) -> catalog.EventTypeFields:
+        form.merge(_texts_of(current))
+        return _changes(form)
+
     try:
         if entry:
-            fields = catalog.EventTypeFields(
-                description=description, example=example, schema=schema, dialects=dialects, archived=archived
-            )
-            saved = catalog.update(visit.yard, entry.name, fields)
+            saved = catalog.update(visit.yard, entry.name, changes)
         else:
-            saved = catalog.add(
-                visit.yard, texts["name"], description, example, dialects, schema=schema, archived=archived
-            )
+            saved = _add(visit, form.texts["name"].strip(), _changes(form))
     except Invalid as refusal:
-        return _page(visit, entry, texts, dialects, {error.field: error.message for error in refusal.errors})
+        form.refuse(refusal.errors)
     except Conflict as refusal:
-        return _page(visit, entry, texts, dialects, {"name": str(refusal)})
+        form.errors["name"] = str(refusal)
     except TooLarge as refusal:  # Its text begins with the field's name.
         name, _, message = str(refusal).partition(" ")
-        return _page(visit, entry, texts, dialects, {name: message})
+        form.errors[name] = message
+    if form.errors:
+        return _page(visit, entry, form)
     found = urlencode({"q": saved.name})
     return visit.redirect(f"{visit.root}/catalog?{found}", Notice(f"Saved {saved.name}."))
 
@@ -74,22 +79,31 @@ def _texts_of(entry: EventType | None) -> dict[str, str]:
         "description": entry.description or "",
         "example": jsontext.indented(entry.example.encode()) if entry.example else "",
         "schema": jsontext.indented(entry.schema.encode()) if entry.schema else "",
+        "dialects": " ".join(sorted(entry.dialects)),
         "archived": "on" if entry.archived else "",
     }
 
 
-def _page(
-    visit: Visit,
-    entry: EventType | None,
-    texts: Mapping[str, str],
-    dialects: Sequence[str],
-    errors: Mapping[str, str],
-) -> Reply:
-    return visit.page(
-        "console/event_type.html",
-        Invalid.status if errors else 200,
-        entry=entry,
-        form={"texts": texts, "errors": errors},
-        dialects=dialects,
-        vendors=[each for each in PROFILES.values() if each.event_types or each.name in dialects],
+def _changes(form: Form) -> catalog.EventTypeFields:
+    form.check()
+    fields = {name: read(form.texts[name].strip()) for name, read in _READERS.items() if form.edited(name)}
+    return cast(catalog.EventTypeFields, fields)
+
+
+def _add(visit: Visit, name: str, fields: catalog.EventTypeFields) -> EventType:
+    return catalog.add(
+        visit.yard,
+        name,
+        fields.get("description"),
+        fields.get("example"),
+        fields.get("dialects", ()),
+        schema=fields.get("schema"),
+        archived=fields.get("archived", False),
     )
+
+
+def _page(visit: Visit, entry: EventType | None, form: Form) -> Reply:
+    dialects = form.texts["dialects"].split()
+    shown = {*dialects, *form.opened["dialects"].split()}
+    vendors = [each for each in PROFILES.values() if each.event_types or each.name in shown]
+    return form.page(visit, "console/event_type.html", entry=entry, dialects=dialects, vendors=vendors)

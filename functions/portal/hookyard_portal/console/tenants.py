@@ -10,6 +10,7 @@ from hookyard.models.tenants import Tenant, TenantState
 from hookyard.profiles import PROFILES
 from hookyard.web import Reply, whole_number
 from hookyard_portal import form_values
+from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit
 
 _SEARCHED_PAGES = 10
@@ -39,23 +40,28 @@ def find(visit: Visit, search: str, cursor: str | None = None) -> Page[Tenant]:
 
 
 def account(visit: Visit) -> Reply:
-    tenant = visit.tenant
-    texts = {
-        "profile": tenant.profile or "",
-        "limits.webhooks": form_values.number_text(tenant.limits.webhooks),
-        "limits.rate": form_values.number_text(tenant.limits.rate),
-    }
-    return _page(visit, texts, {})
+    return _page(visit, Form.of(_texts_of(visit.tenant)))
 
 
 def save(visit: Visit) -> Reply:
-    texts = {name: visit.form.get(name, "").strip() for name in ("profile", "limits.webhooks", "limits.rate")}
+    form = Form.posted(visit, _texts_of(visit.tenant))
+
+    def changes(current: Tenant) -> tenants.TenantFields:
+        form.merge(_texts_of(current))
+        form.check()
+        texts = {name: text.strip() for name, text in form.texts.items()}
+        return {"profile": texts["profile"] or None, "limits": _limits(texts)}
+
     try:
-        fields = tenants.TenantFields(profile=texts["profile"] or None, limits=_limits(texts))
-        tenants.update(visit.yard, visit.tenant, fields)
+        tenants.update(visit.yard, visit.tenant, changes)
     except Invalid as refusal:
-        return _page(visit, texts, {error.field: error.message for error in refusal.errors})
+        form.refuse(refusal.errors)
+        return _page(visit, form)
     return _back(visit, "Changes saved.")
+
+
+def confirm_suspend(visit: Visit) -> Reply:
+    return visit.page("console/suspend.html")
 
 
 def suspend(visit: Visit) -> Reply:
@@ -77,6 +83,14 @@ def _fits(tenant: Tenant, search: str) -> bool:
     return all(word in text for word in search.casefold().split())
 
 
+def _texts_of(tenant: Tenant) -> dict[str, str]:
+    return {
+        "profile": tenant.profile or "",
+        "limits.webhooks": form_values.number_text(tenant.limits.webhooks),
+        "limits.rate": form_values.number_text(tenant.limits.rate),
+    }
+
+
 def _limits(texts: Mapping[str, str]) -> tenants.LimitFields:
     if (webhooks := whole_number(texts["limits.webhooks"])) is None and texts["limits.webhooks"]:
         raise invalid("limits.webhooks", "must be a whole number")
@@ -91,14 +105,9 @@ def _set_state(visit: Visit, state: TenantState, text: str) -> Reply:
     return _back(visit, text)
 
 
-def _page(visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str]) -> Reply:
-    return visit.page(
-        "console/account.html",
-        Invalid.status if errors else 200,
-        form={"texts": texts, "errors": errors},
-        profiles=[(profile.name, profile.title) for profile in PROFILES.values()],
-        limits=limits,
-    )
+def _page(visit: Visit, form: Form) -> Reply:
+    profiles = [(profile.name, profile.title) for profile in PROFILES.values()]
+    return form.page(visit, "console/account.html", profiles=profiles, limits=limits)
 
 
 def _back(visit: Visit, text: str) -> Reply:

@@ -2,20 +2,22 @@
 
 from hookyard import audit, ownership, webhooks
 from hookyard.models.errors import Invalid, TooMany, invalid
-from hookyard.models.webhooks import State
+from hookyard.models.webhooks import State, Webhook
 from hookyard.web import Reply, whole_number
+from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import wording
+from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit
 
 
 def pause(visit: Visit) -> Reply:
-    return _set_state(visit, "paused", "Webhook paused.")
+    return _set_state(visit, "active", "paused", "Webhook paused.")
 
 
 def activate(visit: Visit) -> Reply:
-    if visit.webhook.state == "disabled":
-        return _set_state(visit, "active", "Webhook enabled. Use Recover to send what it missed.")
-    return _set_state(visit, "active", "Webhook resumed.")
+    if visit.form.get("was", visit.webhook.state) == "disabled":
+        return _set_state(visit, "disabled", "active", "Webhook enabled. Use Recover to send what it missed.")
+    return _set_state(visit, "paused", "active", "Webhook resumed.")
 
 
 def confirm_disable(visit: Visit) -> Reply:
@@ -23,7 +25,8 @@ def confirm_disable(visit: Visit) -> Reply:
 
 
 def disable(visit: Visit) -> Reply:
-    return _set_state(visit, "disabled", "Webhook disabled.")
+    webhooks.update(visit.yard, visit.tenant, visit.webhook.id, {"state": "disabled"})
+    return _back(visit, Notice("Webhook disabled."))
 
 
 def confirm_delete(visit: Visit) -> Reply:
@@ -74,8 +77,24 @@ def send_test(visit: Visit) -> Reply:
     return _back(visit, Notice(test=attempt))
 
 
-def _set_state(visit: Visit, state: State, text: str) -> Reply:
-    webhooks.update(visit.yard, visit.tenant, visit.webhook.id, {"state": state})
+def _set_state(visit: Visit, shown: State, wanted: State, text: str) -> Reply:
+    """The button is a form with one input, which its page showed as `shown`."""
+    form = Form(opened={"state": shown}, texts={"state": wanted})
+
+    def changes(current: Webhook) -> WebhookFields:
+        form.merge({"state": current.state})
+        form.check()
+        return {"state": wanted}
+
+    try:
+        webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes)
+    except Invalid:
+        if not form.conflicts:
+            raise
+        text = (
+            f"Nothing was changed: this webhook has been {form.conflicts['state']} since the page was opened."
+        )
+        return _back(visit, Notice(text, "warn"))
     return _back(visit, Notice(text))
 
 

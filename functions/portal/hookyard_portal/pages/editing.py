@@ -1,8 +1,9 @@
 """Adding a webhook, and editing one."""
 
+from collections.abc import Callable
 from typing import cast
 
-from hookyard import sessions, webhooks
+from hookyard import attempts, webhooks
 from hookyard.destinations import policies
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, TooMany
@@ -14,49 +15,61 @@ from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.picker import Picker
 from hookyard_portal.visit import Notice, Visit
-from hookyard_portal.webhook_form import Carried, WebhookForm
+from hookyard_portal.webhook_form import WebhookForm
 
 # Their rules look at what is stored, so they cannot be tried on a blank webhook.
 _NEED_THE_WEBHOOK = ("events", "headers", "basic_auth", "oauth2", "shared_secret", "client_certificate")
 
 
 def new(visit: Visit) -> Reply:
-    return _page(visit, WebhookForm.of(None, _picker(visit, None)))
+    return _page(visit, _form(visit, None))
 
 
 def edit(visit: Visit) -> Reply:
-    return _page(visit, WebhookForm.of(visit.webhook, _picker(visit, visit.webhook)))
+    form = _form(visit, visit.webhook)
+    form.catch_up(visit.webhook, attempts.secrets_of(visit.yard, visit.webhook))
+    return _page(visit, form)
 
 
 def create(visit: Visit) -> Reply:
-    return _save(visit, None)
+    def write(form: WebhookForm) -> tuple[Webhook, str]:
+        saved = webhooks.create(visit.yard, visit.session.caller, visit.tenant, _changes(form))
+        needed = "public key" if saved.public_key else "secret"
+        return saved, f"Webhook added. Copy its {needed} to your receiver, then send a test."
+
+    return _save(visit, _form(visit, None), write)
 
 
 def update(visit: Visit) -> Reply:
-    return _save(visit, visit.webhook)
+    def write(form: WebhookForm) -> tuple[Webhook, str]:
+        def changes(current: Webhook) -> WebhookFields:
+            form.catch_up(current, attempts.secrets_of(visit.yard, current))
+            return _changes(form)
+
+        return webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes), "Changes saved."
+
+    return _save(visit, _form(visit, visit.webhook), write)
 
 
-def _save(visit: Visit, webhook: Webhook | None) -> Reply:
-    yard, session, tenant = visit.yard, visit.session, visit.tenant
-    carried = sessions.unseal(yard, session, visit.form.get("carried", ""), _purpose(webhook), Carried)
-    form = WebhookForm.posted(webhook, _picker(visit, webhook), visit.request.form(), carried)
-    fields = form.changes()
-    if form.errors:
-        _add_other_errors(visit, form, fields)
-        return _page(visit, form)
+def _save(visit: Visit, form: WebhookForm, write: Callable[[WebhookForm], tuple[Webhook, str]]) -> Reply:
+    form.take_post(visit)
     try:
-        if webhook:
-            saved, text = webhooks.update(yard, tenant, webhook.id, fields), "Changes saved."
-        else:
-            saved = webhooks.create(yard, session.caller, tenant, fields)
-            text = "Webhook added. Copy its secret to your receiver, then send a test."
+        saved, text = write(form)
     except Invalid as refusal:
+        if not refusal.errors:
+            _add_other_errors(visit, form, form.changes())
         form.refuse(refusal.errors)
         return _page(visit, form)
     except TooMany as refusal:  # An error page would lose what was typed.
         form.errors["webhooks"] = str(refusal)
         return _page(visit, form)
     return visit.redirect(f"{visit.root}/webhooks/{saved.id}", Notice(text))
+
+
+def _changes(form: WebhookForm) -> WebhookFields:
+    fields = form.changes()
+    form.check()
+    return fields
 
 
 def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) -> None:
@@ -71,12 +84,13 @@ def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) ->
 
 def _page(visit: Visit, form: WebhookForm) -> Reply:
     settings, standard = visit.yard.settings, STANDARD in form.picker.profiles
-    destinations = (settings.allow_destinations and standard) or form.opened["target"] != "url"
-    return visit.page(
+    destinations = (settings.allow_destinations and standard) or {
+        form.opened["target"],
+        form.texts["target"],
+    } != {"url"}
+    return form.page(
+        visit,
         "webhook_form.html",
-        Invalid.status if form.errors else 200,
-        form=form,
-        carried=sessions.seal(visit.yard, visit.session, form.carried, _purpose(form.webhook)),
         picker=form.picker,
         profiles=form.picker.profiles,
         limits=limits,
@@ -85,10 +99,6 @@ def _page(visit: Visit, form: WebhookForm) -> Reply:
     )
 
 
-def _picker(visit: Visit, webhook: Webhook | None) -> Picker:
+def _form(visit: Visit, webhook: Webhook | None) -> WebhookForm:
     profiles = event_types.profiles_offered(visit.yard, visit.tenant, webhook)
-    return Picker.of(visit.yard, profiles)
-
-
-def _purpose(webhook: Webhook | None) -> str:
-    return f"form/{webhook.id if webhook else 'new'}"
+    return WebhookForm.about(webhook, Picker.of(visit.yard, profiles))

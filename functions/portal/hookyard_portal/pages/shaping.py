@@ -1,11 +1,10 @@
 """A webhook's filter and transform, edited beside a preview of what they make of an event."""
 
-from collections.abc import Mapping
-
 from hookyard import catalog, history, webhooks
 from hookyard.models import jsontext
-from hookyard.models.errors import Conflict, Invalid, NotFound, invalid
+from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooMany, invalid
 from hookyard.models.events import Event, matches
+from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.standard import STANDARD
@@ -13,6 +12,7 @@ from hookyard.transforms import chat, preview
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types
+from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit
 
 _RECENT_EVENTS = 50
@@ -25,22 +25,42 @@ def chat_to_offer(webhook: Webhook) -> chat.Chat | None:
 
 
 def form(visit: Visit) -> Reply:
-    return _page(visit, _texts_of(visit.webhook) | {"sample": visit.request.query.get("sample", "")})
+    return _page(visit, Form.of(_texts_of(visit.webhook)))
 
 
 def save(visit: Visit) -> Reply:
-    webhook, stored = visit.webhook, _texts_of(visit.webhook)
-    texts = {name: visit.form.get(name, text).replace("\r\n", "\n") for name, text in stored.items()}
-    texts["sample"] = visit.form.get("sample", "")
-    if ready := chat.TEMPLATES.get(visit.form.get("template", "")):
-        texts |= {"transform.body": jsontext.indented(ready.body.encode()), "transform.format": "json"}
-    if "preview" in visit.form or ("template" in visit.form and "at_once" not in visit.form):
-        return _page(visit, texts)
+    form = Form.posted(visit, _texts_of(visit.webhook))
+    at_once = "at_once" in visit.form
+    if at_once:  # The button on the webhook's page, which is offered only while there is no transform.
+        form.opened["transform.body"] = ""
+    if ready := chat.TEMPLATES.get(visit.form.get("template") or visit.form.get("replace", "")):
+        if not at_once and "replace" not in visit.form and _is_own(form.texts["transform.body"]):
+            return _page(visit, form, asked=ready)
+        form.texts |= {"transform.body": _body_of(ready), "transform.format": "json"}
+    if visit.form.keys() & {"preview", "template", "replace"} and not at_once:
+        return _page(visit, form)
+
+    def changes(current: Webhook) -> WebhookFields:
+        form.merge(_texts_of(current))
+        form.check()
+        return _changes(form)
+
     try:
-        webhooks.update(visit.yard, visit.tenant, webhook.id, _changes(webhook, texts))
+        webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes)
     except Invalid as refusal:
-        return _page(visit, texts, refusal)
-    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}", Notice("Changes saved."))
+        return _page(visit, form, refusal)
+    except TooMany as refusal:  # An error page would lose what was typed.
+        return _page(visit, form, invalid("limit", str(refusal)))
+    return visit.redirect(f"{visit.root}/webhooks/{visit.webhook.id}", Notice("Changes saved."))
+
+
+def _body_of(ready: chat.Chat) -> str:
+    return jsontext.indented(ready.body.encode())
+
+
+def _is_own(body: str) -> bool:
+    """Whether replacing it would lose someone's work."""
+    return body.strip() not in ("", *map(_body_of, chat.TEMPLATES.values()))
 
 
 def _texts_of(webhook: Webhook) -> dict[str, str]:
@@ -52,14 +72,14 @@ def _texts_of(webhook: Webhook) -> dict[str, str]:
     }
 
 
-def _changes(webhook: Webhook, texts: Mapping[str, str]) -> WebhookFields:
-    stored, fields = _texts_of(webhook), WebhookFields()
-    if texts["filter"] != stored["filter"]:
+def _changes(form: Form) -> WebhookFields:
+    texts, fields = form.texts, WebhookFields()
+    if form.edited("filter"):
         fields["filter"] = texts["filter"]
     body, kind = texts["transform.body"].strip(), texts["transform.format"]
     if kind not in ("json", "form"):
         raise invalid("transform.format", "must be json or form")
-    if (body, kind) != (stored["transform.body"], stored["transform.format"]):
+    if form.edited("transform.body") or form.edited("transform.format"):
         fields["transform"] = {"body": body, "format": "form" if kind == "form" else "json"} if body else None
     return fields
 
@@ -84,26 +104,39 @@ def _event(visit: Visit, sample: str) -> Event:
     return preview.sample(visit.yard, visit.tenant, name, None)
 
 
-def _page(visit: Visit, texts: dict[str, str], refusal: Invalid | None = None) -> Reply:
+def _obstacle(tenant: Tenant, webhook: Webhook) -> str | None:
+    """What keeps even an event that matches from being sent now."""
+    if webhook.state == "disabled":
+        return "the webhook is disabled"
+    if webhook.ownership.status in ("pending", "blocked"):
+        return "the receiver is not verified"
+    if tenant.state == "suspended":
+        return "the account is suspended"
+    return "the webhook is paused" if webhook.state == "paused" else None
+
+
+def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.Chat | None = None) -> Reply:
+    """`asked` is a template that would replace the user's own transform."""
     webhook, samples = visit.webhook, _samples(visit, visit.webhook)
-    sample = texts["sample"] = texts["sample"] or next(iter(samples))
-    event, result, errors = None, None, {}
+    wanted = visit.form if visit.request.method == "POST" else visit.request.query
+    sample = form.texts["sample"] = wanted.get("sample") or next(iter(samples))
+    event, result, faults = None, None, list(refusal.errors if refusal else ())
     try:
         event = _event(visit, sample)
-        result = preview.of(visit.yard, visit.tenant, webhook, _changes(webhook, texts), event)
+        result = preview.of(visit.yard, visit.tenant, webhook, _changes(form), event)
     except Invalid as fault:
-        refusal = refusal or fault
+        faults += fault.errors
     except (NotFound, Conflict) as fault:
-        errors["sample"] = str(fault)
+        form.errors["sample"] = str(fault)
     places = {"transform": "transform.body", "type": "sample"}
-    errors |= {
-        places.get(each.field, each.field): each.message for each in (refusal.errors if refusal else ())
-    }
-    return visit.page(
+    form.refuse([FieldError(places.get(each.field, each.field), each.message) for each in faults])
+    return form.page(
+        visit,
         "shaping.html",
-        Invalid.status if errors else 200,
         webhook=webhook,
-        form={"texts": texts, "errors": errors},
+        refused=refusal is not None,
+        asked=asked,
+        obstacle=_obstacle(visit.tenant, webhook),
         samples=list(
             ({sample: sample.partition(" ")[2]} | samples if sample not in samples else samples).items()
         ),

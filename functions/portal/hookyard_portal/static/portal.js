@@ -80,6 +80,16 @@ function watch(seconds, round = 0) {
 }
 watch(document.querySelector("main").dataset.refresh);
 
+// Why an answer holds no preview. `page` is null if none came.
+function noPreview(page) {
+  if (!page) return "No preview: the server could not be reached. It is tried again when you type.";
+  // A redirect, which is not followed, leads to the sign-in form.
+  if (!page.body.firstChild || page.title.startsWith("Session ended")) {
+    return "No preview: your session has ended, so nothing here can be saved. Copy what you typed before you leave.";
+  }
+  return `No preview. ${page.querySelector("main h1 + *")?.textContent ?? "The server did not answer as it should."}`;
+}
+
 for (const part of document.querySelectorAll("[data-preview]")) {
   const form = part.closest("form");
   let timer, latest;
@@ -87,31 +97,97 @@ for (const part of document.querySelectorAll("[data-preview]")) {
     const body = (latest = new URLSearchParams(new FormData(form)));
     body.set("preview", "on");
     const page = await fetchPage(form.action, { method: "POST", body }).catch(() => null);
-    if (page && body === latest) redraw(part, page);
+    if (body !== latest) return;
+    if (!page?.getElementById(part.id)) {
+      const warning = { className: "banner warn tally", role: "alert", textContent: noPreview(page) };
+      part.replaceChildren(Object.assign(document.createElement("p"), warning));
+      drawn.delete(part.id);
+    } else redraw(part, page);
   };
-  form.addEventListener("input", () => {
-    clearTimeout(timer);
-    timer = setTimeout(preview, 400);
-  });
+  for (const [target, name] of [[form, "input"], [window, "online"]]) {
+    target.addEventListener(name, () => {
+      clearTimeout(timer);
+      timer = setTimeout(preview, 400);
+    });
+  }
 }
 
 // The webhook form
 
+const covers = (pattern, type) => pattern.endsWith("*") && type.startsWith(pattern.slice(0, -1));
+
+// A type that a pattern covers shows as ticked. Its box then has no name, so the pattern alone is sent.
+function showCovered(group, typedPatterns) {
+  const whole = group.querySelector(".group-head :checked");
+  for (const box of group.querySelectorAll('.options [type="checkbox"]')) {
+    const byTyped = typedPatterns.some((pattern) => covers(pattern, box.value));
+    if (!box.name) Object.assign(box, { checked: false, name: "events" });
+    if ((whole || byTyped) && !box.checked) Object.assign(box, { checked: true, name: "" });
+    box.disabled = byTyped && !box.name;
+    box.parentElement.title = byTyped ? "A pattern below includes it." : "";
+  }
+}
+
+// Unticking one type of a whole group leaves the others ticked, each in its own right.
+function splitGroup(unticked) {
+  const group = unticked.closest(".group");
+  const whole = group.querySelector(".group-head :checked");
+  if (!whole) return;
+  whole.checked = false;
+  const profile = unticked.form.querySelector('[name="profile"]:checked')?.value;
+  for (const box of group.querySelectorAll(".options input")) {
+    if (!profile || box.parentElement.dataset.profiles.split(" ").includes(profile)) box.name = "events";
+  }
+}
+
+// 0 if the name has every word, 1 if it takes the description too, and 2 for no match.
+function rankOf(row, words) {
+  const name = row.querySelector("input").value.toLowerCase();
+  const inName = (word) => (word.endsWith("*") ? covers(word, name) : name.includes(word));
+  if (words.every(inName)) return 0;
+  return words.every((word) => inName(word) || row.textContent.toLowerCase().includes(word)) ? 1 : 2;
+}
+
+function arrange(elements, rank) {
+  const ranks = new Map(elements.map((element) => [element, rank(element)]));
+  for (const element of elements) element.hidden = ranks.get(element) === 2;
+  elements[0].parentElement.prepend(...elements.toSorted((one, other) => ranks.get(one) - ranks.get(other)));
+  return Math.min(...ranks.values());
+}
+
 for (const picker of document.querySelectorAll("[data-picker]")) {
   const [search, tally] = picker.querySelector(".picker-bar").children;
-  const update = () => {
-    const words = search.value.toLowerCase().split(/\s+/);
-    for (const group of picker.querySelectorAll(".group")) {
-      const rows = [...group.querySelectorAll(".options label")];
-      for (const row of rows) row.hidden = !words.every((word) => row.textContent.toLowerCase().includes(word));
-      group.hidden = rows.every((row) => row.hidden);
+  const list = picker.querySelector(".picker-list");
+  const rows = new Map([...list.querySelectorAll(".group")].map((group) => [group, [...group.querySelectorAll(".options label")]]));
+  const reachable = () => [...list.querySelectorAll("input:enabled")].filter((box) => box.offsetParent);
+  // The whole list is one stop for Tab, as a set of radio buttons is.
+  const stopAt = (stop) => list.querySelectorAll('[type="checkbox"]').forEach((box) => (box.tabIndex = box === stop ? 0 : -1));
+  const update = ({ target } = {}) => {
+    if (target === search) {
+      const words = search.value.toLowerCase().split(/\s+/);
+      const best = arrange([...rows.keys()], (group) => arrange(rows.get(group), (row) => rankOf(row, words)));
+      picker.querySelector(".nothing").hidden = best < 2;
+      list.scrollTop = 0;
     }
-    picker.querySelector(".nothing").hidden = picker.querySelector(".group:not([hidden])") !== null;
-    tally.textContent = `${picker.querySelectorAll(":checked").length} selected`;
+    if (target?.matches?.(".picker .options input:not(:checked)")) splitGroup(target);
+    const typedPatterns = document.getElementById("patterns").value.split(/[\s,]+/);
+    for (const group of rows.keys()) showCovered(group, typedPatterns);
+    tally.textContent = `${list.querySelectorAll(".options :checked").length} selected`;
+    stopAt(list.contains(document.activeElement) ? document.activeElement : reachable()[0]);
   };
-  picker.addEventListener("input", update);
-  // Enter would save the webhook.
-  search.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  search.form.addEventListener("input", update);
+  addEventListener("pageshow", update);
+  list.addEventListener("focusin", (event) => stopAt(event.target));
+  picker.addEventListener("keydown", (event) => {
+    if (event.target === search && event.key === "Enter") event.preventDefault(); // It would save the webhook.
+    if (event.target.type === "radio" || (event.target === search && event.key !== "ArrowDown")) return;
+    const boxes = reachable();
+    const at = boxes.indexOf(event.target);
+    const to = { ArrowDown: at + 1, ArrowRight: at + 1, ArrowUp: at - 1, ArrowLeft: at - 1, Home: 0, End: boxes.length - 1 }[event.key];
+    if (to === undefined || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    (to < 0 ? search : boxes[to])?.focus();
+  });
   update();
 }
 

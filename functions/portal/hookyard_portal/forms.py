@@ -1,0 +1,131 @@
+"""A form that saves only what its user changed, and never undoes what it did not show.
+
+Each form carries the texts that it opened with. Within the write, `merge` compares those with what was typed
+and with what is stored by then.
+"""
+
+import hashlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from hookyard import sessions
+from hookyard.models.errors import Conflict, FieldError, Invalid
+from hookyard.web import Reply
+from hookyard_portal import private_keys
+from hookyard_portal.visit import Visit
+
+Texts = dict[str, str]
+"""By the name of the input."""
+
+_LONGEST_CARRIED = 4096
+UNKNOWN = "\0"
+"""Differs from any text, so that every difference between what was typed and what is stored is a conflict."""
+
+
+class Carried(Struct, frozen=True):
+    """Sealed into the page, so a form that comes back with errors neither shows a secret nor loses it."""
+
+    opened: Texts
+    secrets: Texts = {}
+    """Those that were typed."""
+    digests: Texts = {}
+    """Of the secrets that were stored."""
+
+
+@dataclass(kw_only=True)
+class Form:
+    opened: Texts = field(default_factory=dict)
+    """What was stored when the user last saw it."""
+    texts: Texts = field(default_factory=dict)
+    errors: Texts = field(default_factory=dict)
+    conflicts: Texts = field(default_factory=dict)
+    """What someone else has stored for an input that this user changed too."""
+
+    @classmethod
+    def of(cls, stored: Texts) -> "Form":
+        return Form(opened=dict(stored), texts=dict(stored))
+
+    @classmethod
+    def posted(cls, visit: Visit, stored: Texts, **ticked: str) -> "Form":
+        """`ticked` has the text of each box or set of boxes, as a browser sends nothing for an empty one."""
+        form = Form()
+        form.read(stored, visit.form | ticked, carried_by(visit, stored))
+        return form
+
+    @property
+    def carried(self) -> Carried:
+        return Carried({name: self._comparable(name, text) for name, text in self.opened.items()})
+
+    def read(self, stored: Texts, given: Mapping[str, str], carried: Carried) -> None:
+        """An input that the page did not have counts as untouched."""
+        for name, text in stored.items():
+            self.opened[name] = carried.opened.get(name, text) if name in given else text
+            self.texts[name] = given.get(name, text).replace("\r\n", "\n")
+            if self.edited(name):
+                self.texts[name], keys = private_keys.taken_from(self.texts[name])
+                if keys:
+                    self._found_key(name, keys)
+
+    def edited(self, name: str) -> bool:
+        return not self._same(name, self.texts[name], self.opened[name])
+
+    def merge(self, stored: Texts, held: Collection[str] = ()) -> None:
+        """Untouched inputs take the stored text, but for those in `held`, which an edit relies on.
+
+        A conflict is reported once: the form now knows of the other change, so saving again replaces it.
+        """
+        for name, theirs in stored.items():
+            if not (self.edited(name) or name in held):
+                self.texts[name] = theirs
+            elif not any(self._same(name, theirs, known[name]) for known in (self.opened, self.texts)):
+                shown = "what is shown below" if "\n" in theirs else f"“{theirs}”" if theirs else "nothing"
+                self._conflict(name, theirs, f"Someone else has just changed this to {shown}.")
+            self.opened[name] = theirs
+
+    def check(self) -> None:
+        """Stops the write if the form has errors of its own."""
+        if self.errors:
+            raise Invalid
+
+    def refuse(self, errors: Sequence[FieldError]) -> None:
+        for error in errors:
+            self.errors.setdefault(error.field, error.message)
+
+    def page(self, visit: Visit, template: str, /, **values: object) -> Reply:
+        status = Conflict.status if self.conflicts else Invalid.status if self.errors else 200
+        carried = sessions.seal(visit.yard, visit.holder, self.carried, _purpose(visit))
+        return visit.page(template, status, form=self, carried=carried, **values)
+
+    def _conflict(self, name: str, theirs: str, message: str) -> None:
+        self.conflicts[name] = theirs
+        self.errors[name] = f"{message} Save again to put yours in its place."
+
+    def _found_key(self, name: str, keys: str) -> None:
+        self.errors[name] = "A private key does not belong here, so it has been taken out."
+
+    def _same(self, name: str, one: str, other: str) -> bool:
+        return self._comparable(name, one) == self._comparable(name, other)
+
+    def _comparable(self, name: str, text: str) -> str:
+        # A browser changes line ends, and drops one at the start of a text area.
+        text = text.replace("\r\n", "\n").replace("\r", "\n").strip("\n")
+        # Carried whole, a large schema would double the size of the request.
+        return digest(text) if len(text) > _LONGEST_CARRIED else text
+
+
+def carried_by(visit: Visit, names: Iterable[str]) -> Carried:
+    if "carried" not in visit.form:
+        return Carried({})
+    carried = sessions.unseal(visit.yard, visit.holder, visit.form["carried"], _purpose(visit), Carried)
+    # The stack key may have been rotated since the form was opened.
+    return carried or Carried(dict.fromkeys(names, UNKNOWN))
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
+
+
+def _purpose(visit: Visit) -> str:
+    return f"form{visit.root}{visit.routed_path}"
