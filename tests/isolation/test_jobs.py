@@ -43,3 +43,26 @@ def test_one_tenants_jobs_take_two_workers_at_most(stack, acme, other, receivers
     assert max(busiest, key=len) == ["acme", "acme", "other"]
     stack.run_for(10 * MINUTE)
     assert [item for item in stack.items() if item["pk"]["S"].startswith("JOB#")] == []
+
+
+def test_jobs_without_a_slot_wait_quietly_and_go_as_soon_as_one_is_free(stack, acme, receivers, monkeypatch):
+    fail_once(stack, acme, receivers)
+    started = [ok(acme.post("/webhooks/1/recover", {"since": n}), 202)["job"] for n in range(22)]
+    step, long_ones, turned_away = job_steps.step, [], []
+
+    def two_long_steps(yard, job, *rest):
+        if len(long_ones) < 2:
+            long_ones.append(job.id)
+            if len(long_ones) == 1:
+                stack.poll("job")
+            else:
+                for _ in range(14):
+                    while stack.poll("job"):
+                        turned_away.append(job)
+                    stack.skip(1)
+        return step(yard, job, *rest)
+
+    monkeypatch.setattr(job_steps, "step", two_long_steps)
+    stack.settle()
+    assert len(turned_away) == 20
+    assert {acme.get(f"/jobs/{job}")["state"] for job in started} == {"done"}

@@ -1,13 +1,16 @@
 """Slow receivers, and the workers that they must leave to others."""
 
 import threading
+import time
 from itertools import cycle
 
 import pytest
+from msgspec.structs import replace
 
-from hookyard.models.times import HOUR, MINUTE
+from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.pipeline import lanes
 from hookyard.sending.messages import Outcome
+from hookyard.store import tenants
 from tests.isolation.conftest import answer
 
 
@@ -131,3 +134,50 @@ def test_quick_answers_in_the_slow_lane_write_nothing_to_the_tenant(stack, acme,
         stack.settle()
     written = [request["Item"]["pk"]["S"] for name, request in stack.calls if name == "put_item"]
     assert written.count("TENANT#acme") == 1
+
+
+def crowd_out_a_quick_webhook(stack, acme, receivers):
+    """Returns so many slow webhooks that their tenant's quick one has joined them."""
+    slow = [acme.webhook(receivers.url("slow", slowly), ["order.*"]) for _ in range(20)]
+    acme.webhook(receivers.url("quick"), ["user.*"])
+    for kind in ("order.paid", "user.created"):
+        acme.publish(kind)
+        stack.settle()
+    assert lane_of_the_next(stack, acme, receivers, "user.created") == "slow"
+    return slow
+
+
+def lane_of_the_next(stack, acme, receivers, kind="order.paid"):
+    acme.publish(kind)
+    stack.settle()
+    return receivers.arrivals[-1].queue
+
+
+@pytest.mark.parametrize("end", ["deleted", "disabled", "paused", "moved"])
+def test_slow_webhooks_that_are_no_longer_called_let_a_quick_one_back(stack, acme, receivers, end):
+    for webhook in crowd_out_a_quick_webhook(stack, acme, receivers):
+        change = {"url": receivers.url("elsewhere")} if end == "moved" else {"state": end}
+        acme.delete(webhook) if end == "deleted" else acme.change(webhook, **change)
+    assert lane_of_the_next(stack, acme, receivers, "user.created") == "delivery"
+
+
+def test_slow_webhooks_without_events_for_a_day_let_a_quick_one_back(stack, acme, receivers):
+    crowd_out_a_quick_webhook(stack, acme, receivers)
+    stack.skip(DAY)
+    assert [lane_of_the_next(stack, acme, receivers, "user.created") for _ in range(2)][-1] == "delivery"
+
+
+def test_the_marks_that_an_earlier_release_left_of_deleted_webhooks_do_not_count(stack, acme, receivers):
+    acme.webhook(receivers.url("quick"))
+    table, marks = stack.yard.table, dict.fromkeys(range(100, 120), int(time.time()))
+    table.write(tenants.put(replace(tenants.get(table, "acme"), slow=marks))[0])
+    assert lane_of_the_next(stack, acme, receivers) == "delivery"
+
+
+def test_a_slow_webhook_stays_slow_over_a_pause_and_proves_a_new_url_with_one_answer(stack, acme, receivers):
+    webhook = acme.webhook(receivers.url("slow", slowly))
+    assert lane_of_the_next(stack, acme, receivers) == "delivery"
+    acme.change(webhook, state="paused"), acme.change(webhook, state="active")
+    assert [lane_of_the_next(stack, acme, receivers) for _ in range(2)] == ["slow", "slow"]
+    acme.change(webhook, url=receivers.url("quick"))
+    assert [lane_of_the_next(stack, acme, receivers) for _ in range(2)] == ["slow", "delivery"]

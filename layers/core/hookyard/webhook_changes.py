@@ -51,7 +51,7 @@ def amend(
         if (after := change(before)) == before:
             return before
         health_alone = replace(after, health=before.health) == before
-        after, tasks = consequences.of_webhook(before, after, automatic)
+        after, tasks = consequences.of_webhook(before, after, automatic, tenant)
         if not health_alone:
             return _save(yard, tenants.get(yard, tenant.id, tenant.number), before, after, tasks)
         put, saved = stored.put(after, tenant.id)
@@ -67,12 +67,23 @@ def remove(
 ) -> None:
     def write() -> None:
         if only_if(webhook := get(yard, tenant, webhook_id)):
-            current, tasks = consequences.of_withdrawal(tenants.get(yard, tenant.id, tenant.number))
+            current = consequences.for_lanes(tenants.get(yard, tenant.id, tenant.number), webhook, None)
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
-            cancel = Review(webhook=webhook_id, statuses=UNFINISHED)
+            cancel = Review(webhook=webhook_id, statuses=UNFINISHED, left_line=webhook.line)
             record = revisions.of_change(yard, current, webhook, None)
-            jobs.start(yard, tenant, [cancel, *tasks], put_tenant, stored.delete(webhook), *record)
+            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
+
+    yard.table.retry_on_conflict(write)
+
+
+def renew_line(yard: Yard, tenant: Tenant, seen: Webhook) -> None:
+    """Have its waiting deliveries move up in a new line, unless one has begun since it was read."""
+
+    def write() -> None:
+        if (webhook := stored.get(yard.table, tenant.number, seen.id)) and webhook.line == seen.line:
+            renewed, tasks = consequences.in_new_line(webhook)
+            jobs.start(yard, tenant, tasks, stored.put(renewed, tenant.id)[0])
 
     yard.table.retry_on_conflict(write)
 
@@ -98,9 +109,8 @@ def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, 
                 and (error := clash(webhook, other))
             ):
                 raise Invalid(error)
-    if before and webhook.era > before.era:
-        tenant, more = consequences.of_withdrawal(tenant)
-        tasks = tasks + more
+    if before:
+        tenant = consequences.for_lanes(tenant, before, webhook)
     put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
     jobs.start(yard, tenant, tasks, put_tenant, put, *revisions.of_change(yard, tenant, before, saved))

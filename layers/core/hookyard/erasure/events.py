@@ -14,7 +14,9 @@ def erase(yard: Yard, tenant: Tenant, event_id: str) -> Event:
     event = history.event(yard, tenant, event_id)
     if not event.erased:
         entry = audit.entry(yard, tenant, "event.erased", changes={"event_id": (event.id, None)})
-        jobs.start(yard, tenant, [Erase(event=event.id, accepted_us=event.accepted_us)], entry)
+        written = deliveries.get_many(yard.table, (Ref.of(event, id_) for id_ in event.recipients))
+        lines = {ref.webhook: each.line for ref, each in written.items() if each.line is not None}
+        jobs.start(yard, tenant, [Erase(event=event.id, accepted_us=event.accepted_us, lines=lines)], entry)
     return _erase(yard, tenant, event)
 
 

@@ -14,18 +14,24 @@ class _Task(Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.lower):
 
 
 class Review(_Task, frozen=True):
-    """Bring a webhook's waiting deliveries in line with a change to it: cancel them, or let them go."""
+    """Bring a webhook's waiting deliveries in line with a change to it: cancel, hold or let them go."""
 
     webhook: int
     statuses: tuple[Status, ...]
     line: int | None = None
     """Set if a quicker pace called for it. A later line has a job of its own, and ends this one."""
+    tenant_line: Annotated[int | None, IGNORABLE] = None
+    """The same, for a new line of the tenant's."""
+    left_line: Annotated[int | None, IGNORABLE] = None
+    """Set if the webhook has stopped sending: its `line` until then, whose turns its deliveries give up."""
 
 
 class ReviewAll(_Task, frozen=True):
     """Review each of a tenant's webhooks, after a change to the tenant."""
 
     statuses: tuple[Status, ...]
+    line: Annotated[int | None, IGNORABLE] = None
+    """Set if a new line called for it. A later line has a job of its own, and ends this one."""
 
 
 class Recover(_Task, frozen=True):
@@ -51,6 +57,8 @@ class Erase(_Task, frozen=True):
 
     event: str
     accepted_us: int
+    lines: Annotated[dict[int, int], IGNORABLE] = {}
+    """The line in which each of its deliveries had a turn, by webhook."""
 
 
 class Sweep(_Task, frozen=True):

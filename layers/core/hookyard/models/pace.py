@@ -12,7 +12,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 HORIZON = 2.0
-"""The longest that a worker sleeps for a turn. Queues time in whole seconds, so it must exceed one."""
+"""How long a worker sleeps for a punctual ticket's turn. Queues time in whole seconds, so it exceeds one."""
+LAPSED = 1
+"""In `Tenant.slow`, a time long past: the webhook leaves the slow lane with its next quick answer."""
 
 
 class Pace(Struct, frozen=True):
@@ -25,6 +27,8 @@ class Pace(Struct, frozen=True):
 class Turn(NamedTuple):
     at: float
     admitted: bool
+    distant: bool = False
+    """It is admitted beyond the horizon, so what the worker has read may be out of date by then."""
 
 
 def take_turns(

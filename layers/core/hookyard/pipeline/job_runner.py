@@ -1,6 +1,6 @@
 """Running a job: one worker at a time, a bounded step at a time, from wherever the last one stopped."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from msgspec.structs import replace
 
@@ -32,8 +32,7 @@ def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft)
         try:
             job = stored.get(yard.table, tickets.read(message.body, JobTicket).job)
             if job and job.due_at <= yard.clock.now() + _CLOCK_SKEW:
-                with suppress(Changed):  # Another worker has it.
-                    _take_a_turn(yard, job, time_left)
+                _take_a_turn(yard, job, time_left)
         except Exception:
             tally.error("a job will be tried again")
             kept.append(message)
@@ -41,11 +40,23 @@ def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft)
 
 
 def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft) -> None:
-    now = yard.clock.now()
-    with slots.held(yard.table, job.tenant, "job", count=WORKERS_A_TENANT, now=now, seconds=_LEASE) as free:
-        later = _work(yard, job, time_left) if free else _save(yard, job, yard.random.uniform(2, 6))
-    if later:
-        jobs.nudge(yard, [later])
+    """Without a slot it stays due, and whoever frees one calls it. If that worker dies, wake does."""
+    later = None
+    with ExitStack() as stack:
+
+        def take_slot() -> bool:
+            now = yard.clock.now()
+            slot = slots.held(yard.table, job.tenant, "job", count=WORKERS_A_TENANT, now=now, seconds=_LEASE)
+            return stack.enter_context(slot)
+
+        if not take_slot():
+            stored.wait_for_slot(yard.table, job)
+            if not take_slot():  # Both may have been freed just before it began to wait.
+                return
+        with suppress(Changed):  # Another worker has it.
+            later = _work(yard, job, time_left)
+    waiting = stored.next_waiting(yard.table, job.tenant, yard.clock.now() + _CLOCK_SKEW)
+    jobs.nudge(yard, [each for each in (waiting, later) if each])
 
 
 def _work(yard: Yard, job: Job, time_left: TimeLeft) -> Job | None:

@@ -19,7 +19,7 @@ from hookyard.models.jobs import (
 )
 from hookyard.models.tenants import NO_TENANT
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.pipeline import recovering, reviewing, upgrading
+from hookyard.pipeline import lines, recovering, reviewing, upgrading
 from hookyard.pipeline.moves import Step
 from hookyard.store import periods, purge, tenants
 from hookyard.yard import Yard
@@ -57,7 +57,10 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
             count = sweep.step(yard, period, job.place.count) if period else None
             return Place(count=count) if count else None
         case Erase():
-            erasure.finish(yard, tenant, task)
+            if not job.place.part:
+                erasure.finish(yard, tenant, task)
+            reached = None if job.passes_done else lines.after_erasing(yard, tenant, task, job.place.part)
+            return Place(reached) if reached else None
         case Notify():
             notices.send_failure(yard, tenant, task)
         case Announce():
@@ -75,7 +78,7 @@ def pauses_between_passes(job: Job) -> tuple[float, ...]:
         case Review(statuses=("held",)):
             # Nothing else would look at a held delivery for weeks.
             return 5, 2 * MINUTE, HOUR
-        case Review(line=int()):
+        case Review(line=int()) | Review(tenant_line=int()):
             # Whatever a first pass misses still has its turn in the slower line.
             return (5,)
         case _:

@@ -13,7 +13,7 @@ from hookyard import tickets
 from hookyard.aws.queues import Outgoing, Queue
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
-from hookyard.models.pace import HORIZON
+from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.pipeline.batch import Due
@@ -37,7 +37,13 @@ _TICKETS_FOR_A_THREAD = 200
 
 
 def is_slow(tenant: Tenant, webhook_id: int) -> bool:
-    return webhook_id in tenant.slow or len(tenant.slow) >= _MANY
+    return webhook_id in tenant.slow or _has_many(tenant)
+
+
+def _has_many(tenant: Tenant) -> bool:
+    if len(tenant.slow) < _MANY:
+        return False
+    return sum(at != LAPSED and id_ in tenant.roster for id_, at in tenant.slow.items()) >= _MANY
 
 
 def issue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
@@ -71,7 +77,9 @@ def is_misplaced(yard: Yard, due: Due) -> bool:
     """Whether its attempt belongs in the slow lane, and its ticket came by another."""
     if not yard.settings.slow_queue or due.message.queue_name == yard.slow_queue.name:
         return False
-    untried = due.webhook.health.status == "ready" and bool(due.tenant.slow)
+    untried = due.webhook.health.status == "ready" and any(
+        id_ in due.tenant.roster for id_ in due.tenant.slow
+    )
     return is_slow(due.tenant, due.webhook.id) or untried or due.delivery.undecided
 
 
@@ -88,6 +96,8 @@ def update(yard: Yard, seen: Tenant, durations: Mapping[int, Sequence[float]]) -
     """`durations` are of attempts, by webhook. Writes nothing for webhooks that are quick and stay so."""
     now = int(yard.clock.now())
     marks = {id_: _slow_at(yard, seen, id_, seconds, now) for id_, seconds in durations.items() if seconds}
+    if _has_many(seen):  # Those that have had no events for a day must not keep the others slow for good.
+        marks = {id_: LAPSED for id_, at in seen.slow.items() if now >= at + _MARK_LASTS} | marks
     changes = {id_: at for id_, at in marks.items() if at != seen.slow.get(id_)}
 
     def write() -> None:

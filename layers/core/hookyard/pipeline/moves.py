@@ -39,7 +39,7 @@ def move_all(yard: Yard, seen: Sequence[Delivery], decide: Callable[[Delivery], 
         moves = [threads.submit(move, delivery) for delivery in seen]
     # Tickets go out for what was written even if another write failed, since a repeated step skips it.
     written = [each.result() for each in moves if not each.exception()]
-    waiting = [delivery for delivery in written if delivery and not delivery.finished]
+    waiting = [delivery for delivery in written if delivery and delivery.status in ("pending", "retrying")]
     now = yard.clock.now()
     tickets.issue(yard.delivery_queue, [each for each in waiting if each.line is None], now)
     tickets.issue(yard.retry_queue, [each for each in waiting if each.line is not None], now)

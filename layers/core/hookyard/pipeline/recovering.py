@@ -8,7 +8,7 @@ from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import routing
+from hookyard.pipeline import lines, routing, throttle
 from hookyard.pipeline.moves import Step, move_all
 from hookyard.recovery.losses import is_lost
 from hookyard.store import events, tenants, webhooks
@@ -51,6 +51,7 @@ def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook,
     # A step that died has queued deliveries that nothing has counted. The pass knows its own by this mark.
     mark = f"{job.id}#{job.passes_done}" if job.passes_done else job.id
     uncounted: set[Ref] = set()
+    out_of_line: set[Ref] = set()
     examined: list[str] = []
 
     def named_by(event: Event) -> bool:
@@ -71,6 +72,8 @@ def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook,
                 return None
             events.add_webhook(yard.table, delivery.ref)
             delivery = replace(delivery, undecided=backfilled[delivery.ref.event])
+        if delivery.line == throttle.line_of(tenant, webhook):
+            out_of_line.add(delivery.ref)
         return delivery.restart(webhook, now, yard.settings.retention, recovery=mark)
 
     # Only the newest events can have been missing from the index, so later passes read no others.
@@ -86,6 +89,7 @@ def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook,
     backfilled = _matching(yard, tenant, webhook, list(unnamed.values())) if task.backfill else {}
     implied = [Delivery.implied_by(event, tenant.id, webhook.id) for event in page.items]
     step.queued += move_all(yard, implied, recovered) + len(uncounted)
+    lines.give_up(yard, tenant, webhook, len(out_of_line))
     return page.next
 
 

@@ -11,7 +11,7 @@ from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import throttle
+from hookyard.pipeline import lines, throttle
 from hookyard.pipeline.moves import Step, move_all
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
@@ -23,7 +23,9 @@ _JOBS_A_STEP = 25
 
 
 def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -> Place | None:
-    """Cancels what may not wait any longer, and lets go what was held or stands in a slower line."""
+    """Cancels what may not wait any longer, lets go what was held, and empties earlier lines."""
+    if task.tenant_line is not None and task.tenant_line < tenant.line:
+        return None
     webhook, now = webhooks.get(yard.table, job.tenant, task.webhook), yard.clock.now()
     if webhook and task.line is not None and _is_overtaken(task.line, webhook):
         return None
@@ -31,7 +33,7 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     rate = throttle.rate_of(tenant, webhook) if webhook else None
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
     head = step.size
-    if webhook and rate and status != "held" and webhook.state != "disabled":
+    if webhook and rate and status != "held" and webhook.state != "disabled" and not _holds(tenant, webhook):
         head = min(head, math.ceil(rate * _HEAD_SECONDS))
     turns: dict[str, float] = {}
 
@@ -43,6 +45,10 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
     page = deliveries.page(yard.table, job.tenant, task.webhook, status, window, now, reviewed)
     if rate:
         turns.update((delivery.position, now + index / rate) for index, delivery in enumerate(page.items))
+    if task.left_line is not None:
+        # Before they are moved: a step that is repeated after a crash would no longer find them.
+        left = task.left_line + tenant.line
+        lines.give_up_shared(yard, tenant, sum(each.line == left for each in page.items))
     queued = move_all(yard, page.items, reviewed)
     if not page.next:
         return Place(part + 1) if part + 1 < len(task.statuses) else None
@@ -54,9 +60,13 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
 
 def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | None:
     """Starts a review of each webhook. Its place is the id of the last."""
+    if task.line is not None and task.line < tenant.line:
+        return None
     ids = sorted(webhook_id for webhook_id in tenant.roster if webhook_id > job.place.part)[:_JOBS_A_STEP]
     if ids:
-        jobs.start(yard, tenant, [Review(webhook=webhook_id, statuses=task.statuses) for webhook_id in ids])
+        jobs.start(
+            yard, tenant, [Review(webhook=id_, statuses=task.statuses, tenant_line=task.line) for id_ in ids]
+        )
     return Place(ids[-1]) if len(ids) == _JOBS_A_STEP else None
 
 
@@ -70,13 +80,19 @@ def _reviewed(
     if webhook is None or delivery.cancellation(webhook):
         return delivery.finish("cancelled", now, delivery.cancellation(webhook))
     if delivery.status == "held":
-        return None if webhook.holding or tenant.state == "suspended" else delivery.release(now)
+        return None if _holds(tenant, webhook) else delivery.release(now)
     line = throttle.line_of(tenant, webhook)
     if not _can_go_sooner(delivery, line, clock.now()):
         return None
+    if _holds(tenant, webhook) and not delivery.undecided:  # Only what its filter matches is held.
+        return delivery.hold(now)
     if turn is None:
         return delivery.release(now)
     return replace(delivery.wait(turn, parked=False, line=line), serial=delivery.serial + 1)
+
+
+def _holds(tenant: Tenant, webhook: Webhook) -> bool:
+    return webhook.holding or tenant.state == "suspended"
 
 
 def _is_overtaken(line: int, webhook: Webhook) -> bool:

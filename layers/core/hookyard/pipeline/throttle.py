@@ -11,12 +11,16 @@ from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules
 from hookyard.profiles import backoff_of, line_pace_of, pace_of
-from hookyard.store import paces
+from hookyard.store import deliveries as stored_deliveries
+from hookyard.store import paces, tenants, webhooks
 from hookyard.yard import Yard
 
 _AT_ONCE = Turn(0, admitted=True)
 _LATENESS = 0.25
 """A worker that is later than this for its turn, and by a tenth of the gap, would crowd the next turn."""
+_TIME_TO_LOOK = 0.5
+_LONGEST_POLL = 20
+"""With a batch window and little to do, Lambda may hand over a queue's messages only this often."""
 
 
 class _Gate(NamedTuple):
@@ -53,7 +57,9 @@ def turns(
     for urgent in (True, False):
         if group := [each for each in deliveries if (latest[each.ref] <= now + MINUTE) == urgent]:
             gate = _first_gate(tenant, webhook, now, with_backoff=not urgent)
-            booked = _book(yard, gate, group, line_of(tenant, webhook), horizon) if gate else None
+            # A backoff changes with the answers, which a worker heeds only when its batch has ended.
+            steady, line = backoff_of(webhook) is None, line_of(tenant, webhook)
+            booked = _book(yard, gate, group, line, horizon, may_catch_up=steady) if gate else None
             for index, delivery in enumerate(group):
                 turn = booked[index] if booked else _AT_ONCE
                 capped = not urgent and not turn.admitted and turn.at > latest[delivery.ref]
@@ -69,6 +75,8 @@ def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, t
     gate = _first_gate(tenant, webhook, turn.at, with_backoff=True)
     if gate is None:
         return turn
+    if turn.distant and not _is_still_due(yard, tenant, webhook, delivery, turn):
+        return Turn(yard.clock.now(), admitted=False)
     if not _sleep_until(yard, turn, gate):
         return _book(yard, gate, [delivery], line, -math.inf)[0]
     if shared is None or gate.webhook == paces.WHOLE_TENANT:
@@ -103,12 +111,24 @@ def _tenant_gate(tenant: Tenant | None) -> _Gate | None:
     return _Gate(tenant.number, paces.WHOLE_TENANT, tenant.line, rate, rate) if tenant and rate else None
 
 
-def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, horizon: float) -> list[Turn]:
+def _book(
+    yard: Yard,
+    gate: _Gate,
+    deliveries: Sequence[Delivery],
+    line: int,
+    horizon: float,
+    *,
+    may_catch_up: bool = False,
+) -> list[Turn]:
     """Admit those that the gate has room for within the horizon. The others go to the end of its line."""
     pace, at_gate, in_line = paces.read(yard.table, gate.tenant, gate.webhook, gate.line, gate.rate)
     now = yard.clock.now()
-    opens, closes = max(now, pace.gate_free_at, gate.closed_until), now + horizon
+    opens = max(now, pace.gate_free_at, gate.closed_until)
     waited = [delivery.line == line for delivery in deliveries]
+    if may_catch_up and any(waited):
+        turn_at = min(each.due_at for each in deliveries if each.line == line)
+        horizon = max(horizon, _time_to_catch_up(yard, at_gate, now, opens, turn_at))
+    closes = now + horizon
     _, plan = take_turns(pace, gate.rate, now, waited, horizon=horizon)
     candidates = [index for index, turn in enumerate(plan) if turn.admitted and opens <= closes]
 
@@ -117,12 +137,26 @@ def _book(yard: Yard, gate: _Gate, deliveries: Sequence[Delivery], line: int, ho
     if candidates:
         # Other workers book too, so there may be fewer turns than the plan has.
         booked = paces.book(yard.table, at_gate, len(candidates), gate.rate, opens, closes)
-        given = {index: Turn(at, admitted=True) for index, at in zip(candidates, booked, strict=False)}
+        given = {
+            index: Turn(at, admitted=True, distant=at > now + HORIZON)
+            for index, at in zip(candidates, booked, strict=False)
+        }
         line_starts = booked[-1] + 1 / gate.rate if booked else closes
     if rest := [index for index in range(len(deliveries)) if index not in given]:
         places = _join_line(yard, gate, pace, in_line, [deliveries[index] for index in rest], line_starts)
         given |= {index: Turn(at, admitted=False) for index, at in zip(rest, places, strict=True)}
     return [given[index] for index in range(len(deliveries))]
+
+
+def _time_to_catch_up(yard: Yard, gate: paces.Schedule, now: float, opens: float, turn_at: float) -> float:
+    """Tickets that come late, in bunches, would leave the gate idle from one bunch to the next.
+
+    So a worker may sleep through its whole bunch at the gate's pace. Only one that finds the gate open may,
+    or a single backlog could hold every worker. It remembers that, for the other webhooks in its batch.
+    """
+    if now - turn_at > HORIZON and opens <= now + HORIZON:
+        yard.table.recent[gate.key] = now + HORIZON + _LONGEST_POLL
+    return yard.table.recent.get(gate.key, now) - now
 
 
 def _join_line(
@@ -137,6 +171,21 @@ def _join_line(
     # until then and fails, unless the pace quickens. Otherwise it asks again soon.
     too_long = max(earliest, pace.line_ends_at) + count / gate.rate > deadline
     return places + [deadline if too_long else earliest] * (count - len(places))
+
+
+def _is_still_due(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn) -> bool:
+    """Sleeps until just before the turn, and looks whether a pause, a change or an erasing has come since."""
+    yard.clock.sleep(max(0, turn.at - _TIME_TO_LOOK - yard.clock.now()))
+    stored = stored_deliveries.get_many(yard.table, [delivery.ref]).get(delivery.ref, delivery)
+    hook = webhooks.get(yard.table, tenant.number, webhook.id)
+    owner = tenants.get(yard.table, tenant.id, tenant.number)
+    return bool(
+        stored.rev == delivery.rev
+        and hook
+        and (hook.version, hook.holding) == (webhook.version, False)
+        and owner
+        and owner.state == "active"
+    )
 
 
 def _sleep_until(yard: Yard, turn: Turn, gate: _Gate) -> bool:

@@ -1,17 +1,21 @@
 """Background jobs."""
 
 import math
+from contextlib import suppress
+from itertools import islice
 
 from msgspec.structs import replace
 
 from hookyard.models.jobs import Job, Progress
-from hookyard.models.times import DAY
+from hookyard.models.times import DAY, micros
 from hookyard.store.items import Item, ItemKey, new_rev, pack, unpack
-from hookyard.store.table import ABSENT, NOT_NEWER, Delete, Put, Table, unchanged
+from hookyard.store.table import ABSENT, NOT_NEWER, Changed, Delete, Put, Table, unchanged
 
 PREFIX = "JOB#"
 
 _RESULT_KEPT = 7 * DAY
+_WAITING = "SLOT#waiting#"
+_MOST_PASSED_OVER = 100
 _UPGRADE = ItemKey("UPGRADE#challenges")
 """Named for the latest thing that the upgrade does. A new name makes every stack run it once more."""
 
@@ -34,6 +38,25 @@ def put(job: Job) -> tuple[Put, Job]:
 
 def delete(job: Job) -> Delete:
     return Delete(ItemKey(PREFIX + job.id), unchanged(job.rev))
+
+
+def wait_for_slot(table: Table, job: Job) -> None:
+    """Join the tenant's list of jobs that are due. Joining again keeps the place."""
+    key = ItemKey(f"T{job.tenant}", f"{_WAITING}{micros(job.due_at):018d}#{job.id}")
+    table.write(Put(pack(key, job.id, rev=new_rev(), expires_at=int(table.clock.now()) + DAY), NOT_NEWER))
+
+
+def next_waiting(table: Table, tenant: int, due_by: float) -> Job | None:
+    """Takes the job that has waited longest off that list, and any before it that have run meanwhile."""
+    values = {":pk": {"S": f"T{tenant}"}, ":sk": {"S": _WAITING}}
+    for item in islice(
+        table.query("pk = :pk AND begins_with(sk, :sk)", values, first_page=2), _MOST_PASSED_OVER
+    ):
+        with suppress(Changed):  # Another worker has taken it.
+            table.write(Delete(ItemKey.of(item), unchanged(item["rev"]["S"])))
+            if (job := get(table, unpack(item, str))) and job.due_at <= due_by:
+                return job
+    return None
 
 
 def put_result(job: Job, now: float) -> Put:

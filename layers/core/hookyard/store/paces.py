@@ -9,7 +9,7 @@ from hookyard.models.pace import Pace
 from hookyard.models.times import DAY, micros
 from hookyard.store import webhooks
 from hookyard.store.items import FORMAT, Item, ItemKey, number_in, unpack
-from hookyard.store.table import Changed, Condition, Table
+from hookyard.store.table import NOT_NEWER, Changed, Condition, Table
 
 WHOLE_TENANT = 0
 """The webhook id under which a tenant's own limit is kept."""
@@ -29,7 +29,7 @@ def read(
 ) -> tuple[Pace, Schedule, Schedule]:
     """The pace as it stands, with its gate and its line."""
     format_1 = webhooks.pace_key(tenant, webhook_id)
-    keys = ItemKey(format_1.pk, "GATE"), ItemKey(format_1.pk, f"LINE#{line}")
+    keys = ItemKey(format_1.pk, "GATE"), _line_key(tenant, webhook_id, line)
     found = table.get_many([*keys, format_1])
     gate, waiting = (Schedule(key, _last_us(found.get(key))) for key in keys)
     old = unpack(found[format_1], Pace) if format_1 in found else Pace()
@@ -78,6 +78,20 @@ def book(
             end = int(booked["booked_us"]["N"])
             return [(end - gap * place) / 1e6 for place in reversed(range(fitting))]
     return []
+
+
+def give_up(table: Table, tenant: int, webhook_id: int, line: int, seconds: float) -> tuple[float, float]:
+    """Note turns that will not be used. Returns how long the line still is, and how much of it is unused."""
+    key = _line_key(tenant, webhook_id, line)
+    left = (_last_us(table.get(key)) or 0) / 1e6 - table.clock.now()
+    if left <= 0:
+        return 0, 0
+    noted = table.update(key, "ADD unused_us :by", {":by": {"N": str(micros(seconds))}}, NOT_NEWER)
+    return left, int(noted["unused_us"]["N"]) / 1e6
+
+
+def _line_key(tenant: int, webhook_id: int, line: int) -> ItemKey:
+    return ItemKey(webhooks.pace_key(tenant, webhook_id).pk, f"LINE#{line}")
 
 
 def _last_us(item: Item | None) -> int | None:
