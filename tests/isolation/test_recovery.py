@@ -8,8 +8,6 @@ from hookyard import jobs
 from hookyard.models.jobs import Skipped
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.pipeline import job_runner, job_steps, recovering
-from hookyard.recovery import losses
-from hookyard.store import tenants, webhooks
 from hookyard.store.lists import Window
 from tests.isolation.conftest import answer
 from tests.isolation.test_costly_filters import LINES
@@ -40,9 +38,7 @@ def test_what_waits_for_a_retry_is_sent_only_when_asked_for(stack, acme, receive
     acme.publish_many(5), acme.publish("user.created")
     stack.run_for(3 * HOUR)
     outage.over = True
-    tenant = tenants.get(stack.yard.table, "acme")
-    stored = webhooks.get(stack.yard.table, tenant.number, 1)
-    assert [losses.estimate(stack.yard, tenant, stored, retrying=r).found for r in (False, True)] == [0, 5]
+    assert [acme.get("/webhooks/1/backlog")[name] for name in ("recoverable", "retrying")] == [0, 5]
 
     path = f"{acme.path}/webhooks/1"
     assert recover(stack, path) == {"state": "done", "examined": 6, "queued": 0}

@@ -31,7 +31,9 @@ def add(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         current = tenants.get(yard, tenant.id, tenant.number)
         _check_room(current)
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
-        return _save(yard, current, None, replace(webhook, id=current.last_webhook_id), [])
+        # One that starts disabled misses events like any other, and only its era tells of that later.
+        added = replace(webhook, id=current.last_webhook_id, era=int(webhook.state == "disabled"))
+        return _save(yard, current, None, added, [])
 
     return yard.table.retry_on_conflict(write)
 

@@ -157,14 +157,17 @@ def after_attempts(webhook: Webhook, verdicts: Sequence[Verdict], now: float) ->
         backoff.after(webhook, signs, now),
         status="failed" if exhausted else verdicts[-1].health,
         failing_since=failing_since,
+        resumed_at=before.resumed_at if failing_since else None,
         exhausted=exhausted,
         last_error=last_error,
         last_error_at=last_error_at,
     )
+    # Nothing was tried while it was paused or disabled, so that time says nothing of the receiver.
+    failing_for = now - max(failing_since, health.resumed_at or 0) if failing_since else 0
     reason = None
     if profile.on_gone is Gone.DISABLE and any(verdict.gone for verdict in verdicts):
         reason = "the receiver answered 410 Gone"
-    elif profile.disable_after and failing_since and now - failing_since >= profile.disable_after:
+    elif profile.disable_after and failing_for >= profile.disable_after:
         reason = f"every attempt failed for {profile.disable_after / DAY:g} days"
     if reason and webhook.state != "disabled":
         return replace(webhook, health=health, state="disabled", disabled_reason=reason)
