@@ -198,7 +198,7 @@ def test_a_tenant_is_limited_suspended_and_signed_out(stack, acme):
     for name, text in {"limits.webhooks": "1.5", "limits.rate": "nan", "profile": "other"}.items():
         assert list(page.press("Save changes", {name: text}).errors) == [name]
     page = page.press("Save changes", {"limits.webhooks": "3", "limits.rate": "2.5", "profile": "zala"})
-    page = page.press("Suspend").press("End sessions")
+    page = in_console(stack).post(f"{ACCOUNT}/suspend").press("End sessions")
 
     tenant = acme.get("")
     assert [tenant[name] for name in ("state", "limits", "profile")] == [
