@@ -103,3 +103,15 @@ def test_the_curl_command_says_how_long_it_is_good_for(stack, acme, receiver):
 
     assert "good for five minutes" in page.one(id="curl-life").text and "has passed" not in page.text
     assert "That time has passed: Resend makes a fresh one" in page.reload().one(id="curl-life").text
+
+
+def test_a_query_that_spells_the_reason_for_a_wait_does_not_hide_that_reason(stack, acme, receiver):
+    for target in ("/", "/?when=paused"):
+        acme.change(acme.webhook(receiver.url(target)), state="paused")
+    acme.publish()
+    stack.settle()
+    viewer = signed_in(stack, acme, "viewer")
+
+    plain, spelled = (viewer.open(f"/portal/webhooks/{id_}").one(id="backlog").text for id_ in (1, 2))
+
+    assert spelled == plain

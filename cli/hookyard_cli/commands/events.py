@@ -60,7 +60,7 @@ def find(
     wanted: Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")],
     limit: Limit = 50,
 ) -> None:
-    """Find events in all tenants, by id, by Svix's eventId or by tag."""
+    """Find events in all tenants, by id, alias or tag."""
     if not LABEL.fullmatch(wanted) and not UID.fullmatch(wanted):
         raise UserError(f"'{wanted}' can be neither an event's id nor a tag.")
     client = options.client()

@@ -46,10 +46,11 @@ def masked(value: T) -> T:
     longest_first = sorted(urls, key=len, reverse=True)
 
     def mask(field: str, text: str) -> str:
-        if _QUOTING_FIELD.search(field):
+        is_code = field == "reason" and text.isidentifier()
+        if _QUOTING_FIELD.search(field) and not is_code:
             return _without_tokens(_QUOTED_PATH.sub(rf"\1/{SECRET}", text), tokens)
         if "://" in text:
-            # A body can hold the URL too, as Beyonic's does.
+            # Some profiles put the URL in the body too.
             for url in [text] if text in urls else longest_first:
                 text = text.replace(url, f"{urls[url]}/{SECRET}")
         return text
