@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from hookyard import jobs
 from hookyard.models import limits
-from hookyard.models.deliveries import Delivery
+from hookyard.models.deliveries import Delivery, unquoted
 from hookyard.models.jobs import Announce, Notify
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY
@@ -37,7 +37,7 @@ def of_failure(yard: Yard, delivery: Delivery) -> None:
     last, profile = None if delivery.reason else delivery.attempts[-1], profile_of(webhook)
     if last and last.status_code == 410 and profile.on_gone is not Gone.RETRY:
         return  # The receiver asked for this, and a disabled webhook has a mail of its own.
-    cause = last.cause if last else delivery.reason or ""
+    cause = unquoted(last.cause) if last else delivery.reason or ""
     task = Notify(webhook=ref.webhook, event=ref.event, cause=cause, exhausted=bool(last))
     with suppress(Changed):  # Another failure came first.
         jobs.start(yard, tenant, [task], claim)

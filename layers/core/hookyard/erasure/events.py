@@ -1,23 +1,41 @@
 """Erasing an event's data, and the receivers' replies, which may quote it."""
 
-from hookyard import audit, history, jobs
-from hookyard.models.deliveries import Attempt, Delivery, Ref
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from msgspec.structs import replace
+
+from hookyard import audit, history, jobs, webhook_changes
+from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
+from hookyard.models.errors import NotFound
 from hookyard.models.events import Event
 from hookyard.models.jobs import Erase
 from hookyard.models.tenants import Tenant
-from hookyard.store import archive, deliveries, events
+from hookyard.models.webhooks import Webhook
+from hookyard.store import archive, deliveries, events, webhooks
 from hookyard.yard import Yard
+
+_WEBHOOKS_AT_ONCE = 25
+_SECONDS_FOR_A_REQUEST = 12
 
 
 def erase(yard: Yard, tenant: Tenant, event_id: str) -> Event:
-    """Done when it returns. Its job, which is stored first, covers a crash and replies still on their way."""
-    event = history.event(yard, tenant, event_id)
+    """When it returns, nothing of the event can be read or sent.
+
+    Its job, which is stored first, covers a crash, and the archived replies that a request has no time for.
+    """
+    event, ends_at = history.event(yard, tenant, event_id), yard.clock.now() + _SECONDS_FOR_A_REQUEST
     if not event.erased:
         entry = audit.entry(yard, tenant, "event.erased", changes={"event_id": (event.id, None)})
-        written = deliveries.get_many(yard.table, (Ref.of(event, id_) for id_ in event.recipients))
-        lines = {ref.webhook: each.line for ref, each in written.items() if each.line is not None}
+        lines = {each.ref.webhook: each.line for each in _written(yard, event) if each.line is not None}
         jobs.start(yard, tenant, [Erase(event=event.id, accepted_us=event.accepted_us, lines=lines)], entry)
-    return _erase(yard, tenant, event)
+    event = _erase(yard, tenant, event)
+    written = _written(yard, event)
+    for start in range(0, len(written), _WEBHOOKS_AT_ONCE):
+        if yard.clock.now() < ends_at:
+            archive.erase_replies(yard.table, written[start : start + _WEBHOOKS_AT_ONCE])
+    return event
 
 
 def erase_reply(yard: Yard, delivery: Delivery, attempt: Attempt) -> None:
@@ -28,10 +46,30 @@ def erase_reply(yard: Yard, delivery: Delivery, attempt: Attempt) -> None:
     deliveries.revise(yard.table, delivery.ref, stored, erased)
 
 
-def finish(yard: Yard, tenant: Tenant, task: Erase) -> None:
+def finish(yard: Yard, tenant: Tenant, task: Erase, after_id: int = 0) -> Sequence[int]:
+    """One step of the job. Returns the ids, above `after_id`, of the webhooks that it has dealt with."""
     event = history.events_by_id(yard, tenant, [task.event]).get(task.event)
-    if event and event.accepted_us == task.accepted_us:
+    if event is None or event.accepted_us != task.accepted_us:
+        return []
+    if not after_id:
         _erase(yard, tenant, event)
+    ids = sorted(id_ for id_ in event.recipients if id_ > after_id)[:_WEBHOOKS_AT_ONCE]
+    archive.erase_replies(yard.table, _written(yard, event, ids))
+    return ids
+
+
+def unquote_last_errors(yard: Yard, tenant: Tenant, webhook_ids: Iterable[int]) -> None:
+    """Earlier releases quoted a reply in a webhook's last error."""
+
+    def without_quote(webhook: Webhook) -> Webhook:
+        error = webhook.health.last_error
+        return replace(webhook, health=replace(webhook.health, last_error=error and unquoted(error)))
+
+    items = yard.table.get_many(webhooks.key(tenant.number, id_) for id_ in webhook_ids)
+    for webhook in map(webhooks.read, items.values()):
+        if webhook and without_quote(webhook) != webhook:
+            with suppress(NotFound):
+                webhook_changes.amend(yard, tenant, webhook.id, without_quote, automatic=True)
 
 
 def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:
@@ -40,20 +78,23 @@ def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:
         _erase_deliveries(yard, tenant, event)
         event = events.erase(yard.table, event)
     _erase_deliveries(yard, tenant, event)  # Until then, someone could still resend it.
+    unquote_last_errors(yard, tenant, event.recipients)
     return event
 
 
 def _erase_deliveries(yard: Yard, tenant: Tenant, event: Event) -> None:
-    table, now = yard.table, yard.clock.now()
-    refs = [Ref.of(event, webhook_id) for webhook_id in event.recipients]
-    written = deliveries.get_many(table, refs)
-    for ref in refs:
+    now, written = yard.clock.now(), {each.ref.webhook: each for each in _written(yard, event)}
 
-        def erased(stored: Delivery | None, webhook_id: int = ref.webhook) -> Delivery | None:
-            if stored is None:
-                waits = webhook_id in event.webhooks and now < event.deadline
-                return Delivery.implied_by(event, tenant.id, webhook_id).erased(now) if waits else None
-            after = archive.without_replies(table, stored).erased(now)
-            return None if after == stored else after
+    def erased(webhook_id: int, stored: Delivery | None) -> Delivery | None:
+        if stored is None:
+            waits = webhook_id in event.webhooks and now < event.deadline
+            return Delivery.implied_by(event, tenant.id, webhook_id).erased(now) if waits else None
+        return None if (after := stored.erased(now)) == stored else after
 
-        deliveries.revise(table, ref, written.get(ref), erased)
+    for id_ in event.recipients:
+        deliveries.revise(yard.table, Ref.of(event, id_), written.get(id_), partial(erased, id_))
+
+
+def _written(yard: Yard, event: Event, webhook_ids: Iterable[int] | None = None) -> list[Delivery]:
+    refs = (Ref.of(event, id_) for id_ in (event.recipients if webhook_ids is None else webhook_ids))
+    return list(deliveries.get_many(yard.table, refs).values())

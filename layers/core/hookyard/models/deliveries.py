@@ -1,5 +1,6 @@
 """One event on its way to one webhook, and every move that it can make."""
 
+import re
 from typing import Literal, NamedTuple, Self
 
 from msgspec import Struct
@@ -20,6 +21,18 @@ TICKET_GRACE = 10 * MINUTE
 RESEND_WINDOW = 7 * DAY
 
 _ERASED = "its event's data was erased"
+_REDIRECT = re.compile(
+    r"^redirected to .*?(?=(; the client certificate expired at [0-9TZ:.-]+)?\Z)", re.DOTALL
+)
+_REFUSAL = re.compile(r"^(AWS refused the message): .*?(?=( \([A-Za-z.]+\))?\Z)", re.DOTALL)
+
+
+def unquoted(cause: str) -> str:
+    """Without the receiver's own text, which may repeat an event's data.
+
+    Only an attempt may keep that, because erasing the event reaches nothing else, such as mail or logs.
+    """
+    return _REFUSAL.sub(r"\1", _REDIRECT.sub("redirected, and redirects are not followed", cause))
 
 
 class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -37,10 +50,7 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Whatever of its request cannot be rebuilt from that revision and the event."""
 
     def without_reply(self) -> Self:
-        """A redirect's error quotes where it led, which is the receiver's own text."""
-        redirected = self.error and 300 <= (self.status_code or 0) < 400
-        error = "redirected, and redirects are not followed" if redirected else self.error
-        return replace(self, response="", response_erased=True, error=error)
+        return replace(self, response="", response_erased=True, error=self.error and unquoted(self.error))
 
     @property
     def ended_at(self) -> float:
@@ -188,6 +198,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return None
 
     def with_attempt(self, attempt: Attempt) -> Self:
+        attempt = attempt.without_reply() if self.is_erased else attempt
         return replace(self, attempts=(*self.attempts, attempt), attempt_count=self.attempt_count + 1)
 
     def finish(self, status: Status, now: float, reason: str | None = None) -> Self:
@@ -203,7 +214,8 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def erased(self, now: float) -> Self:
         """Once its event's data is erased. A failure stays one, but no recovery will send it."""
-        return replace(self if self.finished else self.finish("cancelled", now, _ERASED), is_erased=True)
+        ended = self if self.finished else self.finish("cancelled", now, _ERASED)
+        return replace(ended, is_erased=True, attempts=tuple(each.without_reply() for each in self.attempts))
 
     def skip(self, now: float) -> Self:
         return replace(self.finish("cancelled", now, "the filter did not match"), skipped=True)

@@ -57,10 +57,10 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
             count = sweep.step(yard, period, job.place.count) if period else None
             return Place(count=count) if count else None
         case Erase():
-            if not job.place.part:
-                erasure.finish(yard, tenant, task)
-            reached = None if job.passes_done else lines.after_erasing(yard, tenant, task, job.place.part)
-            return Place(reached) if reached else None
+            ids = erasure.finish(yard, tenant, task, job.place.part)
+            if not job.passes_done:
+                lines.after_erasing(yard, tenant, {id_: task.lines[id_] for id_ in ids if id_ in task.lines})
+            return Place(ids[-1]) if ids else None
         case Notify():
             notices.send_failure(yard, tenant, task)
         case Announce():

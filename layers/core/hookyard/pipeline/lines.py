@@ -4,8 +4,9 @@ A line only knows where it ends, so the one way to close its gaps is to begin a 
 that waits into that. It is done once the gaps are worth it, so a small change never moves a long line.
 """
 
+from collections.abc import Mapping
+
 from hookyard import consequences, jobs, webhook_changes
-from hookyard.models.jobs import Erase
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import throttle
@@ -15,7 +16,6 @@ from hookyard.yard import Yard
 
 _TOLERATED_SECONDS = 10
 _TOLERATED_SHARE = 0.1
-_WEBHOOKS_A_STEP = 25
 
 
 def give_up(yard: Yard, tenant: Tenant, webhook: Webhook, turns: int) -> None:
@@ -42,14 +42,12 @@ def give_up_shared(yard: Yard, seen: Tenant, turns: int) -> None:
         yard.table.retry_on_conflict(renew)
 
 
-def after_erasing(yard: Yard, tenant: Tenant, task: Erase, after_id: int) -> int | None:
-    """Gives up the turns of some of the event's deliveries. Returns the webhook id to go on after."""
-    ids = sorted(webhook_id for webhook_id in task.lines if webhook_id > after_id)
-    for webhook_id in ids[:_WEBHOOKS_A_STEP]:
+def after_erasing(yard: Yard, tenant: Tenant, lines: Mapping[int, int]) -> None:
+    """`lines` has the line in which each of an event's deliveries had a turn, by webhook."""
+    for webhook_id, line in lines.items():
         webhook = webhooks.get(yard.table, tenant.number, webhook_id)
-        if webhook and task.lines[webhook_id] == throttle.line_of(tenant, webhook):
+        if webhook and line == throttle.line_of(tenant, webhook):
             give_up(yard, tenant, webhook, 1)
-    return ids[_WEBHOOKS_A_STEP - 1] if len(ids) > _WEBHOOKS_A_STEP else None
 
 
 def _has_long_gaps(

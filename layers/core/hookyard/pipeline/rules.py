@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -11,7 +10,7 @@ from http import HTTPStatus
 
 from msgspec.structs import replace
 
-from hookyard.models.deliveries import Attempt, Delivery
+from hookyard.models.deliveries import Attempt, Delivery, unquoted
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
 from hookyard.pipeline import backoff
@@ -178,8 +177,7 @@ def _last_error(before: Health, attempt: Attempt, now: float) -> tuple[str | Non
     """A receiver whose errors keep changing must not cost a write to its webhook for each."""
     if attempt.success:
         return (before.last_error, before.last_error_at) if before.exhausted else (None, None)
-    # A redirect's query may quote an event, and erasing that does not reach the webhook.
-    cause = re.sub(r"^(redirected to [^?#]*)[?#].*(?=, and redirects)", r"\1", attempt.cause)[:_ERROR_LENGTH]
+    cause = unquoted(attempt.cause)[:_ERROR_LENGTH]
     if cause == before.last_error or now < (before.last_error_at or 0) + MINUTE:
         return before.last_error, before.last_error_at
     return cause, attempt.at

@@ -4,7 +4,9 @@ DynamoDB bills a write by the whole item, so keeping every reply on a delivery w
 """
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 
 import msgspec
 from msgspec.structs import replace
@@ -18,6 +20,7 @@ from hookyard.store.table import NOT_NEWER, Put, Table
 _INLINE_BYTES = 1200
 """Compressed. With the rest of its item, a delivery then takes two write units."""
 _MOST_INLINE = 50
+_IN_A_TRANSACTION = 100
 _attempts = msgspec.json.Decoder(tuple[Attempt, ...])
 
 
@@ -30,13 +33,13 @@ def trim(table: Table, delivery: Delivery) -> Delivery:
     if delivery.archived and delivery.archived_until < delivery.deadline + RESEND_WINDOW:
         # A resend has given it a later deadline.
         for first, attempts in _chunks(table, delivery, limits.ATTEMPTS_KEPT):
-            _put(table, delivery, first, attempts)
+            table.write(_chunk(delivery, first, attempts))
         delivery = replace(delivery, archived_until=_expiry(delivery))
     # The newest stays: it is not stored yet, and another worker may be recording a different one.
     earlier = delivery.attempts[:-1]
     if not earlier or (len(earlier) < _MOST_INLINE and _size(delivery.attempts) <= _INLINE_BYTES):
         return delivery
-    _put(table, delivery, delivery.archived, earlier)
+    table.write(_chunk(delivery, delivery.archived, earlier))
     return replace(
         delivery,
         attempts=delivery.attempts[-1:],
@@ -49,7 +52,8 @@ def trim(table: Table, delivery: Delivery) -> Delivery:
 def with_attempts(table: Table, delivery: Delivery) -> Delivery:
     """For showing, never for writing back: the delivery with as many of its latest attempts as are kept."""
     by_number = {
-        number: attempt
+        # The erasing of a great many may still be under way.
+        number: attempt.without_reply() if delivery.is_erased else attempt
         for first, attempts in _chunks(table, delivery, limits.ATTEMPTS_KEPT)
         for number, attempt in enumerate(attempts, first)
         if number < delivery.archived
@@ -60,14 +64,24 @@ def with_attempts(table: Table, delivery: Delivery) -> Delivery:
 
 def without_replies(table: Table, delivery: Delivery, only_at: float | None = None) -> Delivery:
     """Erases the archived replies, and returns the delivery without its own. `only_at` picks one attempt."""
+    erase_replies(table, [delivery], only_at)
+    return replace(delivery, attempts=_erased(delivery.attempts, only_at))
 
-    def erased(attempts: Sequence[Attempt]) -> tuple[Attempt, ...]:
-        return tuple(each.without_reply() if only_at in (None, each.at) else each for each in attempts)
 
-    for first, attempts in _chunks(table, delivery, None):
-        if erased(attempts) != attempts:
-            _put(table, delivery, first, erased(attempts))
-    return replace(delivery, attempts=erased(delivery.attempts))
+def erase_replies(table: Table, deliveries: Iterable[Delivery], only_at: float | None = None) -> None:
+    """Those that are archived. A transaction is the one batch of writes that takes conditions."""
+    puts = (
+        _chunk(delivery, first, erased)
+        for delivery in deliveries
+        for first, attempts in _chunks(table, delivery, None)
+        if (erased := _erased(attempts, only_at)) != attempts
+    )
+    while some := list(islice(puts, _IN_A_TRANSACTION)):
+        table.retry_on_conflict(partial(table.write, *some))
+
+
+def _erased(attempts: Sequence[Attempt], only_at: float | None) -> tuple[Attempt, ...]:
+    return tuple(each.without_reply() if only_at in (None, each.at) else each for each in attempts)
 
 
 def _chunks(
@@ -85,11 +99,11 @@ def _chunks(
             yield int(item["sk"]["S"].rpartition("#")[2]), _attempts.decode(data_of(item))
 
 
-def _put(table: Table, delivery: Delivery, first: int, attempts: Sequence[Attempt]) -> None:
+def _chunk(delivery: Delivery, first: int, attempts: Sequence[Attempt]) -> Put:
     # Workers that race may archive overlapping runs. Each run has its own key, so none overwrites another.
     key = _key(delivery.ref, first + len(attempts), first)
     item = pack(key, None, data=msgspec.json.encode(attempts), expires_at=_expiry(delivery))
-    table.write(Put(item, NOT_NEWER))
+    return Put(item, NOT_NEWER)
 
 
 def _key(ref: Ref, end: int, first: int) -> ItemKey:
