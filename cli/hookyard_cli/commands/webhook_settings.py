@@ -157,14 +157,18 @@ def _pem(name: str | None) -> str | None:
     if "-----BEGIN" in name:
         raise UserError("Give the name of a file, not the PEM itself.")
     with arguments.opened(name.removeprefix("@")) as file:
-        content = file.read(_MAX_PEM_BYTES)
+        content = file.read(_MAX_PEM_BYTES + 1)
+    if len(content) > _MAX_PEM_BYTES:
+        raise UserError(f"{name} is too large for PEM: it may take at most 256 KiB.")
     try:
-        # An empty text would remove the setting.
-        if "-----BEGIN" in (text := jsontext.decode(content)):
-            return text
+        text = jsontext.decode(content)
     except Refusal:
-        pass
-    raise UserError(f"{name} is not PEM. openssl converts DER and PKCS #12 files.")
+        # PEM itself is ASCII, but tools write notes around it, such as a friendly name, in any encoding.
+        text = content.decode("latin-1")
+    # An empty text would remove the setting.
+    if "-----BEGIN" not in text:
+        raise UserError(f"{name} is not PEM. openssl converts DER and PKCS #12 files.")
+    return text
 
 
 def _waits(text: str) -> list[int | None]:

@@ -3,7 +3,7 @@
 import re
 import ssl
 from base64 import b64decode
-from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from cryptography import x509
@@ -24,9 +24,20 @@ from hookyard.models.webhooks import ClientCertificate
 from hookyard.sending.contexts import present
 
 MAX_PEM_BYTES = 16 * limits.KIB
+_MAX_WITH_NOTES = 256 * limits.KIB  # Tools write attributes, or a whole dump, around each block.
 
 _CERTIFICATE, _KEY = "client_certificate.certificate", "client_certificate.key"
-_BLOCK = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----(.*?)-----END \1-----", re.DOTALL)
+_BLOCK = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----((?:[^-]++|-(?!----))*+)-----END \1-----")
+_BEGINNING = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----")
+_CERTIFICATES = ("CERTIFICATE", "X509 CERTIFICATE", "TRUSTED CERTIFICATE")
+# Leaving these out would change whom the text trusts, or what it presents.
+_NOT_USED = {
+    "X509 CRL": "holds a revocation list, and revocation is not checked; remove it",
+    **dict.fromkeys(
+        ("PKCS7", "CMS", "PKCS12"),
+        "holds a PKCS bundle; take out its certificates, as with: openssl pkcs7 -print_certs -in chain.p7b",
+    ),
+}
 # Pasting turns line breaks into spaces, or into the two characters that JSON has for them.
 _BREAKS = re.compile(r"\s+|\\[rn]")
 _UNREADABLE = (ValueError, TypeError, UnsupportedAlgorithm, x509.InvalidVersion)
@@ -44,7 +55,6 @@ def client_certificate(
     private_key = _private_key(key)
     try:
         own = next((each for each in chain if each.public_key() == private_key.public_key()), None)
-        subject = own and CONTROL.sub(" ", own.subject.rfc4514_string())[: limits.NAME_LENGTH]
     except _UNREADABLE:
         raise invalid(_CERTIFICATE, "holds a certificate that is damaged, or of an unknown kind") from None
     if own is None:
@@ -63,7 +73,7 @@ def client_certificate(
             _CERTIFICATE, "has a key or a signature that is too weak for TLS, such as SHA-1"
         ) from None
     expires_at = min(each.not_valid_after_utc for each in chain).timestamp()
-    return ClientCertificate(_pem(chain), subject or "", expires_at), key
+    return ClientCertificate(_pem(chain), _subject(own), expires_at), key
 
 
 def roots(text: str, now: float) -> str:
@@ -74,22 +84,41 @@ def roots(text: str, now: float) -> str:
     return _pem(certificates)
 
 
-def _blocks(text: str, field: str) -> Iterator[tuple[str, str]]:
-    if len(text) > MAX_PEM_BYTES:
+def _blocks(text: str, field: str) -> list[tuple[str, str]]:
+    found = list(_BLOCK.finditer(text[:_MAX_WITH_NOTES]))
+    if len(text) > _MAX_WITH_NOTES or sum(len(each[0]) for each in found) > MAX_PEM_BYTES:
         raise invalid(field, "may take at most 16 KiB", "too_long")
-    return ((found[1], _BREAKS.sub("", found[2])) for found in _BLOCK.finditer(text))
+    return [(each[1], _BREAKS.sub("", each[2])) for each in found]
 
 
 def _certificates(text: str, field: str) -> list[x509.Certificate]:
-    blocks = [content for label, content in _blocks(text, field) if label == "CERTIFICATE"]
+    blocks = [(label, content) for label, content in _blocks(text, field) if label in _CERTIFICATES]
+    begun = _BEGINNING.findall(text)
+    if unused := next((label for label in begun if label in _NOT_USED), None):
+        raise invalid(field, _NOT_USED[unused])
     if not blocks:
         raise invalid(field, "must be PEM, from -----BEGIN CERTIFICATE----- to -----END CERTIFICATE-----")
-    if len(blocks) < text.count("-----BEGIN CERTIFICATE-----"):
+    ended = sum(text.count(f"-----END {label}-----") for label in _CERTIFICATES)
+    if len(blocks) < max(ended, sum(label in _CERTIFICATES for label in begun)):
         raise invalid(field, "holds a certificate that is cut short")
+    return list(dict.fromkeys(_certificate(*block, field) for block in blocks))
+
+
+def _certificate(label: str, content: str, field: str) -> x509.Certificate:
     try:
-        return list(dict.fromkeys(x509.load_der_x509_certificate(b64decode(block)) for block in blocks))
+        return x509.load_der_x509_certificate(b64decode(content))
     except _UNREADABLE:
-        raise invalid(field, "holds a certificate that is damaged") from None
+        fault = "is damaged"
+        if label.startswith("TRUSTED"):  # What follows the certificate may forbid trusting it.
+            fault = "has OpenSSL's trust settings; remove them with: openssl x509 -in trusted.pem"
+        raise invalid(field, f"holds a certificate that {fault}") from None
+
+
+def _subject(certificate: x509.Certificate) -> str:
+    """It is only for show, and OpenSSL uses certificates whose names are not in the encoding they claim."""
+    with suppress(*_UNREADABLE):
+        return CONTROL.sub(" ", certificate.subject.rfc4514_string())[: limits.NAME_LENGTH]
+    return f"serial number {certificate.serial_number:X}"[: limits.NAME_LENGTH]
 
 
 def _private_key(text: str) -> PrivateKeyTypes:
