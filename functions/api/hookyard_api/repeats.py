@@ -24,10 +24,8 @@ def replayed(respond: Respond, *, any_body: bool = False, seconds: int = replay.
             reply.headers |= call.reply_headers
             return reply
 
-        request = identity.of(call.request, key, call.tenant_number, call.caller.key.id)
-        return replay.once(
-            call.yard, replace(request, fingerprint="") if any_body else request, carry_out, seconds
-        )
+        request = identity.of(call.request, key, call.tenant_number, call.caller.key.id, any_body=any_body)
+        return replay.once(call.yard, request, carry_out, seconds)
 
     return guarded
 

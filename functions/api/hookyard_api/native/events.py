@@ -1,5 +1,6 @@
 """An event is something that happened. Publishing one sends it to every webhook that wants it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -9,14 +10,14 @@ from pydantic import Field
 from hookyard import history, publishing
 from hookyard.erasure import events as erasure
 from hookyard.idempotency.identity import key_of
-from hookyard.models import jsontext, limits
-from hookyard.models.errors import invalid
+from hookyard.models import json_counts, jsontext, limits
+from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.events import Event, SkipReason, check_pattern
 from hookyard.models.times import rfc3339_us
 from hookyard.search import events as search
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
-from hookyard_api.native.schemas import GivenTime, Input, JsonText, ListOf, Time, View
+from hookyard_api.native.schemas import ERRORS_SHOWN, GivenTime, Input, JsonText, ListOf, Time, View
 from hookyard_api.native.spans import SpanQuery
 from hookyard_api.surface import ADMINS, PUBLISHERS, READERS, Call
 
@@ -46,11 +47,27 @@ class NewBatch(Input):
 
     @classmethod
     def member(cls, name: str, text: bytes) -> object:
+        if name == "events" and json_counts.more_elements_than(text, limits.BATCH_EVENTS):
+            raise invalid("events", f"a batch may hold at most {limits.BATCH_EVENTS} events")
         if name != "events" or (elements := jsontext.elements(text)) is None:
             return super().member(name, text)
-        if len(elements) > limits.BATCH_EVENTS:
-            raise invalid("events", f"a batch may hold at most {limits.BATCH_EVENTS} events")
-        return [NewEvent.sliced(element) for element in elements]
+        # One at a time, so that the errors of a hundred events are never all built at once.
+        events: list[NewEvent] = []
+        errors: list[FieldError] = []
+        for index, element in enumerate(elements):
+            try:
+                events.append(NewEvent.from_json(element))
+            except Invalid as refusal:
+                errors += (replace(each, field=_in_event(index, each.field)) for each in refusal.errors)
+            if len(errors) >= ERRORS_SHOWN:
+                break
+        if errors:
+            raise Invalid(*errors[:ERRORS_SHOWN])
+        return events
+
+
+def _in_event(index: int, field: str) -> str:
+    return f"events.{index}" if field == "body" else f"events.{index}.{field}"
 
 
 class Accepted(View):

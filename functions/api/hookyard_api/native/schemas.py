@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 import msgspec
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
 
-from hookyard.models import jsontext, limits
+from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.pages import Page
 
@@ -42,7 +42,7 @@ _WORDING = {
     "dict_type": "must be an object",
     "model_type": "must be an object",
 }
-_ERRORS_SHOWN = 20
+ERRORS_SHOWN = 20
 
 
 def _number(text: str) -> float:
@@ -65,26 +65,41 @@ class Input(BaseModel):
 
     @classmethod
     def sliced(cls, text: bytes) -> object:
-        """The JSON parsed, but for the fields that are JSON text."""
+        """The JSON parsed, but for the fields that are JSON text.
+
+        It is counted first, because pydantic builds an error for every bad value, and each takes a kilobyte.
+        """
+        if json_counts.more_members_than(text, limits.BODY_VALUES):
+            raise invalid("body", f"holds an object of more than {limits.BODY_VALUES:,} fields", "too_long")
         if (members := jsontext.members(text)) is None:
             return None
         return {name: cls.member(name, value) for name, value in members.items()}
 
     @classmethod
     def member(cls, name: str, text: bytes) -> object:
-        if (field := cls.model_fields.get(name)) is None or field.annotation is Any:
+        if (field := cls.model_fields.get(cls.attribute(name))) is None or field.annotation is Any:
             return msgspec.Raw(text)
+        if json_counts.more_values_than(text, limits.BODY_VALUES):
+            raise invalid(
+                name, f"is far too long: it holds more than {limits.BODY_VALUES:,} values", "too_long"
+            )
         try:
             return _decoder.decode(text)
         except msgspec.ValidationError:
             raise invalid(name, "holds a number that is out of range") from None
 
     @classmethod
+    def attribute(cls, name: str) -> str:
+        """The model's name for a member of the JSON."""
+        return name
+
+    @classmethod
     def from_fields(cls, fields: object) -> Self:
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
-            raise Invalid(*map(_field_error, error.errors(include_input=False)[:_ERRORS_SHOWN])) from None
+            errors = error.errors(include_url=False, include_context=False, include_input=False)
+            raise Invalid(*map(_field_error, errors[:ERRORS_SHOWN])) from None
 
     def given(self) -> Any:
         """Only the fields that were sent."""

@@ -29,12 +29,16 @@ def key_of(request: HttpRequest) -> str | None:
     return request.headers.get(HEADER.lower(), "").strip() or None
 
 
-def of(request: HttpRequest, key: str, tenant: int, *scope: str) -> Identity:
+def of(request: HttpRequest, key: str, tenant: int, *scope: str, any_body: bool = False) -> Identity:
+    """With `any_body`, the content is not read, and all requests have one fingerprint."""
     secret = key.encode(errors="replace")
-    place = repr((request.path, *scope)).encode()
-    content = repr(sorted(request.query.items())).encode() + _content(request)
+
     # Keyed, since a body can hold a password, and a plain hash would let the table's readers guess at it.
-    name, fingerprint = (hmac.new(secret, part, hashlib.sha256).hexdigest() for part in (place, content))
+    def digest(part: bytes) -> str:
+        return hmac.new(secret, part, hashlib.sha256).hexdigest()
+
+    name = digest(repr((request.path, *scope)).encode())
+    fingerprint = "" if any_body else digest(repr(sorted(request.query.items())).encode() + _content(request))
     return Identity(f"{tenant}#{name}", fingerprint)
 
 

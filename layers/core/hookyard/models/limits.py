@@ -7,6 +7,8 @@ KIB = 1024
 DATA_BYTES = 256 * KIB
 DATA_DEPTH = 64
 BODY_BYTES = 1024 * KIB
+BODY_VALUES = 2500
+"""In one field of a request, other than JSON that is kept as text. 4 KiB of metadata holds fewer."""
 BATCH_EVENTS = 100
 ID_LENGTH = 128
 TYPE_LENGTH = 128

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from urllib.parse import parse_qsl
 
 from pydantic import BeforeValidator, ConfigDict, Field
-from pydantic.alias_generators import to_camel, to_snake
+from pydantic.alias_generators import to_camel
 
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, invalid
@@ -26,8 +26,8 @@ class Body(Input):
         return cls.from_json(call.request.json_text())
 
     @classmethod
-    def member(cls, name: str, text: bytes) -> object:
-        return super().member(to_snake(name[:64]), text)
+    def attribute(cls, name: str) -> str:
+        return next((own for own, field in cls.model_fields.items() if field.alias == name), "")
 
     def has(self, field: str) -> bool:
         return field in self.model_fields_set
