@@ -1,21 +1,23 @@
 """Attempts. Hookyard keeps them by delivery, so a list across messages is flattened from those."""
 
-from collections.abc import Iterator
-from itertools import dropwhile
+import heapq
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile, islice
+from operator import attrgetter
+from typing import NamedTuple
 
 from pydantic import Field
 
-from hookyard import history
 from hookyard.erasure import events as erasure
-from hookyard.models.deliveries import Delivery
+from hookyard.models.deliveries import Attempt, Delivery
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import micros, rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.proof.requests import Made, Urls
-from hookyard.search import walks
+from hookyard.proof.requests import Urls
+from hookyard.search import together, walks
 from hookyard.web import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of
@@ -24,7 +26,16 @@ from hookyard_api.surface import OPERATORS, READERS, Call
 
 _ONE = MESSAGE + "/attempt/{attempt}"
 
-Found = tuple[Webhook, Delivery, Made]
+
+class _Found(NamedTuple):
+    id: str
+    webhook: Webhook
+    delivery: Delivery
+    attempt: Attempt
+
+    @classmethod
+    def of(cls, webhook: Webhook, delivery: Delivery, attempt: Attempt) -> "_Found":
+        return cls(ids.of_attempt(delivery.ref, attempt.at), webhook, delivery, attempt)
 
 
 class _Query(messages.MessagesQuery):
@@ -33,14 +44,20 @@ class _Query(messages.MessagesQuery):
     endpoint_id: str | None = None
     with_msg: bool = False
 
-    def wants_attempt(self, made: Made) -> bool:
-        at_us = micros(made.attempt.at)
+    def wants_attempt(self, attempt: Attempt) -> bool:
+        at_us = micros(attempt.at)
         return (
-            self.status in (None, _status(made))
-            and self.status_code_class in (None, (made.attempt.status_code or 0) // 100 * 100)
+            self.status in (None, _status(attempt))
+            and self.status_code_class in (None, (attempt.status_code or 0) // 100 * 100)
             and (self.after is None or at_us > self.after)
             and (self.before is None or at_us < self.before)
         )
+
+    def may_want_archived(self, delivery: Delivery) -> bool:
+        """Those are older than the ones that it holds, and are failures unless it has been resent."""
+        if not delivery.archived or (self.after or 0) >= micros(delivery.attempts[0].at):
+            return False
+        return self.status in (None, statuses.FAIL) or bool(delivery.round)
 
 
 @route("GET", APP + "/attempt/endpoint/{endpoint}", roles=READERS)
@@ -52,71 +69,101 @@ def list_by_endpoint(call: Call) -> Reply:
 @route("GET", APP + "/attempt/msg/{message}", roles=READERS)
 def list_by_message(call: Call) -> Reply:
     tenant, query = app_of(call), _Query.of(call)
-    event = messages.message_of(call, tenant)
-    found = _of_message(call, tenant, event, query.endpoint_id) if query.wants(event) else {}
-    wanted = {name: each for name, each in found.items() if query.wants_attempt(each[2])}
-    rows = lists.by_id(query, wanted, lambda each: _shown(*each, query.with_content), descending=True)
+    event, every = messages.message_of(call, tenant), endpoints.endpoints_of(call, tenant)
+    only = endpoints.named(every, query.endpoint_id) if query.endpoint_id else None
+    if query.endpoint_id and only is None:
+        raise NotFound(f"there is no endpoint {quoted(query.endpoint_id)}")
+    pairs = _deliveries(call, tenant, event, [only] if only else every.values()) if query.wants(event) else []
+    merged = heapq.merge(
+        *(_beyond_iterator(call, query, *pair) for pair in pairs),
+        key=attrgetter("id"),
+        reverse=query.descends(True),
+    )
+    found = list(islice(merged, query.limit + 1))
+    urls = together.urls_of(call.yard, tenant, [(each.webhook, each.attempt) for each in found])
+    rows = (
+        lists.Row(each.id, _shown(each, url, query.with_content))
+        for each, url in zip(found, urls, strict=True)
+    )
     return lists.page(query, rows)
 
 
 @route("GET", _ONE, roles=READERS)
 def get_attempt(call: Call) -> Reply:
-    return Reply.json(200, _shown(*_named(call), with_content=True))
+    found = _named(call, tenant := app_of(call))
+    [url] = together.urls_of(call.yard, tenant, [(found.webhook, found.attempt)])
+    return Reply.json(200, _shown(found, url, with_content=True))
 
 
 @route("DELETE", _ONE + "/content", roles=OPERATORS)
 def expunge_attempt(call: Call) -> Reply:
-    _, delivery, made = _named(call)
-    erasure.erase_reply(call.yard, delivery, made.attempt)
+    found = _named(call, app_of(call))
+    erasure.erase_reply(call.yard, found.delivery, found.attempt)
     return Reply(204)
 
 
-def _named(call: Call) -> Found:
-    tenant, name = app_of(call), call.params["attempt"]
-    if found := _of_message(call, tenant, messages.message_of(call, tenant), None).get(name):
-        return found
+def _named(call: Call, tenant: Tenant) -> _Found:
+    name, event = call.params["attempt"], messages.message_of(call, tenant)
+    if place := ids.place_of(name):
+        marked = [w for w in endpoints.endpoints_of(call, tenant).values() if ids.mark_of(w.id) == place.mark]
+        for webhook, delivery in _deliveries(call, tenant, event, marked):
+            for attempt in walks.with_attempts(call.yard, delivery).attempts:
+                if (found := _Found.of(webhook, delivery, attempt)).id == name:
+                    return found
     raise NotFound(f"there is no attempt {quoted(name)}")
 
 
-def _of_message(call: Call, tenant: Tenant, event: Event, endpoint: str | None) -> dict[str, Found]:
-    every = endpoints.endpoints_of(call, tenant)
-    if endpoint and (only := endpoints.named(every, endpoint)) is None:
-        raise NotFound(f"there is no endpoint {quoted(endpoint)}")
-    webhooks = {each.id: each for each in ([only] if endpoint and only else every.values())}
-    return {
-        ids.of_attempt(delivery.ref, made.attempt.at): (webhook, delivery, made)
-        for delivery in history.deliveries_of(call.yard, tenant, event)
-        if (webhook := webhooks.get(delivery.ref.webhook))
-        for made in Urls(call.yard, tenant.number, webhook.id).attempts_of(
-            walks.with_attempts(call.yard, delivery)
-        )
-    }
+def _deliveries(
+    call: Call, tenant: Tenant, event: Event, webhooks: Iterable[Webhook]
+) -> list[tuple[Webhook, Delivery]]:
+    by_id = {each.id: each for each in webhooks}
+    return [(by_id[d.ref.webhook], d) for d in together.deliveries_to(call.yard, tenant, event, by_id)]
+
+
+def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Delivery) -> Iterator[_Found]:
+    """The wanted attempts, in the list's order. The archive is read only if the list gets that far."""
+
+    def wanted(attempts: Iterable[Attempt]) -> list[_Found]:
+        made = (_Found.of(webhook, delivery, each) for each in attempts if query.wants_attempt(each))
+        by_id = {each.id: each for each in made}
+        return [by_id[name] for name in lists.names_from(query, by_id, descending=True)]
+
+    def archived() -> list[_Found]:
+        if not query.may_want_archived(delivery):
+            return []
+        return wanted(walks.with_attempts(call.yard, delivery).attempts[: -len(delivery.attempts)])
+
+    if query.descends(True):
+        yield from wanted(delivery.attempts)
+        yield from archived()
+    elif delivery.attempts:
+        if (query.start or "") < ids.of_attempt(delivery.ref, delivery.attempts[0].at):
+            yield from archived()
+        yield from wanted(delivery.attempts)
 
 
 def _walk(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) -> Iterator[lists.Row]:
     """Message by message, newest first, and within each its attempts, newest first."""
-    urls, needs_event = (
-        Urls(call.yard, tenant.number, webhook.id),
-        query.channel or query.tag or query.with_msg,
-    )
+    urls, needs_event = Urls(call.yard, tenant.number, webhook.id), query.by_label or query.with_msg
     deliveries = _from_iterator(call, tenant, webhook, query)
-    for delivery, event in messages.with_events(
-        call, tenant, deliveries, lambda each: each.ref.event if needs_event else None
-    ):
+    pairs: Iterable[tuple[Delivery, Event | None]] = ((each, None) for each in deliveries)
+    if needs_event:
+        with_content = query.with_msg and query.with_content
+        pairs = messages.with_events(call, tenant, query, deliveries, with_content=with_content)
+    for delivery, event in pairs:
         # Sorts before the delivery's attempts, and lets a list go on from a delivery that shows none.
         edge = ids.of_attempt(delivery.ref, 0)
-        wanted = (
-            query.wants(event)
-            if event
-            else not needs_event and delivery.type in (query.event_types or [delivery.type])
-        )
-        made = urls.attempts_of(walks.with_attempts(call.yard, delivery)) if wanted else []
         rows = [lists.Row(edge, None)]
-        for each in filter(query.wants_attempt, made):
-            shown = _shown(webhook, delivery, each, query.with_content)
-            if event and query.with_msg:
-                shown["msg"] = messages.shown(event, query.with_content)
-            rows.append(lists.Row(ids.of_attempt(delivery.ref, each.attempt.at), shown))
+        if event or (not needs_event and query.wants_type(delivery.type)):
+            whole = (
+                walks.with_attempts(call.yard, delivery) if query.may_want_archived(delivery) else delivery
+            )
+            for made in (each for each in urls.attempts_of(whole) if query.wants_attempt(each.attempt)):
+                found = _Found.of(webhook, delivery, made.attempt)
+                shown = _shown(found, made.url or webhook.url, query.with_content)
+                if event and query.with_msg:
+                    shown["msg"] = messages.shown(event, query.with_content)
+                rows.append(lists.Row(found.id, shown))
         rows.sort(key=lambda row: row.id, reverse=not query.backwards)
         if query.start and ids.place_of(query.start) == ids.place_of(edge):
             rows = [r for r in rows if (r.id > query.start if query.backwards else r.id < query.start)]
@@ -143,22 +190,22 @@ def _from_iterator(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) 
     )
 
 
-def _status(made: Made) -> int:
-    return statuses.SUCCESS if made.attempt.success else statuses.FAIL
+def _status(attempt: Attempt) -> int:
+    return statuses.SUCCESS if attempt.success else statuses.FAIL
 
 
-def _shown(webhook: Webhook, delivery: Delivery, made: Made, with_content: bool) -> dict[str, object]:
-    attempt = made.attempt
+def _shown(found: _Found, url: str, with_content: bool) -> dict[str, object]:
+    attempt = found.attempt
     response = attempt.response if attempt.status_code else attempt.error or ""
     return {
-        "id": ids.of_attempt(delivery.ref, attempt.at),
-        "msgId": delivery.ref.event,
-        "endpointId": ids.of_endpoint(webhook),
-        "url": made.url or webhook.url,
+        "id": found.id,
+        "msgId": found.delivery.ref.event,
+        "endpointId": ids.of_endpoint(found.webhook),
+        "url": url,
         "response": "EXPUNGED" if attempt.response_erased else response if with_content else "{}",
         "responseStatusCode": attempt.status_code or 0,
         "responseDurationMs": attempt.duration_ms,
-        **statuses.shown(_status(made)),
+        **statuses.shown(_status(attempt)),
         "triggerType": int(attempt.trigger != "schedule"),
         "timestamp": rfc3339(attempt.at),
     }

@@ -17,10 +17,11 @@ _EPOCH = 1_400_000_000
 
 
 class Place(NamedTuple):
-    """What an attempt's id tells of its event."""
+    """What an attempt's id tells of its delivery."""
 
     accepted_us: int
     checksum: int
+    mark: int
 
 
 def fresh(prefix: str, now: float) -> str:
@@ -43,9 +44,8 @@ def of_endpoint(webhook: Webhook) -> str:
 
 def of_attempt(ref: Ref, at: float) -> str:
     """It holds its event's place in time, so that a list can go on from it."""
-    which = ref.webhook % 2**16
     place = ref.accepted_us.to_bytes(7) + checksum(ref.event).to_bytes(4)
-    return _spelled("atmpt_", _time(at) + which.to_bytes(2) + place)
+    return _spelled("atmpt_", _time(at) + mark_of(ref.webhook).to_bytes(2) + place)
 
 
 def place_of(attempt_id: str) -> Place | None:
@@ -54,7 +54,12 @@ def place_of(attempt_id: str) -> Place | None:
     number = 0
     for digit in attempt_id[-_LENGTH:]:
         number = number * len(_DIGITS) + _DIGITS.index(digit)
-    return Place(number // 2**32 % 2**56, number % 2**32)
+    return Place(number // 2**32 % 2**56, number % 2**32, number // 2**88 % 2**16)
+
+
+def mark_of(webhook_id: int) -> int:
+    """As much of it as an attempt's id has room for."""
+    return webhook_id % 2**16
 
 
 def checksum(event_id: str) -> int:

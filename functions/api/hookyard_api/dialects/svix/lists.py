@@ -1,6 +1,7 @@
 """Svix's lists. An iterator is an item's id; with a minus in front, it pages back from that item."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
@@ -28,6 +29,13 @@ class ListQuery(Query):
     def start(self) -> str | None:
         """The id that the page lies next to."""
         return self.iterator.removeprefix("-") or None
+
+    def runs(self, things: Iterable[T], longest: int) -> Iterator[list[T]]:
+        """For reading ahead: first what a page needs if nothing is filtered out, then ever more."""
+        things, size = iter(things), self.limit + 1
+        while run := list(islice(things, min(size, longest))):
+            yield run
+            size *= 2
 
     def descends(self, usually: bool) -> bool:
         """Whether the walk from `start` goes down the ids."""
@@ -71,7 +79,10 @@ def by_id(
     descending: bool = False,
 ) -> Iterator[Row]:
     """The walk over things that are all at hand."""
+    return (Row(name, show(things[name])) for name in names_from(query, things, descending=descending))
+
+
+def names_from(query: ListQuery, names: Iterable[str], *, descending: bool = False) -> list[str]:
+    """Those beyond the iterator, nearest first."""
     down, start = query.descends(descending), query.start
-    for name in sorted(things, reverse=down):
-        if start is None or (name < start if down else name > start):
-            yield Row(name, show(things[name]))
+    return [n for n in sorted(names, reverse=down) if start is None or (n < start if down else n > start)]

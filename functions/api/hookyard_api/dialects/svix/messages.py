@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
 from typing import TypeVar
 
 import msgspec
@@ -10,13 +9,14 @@ import msgspec
 from hookyard import history
 from hookyard.erasure import events as erasure
 from hookyard.models import jsontext
+from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, Unreadable
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.profiles.svix import body_of
-from hookyard.search import walks
+from hookyard.search import together, walks
 from hookyard.web import Reply
 from hookyard_api.dialects.svix import lists
 from hookyard_api.dialects.svix.applications import app_of
@@ -27,6 +27,7 @@ from hookyard_api.surface import OPERATORS, READERS, Call
 T = TypeVar("T")
 
 _EVENTS_AT_ONCE = 25  # Each can hold 256 KiB.
+_OUTLINES_AT_ONCE = 100
 
 
 class ContentQuery(Query):
@@ -40,9 +41,16 @@ class MessagesQuery(lists.ListQuery, ContentQuery):
     tag: str | None = None
     event_types: list[str]
 
+    @property
+    def by_label(self) -> bool:
+        return bool(self.channel or self.tag)
+
+    def wants_type(self, event_type: str) -> bool:
+        return not self.event_types or event_type in self.event_types
+
     def wants(self, event: Event) -> bool:
         return (
-            (not self.event_types or event.type in self.event_types)
+            self.wants_type(event.type)
             and self.channel in (None, *event.channels)
             and self.tag in (None, *event.tags)
         )
@@ -65,7 +73,9 @@ def list_messages(call: Call) -> Reply:
     tenant, query = app_of(call), MessagesQuery.of(call)
     course = query.course(call, tenant)
     walk = walks.events(call.yard, tenant, course) if course else ()
-    found = with_events(call, tenant, walk, lambda e: e.id if query.with_content and query.wants(e) else None)
+    found = _with_whole(
+        call, tenant, query, walk, lambda e: e.id if query.with_content and query.wants(e) else None
+    )
     return lists.page(
         query,
         (
@@ -95,13 +105,46 @@ def message_of(call: Call, tenant: Tenant) -> Event:
 
 
 def with_events(
-    call: Call, tenant: Tenant, things: Iterable[T], needed: Callable[[T], str | None]
+    call: Call,
+    tenant: Tenant,
+    query: MessagesQuery,
+    deliveries: Iterable[Delivery],
+    keep: Callable[[Delivery], bool] = lambda delivery: True,
+    *,
+    with_content: bool,
+) -> Iterator[tuple[Delivery, Event | None]]:
+    """Each with its event, or with None if it is not wanted. Only data that will be shown is read."""
+
+    def kept(delivery: Delivery) -> bool:
+        return query.wants_type(delivery.type) and keep(delivery)
+
+    if with_content and not query.by_label:
+        return _with_whole(
+            call, tenant, query, deliveries, lambda each: each.ref.event if kept(each) else None
+        )
+    outlined = _with_outlines(call, query, deliveries, kept)
+    if not with_content:
+        return outlined
+    whole = _with_whole(call, tenant, query, outlined, lambda pair: pair[1].id if pair[1] else None)
+    return ((delivery, event) for (delivery, _), event in whole)
+
+
+def _with_outlines(
+    call: Call, query: MessagesQuery, deliveries: Iterable[Delivery], kept: Callable[[Delivery], bool]
+) -> Iterator[tuple[Delivery, Event | None]]:
+    for run in query.runs(deliveries, _OUTLINES_AT_ONCE):
+        events = together.events_without_data(call.yard, [each.ref for each in run if kept(each)])
+        wanted = {name: event for name, event in events.items() if query.wants(event)}
+        yield from ((each, wanted.get(each.ref.event)) for each in run)
+
+
+def _with_whole(
+    call: Call, tenant: Tenant, query: MessagesQuery, things: Iterable[T], needed: Callable[[T], str | None]
 ) -> Iterator[tuple[T, Event | None]]:
     """Each thing with the whole event whose id `needed` gives for it, if any."""
-    things = iter(things)
-    while some := [(thing, needed(thing)) for thing in islice(things, _EVENTS_AT_ONCE)]:
-        events = history.events_by_id(call.yard, tenant, (event_id for _, event_id in some if event_id))
-        yield from ((thing, events.get(event_id or "")) for thing, event_id in some)
+    for run in query.runs(things, _EVENTS_AT_ONCE):
+        events = history.events_by_id(call.yard, tenant, filter(None, map(needed, run)))
+        yield from ((thing, events.get(needed(thing) or "")) for thing in run)
 
 
 def shown(event: Event, with_content: bool) -> dict[str, object]:

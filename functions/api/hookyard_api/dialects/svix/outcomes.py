@@ -1,19 +1,19 @@
 """What became of messages at an endpoint, and sending them again. Each is a delivery."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from pydantic import Field
 
-from hookyard import history, redelivery
+from hookyard import redelivery
 from hookyard.books import statistics
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
 from hookyard.recovery import requests as recovery
-from hookyard.search import walks
+from hookyard.search import together, walks
 from hookyard.web import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of
@@ -23,6 +23,7 @@ from hookyard_api.surface import ADMINS, READERS, Call
 
 _STATS_DAYS, _RECOVERY_DAYS = 28, 14
 _MOST_COUNTED = 1000
+_DELIVERIES_AT_ONCE = 100
 
 
 class _Statuses(Query):
@@ -54,31 +55,40 @@ def list_attempted_messages(call: Call) -> Reply:
     def progress(delivery: Delivery) -> dict[str, object]:
         return statuses.of_delivery(delivery, query.expanded_statuses)
 
-    def needed(delivery: Delivery) -> str | None:
-        return delivery.ref.event if query.status in (None, progress(delivery)["status"]) else None
+    def keep(delivery: Delivery) -> bool:
+        return query.status in (None, progress(delivery)["status"])
 
     def row(delivery: Delivery, event: Event | None) -> lists.Row:
-        if event is None or not query.wants(event):
+        if event is None:
             return lists.Row(delivery.ref.event, None)
         return lists.Row(event.id, messages.shown(event, query.with_content) | progress(delivery))
 
     course = query.course(call, tenant)
     walk = walks.deliveries(call.yard, tenant, webhook.id, course) if course else ()
-    return lists.page(query, (row(*each) for each in messages.with_events(call, tenant, walk, needed)))
+    found = messages.with_events(call, tenant, query, walk, keep, with_content=query.with_content)
+    return lists.page(query, (row(*each) for each in found))
 
 
 @route("GET", MESSAGE + "/endpoint", roles=READERS)
 def list_attempted_endpoints(call: Call) -> Reply:
     tenant, query = app_of(call), _DestinationsQuery.of(call)
-    event = messages.message_of(call, tenant)
-    deliveries = {each.ref.webhook: each for each in history.deliveries_of(call.yard, tenant, event)}
-    found = {
-        name: endpoints.shown(webhook) | statuses.of_delivery(deliveries[webhook.id], query.expanded_statuses)
-        for name, webhook in endpoints.endpoints_of(call, tenant).items()
-        if webhook.id in deliveries
-    }
-    rows = lists.by_id(query, found, lambda shown: {k: v for k, v in shown.items() if k != "metadata"})
-    return lists.page(query, rows)
+    event, every = messages.message_of(call, tenant), endpoints.endpoints_of(call, tenant)
+    recipients = set(event.recipients)
+    names = lists.names_from(query, (name for name, each in every.items() if each.id in recipients))
+
+    def rows() -> Iterator[lists.Row]:
+        for run in query.runs(names, _DELIVERIES_AT_ONCE):
+            found = together.deliveries_to(call.yard, tenant, event, (every[name].id for name in run))
+            deliveries = {each.ref.webhook: each for each in found}
+            for name in run:
+                if delivery := deliveries.get(every[name].id):
+                    shown = endpoints.shown(every[name]) | statuses.of_delivery(
+                        delivery, query.expanded_statuses
+                    )
+                    del shown["metadata"]
+                    yield lists.Row(name, shown)
+
+    return lists.page(query, rows())
 
 
 @route("POST", MESSAGE + "/endpoint/{endpoint}/resend", roles=ADMINS)

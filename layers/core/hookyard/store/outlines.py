@@ -1,0 +1,52 @@
+"""Events without their data. A read by key is billed for the data too, and the index holds none."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+from hookyard.models import limits
+from hookyard.models.deliveries import Ref
+from hookyard.models.events import Event, position
+from hookyard.store import events
+from hookyard.store.items import SHARDS, Item, shard
+from hookyard.store.table import Table
+
+_FIRST_SAMPLE = 4
+_LARGE_DATA = 12 * limits.KIB  # Compressed. Beyond this, a call of its own is cheaper than reading the data.
+
+
+def get_many(table: Table, refs: Sequence[Ref], now: float) -> dict[str, Event]:
+    """Of one tenant, by id. Those that are gone are left out."""
+    found: dict[str, Item] = {}
+    for number in SHARDS:
+        found |= _in_span(table, [ref for ref in refs if shard(ref.event) == number])
+    missing = [ref for ref in refs if position(ref.accepted_us, ref.event) not in found]
+    items = [*found.values(), *_scattered(table, missing)]
+    read = (events.read({name: value for name, value in item.items() if name != "data"}) for item in items)
+    return {event.id: event for event in read if now < event.expires_at}
+
+
+def _in_span(table: Table, refs: Sequence[Ref]) -> dict[str, Item]:
+    """By position, for events of one shard. It gives up where too many others lie between them."""
+    if not refs:
+        return {}
+    wanted = {position(ref.accepted_us, ref.event) for ref in refs}
+    partition, most = events.timeline(refs[0].tenant)[shard(refs[0].event)], 4 * len(wanted)
+    values = {":pk": {"S": partition}, ":low": {"S": min(wanted)}, ":high": {"S": max(wanted)}}
+    items = table.query("lpk = :pk AND lsk BETWEEN :low AND :high", values, index="lists", first_page=most)
+    return {item["lsk"]["S"]: item for item in islice(items, most) if item["lsk"]["S"] in wanted}
+
+
+def _scattered(table: Table, refs: Sequence[Ref]) -> Iterator[Item]:
+    """Small ones share calls by key. Once one proves large, the rest come from the index one at a time."""
+    size, large = _FIRST_SAMPLE, False
+    while refs and not large:
+        items, refs, size = _by_key(table, refs[:size]), refs[size:], size * 4
+        large = any(len(item["data"]["B"]) > _LARGE_DATA for item in items if "data" in item)
+        yield from items
+    for ref in refs:
+        # The index lags.
+        yield from _in_span(table, [ref]).values() or _by_key(table, [ref])
+
+
+def _by_key(table: Table, refs: Iterable[Ref]) -> list[Item]:
+    return list(table.get_many(events.key(ref.tenant, ref.event) for ref in refs).values())
