@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import msgspec
 
 from hookyard.aws.bus import Entry
-from hookyard.models import jsontext, limits
+from hookyard.models import formats, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
+from hookyard.store import tenants as stored_tenants
 from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
@@ -96,13 +97,22 @@ def _checked(tenant: Tenant, event: NewEvent, fallback_id: str | None, now_us: i
 
 
 def _put(yard: Yard, events: list[Publication]) -> list[str]:
-    refused = yard.bus.put([Entry(API_SOURCE, event.type, _detail(event)) for event in events])
+    refused = yard.bus.put([Entry(API_SOURCE, event.type, _message(yard, event)) for event in events])
     results = [(event.id, index not in refused) for index, event in enumerate(events)]
     for event_id, accepted in results:
         logger.info("accepted" if accepted else "not accepted", tenant=events[0].slug, event_id=event_id)
     if refused:
         raise NotAllAccepted(results)
     return [event.id for event in events]
+
+
+def _message(yard: Yard, event: Publication) -> bytes:
+    """In the lowest format that no release would misread."""
+    if (version := formats.format_of(event)) == formats.FIRST:
+        return _detail(event)
+    stored_tenants.expect_newer_messages(yard.table)
+    wrapper = {"v": version, "tenant": stored_tenants.NEWER_MESSAGES, "data": None}
+    return msgspec.json.encode({**wrapper, "event": msgspec.Raw(_detail(event))})
 
 
 def _detail(event: Publication) -> bytes:
