@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from standardwebhooks import Webhook as Verifier
 
+from hookyard.sending import signing
 from tests.support.command_line import ScriptedApi, hookyard
 from tests.support.customer import ok
 from tests.support.local_stack import LocalStack
@@ -163,3 +164,26 @@ def test_the_npm_sdk_runs_the_quick_start_and_verifies_the_delivery(target, rece
         try {{ new Webhook(key).verify(body + " ", headers); }} catch {{ console.log(body); }}"""
     assert node(verify) == {"total": 120}
     assert receiver.url() in target.caller(None).get(url).text
+
+
+def test_an_endpoint_that_signs_with_ed25519_gets_a_new_key_pair_once(target, receiver):
+    app_id, endpoint_id, private_key = "app_" + "E" * 27, "ep_" + "E" * 27, signing.new_private_key()
+    secret = f"{ROOT}/app/{app_id}/endpoint/{endpoint_id}/secret"
+
+    def losses():
+        with ScriptedApi() as source:
+            source.replies = [
+                page(),
+                page({"id": app_id, "name": "Signed"}),
+                page({"id": endpoint_id, "url": receiver.url()}),
+                (200, {"key": signing.public_key(private_key)}),
+                (200, {"headers": {}, "sensitive": []}),
+            ]
+            return import_into(target, source.url, "their-token", "--json").json()["not_carried_over"]
+
+    [loss] = losses()
+    assert "signs with Ed25519, and its private key cannot be read" in loss["why"]
+    assert f"new public key {ok(target.api.get(secret))['key']}" in loss["why"]
+    assert losses() == [loss]
+    ok(target.api.post(secret + "/rotate", json={"key": private_key}))
+    assert losses() == []
