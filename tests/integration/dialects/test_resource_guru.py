@@ -229,7 +229,7 @@ def test_a_test_sends_one_signed_payload_and_answers_with_the_receivers_status(s
     assert [response.status_code for response in responses if not response.content] == [204, 205, 304]
     stack.run_for(DAY)
     assert len(receiver.requests) == len(statuses)
-    assert receiver.requests[0].json()["payload"] == {"test": True, "action": "test", "type": "webhook"}
+    assert receiver.requests[0].json()["payload"] == {"test": True, "action": "update", "type": "booking"}
     assert receiver.requests[0].headers["X-ResourceGuru-Key"] == "s"
 
 
