@@ -11,6 +11,7 @@ from random import Random
 
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.profiles import PROFILES
+from tests.reliability.audit_of_backlogs import audit_backlogs
 from tests.reliability.audit_of_statistics import audit_statistics
 from tests.reliability.faults import faults_for, inflict
 from tests.reliability.journal import Wrote
@@ -56,12 +57,16 @@ class Simulation:
         rig.intercept, rig.process, rig.receive = self.call, self.process, self.receive
         actions = self.random.choices(list(self.actions), self.actions.values(), k=_STEPS)
         actions.insert(self.random.randrange(_STEPS), self.burst)
-        for action in actions:
+        for step, action in enumerate(actions):
             action()
+            if step % 4 == 0:
+                self.look_at_the_portal(list(_TENANTS)[step // 4 % len(_TENANTS)])
         rig.run_for(10 * MINUTE)
         rig.intercept = None
         del rig.process, rig.receive
         rig.run_out(), rig.run_out()
+        for tenant in _TENANTS:
+            self.look_at_the_portal(tenant, at_rest=True)
 
     def mend(self):
         """What people do after an incident. Returns the webhooks that are left."""
@@ -138,7 +143,14 @@ class Simulation:
         if (known := self.events[self.rig.hooks[number].slug]) and self.chance(0.6):
             self.rig.resend(number, self.random.choice(known)[0])
         else:
-            self.rig.recover(number, retrying=self.chance(0.3))
+            self.rig.recover(number, retrying=self.chance(0.3), send_now=self.chance(0.2))
+
+    def look_at_the_portal(self, tenant, *, at_rest=False):
+        """Nothing goes wrong meanwhile, so the pages and the recount see the same table."""
+        if self.rig.latest(tenant):
+            intercept, self.rig.intercept = self.rig.intercept, None
+            audit_backlogs(self.rig, tenant, lists_too=at_rest)
+            self.rig.intercept = intercept
 
     def restrain(self):
         """The operator's remedies, and their undoing."""
@@ -184,6 +196,7 @@ class Simulation:
             intercept, self.rig.intercept = self.rig.intercept, None
             audit_statistics(self.rig)
             self.rig.intercept = intercept
+            self.look_at_the_portal("acme", at_rest=True)
 
     def _quiet_for(self, seconds):
         writes = (each for each in reversed(self.rig.journal.all(Wrote)) if len(each.key) == 2)
