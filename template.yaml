@@ -508,7 +508,8 @@ Resources:
       Timeout: 60
       # It mostly waits for receivers, and memory is billed all the while.
       MemorySize: !If [HasBatchWindow, 640, 192]
-      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver}}
+      # With a heap for each thread, as glibc has by default, what one has freed is of no use to the next.
+      Environment: {Variables: {POWERTOOLS_SERVICE_NAME: deliver, MALLOC_ARENA_MAX: "1"}}
       # It feeds the retry queue that feeds it. The retry schedule bounds the chain, not Lambda's 16 hops.
       RecursiveLoop: Allow
       VpcConfig: !If

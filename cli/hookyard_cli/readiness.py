@@ -95,7 +95,7 @@ def _check_environment(stack: Deployment, template: dict[str, Any], parameters: 
 
     sources = template["Globals"]["Function"]["Environment"]["Variables"]
     variables = {name: value(source) for name, source in sources.items()}
-    variables["POWERTOOLS_SERVICE_NAME"] = "deliver"
+    variables |= template["Resources"]["DeliverFunction"]["Properties"]["Environment"]["Variables"]
     # Lambda measures them as JSON.
     size = len(json.dumps(variables, separators=(",", ":"), ensure_ascii=False).encode())
     if size > _ENVIRONMENT_BYTES:
