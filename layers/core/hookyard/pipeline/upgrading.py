@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from hookyard import jobs
 from hookyard.books import marks
 from hookyard.books import sweep as books
+from hookyard.erasure.events import unquote_last_errors
 from hookyard.models.counts import minute_of
 from hookyard.models.events import position
 from hookyard.models.jobs import Job, Place, Upgrade
@@ -34,6 +35,7 @@ def of_stack(yard: Yard, job: Job) -> Place | None:
     """Starts a job for each tenant that needs one."""
     some = list(islice(tenants.listed(yard.table, job.place.slug, _TENANTS_A_STEP), _TENANTS_A_STEP))
     for tenant in some:
+        unquote_last_errors(yard, tenant, tenant.roster)
         if tenant.swept:
             list_failed_challenges(yard, tenant)
         else:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 from msgspec.structs import replace
 
 from hookyard import history
-from hookyard.models.deliveries import Attempt
+from hookyard.models.deliveries import Attempt, unquoted
 from hookyard.models.failures import Failure, fails_challenge, failure_of
 from hookyard.models.pages import Page
 from hookyard.models.spans import time_position
@@ -84,7 +84,7 @@ def _with_cause(yard: Yard, tenant: Tenant, webhook: Webhook) -> Health:
         or not (last := _last_failure(yard, tenant, webhook))
     ):
         return health
-    return replace(health, last_error=last.cause, last_error_at=last.at)
+    return replace(health, last_error=unquoted(last.cause), last_error_at=last.at)
 
 
 def _last_failure(yard: Yard, tenant: Tenant, webhook: Webhook) -> Attempt | None:
