@@ -261,9 +261,10 @@ class _Reader(Tokens):
     def _field(self, word: str) -> str:
         if NAME.fullmatch(word):
             return word
-        if not word[0].isalpha():
+        if not re.fullmatch(r"[$@#]?\w[\w:-]*", word) or NUMBER.fullmatch(word):
             raise NoGuess
-        self.note(f"{INVALID}: such a field's name goes in double quotes")
+        minus = " (it has no subtraction)" if "-" in word else ""
+        self.note(f"{INVALID}{minus}: such a field's name goes in double quotes")
         return json.dumps(word, ensure_ascii=False)
 
     def _listed(self, closer: str) -> list[Term]:

@@ -5,9 +5,11 @@ import re
 from hookyard.models.habits.terms import NUMBER, Meaning, NoGuess
 
 INVALID = "is not valid JMESPath"
+# The second line is names, as data has them and JMESPath does not. More forms count where a name is due.
 _TOKEN = re.compile(
     r"""'(?:[^'\\]|\\.|'')*' | "(?:[^"\\]|\\.)*" | `(?:[^`\\]|\\.)*` | [‘’][^‘’]*[‘’] | [“”„][^“”]*[“”]
-    | [A-Za-z_]\w*(?:-[A-Za-z_]\w*)* | -?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?
+    | (?:(?<=\.)|^(?![0-9]+(?:[eE][-+]?[0-9]+)?(?![\w-]))) [$@#]?\w+(?:[-:]\w+)* | [^\W0-9]\w*(?:-\w+)*
+    | -?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?
     | [=!]==? | [<>]= | =[<>] | <> | && | \|\| | \?\. | \[\? | \S""",
     re.VERBOSE | re.DOTALL,
 )
