@@ -2,7 +2,7 @@ import pytest
 from jmespath.exceptions import JMESPathError
 
 from hookyard.models.errors import Invalid
-from hookyard.models.filters import check_filter, passes
+from hookyard.models.filters import cause_of, check_filter, passes
 
 
 @pytest.mark.parametrize(
@@ -60,6 +60,44 @@ def test_a_filter_that_cannot_work_or_could_run_away_is_refused(expression, caus
 def test_a_filter_is_stopped_before_its_time_or_memory_runs_away(expression, cause):
     with pytest.raises(JMESPathError, match=cause):
         passes(check_filter(expression), [1] * 25_000)
+
+
+MIXED = {"text": "s3cret", "n": 5, "yes": True, "list": [{"a": 1}, {}], "object": {}, "none": None}
+
+
+@pytest.mark.parametrize(
+    ("expression", "cause"),
+    [
+        ("text > `1`", "compares text with a number"),
+        ("n < 'a'", "compares a number with text"),
+        ("yes > `1`", "compares a boolean with a number"),
+        ("list >= `1`", "compares a list with a number"),
+        ("n > `9` || object < n", "compares an object with a number"),
+        ("length(n) > `1`", "length() takes string or array or object, and was given a number"),
+        ("contains(text, n)", "different types"),
+    ],
+)
+def test_a_value_of_the_wrong_type_is_a_failure_with_a_cause(expression, cause):
+    with pytest.raises((JMESPathError, TypeError)) as failure:
+        passes(expression, MIXED)
+    assert cause in cause_of(failure.value)
+    assert "s3cret" not in cause_of(failure.value)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        *("missing > `1`", "none < 'a'", "yes > missing", "text == `1`", "length(missing) > `0`"),
+        *("contains(missing, 'a')", "contains(text, missing)", "merge(object, missing)", "max_by(list, &a)"),
+        *("sort_by(list, &b)", "type(text) == 'number' && text > `1`"),
+    ],
+)
+def test_a_missing_field_or_an_unequal_value_just_does_not_match(expression):
+    assert passes(expression, MIXED) is False
+
+
+def test_a_comparison_that_jmespath_passes_over_does_not_stop_a_match():
+    assert passes("yes > `1` || n == `5`", MIXED)
 
 
 def test_the_filters_of_one_event_share_a_bounded_number_of_steps():

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from hookyard.models.errors import Invalid
 from hookyard.models.events import Event
+from hookyard.models.filters import check_filter
 from hookyard.profiles.profile import Unsendable
 from hookyard.transforms import chat, rendering
 from hookyard.transforms.fields import checked
@@ -119,6 +120,41 @@ def test_a_template_that_cannot_work_is_refused_on_save(template, cause):
         rendered(template, {})
 
 
+@pytest.mark.parametrize(
+    "name", ["line-1", "a-1-b", "_x-2", "2fa", "2024-01", "über", "$ref", "@type", "og:title"]
+)
+def test_a_name_that_needs_quotes_is_refused_with_a_spelling_that_works(name):
+    with pytest.raises(Invalid) as refusal:
+        rendered(f"{{{{ data.{name} }}}}", {})
+    plain, in_json = re.search(r"Write: (.+) \(within JSON's quotes: (.+)\)", str(refusal.value)).groups()
+    assert plain == f'data."{name}"'
+    assert rendered(f'"{{{{ {in_json} }}}}"'.encode(), {name: 7}) == "7"
+    for path, quoted in ((name, f'"{name}"'), (f"order.{name}", f'order."{name}"')):
+        with pytest.raises(Invalid, match=re.escape(f"Write: {quoted} == 'a'")):
+            check_filter(f"{path} == 'a'")
+
+
+LINE = {"sku": "A-1", "qty": 2, "price": 19.95}
+
+
+@pytest.mark.parametrize(
+    ("template", "data"),
+    [
+        (
+            {"$each": "data", "$as": {name: f"{{{{ item.{name} }}}}" for name in LINE} | {"of": "#{{ id }}"}},
+            [LINE] * 6500,
+        ),
+        ("{{ data[*].{item: sku, count: qty} }}", [LINE] * 6500),
+        (["{{ data }}"] * 4, [LINE] * 6000),
+        ("{{ data }}", [0] * 87_000),
+        ("{{ id }}", "{" * 262_000),
+    ],
+    ids=["each", "multiselect", "copies", "numbers", "unread"],
+)
+def test_the_budget_is_enough_to_reshape_the_largest_event(template, data):
+    assert json.loads(rendered(template, data))
+
+
 def nested(depth, inner):
     return {"$each": "data.list", "$as": nested(depth - 1, inner)} if depth else inner
 
@@ -145,7 +181,7 @@ def nested(depth, inner):
     ids=lambda value: str(value)[:24],
 )
 def test_a_failure_has_a_reason_without_the_data_and_takes_bounded_memory(template, cause, monkeypatch):
-    monkeypatch.setattr(rendering, "STEPS", 40_000)  # Tracing memory makes each step slow.
+    monkeypatch.setattr(rendering, "STEPS", 120_000)  # Tracing memory makes each step slow.
     deep = [[0] * 5000]
     data = json.dumps(
         {"text": "s3cret" * 10_000, "list": ["a"] * 1000, "deep": deep, "deeper": deep}

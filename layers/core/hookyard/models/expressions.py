@@ -1,20 +1,30 @@
 """JMESPath under a budget. Customers write the expressions, so neither size nor time may run away."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jmespath
 from jmespath.exceptions import JMESPathError, JMESPathTypeError
 from jmespath.functions import Functions
+from jmespath.parser import Parser
 from jmespath.visitor import TreeInterpreter
 
 Node = Mapping[str, Any]
 
 STEPS = 100_000
+BYTES_A_STEP = 32
+LIST_BYTES, OBJECT_BYTES, TOKEN_BYTES = 96, 192, 320
+"""What Python takes for a short list, a small object and one token of a parsed expression."""
+
 _CHARACTERS_A_STEP = 64
 _ELEMENTS_COMPARED_A_STEP = 8
 _SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE
 _ORDERING = {"max", "min", "sort"}
+_TOKEN = re.compile(r"\w+|\S")
+_TOKENS_KEPT = 5000
+_ORDERED = (str, int, float)
 
 
 class OutOfSteps(JMESPathError):
@@ -26,27 +36,65 @@ class NotApplicable(JMESPathError):
 
 
 class Budget:
-    """The steps that one or more evaluations may take between them."""
+    """The steps that one or more evaluations may take between them.
+
+    A step stands for a microsecond or two of work, or for BYTES_A_STEP of memory, so one number bounds both.
+    """
 
     def __init__(self, steps: int = STEPS) -> None:
-        self.left = steps
+        self.left: float = steps
 
-    def spend(self, steps: int) -> None:
+    def spend(self, steps: float) -> None:
         self.left -= steps
         if self.left < 0:
             raise OutOfSteps("the filter took too many steps")
+
+    def allocate(self, size: int) -> None:
+        self.spend(size / BYTES_A_STEP)
+
+    def allocate_text(self, length: int, parts: Sequence[str]) -> None:
+        """One wide character makes Python keep all of a text at up to four bytes each."""
+        self.allocate(length if all(map(str.isascii, parts)) else 4 * length)
+
+
+class _Compiled:
+    """A cache that is bounded by size. JMESPath's own goes by count, and could grow past 100 MB."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._kept: dict[str, Node] = {}
+        self._tokens = 0
+
+    def of(self, expression: str) -> Node:
+        if known := self._kept.get(expression):
+            return known
+        with self._lock:
+            parsed: Node = jmespath.compile(expression).parsed
+            Parser.purge()
+            if self._tokens > _TOKENS_KEPT:
+                self._kept, self._tokens = {}, 0
+            self._kept[expression] = parsed
+            self._tokens += tokens_in(expression)
+        return parsed
+
+
+_compiled = _Compiled()
+
+
+def tokens_in(expression: str) -> int:
+    """Roughly. A long name or text counts as several."""
+    return len(_TOKEN.findall(expression)) + len(expression) // _CHARACTERS_A_STEP
 
 
 def parse(expression: str) -> Node:
     """Raises ValueError, with words that can follow the expression's name."""
     try:
-        parsed: Node = jmespath.compile(expression).parsed
+        return _compiled.of(expression)
     except ValueError as error:
         column = getattr(error, "lex_position", getattr(error, "lexer_position", len(expression)))
         raise ValueError(f"is not valid JMESPath: look near character {column + 1}") from None
     except RecursionError:
         raise ValueError("is nested too deeply") from None
-    return parsed
 
 
 def nodes(root: Node) -> Iterator[tuple[Node, Node]]:
@@ -79,7 +127,7 @@ def cause_of(error: Exception, steps: int = STEPS) -> str:
         return str(error)
     if isinstance(error, JMESPathTypeError):
         wanted = " or ".join(error.expected_types)
-        return f"{error.function_name}() takes {wanted}, and was given {_kind(error.current_value)}"
+        return f"{error.function_name}() takes {wanted}, and was given {kind_of(error.current_value)}"
     if isinstance(error, TypeError):
         return "it compares or combines values of different types, such as text and a number"
     if isinstance(error, UnicodeError):
@@ -102,8 +150,12 @@ class BoundedFunctions(Functions):
         if (searching or function_name in _ORDERING) and isinstance(first, list):
             _spend_on_nested(self._budget, first)
         if function_name == "join" and isinstance(first, str) and isinstance(texts := resolved_args[1], list):
-            length = sum(len(first) + len(text) for text in texts if isinstance(text, str))
-            self._budget.spend(length // _CHARACTERS_A_STEP)
+            parts = [text for text in texts if isinstance(text, str)]
+            self._budget.allocate_text(len(first) * len(parts) + sum(map(len, parts)), [first, *parts])
+        if function_name == "reverse" and isinstance(first, str):
+            self._budget.allocate_text(len(first), [first])
+        if function_name == "merge":
+            self._budget.allocate(OBJECT_BYTES)
         return super().call_function(function_name, resolved_args)
 
 
@@ -124,12 +176,30 @@ class Interpreter(TreeInterpreter):
         return result
 
     def visit_comparator(self, node: Any, value: Any) -> Any:
+        left, right = self.visit(node["children"][0], value), self.visit(node["children"][1], value)
         if node["value"] not in ("eq", "ne"):
-            return super().visit_comparator(node, value)
-        left, right = (self.visit(child, value) for child in node["children"])
+            return self.order(node["value"], left, right)
         if isinstance(left, list | dict) and type(left) is type(right) and len(left) == len(right):
             _spend_on_nested(self._budget, left)
         return self.COMPARATOR_FUNC[node["value"]](left, right)
+
+    def order(self, operator: str, left: Any, right: Any) -> Any:
+        """As JMESPath has it: text with a number raises TypeError, and any other mismatch is null."""
+        if (
+            isinstance(left, _ORDERED)
+            and isinstance(right, _ORDERED)
+            and bool not in (type(left), type(right))
+        ):
+            return self.COMPARATOR_FUNC[operator](left, right)
+        return None
+
+    def visit_multi_select_list(self, node: Any, value: Any) -> Any:
+        self._budget.allocate(LIST_BYTES)
+        return super().visit_multi_select_list(node, value)
+
+    def visit_multi_select_dict(self, node: Any, value: Any) -> Any:
+        self._budget.allocate(OBJECT_BYTES)
+        return super().visit_multi_select_dict(node, value)
 
     def visit_flatten(self, node: Any, value: Any) -> Any:
         base = self.visit(node["children"][0], value)
@@ -152,7 +222,7 @@ def _spend_on_nested(budget: Budget, container: list[Any] | dict[str, Any]) -> N
                 waiting.append(each.values() if isinstance(each, dict) else each)
 
 
-def _kind(value: object) -> str:
+def kind_of(value: object) -> str:
     kinds = {
         bool: "a boolean",
         str: "text",

@@ -1,12 +1,22 @@
 """A webhook's JMESPath condition on an event's data."""
 
+import json
 from typing import Any
 
-import jmespath
+from jmespath.exceptions import JMESPathTypeError
 
 from hookyard.models import expressions, limits
 from hookyard.models.errors import invalid
-from hookyard.models.expressions import Budget, Interpreter, Node, OutOfSteps, cause_of
+from hookyard.models.expressions import (
+    BoundedFunctions,
+    Budget,
+    Interpreter,
+    Node,
+    NotApplicable,
+    OutOfSteps,
+    cause_of,
+    kind_of,
+)
 
 __all__ = [
     "Budget",
@@ -16,10 +26,12 @@ __all__ = [
     "check_filter",
     "passes",
     "passes_within",
+    "read",
     "warning_for",
 ]
 
 _STEPS_FOR_AN_EVENT = 1_000_000
+_LONGEST_INT = 400  # Longer than any float.
 _GROWING = {"multi_select_list": "a multiselect", "multi_select_dict": "a multiselect", "pipe": "a pipe"}
 
 
@@ -37,15 +49,71 @@ def warning_for(expression: str) -> str | None:
     return advice and f"This filter {advice}"
 
 
+def read(data: bytes) -> Any:
+    """An event's data, for its filters. An integer that is too long for Python counts as infinite."""
+    try:
+        return json.loads(data)
+    except ValueError:
+        return json.loads(data, parse_int=lambda text: int(text) if len(text) < _LONGEST_INT else float(text))
+
+
 def passes_within(budget: Budget, expression: str, data: Any) -> bool:
-    """Raises OutOfSteps, or another error if it cannot be applied to this data. `cause_of` words either."""
-    result = Interpreter(budget).visit(jmespath.compile(expression).parsed, data)
-    return result is not None and result is not False and result not in ("", [], {})
+    """Raises OutOfSteps, or another error if it cannot be applied to this data. `cause_of` words either.
+
+    A field that is missing or null is no error: the filter just does not match.
+    """
+    condition = _Condition(budget, _Functions)
+    try:
+        result = condition.visit(expressions.parse(expression), data)
+    except _Missing:
+        result = None
+    matches = result is not None and result is not False and result not in ("", [], {})
+    if condition.mismatch and not matches:
+        raise NotApplicable(condition.mismatch)
+    return matches
 
 
 def passes(expression: str, data: Any, among: int = 1) -> bool:
     """Raises if it cannot be applied to this data. `among` filters share what one event may cost."""
     return passes_within(Budget(min(expressions.STEPS, _STEPS_FOR_AN_EVENT // among)), expression, data)
+
+
+class _Missing(Exception):
+    """A function was given null."""
+
+
+class _Functions(BoundedFunctions):
+    def call_function(self, function_name: str, resolved_args: Any) -> Any:
+        try:
+            return super().call_function(function_name, resolved_args)
+        except JMESPathTypeError as error:
+            if error.current_value is None or error.actual_type == "null":
+                raise _Missing from None
+            raise
+        except TypeError:  # From an argument whose type JMESPath does not check, as in contains().
+            if None in resolved_args:
+                raise _Missing from None
+            raise
+
+
+class _Condition(Interpreter):
+    mismatch: str | None = None
+    """A comparison that JMESPath passed over in silence, and that may be why nothing matched."""
+
+    def order(self, operator: str, left: Any, right: Any) -> Any:
+        try:
+            result = super().order(operator, left, right)
+        except TypeError:
+            raise NotApplicable(_mismatch(left, right)) from None
+        if result is None and left is not None and right is not None:
+            self.mismatch = self.mismatch or _mismatch(left, right)
+        return result
+
+
+def _mismatch(left: Any, right: Any) -> str:
+    kinds = kind_of(left), kind_of(right)
+    hint = "; to_number() reads text as a number" if set(kinds) == {"text", "a number"} else ""
+    return f"it compares {kinds[0]} with {kinds[1]}{hint}"
 
 
 def _advice(expression: str) -> str | None:

@@ -1,5 +1,6 @@
 """The messages of one batch of tickets, and what each owes once its delivery has been written."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from hookyard import notices, tickets
 from hookyard.aws.queues import Incoming
+from hookyard.models import limits
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
@@ -46,10 +48,26 @@ class Batch:
         self.kept: dict[str, Incoming] = {}
         self.inserts = Inserts(yard.table)
         self.allowance = Allowance()
+        self._time_at_first = time_left()
+        self._first_attempt = threading.Lock()
 
     def time_to_start(self, due: Due) -> float:
         """Seconds within which its attempt must start, so that it can time out and still be recorded."""
         return self.time_left() - timeout_of(due.webhook) - _TIME_TO_RECORD
+
+    def grant_timeout(self, due: Due, wait: float) -> float | None:
+        """For its attempt, which would start in `wait` seconds. None if that is too late.
+
+        If the batch's own work has made its first attempt late, that gets whatever time is left. The next
+        invocation would only do the same work, and be as late.
+        """
+        timeout, spare = timeout_of(due.webhook), self.time_to_start(due) - wait
+        if spare < 0:
+            had_time = self._time_at_first >= timeout + _TIME_TO_RECORD
+            if not had_time or int(timeout + spare) < limits.MIN_TIMEOUT:
+                return None
+        is_first = self._first_attempt.acquire(blocking=False)
+        return timeout if spare >= 0 else int(timeout + spare) if is_first else None
 
     @contextmanager
     def guard(self, *messages: Incoming, ref: Ref | None = None) -> Iterator[None]:

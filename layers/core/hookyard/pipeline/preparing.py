@@ -1,22 +1,23 @@
 """A webhook's filter and transform: the part of a batch whose CPU and memory a tenant decides."""
 
 import time
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from dataclasses import replace as changed
 
 from msgspec.structs import replace
 
 from hookyard import attempts
 from hookyard.models import limits
+from hookyard.models.deliveries import Delivery
 from hookyard.pipeline import routing, rules
 from hookyard.pipeline.allowance import NoRoom
 from hookyard.pipeline.batch import Batch, Due
 from hookyard.profiles.profile import Unsendable
 
-_TIME_TO_COMPUTE = 10
-"""Seconds. The costliest transform takes about seven on the function's share of a core."""
-_LIGHT_STEPS, _LIGHT_BYTES = 5000, 32 * limits.KIB
+_LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB
 """A transform within these, on an event within these, takes a few milliseconds and waits for no other."""
+_TIME_FOR_COSTLY, _TIME_FOR_LIGHT = 10, 3
+"""Seconds to allow on the function's share of a core, which light transforms also share with one another."""
 
 
 class Preparation:
@@ -36,56 +37,62 @@ class Preparation:
             return
         with self._batch.guard(due.message, ref=due.delivery.ref):
             try:
-                if matched := self._filtered(due):
-                    self.ready.append(self._transformed(matched))
+                prepared = self._if_light(due) or self._in_turn(due)
             except NoRoom:
                 self.put_off.append(due)
-            except Unsendable as reason:
-                self._batch.fail(due, str(reason))
+                return
+            if isinstance(prepared, Due):
+                self.ready.append(prepared)
+            else:
+                self._batch.move(due.message, due.delivery, prepared)
 
-    def _filtered(self, due: Due) -> Due | None:
-        """Applies a filter that was too costly for fanout."""
-        delivery = due.delivery
-        if not delivery.undecided:
-            return due
-        with self._computing(due):
-            passes = routing.decide(due.webhook, due.event, due.tenant.id)
-        now = self._yard.clock.now()
-        match passes:
-            case True:
-                matched, suspended = replace(delivery, undecided=False), due.tenant.state == "suspended"
-                if (held := rules.instead_of_attempt(matched, due.webhook, now, suspended)) is None:
-                    return changed(due, delivery=matched)
-                self._batch.move(due.message, delivery, held)
-            case False:
-                self._batch.move(due.message, delivery, delivery.skip(now))
-            case None:
-                self._batch.fail(due, routing.TOO_COSTLY)
-        return None
-
-    def _transformed(self, due: Due) -> Due:
+    def _if_light(self, due: Due) -> Due | None:
+        if due.delivery.undecided:
+            return None
         if not due.webhook.transform:
             return due
-        body = None
         if len(due.event.data) <= _LIGHT_BYTES:
+            if self._patience(due, _TIME_FOR_LIGHT) < 0:
+                raise NoRoom
             with suppress(Unsendable):  # Only a try with all the steps decides that.
-                body = self._body(due, _LIGHT_STEPS)
-        if body is None:
-            with self._computing(due):
-                body = self._body(due, None)
+                return self._transformed(due, _LIGHT_STEPS)
+        return None
+
+    def _in_turn(self, due: Due) -> Due | Delivery:
+        """The delivery as it is to be stored, if it is not to be sent.
+
+        One turn covers filter and transform, or other webhooks' filters could use up the time between them.
+        """
+        with self._batch.allowance.computing(due.tenant.number, self._patience(due, _TIME_FOR_COSTLY)):
+            try:
+                if due.delivery.undecided:
+                    if not isinstance(decided := self._filtered(due), Due):
+                        return decided
+                    due = decided
+                return self._transformed(due, None) if due.webhook.transform else due
+            except Unsendable as reason:  # Caught within the turn, since it holds on to the parsed event.
+                return due.delivery.finish("failed", self._yard.clock.now(), str(reason))
+
+    def _filtered(self, due: Due) -> Due | Delivery:
+        passes, now = routing.decide(due.webhook, due.event), self._yard.clock.now()
+        if not passes:
+            return due.delivery.skip(now)
+        matched, suspended = replace(due.delivery, undecided=False), due.tenant.state == "suspended"
+        return rules.instead_of_attempt(matched, due.webhook, now, suspended) or changed(
+            due, delivery=matched
+        )
+
+    def _transformed(self, due: Due, steps: int | None) -> Due:
+        parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
+        started = time.monotonic()
+        try:
+            body = attempts.body_of(parties, due.event, steps)
+        finally:
+            self.seconds += time.monotonic() - started
         if len(body) > limits.DATA_BYTES:
             self._batch.allowance.take_large_body(due.tenant.number)
         return changed(due, body=body)
 
-    def _body(self, due: Due, steps: int | None) -> bytes:
-        parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
-        started = time.monotonic()
-        try:
-            return attempts.body_of(parties, due.event, steps)
-        finally:
-            self.seconds += time.monotonic() - started
-
-    def _computing(self, due: Due) -> AbstractContextManager[None]:
-        """What is ready must still get sent. Otherwise every invocation could prepare it and put it off."""
-        patience = self._batch.time_to_start(due) - (_TIME_TO_COMPUTE if self.ready else 0)
-        return self._batch.allowance.computing(due.tenant.number, patience)
+    def _patience(self, due: Due, needed: float) -> float:
+        """Seconds within which its preparation must begin, so that what is ready still gets sent."""
+        return self._batch.time_to_start(due) - (needed if self.ready else 0)

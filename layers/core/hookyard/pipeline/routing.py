@@ -1,11 +1,9 @@
 """Which of a tenant's webhooks want an event."""
 
-import json
 from collections import OrderedDict
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -14,9 +12,9 @@ from hookyard.models.events import Event, Publication, SkipReason, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
+from hookyard.profiles.profile import Unsendable
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Table
-from hookyard.telemetry import logger
 
 TOO_COSTLY = "the filter took too many steps on this event; simplify it, or resend to send it regardless"
 
@@ -54,7 +52,7 @@ class Route:
     wanted_by: list[Webhook] = field(default_factory=list)
     """Disabled ones included."""
     undecided: list[int] = field(default_factory=list)
-    """Those of them whose filter is left to deliver."""
+    """Those of them whose filter is left to deliver: it is costly, or it failed and deliver records why."""
     skipped: dict[int, SkipReason] = field(default_factory=dict)
 
     def event(self, publication: Publication, tenant: int, deadline: int) -> Event:
@@ -85,7 +83,7 @@ def takes_type(webhook: Webhook, event_type: str) -> bool:
 
 def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Route:
     """A filter that does not fit the budget is only put off, so no result depends on another webhook."""
-    found, data = Route(), cache(lambda: json.loads(event.data))
+    found, data = Route(), cache(lambda: filters.read(event.data))
     steps = _STEPS_FOR_AN_EVENT - len(event.data) // _BYTES_PARSED_IN_A_STEP
     for webhook in webhooks:
         if not takes_type(webhook, event.type):
@@ -97,8 +95,11 @@ def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Rou
         if webhook.filter is not None:
             steps -= 1 + len(webhook.filter) // _CHARACTERS_COMPILED_IN_A_STEP
             budget = filters.Budget(share := min(steps, _STEPS_FOR_A_FILTER))
-            passes = _passes(webhook, event, slug, data, budget) if share > 0 else None
-            steps -= share - budget.left
+            passes = None
+            if share > 0:
+                with suppress(Exception):
+                    passes = filters.passes_within(budget, webhook.filter, data())
+            steps -= int(share - budget.left)
         if passes is False:
             found.skipped[webhook.id] = "filter"
         else:
@@ -109,13 +110,22 @@ def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Rou
 
 def wanting(event: Publication, webhooks: list[Webhook]) -> list[Webhook]:
     """With every filter decided, whatever that costs. Disabled ones included."""
-    found = route(event, webhooks, event.slug)
-    return [w for w in found.wanted_by if w.id not in found.undecided or decide(w, event, event.slug)]
+    found, wanted = route(event, webhooks, event.slug), []
+    for webhook in found.wanted_by:
+        with suppress(Unsendable):
+            if webhook.id not in found.undecided or decide(webhook, event):
+                wanted.append(webhook)
+    return wanted
 
 
-def decide(webhook: Webhook, event: Publication | Event, slug: str) -> bool | None:
-    """Whether its filter matches, given a filter's whole budget. None if even that is too little."""
-    return _passes(webhook, event, slug, lambda: json.loads(event.data), filters.Budget())
+def decide(webhook: Webhook, event: Publication | Event) -> bool:
+    """Whether its filter matches, given its whole budget. Raises Unsendable, quoting none of the data."""
+    try:
+        return webhook.filter is None or filters.passes(webhook.filter, filters.read(event.data))
+    except filters.OutOfSteps:
+        raise Unsendable(TOO_COSTLY) from None
+    except Exception as error:
+        raise Unsendable(f"the filter failed: {filters.cause_of(error)}") from None
 
 
 def _for_routing(webhook: Webhook) -> Webhook:
@@ -127,17 +137,3 @@ def _exclusion(webhook: Webhook, event: Publication | Event) -> SkipReason | Non
     if webhook.ownership.never_proved:
         return "unverified"
     return "channel" if webhook.channels and set(webhook.channels).isdisjoint(event.channels) else None
-
-
-def _passes(
-    webhook: Webhook, event: Publication | Event, slug: str, data: Callable[[], Any], budget: filters.Budget
-) -> bool | None:
-    try:
-        return webhook.filter is None or filters.passes_within(budget, webhook.filter, data())
-    except filters.OutOfSteps:
-        return None
-    except Exception as error:
-        # A filter can fail in many ways, and the error's text would quote the data.
-        fields = {"tenant": slug, "webhook_id": webhook.id, "event_id": event.id}
-        logger.warning("a filter failed, and does not match", cause=type(error).__name__, extra=fields)
-        return False

@@ -87,13 +87,16 @@ class WebhookRun:
     def _take_turn(self, due: Due, turn: Turn) -> None:
         delivery, clock = due.delivery, self._yard.clock
         with self._batch.guard(due.message, ref=delivery.ref):
-            if turn.admitted and self._batch.time_to_start(due) < max(0, turn.at - clock.now()):
+            timeout: float | None = timeout_of(due.webhook)
+            if turn.admitted:
+                timeout = self._batch.grant_timeout(due, max(0, turn.at - clock.now()))
+            if timeout is None:
                 self._put_off(due, 0)
                 return
             turn = throttle.wait_for(self._yard, self.tenant, self.webhook, delivery, turn)
             if turn.admitted:
                 try:
-                    self._attempt(due)
+                    self._attempt(due, timeout)
                 except Unsendable as reason:
                     self._batch.fail(due, str(reason))
             else:
@@ -106,11 +109,11 @@ class WebhookRun:
         with self._batch.guard(due.message, ref=later.ref):
             self._batch.move(due.message, due.delivery, later)
 
-    def _attempt(self, due: Due) -> None:
+    def _attempt(self, due: Due, timeout: float) -> None:
         yard, started = self._yard, due.delivery
         # A delivery that has no item yet gets it with its result, and can share that call with others.
         with nullcontext(yard.table.write) if started.rev else self._batch.inserts.expecting() as write:
-            attempt, outcome = self._send(due)
+            attempt, outcome = self._send(due, timeout)
             if outcome.ours:
                 logger.warning("put off", cause=outcome.error, extra=names(started))
                 self._put_off(due, _WAIT_OUT_A_SHORTAGE)
@@ -123,13 +126,11 @@ class WebhookRun:
         if saved:
             self._batch.follow_up(due.message, started.serial, saved)
 
-    def _send(self, due: Due) -> tuple[Attempt, Outcome]:
+    def _send(self, due: Due, timeout: float) -> tuple[Attempt, Outcome]:
         event, ref = self._numbered(due), due.delivery.ref
         self._sending_since[ref] = time.monotonic()
         try:
-            return attempts.make(
-                self._yard, due.tenant, due.webhook, event, timeout_of(due.webhook), due.body
-            )
+            return attempts.make(self._yard, due.tenant, due.webhook, event, timeout, due.body)
         finally:
             self._longest = max(self._longest, time.monotonic() - self._sending_since.pop(ref))
 

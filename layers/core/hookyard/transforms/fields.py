@@ -22,7 +22,8 @@ class TransformFields(TypedDict, total=False):
 
 def checked(given: TransformFields) -> Transform:
     # Imported late, so that a cold start pays nothing for transforms.
-    from hookyard.transforms import chat, templates
+    from hookyard.models.expressions import Budget
+    from hookyard.transforms import chat, rendering, templates
 
     if ("body" in given) == ("template" in given):
         raise invalid("transform", "takes a body, or else the name of a ready template")
@@ -32,7 +33,7 @@ def checked(given: TransformFields) -> Transform:
         raise invalid("transform.format", "must be json or form")
     body = _compact(given["body"]) if "body" in given else chat.TEMPLATES[given["template"]].body
     try:
-        parsed = templates.parse(body, strict=True)
+        parsed = templates.parse(body, Budget(rendering.STEPS), strict=True)
     except templates.BadTemplate as fault:
         raise invalid("transform.body", str(fault)) from None
     if kind == "form" and not isinstance(parsed, dict):

@@ -34,9 +34,9 @@ class TemplateFunctions(BoundedFunctions):
 
     def _written(self, value: Any, most: int | None = None, indent: str = "") -> str:
         """All of it, or a little more than `most` characters."""
-        affordable = (self._budget.left + 1) * _CHARACTERS_WRITTEN_A_STEP
+        affordable = int(self._budget.left + 1) * _CHARACTERS_WRITTEN_A_STEP
         most = affordable if most is None else min(most, affordable)
-        text = values.as_text(value, most, indent)
+        text = values.as_text(value, most, self._budget, indent)
         self._budget.spend(min(len(text), most) // _CHARACTERS_WRITTEN_A_STEP)
         return text[: 2 * most + 1]
 

@@ -1,6 +1,5 @@
 """What a webhook would make of an event. Nothing is sent or stored."""
 
-import json
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -37,7 +36,7 @@ def of(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields, even
     wanted, error, body = _subscribed(webhook, event), None, None
     if webhook.filter:
         try:
-            wanted &= filters.passes(webhook.filter, json.loads(event.data))
+            wanted &= filters.passes(webhook.filter, filters.read(event.data))
         except Exception as failure:
             wanted, error = False, f"the filter failed: {filters.cause_of(failure)}"
     try:

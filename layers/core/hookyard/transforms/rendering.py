@@ -1,7 +1,9 @@
-"""The body that a transform makes of an event, within bounds of time and size."""
+"""The body that a transform makes of an event, within bounds of time and memory.
+
+One budget pays for all of it: reading the template and the event, evaluating, and writing the body.
+"""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 from urllib.parse import quote_plus
 
@@ -15,27 +17,28 @@ from hookyard.transforms import templates, values
 from hookyard.transforms.functions import TemplateFunctions
 from hookyard.transforms.templates import Each, Placeholder, Text
 
-STEPS = 250_000
+STEPS = 500_000
 MAX_BYTES = limits.BODY_BYTES
 
 _FAILURES = (ValueError, TypeError, ArithmeticError, RecursionError)
-_parsed = lru_cache(maxsize=32)(templates.parse)
+_CHARACTERS_QUOTED_A_STEP = 16
 
 
 def render(transform: Transform, tenant_id: str, event: Event, steps: int | None = None) -> bytes:
     """Raises Unsendable, with a reason that quotes none of the data. `steps` lowers its bound."""
-    evaluation = _Evaluation(steps or STEPS)
+    budget = expressions.Budget(steps or STEPS)
+    evaluation = _Evaluation(budget)
     try:
         scope = {
             "id": event.id,
             "type": event.type,
             "timestamp": rfc3339_us(event.timestamp_us),
             "tenant": tenant_id,
-            "data": values.read(event.data),
+            "data": values.read(event.data, budget),
         }
-        result = evaluation.value(_parsed(transform.body), scope)
-        evaluation.at = None
-        body = (_form(result) if transform.format == "form" else values.as_json(result, MAX_BYTES)).encode()
+        result = evaluation.value(templates.parse(transform.body, budget), scope)
+        pieces = _form_pieces(result, budget) if transform.format == "form" else values.json_pieces(result)
+        body = values.joined(pieces, MAX_BYTES, budget)
     except _FAILURES as error:
         place = f" at {quoted(evaluation.at.expression)}" if evaluation.at else ""
         raise Unsendable(f"the transform failed{place}: {expressions.cause_of(error, STEPS)}") from None
@@ -45,24 +48,31 @@ def render(transform: Transform, tenant_id: str, event: Event, steps: int | None
 
 
 class _Evaluation:
-    def __init__(self, steps: int) -> None:
+    def __init__(self, budget: expressions.Budget) -> None:
         self.at: Placeholder | None = None
-        self._budget = expressions.Budget(steps)
-        self._interpreter = expressions.Interpreter(self._budget, TemplateFunctions)
+        """The one that is being evaluated."""
+        self._budget = budget
+        self._interpreter = expressions.Interpreter(budget, TemplateFunctions)
         self._room = MAX_BYTES
 
     def value(self, template: Any, scope: dict[str, Any]) -> Any:
         self._budget.spend(1)
         if isinstance(template, Placeholder):
             self.at = template
-            return self._interpreter.visit(template.parsed, scope)
+            result = self._interpreter.visit(template.parsed, scope)
+            self.at = None
+            return result
         if isinstance(template, Text):
-            return "".join(self._text(self.value(part, scope)) for part in template.parts)
+            parts = [self._text(self.value(part, scope)) for part in template.parts]
+            self._budget.allocate_text(sum(map(len, parts)), parts)
+            return "".join(parts)
         if isinstance(template, Each):
             items = self.value(template.source, scope)
             if not isinstance(items, list | None):
+                self.at = template.source
                 raise expressions.NotApplicable("$each takes a list")
-            return [self.value(template.template, {**scope, "item": item}) for item in items or ()]
+            # A generator, so that only one element is in memory at a time.
+            return (self.value(template.template, {**scope, "item": item}) for item in items or ())
         if isinstance(template, list):
             return [self.value(element, scope) for element in template]
         if isinstance(template, dict):
@@ -70,26 +80,26 @@ class _Evaluation:
         return template
 
     def _text(self, value: Any) -> str:
-        text = values.as_text(value, self._room)
+        text = values.as_text(value, self._room, self._budget)
         self._room -= len(text)
         if self._room < 0:
             raise _too_large()
         return text
 
 
-def _form(fields: dict[str, Any]) -> str:
-    pairs, room = [], MAX_BYTES + 1
-    for name, value in _repeated(fields):
-        pairs.append(f"{name}={quote_plus(values.as_text(value, room))}")
-        if (room := room - len(pairs[-1]) - 1) < 0:
-            raise _too_large()
-    return "&".join(pairs)
-
-
-def _repeated(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _form_pieces(fields: dict[str, Any], budget: expressions.Budget) -> Iterator[str]:
+    before = ""
     for key, value in fields.items():
-        name = quote_plus(key)
-        yield from ((name, each) for each in (value if isinstance(value, list) else [value]))
+        name = _form_quoted(key, budget)
+        for each in value if isinstance(value, values.LISTS) else [value]:
+            yield f"{before}{name}="
+            yield from (_form_quoted(piece, budget) for piece in values.text_pieces(each))
+            before = "&"
+
+
+def _form_quoted(text: str, budget: expressions.Budget) -> str:
+    budget.spend(1 + len(text) / _CHARACTERS_QUOTED_A_STEP)
+    return quote_plus(text)
 
 
 def _too_large() -> Unsendable:

@@ -1,12 +1,13 @@
 """Reading a template. Only this decides a body's structure: no event has a part in it."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from hookyard.models import expressions, limits
-from hookyard.models.expressions import Node
+from hookyard.models.expressions import Budget, Node
 from hookyard.models.text import quoted
 from hookyard.transforms import values
 from hookyard.transforms.functions import TemplateFunctions
@@ -49,13 +50,14 @@ class Each:
     template: Any
 
 
-def parse(body: str, *, strict: bool = False) -> Any:
+def parse(body: str, budget: Budget, *, strict: bool = False) -> Any:
     """The JSON, with Placeholder, Text and Each in their places. `strict` adds the checks made on save."""
-    return _Parser(strict).template(values.read(body), NAMES)
+    return _Parser(budget, strict).template(values.read(body.encode(), budget), NAMES)
 
 
 @dataclass(frozen=True)
 class _Parser:
+    budget: Budget
     strict: bool
 
     def template(self, value: Any, names: tuple[str, ...]) -> Any:
@@ -92,6 +94,7 @@ class _Parser:
 
     def _placeholder(self, expression: str, names: tuple[str, ...]) -> Placeholder:
         expression = expression.strip()
+        self.budget.allocate(expressions.tokens_in(expression) * expressions.TOKEN_BYTES)
         try:
             if self.strict:
                 _check(expression, names)
@@ -118,7 +121,9 @@ def _check(expression: str, names: tuple[str, ...]) -> None:
     if not 0 < len(expression) <= limits.FILTER_LENGTH:
         raise ValueError(f"must be 1 to {limits.FILTER_LENGTH:,} characters long")
     if meant := correction(expression, is_condition=False):
-        raise ValueError(f"{meant.reason}. Write: {meant.text}")
+        escaped = json.dumps(meant.text, ensure_ascii=False)[1:-1]
+        in_json = "" if escaped == meant.text else f" (within JSON's quotes: {escaped})"
+        raise ValueError(f"{meant.reason}. Write: {meant.text}{in_json}")
     root = expressions.parse(expression)
     for node, _ in expressions.nodes(root):
         if fault := expressions.call_fault(node, _SIGNATURES):

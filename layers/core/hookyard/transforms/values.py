@@ -1,14 +1,24 @@
-"""JSON as Python values whose numbers remember their digits, and back."""
+"""JSON as Python values whose numbers remember their digits, and back. Both ways cost steps."""
 
+import io
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from json.encoder import encode_basestring
+from types import GeneratorType
 from typing import Any
 
-from hookyard.models.expressions import NotApplicable
+from hookyard.models.expressions import BYTES_A_STEP, LIST_BYTES, OBJECT_BYTES, Budget, NotApplicable
+
+LISTS = (list, GeneratorType)
+"""A generator is a list whose elements are made only as they are written."""
 
 _LONGEST_INT = 40  # Python's conversions of an int take quadratic time.
+_BYTES_FOR_A_SIGN = {b"[": LIST_BYTES, b"{": OBJECT_BYTES, b",": 32, b'"': 16}
+_BYTES_FOR_A_NUMBER = 80
+_BYTES_FOR_A_PIECE = BYTES_A_STEP // 2  # Stands for the time that writing it takes.
+_LONGEST_PIECE = 4096
+_CONTAINERS = (dict, *LISTS)
 
 
 class Number(float):
@@ -24,70 +34,95 @@ class Number(float):
 Number.__name__ = "float"
 
 
-def read(text: bytes | str) -> Any:
-    return json.loads(text, parse_float=Number, parse_int=_whole)
+def read(text: bytes, budget: Budget) -> Any:
+    """Its structure is paid for beforehand, at up to a step a byte: no event alone is too costly."""
+
+    def number(digits: str) -> Number:
+        budget.allocate(_BYTES_FOR_A_NUMBER)
+        return Number(digits)
+
+    def whole(digits: str) -> int | Number:
+        return int(digits) if len(digits) <= _LONGEST_INT and digits != "-0" else number(digits)
+
+    size = len(text) + sum(text.count(sign) * each for sign, each in _BYTES_FOR_A_SIGN.items())
+    budget.allocate(min(size, len(text) * BYTES_A_STEP))
+    return json.loads(text, parse_float=number, parse_int=whole)
 
 
-def as_text(value: Any, most: int, indent: str = "") -> str:
+def as_text(value: Any, most: int, budget: Budget, indent: str = "") -> str:
     """Null is nothing, and a list or object is JSON. It stops soon after `most` characters."""
     if value is None or isinstance(value, str):
         return value or ""
-    return as_json(value, most, indent)
+    written = joined(json_pieces(value, indent), most, budget)
+    budget.allocate(len(written) if written.isascii() else 4 * len(written))
+    return written.decode()
 
 
-def as_json(value: Any, most: int, indent: str = "") -> str:
+def joined(pieces: Iterable[str], most: int, budget: Budget) -> bytes:
     """It stops soon after `most` characters: a small value can refer to a large one many times over."""
-    kept, length = [], 0
-    for piece in _pieces(value, indent, "\n" if indent else ""):
-        kept.append(piece)
-        if (length := length + len(piece)) > most:
+    kept = io.BytesIO()
+    for piece in pieces:
+        budget.spend((_BYTES_FOR_A_PIECE + kept.write(piece.encode())) / BYTES_A_STEP)
+        if (most := most - len(piece)) < 0:
             break
-    return "".join(kept)
+    return kept.getvalue()
 
 
-def _whole(text: str) -> int | Number:
-    return int(text) if len(text) <= _LONGEST_INT and text != "-0" else Number(text)
+def text_pieces(value: Any) -> Iterator[str]:
+    return _slices(value or "") if value is None or isinstance(value, str) else json_pieces(value)
 
 
-def _pieces(root: Any, indent: str, margin: str) -> Iterator[str]:
+def json_pieces(root: Any, indent: str = "") -> Iterator[str]:
     """Without recursion, which would make each piece cost as much as it is deep."""
-    colon = ": " if indent else ":"
+    colon, margin = (": ", "\n") if indent else (":", "")
     # For each open list or object: its members, each with the text before it, and the text that closes it.
     open_: list[tuple[Iterator[tuple[str, Any]], str]] = [(iter([("", root)]), "")]
     while open_:
         members, closing = open_[-1]
         for before, value in members:
-            if value and isinstance(value, list | dict):
+            if value and isinstance(value, _CONTAINERS):
                 outer = margin + indent * (len(open_) - 1)
-                brackets = "[]" if isinstance(value, list) else "{}"
+                brackets = "{}" if isinstance(value, dict) else "[]"
                 open_.append((_members(value, outer + indent, colon), outer + brackets[1]))
                 yield before + brackets[0]
                 break
-            yield before + _plain(value)
+            if isinstance(value, str) and len(value) > _LONGEST_PIECE:
+                yield before + '"'
+                yield from (encode_basestring(part)[1:-1] for part in _slices(value))
+                yield '"'
+            else:
+                yield before + _plain(value)
         else:
             open_.pop()
             yield closing
 
 
-def _members(container: list[Any] | dict[str, Any], margin: str, colon: str) -> Iterator[tuple[str, Any]]:
+def _slices(text: str) -> Iterator[str]:
+    """Escaping can make a text six times as long, so a long one is never escaped whole."""
+    return (text[start : start + _LONGEST_PIECE] for start in range(0, len(text), _LONGEST_PIECE))
+
+
+def _members(container: Any, margin: str, colon: str) -> Iterator[tuple[str, Any]]:
     before, later = margin, "," + margin
-    if isinstance(container, list):
-        for value in container:
-            yield before, value
-            before = later
-    else:
+    if isinstance(container, dict):
         for name, value in container.items():
             yield before + encode_basestring(name) + colon, value
+            before = later
+    else:
+        for value in container:
+            yield before, value
             before = later
 
 
 def _plain(value: Any) -> str:
     if isinstance(value, str):
         return encode_basestring(value)
+    if type(value) is int:
+        return repr(value)
     if isinstance(value, Number):
         return value.text
     if value is None or isinstance(value, bool | list | dict):
         return "null" if value is None else str(value).lower()
-    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+    if isinstance(value, float) and math.isfinite(value):
         return repr(value)
     raise NotApplicable("its result is not a JSON value")
