@@ -1,6 +1,7 @@
 """One signed request to a receiver. Deliveries, test sends and challenges all go out through here."""
 
 import base64
+import dataclasses
 import json
 import re
 from contextlib import ExitStack
@@ -108,18 +109,25 @@ def make(
     if webhook.transform and webhook.transform.format == "form":
         extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
     request = signed(parties, event.id, body, extra, now, timeout)
+    hidden = None
     if destination := webhook.destination:
         from hookyard.destinations import messages, sender
 
         request = messages.request_for(destination, request)
         outcome = sender.send(yard, tenant.id, destination, request, event.type)
+    elif webhook.transform:
+        from hookyard.transforms import chat
+
+        outcome = yard.sender.send(dataclasses.replace(request, url=chat.confirming(request.url)))
+        hidden = chat.hidden_failure(outcome)
     else:
         outcome = yard.sender.send(request)
+    answered, outcome = outcome.status_code, hidden or outcome
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
         at=now,
         success=success,
-        status_code=outcome.status_code,
+        status_code=answered,
         error=None if success else _error(webhook, outcome, now),
         duration_ms=outcome.duration_ms,
         response=_kept(_masked(outcome.body, parties)),

@@ -1,15 +1,20 @@
-"""Ready templates for the incoming webhooks of chat services.
+"""Ready templates for the incoming webhooks of chat services, and how to learn that one has failed.
 
 An event's type, id and time hold no markup. Its data goes through chat_text(), cut to fit each service.
 """
 
 import json
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
+from hookyard.sending.messages import Outcome
 from hookyard.sending.targets import within
 from hookyard.sending.urls import BadUrl, parse_url
 
 _FOOTER = "{{ id }} at {{ timestamp }}"
+_TEAMS_FAILURE = re.compile(
+    rb"Webhook message delivery failed with error(?:.{0,200}?HTTP error ([45][0-9][0-9]))?"
+)
 
 
 @dataclass(frozen=True)
@@ -92,3 +97,20 @@ def for_url(url: str) -> Chat | None:
     except BadUrl:
         return None
     return next((chat for chat in TEMPLATES.values() if within(host, chat.hosts)), None)
+
+
+def confirming(url: str) -> str:
+    """Discord answers before it has saved a message, and so hides a failure, unless it is asked to wait."""
+    if for_url(url) is not TEMPLATES["discord"] or re.search(r"[?&]wait=", url):
+        return url
+    return parse_url(url).with_query("wait", "true")
+
+
+def hidden_failure(outcome: Outcome) -> Outcome | None:
+    """What Teams means by a 200 whose text says that the message was not posted."""
+    if outcome.status_code != 200 or not (found := _TEAMS_FAILURE.match(outcome.body)):
+        return None
+    status = found[1] and int(found[1])
+    said = f": HTTP error {status}" if status else ""
+    error = f"Teams answered 200, but did not post the message{said}"
+    return replace(outcome, status_code=status or 502, error=error)
