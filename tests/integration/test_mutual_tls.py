@@ -94,7 +94,7 @@ def test_the_key_is_never_read_back_stored_in_the_clear_or_left_on_disk(
     load = ssl.SSLContext.load_cert_chain
 
     def spy(context, *arguments, **options):
-        on_disk.extend(file.read_text() for file in tmp_path.iterdir())
+        on_disk.extend(file.read_text() for file in tmp_path.iterdir() if file.is_file())
         load(context, *arguments, **options)
 
     monkeypatch.setattr(ssl.SSLContext, "load_cert_chain", spy)
@@ -108,7 +108,8 @@ def test_the_key_is_never_read_back_stored_in_the_clear_or_left_on_disk(
     assert on_disk and all(
         text.count("PRIVATE KEY") == text.count("ENCRYPTED PRIVATE KEY") for text in on_disk
     )
-    assert list(tmp_path.iterdir()) == []
+    [public_roots] = tmp_path.iterdir()
+    assert not any("PRIVATE KEY" in file.read_text() for file in public_roots.iterdir())
 
 
 def test_what_cannot_work_is_refused_on_save(stack, acme, receiver, authority):

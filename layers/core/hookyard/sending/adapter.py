@@ -26,6 +26,7 @@ _HEADER_NAME = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
 _UNSENDABLE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
 # These decide where a request goes and where it ends, so no caller may set them.
 _FRAMING = {"connection", "content-length", "expect", "host", "transfer-encoding", "upgrade"}
+_LARGEST_COPIED = 64 * 1024
 
 
 class PinnedAdapter(BaseAdapter):
@@ -33,6 +34,7 @@ class PinnedAdapter(BaseAdapter):
         self._resolver = resolver
         self._dialler = dialler
         self._idle = IdleConnections()
+        dialler.contexts.on_evict = self._idle.close_made_with
 
     def send(
         self,
@@ -75,7 +77,7 @@ class PinnedAdapter(BaseAdapter):
         url: Url,
         sock: socket.socket,
         address: str,
-        message: bytes,
+        message: list[bytes],
         deadline: Deadline,
         needs_body: bool,
         tls: OwnTls | None,
@@ -86,13 +88,14 @@ class PinnedAdapter(BaseAdapter):
             if reused:
                 expect_acknowledgement(sock, deadline)
             exchange = Exchange(sock, deadline)
-            exchange.upload(message)
+            for part in message:
+                exchange.upload(part)
             stream: io.BufferedReader = io.BufferedReader(exchange)
             head = read_head(stream)
             body, finished = read_body(stream, head, exchange.hurry, needs_body)
             reusable = finished and exchange.intact and head.status != 408
         finally:
-            if reusable:
+            if reusable and self._dialler.contexts.keeps(tls):
                 self._idle.keep(url, address, sock, tls)
             else:
                 sock.close()
@@ -107,8 +110,8 @@ def basic_authorization(username: str, password: str) -> str:
     return "Basic " + b64encode(f"{username}:{password}".encode()).decode()
 
 
-def _serialized(request: PreparedRequest, url: Url) -> bytes:
-    """Head and body in one piece, and so in as few packets as can be."""
+def _serialized(request: PreparedRequest, url: Url) -> list[bytes]:
+    """Head and body in one piece, and so in as few packets as can be. A large body is not copied for that."""
     body = request.body if isinstance(request.body, bytes) else b""
     lines = [
         f"{request.method} {url.target} HTTP/1.1",
@@ -126,4 +129,5 @@ def _serialized(request: PreparedRequest, url: Url) -> bytes:
             raise SendError(f"the {name} header holds a character that cannot be sent")
         if name.lower() not in _FRAMING:
             lines.append(f"{name}: {value}")
-    return "\r\n".join(lines).encode() + b"\r\n\r\n" + body
+    head = "\r\n".join(lines).encode() + b"\r\n\r\n"
+    return [head + body] if len(body) <= _LARGEST_COPIED else [head, body]

@@ -6,6 +6,7 @@ import socket
 import ssl
 import sys
 import threading
+from collections.abc import Hashable
 from typing import Any
 
 from hookyard.sending.clocks import Age, Deadline
@@ -94,6 +95,12 @@ class IdleConnections:
                 oldest = next(iter(self._idle))
                 del self._idle[oldest]
                 oldest.close()
+
+    def close_made_with(self, tls: Hashable) -> None:
+        with self._lock:
+            for sock in [sock for sock, (origin, _, _) in self._idle.items() if origin[-1] == tls]:
+                del self._idle[sock]
+                sock.close()
 
     def close(self) -> None:
         with self._lock:

@@ -3,14 +3,20 @@
 import os
 import ssl
 import threading
+from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import certifi
 
 from hookyard.sending.causes import SendError, is_shortage
 from hookyard.sending.messages import OwnTls
 from hookyard.sending.recent import Recent, room_for_roots
+
+if TYPE_CHECKING:
+    from hookyard.sending.roots import RootsFolder
 
 MAX_CONTEXTS = room_for_roots()
 
@@ -27,8 +33,13 @@ class Contexts:
     def __init__(self, ca_bundle: str | None) -> None:
         self._ca_bundle = ca_bundle
         self._shared = _Entry()
-        self._own = Recent(_Entry)
+        self._own = Recent(_Entry, lambda own, _: self.on_evict(own))
         self._loading = threading.Lock()
+        self.on_evict: Callable[[Hashable], None] = lambda own: None
+        """An open connection keeps its context in memory, so whoever keeps connections must hear of this."""
+
+    def keeps(self, own: OwnTls | None) -> bool:
+        return own is None or own in self._own
 
     def get(self, own: OwnTls | None) -> ssl.SSLContext:
         entry = self._own.of(own, MAX_CONTEXTS) if own else self._shared
@@ -36,8 +47,15 @@ class Contexts:
             if entry.context is None:
                 # Many at once would take the core from the requests that are under way.
                 with self._loading if own else nullcontext():
-                    entry.context = _context(self._ca_bundle, own)
+                    entry.context = _context(self._ca_bundle, own, self._roots if own else None)
             return entry.context
+
+    @cached_property
+    def _roots(self) -> "RootsFolder":
+        # Imported late, so that a cold start pays nothing for webhooks' own certificates.
+        from hookyard.sending.roots import RootsFolder
+
+        return RootsFolder(certifi.where())
 
 
 def present(context: ssl.SSLContext, certificate: str, key: str) -> None:
@@ -59,12 +77,15 @@ def present(context: ssl.SSLContext, certificate: str, key: str) -> None:
         context.load_cert_chain(file.name, password=password)
 
 
-def _context(ca_bundle: str | None, own: OwnTls | None) -> ssl.SSLContext:
+def _context(ca_bundle: str | None, own: OwnTls | None, roots: "RootsFolder | None") -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     # The dialler checks the name: OpenSSL would not let *.example.com cover my_app.example.com.
     context.check_hostname = False
     context.set_alpn_protocols(["http/1.1"])
-    context.load_verify_locations(certifi.where())
+    if roots:
+        context.load_verify_locations(capath=roots.path)
+    else:
+        context.load_verify_locations(certifi.where())
     if ca_bundle:
         try:
             # Bundles often name their authorities in comments, and `cadata` takes only ASCII.
