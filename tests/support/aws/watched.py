@@ -10,7 +10,7 @@ class Watched:
     """A client whose calls go through the stack's `call_aws`."""
 
     def __init__(self, client, stack):
-        self._client, self._stack = client, stack
+        self._client, self._stack, self.meta = client, stack, client.meta
 
     def __getattr__(self, operation):
         perform = getattr(self._client, operation)

@@ -35,7 +35,10 @@ def checked(given: DestinationFields, external_id: str, settings: Settings) -> D
         raise invalid("destination.type", f"must be {' or '.join(_ARNS)}")
     pattern, wanted = _ARNS[destination.type]
     errors = []
-    if not pattern.fullmatch(destination.arn):
+    if destination.type == "eventbridge" and ":event-busv2/" in destination.arn:
+        classic = "names an event-busv2, and only the classic kind of bus, event-bus/NAME, is supported"
+        errors.append(FieldError("destination.arn", classic))
+    elif not pattern.fullmatch(destination.arn):
         errors.append(FieldError("destination.arn", f"must be {wanted}"))
     if not _ROLE.fullmatch(destination.role_arn):
         example = "arn:aws:iam::111122223333:role/webhooks"

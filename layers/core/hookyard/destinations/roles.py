@@ -1,6 +1,8 @@
 """Clients that act as customers' roles, kept until shortly before their credentials expire."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +18,10 @@ from hookyard.sending.recent import Recent, room_for_roots
 from hookyard.yard import Yard
 
 MAX_SESSIONS = room_for_roots()
+MAX_CONNECTIONS = 200  # Of all clients together. Lambda allows 1,024 descriptors.
 
+# The largest batch. For a call beyond its pool, boto3 opens a connection, loads the roots, and drops it.
+_POOL = 100
 _LIFETIME = HOUR  # The most that AWS gives a role that another role assumes.
 _RENEWAL_MARGIN = 5 * MINUTE
 # All tenants share the account's quota of calls to STS, so a refusal answers for a moment's attempts.
@@ -30,30 +35,60 @@ class _Session:
     client: Any = None
     refusal: Refused | None = None
     until: float = 0
+    calls: int = 0
+    """Under way."""
+    connections: int = 0
+    """The most calls that have been under way at once: the client keeps a connection for each."""
+
+    def disconnect(self) -> None:
+        """The client stays usable."""
+        if self.connections and not self.calls:
+            self.client.close()
+            self.connections = 0
 
 
 class Roles:
     def __init__(self, yard: Yard) -> None:
         self._yard = yard
-        self._sessions = Recent(_Session)
+        self._sessions = Recent(_Session, lambda _, session: session.disconnect())
+        self._counting = threading.Lock()
         # Not the stack's own session, and only ever given a role's credentials.
         self._factory = botocore.session.get_session()
+        self._factory.register("before-sign", _without_trace)
         self._factory_lock = threading.Lock()
+        yard.clients.sts.meta.events.register("before-sign.sts.AssumeRole", _without_trace, "without-trace")
 
-    def client(self, destination: Destination, tenant_id: str, timeout: float) -> Any:
-        """Raises Refused."""
+    @contextmanager
+    def client(self, destination: Destination, tenant_id: str, timeout: float) -> Iterator[Any]:
+        """For one call. Raises Refused."""
         session = self._sessions.of((destination, timeout), MAX_SESSIONS)
         with session.lock:
             if self._yard.clock.now() >= session.until:
                 self._renew(session, destination, tenant_id, timeout)
             if session.refusal:
                 raise replace(session.refusal)
-            return session.client
+        with self._counting:
+            session.calls += 1
+            if session.calls > session.connections:
+                session.connections = session.calls
+                self._close_surplus()
+        try:
+            yield session.client
+        finally:
+            with self._counting:
+                session.calls -= 1
 
     def doubt(self, destination: Destination, timeout: float) -> None:
         """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
         session = self._sessions.of((destination, timeout), MAX_SESSIONS)
         session.until = min(session.until, self._yard.clock.now() + _REFUSAL_KEPT)
+
+    def _close_surplus(self) -> None:
+        sessions = self._sessions.values()
+        for session in sessions:
+            if sum(each.connections for each in sessions) <= MAX_CONNECTIONS:
+                return
+            session.disconnect()
 
     def _renew(self, session: _Session, destination: Destination, tenant_id: str, timeout: float) -> None:
         yard = self._yard
@@ -74,9 +109,11 @@ class Roles:
             connect_timeout=wait,
             read_timeout=wait,
             retries={"mode": "standard", "total_max_attempts": 2},
-            max_pool_connections=2,
+            max_pool_connections=_POOL,
             user_agent="Hookyard",
         )
+        with self._counting:
+            session.disconnect()
         with self._factory_lock:
             session.client = self._factory.create_client(
                 _SERVICES[destination.type],
@@ -87,3 +124,8 @@ class Roles:
                 config=config,
             )
         session.refusal, session.until = None, credentials["Expiration"].timestamp() - _RENEWAL_MARGIN
+
+
+def _without_trace(**signing: Any) -> None:
+    """On Lambda, boto3 adds the invocation's trace id to every call. SQS and EventBridge would pass it on."""
+    del signing["request"].headers["X-Amzn-Trace-Id"]

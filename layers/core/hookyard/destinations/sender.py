@@ -23,8 +23,8 @@ _lock = threading.Lock()
 
 def get_ready(yard: Yard, tenant_id: str, destination: Destination, timeout: float) -> None:
     """Assume its role now, and make its client. If that fails, `send` says why."""
-    with suppress(Refused):
-        _roles_for(yard, destination).client(destination, tenant_id, timeout)
+    with suppress(Refused), _roles_for(yard, destination).client(destination, tenant_id, timeout):
+        pass
 
 
 def send(yard: Yard, tenant_id: str, destination: Destination, request: Request, event_type: str) -> Outcome:
@@ -47,9 +47,9 @@ def _send(
     yard: Yard, tenant_id: str, destination: Destination, request: Request, event_type: str
 ) -> dict[str, str]:
     roles = _roles_for(yard, destination)
-    client = roles.client(destination, tenant_id, request.timeout)
     try:
-        return _call(client, destination, request, event_type)
+        with roles.client(destination, tenant_id, request.timeout) as client:
+            return _call(client, destination, request, event_type)
     except AWS_ERRORS as error:
         refusal = causes.of_sending(error, destination)
         if refusal.status in (400, 403):
