@@ -1,5 +1,7 @@
 """The peak memory of fanout and deliver, with the largest batches that Lambda can hand them."""
 
+import trustme
+
 from benchmarks import functions, payloads
 from benchmarks.rig import RUNS, Rig
 from benchmarks.stack import Stack
@@ -9,6 +11,16 @@ from hookyard.pipeline import allowance
 _LAMBDA_PAYLOAD = 6 * 1024 * 1024
 _ENVELOPE = 2048  # What the bus and the queue wrap round an event.
 _DELAY_MS = 1000  # So that all of a batch's requests are in memory at once.
+_IDENTITIES = 120
+# On payloads.nested_lists, each takes about 14 MB before it runs out of steps. The first is the worst that
+# a long run of tests/unit/test_transform_search.py found, and the second is a little worse, made by hand.
+_GREEDIEST = [
+    {
+        "format": "form",
+        "body": {"only": {"$each": "data", "$as": ["😀{{ [@] | [] | map(&to_array(@), @) }}"]}},
+    },
+    {"body": "{{ data[:10]" + " | [@, @][]" * 9 + f" | map(&reverse('😀{'x' * 800}'), @) }}}}"},
+]
 _NEARLY_A_MIB = {"body": ["{{data.file}}"] * 3 + ["{{truncate(data.file, `250000`)}}"]}
 
 
@@ -26,15 +38,34 @@ def measure(rig: Rig, stack: Stack) -> dict[str, float]:
 def _peaks(rig: Rig, stack: Stack, windowed: bool) -> tuple[float, float]:
     size = functions.batch_size("deliver", windowed=windowed)
     fitting = min(size, _LAMBDA_PAYLOAD // (limits.DATA_BYTES + _ENVELOPE))
-    with stack.cold("fanout") as fanout, stack.cold("deliver") as deliver:
+    with (
+        stack.cold("fanout", windowed=windowed) as fanout,
+        stack.cold("deliver", windowed=windowed) as deliver,
+    ):
+
+        def carry(count: int, expected: list[str]) -> None:
+            for start in range(0, count, fitting):
+                stack.poll("IngestQueue", fanout, min(fitting, count - start))
+            # A batch this large can make its receiver count as slow.
+            while waiting := [queue for queue in ("DeliveryQueue", "SlowQueue") if stack.waiting(queue)]:
+                stack.poll(waiting[0], deliver, size)
+            rig.receiver.expect(expected)
+
+        carry(1, _identities(rig, stack, f"certified-{size}"))
         for run in range(RUNS):
-            # New tenants each time, since a batch this large can make its receiver count as slow.
-            ids = _largest_batch(rig, stack, f"bulky-{size}-{run}", size)
-            for start in range(0, size, fitting):
-                stack.poll("IngestQueue", fanout, min(fitting, size - start))
-            stack.poll("DeliveryQueue", deliver, size)
-            rig.receiver.expect(ids)
+            carry(size, _largest_batch(rig, stack, f"bulky-{size}-{run}", size))
+            ids = _largest_batch(rig, stack, f"mixed-{size}-{run}", size - len(_GREEDIEST))
+            _greediest(stack, f"greedy-{size}-{run}")
+            carry(size, ids)
         return fanout.peak_rss_mb, deliver.peak_rss_mb
+
+
+def _identities(rig: Rig, stack: Stack, slug: str) -> list[str]:
+    """Webhooks with their own certificates, whose TLS contexts and connections a worker then keeps."""
+    issued = trustme.CA().issue_cert("client.example.com")
+    certificate, key = issued.cert_chain_pems[0].bytes().decode(), issued.private_key_pem.bytes().decode()
+    stack.add_tenant(slug, _IDENTITIES, client_certificate={"certificate": certificate, "key": key})
+    return stack.put_on_bus(slug, rig.orders(1)) * _IDENTITIES
 
 
 def _largest_batch(rig: Rig, stack: Stack, name: str, size: int) -> list[str]:
@@ -48,3 +79,9 @@ def _largest_batch(rig: Rig, stack: Stack, name: str, size: int) -> list[str]:
             slug, [payloads.attachment(rig.random, limits.DATA_BYTES) for _ in range(count)]
         )
     return ids
+
+
+def _greediest(stack: Stack, name: str) -> None:
+    for number, transform in enumerate(_GREEDIEST):
+        stack.add_tenant(f"{name}-{number}", transform=transform)
+        stack.put_on_bus(f"{name}-{number}", [payloads.nested_lists(limits.DATA_BYTES)])

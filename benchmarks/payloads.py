@@ -79,5 +79,11 @@ def attachment(random: Random, size: int) -> str:
     return _compact({"file": base64.b64encode(random.randbytes(room)).decode()[:room]})
 
 
+def nested_lists(size: int) -> str:
+    """JSON of at most `size` bytes that takes the most memory to parse: a list for every two bytes."""
+    one = "[" * 60 + "]" * 60
+    return "[" + ",".join([one] * (size // (len(one) + 1) - 1)) + "]"
+
+
 def _compact(value: object) -> str:
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False)

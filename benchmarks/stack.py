@@ -10,7 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
-from benchmarks import payloads
+from benchmarks import functions, payloads
 from benchmarks.rig import BATCH, LAYER_PYTHON, Rig
 from benchmarks.worker import BenchmarkFailed, Invocation, Worker
 from hookyard.aws.bus import Bus, Entry
@@ -74,11 +74,12 @@ class Stack:
         self._workers: dict[str, Worker] = {}
         self._webhooks: dict[str, int] = {}
 
-    def cold(self, function: str) -> Worker:
+    def cold(self, function: str, *, windowed: bool = False) -> Worker:
         properties = RESOURCES[f"{function.title()}Function"]["Properties"]
         environment = {
             **self.environment,
             **properties["Environment"]["Variables"],
+            "AWS_LAMBDA_FUNCTION_MEMORY_SIZE": str(functions.memory(function, windowed=windowed)),
             "PYTHONPATH": f"{self._rig.code / properties['CodeUri']}:{self._rig.code / 'layers/core'}",
         }
         module = properties["Handler"].rpartition(".")[0]
