@@ -87,3 +87,15 @@ def test_the_preview_says_when_nothing_is_being_sent(stack, acme, receiver, fiel
 
     assert f"nothing is sent while {reason}" in preview
     assert "would be sent" not in preview
+
+
+def test_an_ed25519_webhook_rotates_its_key(add):
+    assert "Key rotated" in add({"signing": "ed25519"}).follow("Rotate").press("Rotate key").text
+
+
+def test_suspending_asks_first(stack, acme):
+    question = in_console(stack).open("/portal/operator/tenants/acme/account").follow("Suspend")
+    assert acme.get("")["state"] == "active"
+
+    question.press("Suspend")
+    assert acme.get("")["state"] == "suspended"

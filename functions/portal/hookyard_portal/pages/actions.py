@@ -52,7 +52,8 @@ def rotate(visit: Visit) -> Reply:
         raise invalid("grace_seconds", "must be a whole number")
     webhooks.rotate_secret(visit.yard, visit.tenant, visit.webhook.id, grace)
     old = f"also signs for {wording.duration(grace)}" if grace else "no longer signs"
-    return _back(visit, Notice(f"Secret rotated. The old one {old}."))
+    rotated = "Key" if visit.webhook.public_key else "Secret"
+    return _back(visit, Notice(f"{rotated} rotated. The old one {old}."))
 
 
 def verify(visit: Visit) -> Reply:
