@@ -91,7 +91,8 @@ def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFiel
         must_prove = asked_anew and after.ownership.status == "pending"
         if must_prove:
             slot.take()
-        return replace(after, health=_health_after_update(before, after), updated_at=yard.clock.now())
+        now = yard.clock.now()
+        return replace(after, health=_health_after_update(before, after, now), updated_at=now)
 
     with slot:
         webhook = webhook_changes.amend(yard, tenant, webhook_id, change)
@@ -214,9 +215,19 @@ def _policy(yard: Yard, tenant: Tenant, slot: attempts.Slot) -> Policy:
     )
 
 
-def _health_after_update(before: Webhook, after: Webhook) -> Health:
-    if before.health.exhausted:
+def _health_after_update(before: Webhook, after: Webhook, now: float) -> Health:
+    health = before.health
+    if after.url != before.url:
         return Health()
-    if after.url != before.url or after.state != before.state:
-        return Health(before.health.status)
-    return before.health
+    if after.state == before.state:
+        return Health() if health.exhausted else health
+    # It is the same receiver, so why and since when it fails still stand. What slowed or held it is lifted.
+    resumed = after.state == "active"
+    return replace(
+        health,
+        stalled=False,
+        timeouts=0,
+        backoff=None,
+        exhausted=health.exhausted and not resumed,
+        resumed_at=now if resumed and health.failing_since else None,
+    )
