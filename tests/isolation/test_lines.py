@@ -163,3 +163,15 @@ def test_only_one_worker_sleeps_long_at_a_gate(stack, acme, receivers):
     stack.skip(41)
     stack.poll("retry")
     assert slept == [(10, 0)]
+
+
+def test_recovered_deliveries_do_not_wait_behind_the_turns_that_they_had(stack, acme, receivers):
+    outcomes = iter([answer(500)] * 20)
+    webhook = acme.webhook(receivers.url("hook", lambda: next(outcomes, answer())), retry_schedule=[60])
+    acme.publish_many(20)
+    stack.settle()
+    acme.change(webhook, rate_limit=0.1)
+    stack.run_for(61)
+    ok(acme.post("/webhooks/1/recover", {"retrying": True}), 202)
+    stack.run_for(22 * 10)
+    assert len(acme.deliveries(webhook, status="delivered")) == 20

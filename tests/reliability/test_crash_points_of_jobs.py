@@ -23,6 +23,23 @@ def test_what_a_pause_held_arrives_after_the_resume(rig):
     at_every_call(rig, story, check)
 
 
+def test_a_paused_webhook_gives_up_its_turns_in_the_tenants_line(rig):
+    rig.change_tenant("acme", limits={"rate": 0.01})
+    paused = rig.webhook()
+    rig.publish(*"abcd")
+    rig.settle()
+    other = rig.webhook()
+    rig.change(paused, state="paused")
+    rig.publish("e")
+    rig.poll("ingest"), rig.poll("delivery")
+
+    def check():
+        assert rig.statuses(paused) == {"a": "delivered", **dict.fromkeys("bcde", "held")}
+        assert (rig.latest("acme").line, rig.statuses(other)) == (1, {"e": "delivered"})
+
+    at_every_call(rig, rig.settle, check, audited=False)
+
+
 def test_410_disables_the_webhook_cancels_what_waits_and_is_reported(rig):
     webhook = rig.webhook(retry_schedule=[5 * HOUR])
     rig.answer = lambda _, event: {"waiting": 500, "gone": 410}[event]

@@ -35,14 +35,19 @@ def of_stack(yard: Yard, job: Job, task: RecoverAll, step: Step) -> Place | None
         return Place(slug=following.id) if following else None
     webhook = webhooks.get(yard.table, tenant.number, webhook_id)
     if webhook is None or webhook.state != "active":
-        reason = "deleted" if webhook is None else "paused" if webhook.state == "paused" else "disabled"
-        step.skipped = Skipped(tenant.id, webhook_id, reason)
+        step.skipped = _skipped(tenant, webhook_id, webhook)
         return Place(webhook_id + 1, slug=place.slug)
     if webhook.id != place.part:
         job = replace(job, place=Place(webhook.id, slug=place.slug))
     one = Recover(webhook=webhook.id, era=webhook.era, **asdict(task))
     after = _step(yard, job, one, tenant, webhook, step)
     return Place(webhook.id if after else webhook.id + 1, after, place.slug)
+
+
+def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skipped:
+    if webhook is None:
+        return Skipped(tenant.id, webhook_id, "deleted")
+    return Skipped(tenant.id, webhook_id, "paused" if webhook.state == "paused" else "disabled")
 
 
 def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step) -> str | None:

@@ -65,7 +65,7 @@ def judge(
         attempt,
         gone=gone,
         timed_out=outcome.timed_out,
-        asked_wait=asked if attempt.status_code == HTTPStatus.TOO_MANY_REQUESTS else None,
+        asked_wait=asked if outcome.status_code == HTTPStatus.TOO_MANY_REQUESTS else None,
     )
     if attempt.success or gone or not waits or (delivery.round and not profile.retries_resends):
         return verdict
