@@ -38,8 +38,8 @@ def test_1_who_is_failing_since_when_and_why(stack, acme, receiver):
     page = home(stack)
 
     longest, latest = page.rows
-    assert longest.startswith(f"Globex{receiver.url('/503')} The receiver answered 503. 2 hours")
-    assert latest.startswith(f"acme{receiver.url('/404')} The receiver answered 404. 1 hour")
+    assert longest.startswith(f"Globex{receiver.url('/503')} The receiver answered 503. 1 waiting 2 hours")
+    assert latest.startswith(f"acme{receiver.url('/404')} The receiver answered 404. 1 waiting 1 hour")
     assert page.follow("Failing").rows == page.rows
     assert "A proxy answered" in page.follow("Globex").one(id="diagnosis").text
 

@@ -15,13 +15,13 @@ def home(visit: Visit) -> Reply:
     return visit.page(
         "console/overview.html",
         chart=chart.of(visit.yard, visit.request.query.get("span")),
-        failing=webhooks.by_health(visit.yard, "failing", _FAILING_SHOWN),
+        failing=webhooks.with_backlogs(visit.yard, "failing", _FAILING_SHOWN),
     )
 
 
 def failing(visit: Visit) -> Reply:
     cursor = visit.request.query.get("cursor")
-    found = webhooks.by_health(visit.yard, "failing", limits.PAGE, cursor)
+    found = webhooks.with_backlogs(visit.yard, "failing", limits.PAGE, cursor)
     return visit.page("console/failing.html", failing=found, cursor=cursor)
 
 
