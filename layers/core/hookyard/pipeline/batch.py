@@ -9,8 +9,12 @@ from msgspec.structs import replace
 
 from hookyard import notices, tickets
 from hookyard.aws.queues import Incoming
+<<<<<<< ours
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery, Ref, Ticket
+=======
+from hookyard.models.deliveries import Delivery, Ref, Ticket, unquoted
+>>>>>>> theirs
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
@@ -113,7 +117,7 @@ class Batch:
             **names(delivery),
             "attempt_count": delivery.attempt_count,
             "status_code": last and last.status_code,
-            "error": delivery.reason or (last and last.error),
+            "error": delivery.reason or (last and last.error and unquoted(last.error)),
         }
         self.yard.bus.report("delivery.failed", detail)
         notices.of_failure(self.yard, delivery)

@@ -13,7 +13,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from hookyard import attempts, webhook_changes
-from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref
+from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound
 from hookyard.models.events import Event
 from hookyard.models.pace import Turn
@@ -161,7 +161,7 @@ class WebhookRun:
                 "attempt": started.attempt_count + 1,
                 "status": shown.status,
                 "status_code": attempt.status_code,
-                "error": error,
+                "error": error and unquoted(error),
                 "duration_ms": attempt.duration_ms,
                 "next_attempt_at": shown.next_attempt_at and rfc3339(shown.next_attempt_at),
                 # The slow queue has a more patient alarm.
