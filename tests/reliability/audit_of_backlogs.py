@@ -24,6 +24,10 @@ def audit_backlogs(rig, slug, *, lists_too):
         else:  # It is silent about a few that are on their way.
             assert counted["waiting"] < 10, f"{page.address} hides {counted}."
             assert not counted["lost"], f"{page.address} hides {counted}."
+        estimate = operator.open(f"{root}/{webhook.id}/recover").one(id="estimate").text
+        numbers = re.findall(r"([\d,]+) (?:deliver|other)", estimate)
+        told = sum(int(number.replace(",", "")) for number in numbers)
+        assert told == counted.total(), f"Recover says {estimate!r}, and the table has {counted}."
         rig.figures["backlogs recounted"] += bool(counted)
     if lists_too:
         cells = operator.open(root).all("td", **{"class": "corner"})

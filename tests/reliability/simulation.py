@@ -59,8 +59,8 @@ class Simulation:
         actions.insert(self.random.randrange(_STEPS), self.burst)
         for step, action in enumerate(actions):
             action()
-            if step % 4 == 0:
-                self.look_at_the_portal(list(_TENANTS)[step // 4 % len(_TENANTS)])
+            if step % 7 == 0:
+                self.look_at_the_portal(list(_TENANTS)[step // 7 % len(_TENANTS)])
         rig.run_for(10 * MINUTE)
         rig.intercept = None
         del rig.process, rig.receive
@@ -181,7 +181,10 @@ class Simulation:
         messages = rig.messages(queue)
         self.random.shuffle(messages)
         rig.queue(queue).messages = {message.id: message for message in messages}
-        return rig.poll(queue)
+        polled = rig.poll(queue)
+        if queue == "ingest" and not rig.running:  # The deliveries that it made have no items yet.
+            self.look_at_the_portal("acme"), self.look_at_the_portal("noisy")
+        return polled
 
     def wake(self):
         """The schedule may fire again within a minute, but not without end."""

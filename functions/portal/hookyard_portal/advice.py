@@ -27,6 +27,7 @@ _GATEWAY = "A proxy answered, but could not reach your application. Check that t
 _BY_STATUS |= dict.fromkeys((502, 503, 504), _GATEWAY) | {422: _BY_STATUS[400]}
 # The first that is found in the cause counts.
 _BY_WORDS = {
+    r"^Teams answered": "Its reply says why. For a 429, set a rate limit of 1; for a 413, send less.",
     r"resolve|looking up": "Check the host name's spelling, and that it has a public DNS record.",
     r"\bAWS\b|\bthe role\b|\bKMS\b": "Compare the role's policies with those on the webhook's page.",
     r"token server|access token": "Check the token URL, client ID, secret, scope and audience.",

@@ -69,7 +69,7 @@ def setting(value: object) -> str:
 
 def sentence(text: str) -> str:
     """A host or a field's name at the start keeps its case."""
-    text = re.sub(r"^[a-z](?=[a-z]*:? )", lambda first: first[0].upper(), text)
+    text = re.sub(r"^[a-z](?=[a-z]*[:,]? )", lambda first: first[0].upper(), text)
     return text + ("" if not text or text.endswith((".", "?", "!")) else ".")
 
 
