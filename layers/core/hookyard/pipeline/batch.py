@@ -9,12 +9,8 @@ from msgspec.structs import replace
 
 from hookyard import notices, tickets
 from hookyard.aws.queues import Incoming
-<<<<<<< ours
 from hookyard.models import limits
-from hookyard.models.deliveries import Delivery, Ref, Ticket
-=======
 from hookyard.models.deliveries import Delivery, Ref, Ticket, unquoted
->>>>>>> theirs
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
