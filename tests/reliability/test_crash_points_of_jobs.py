@@ -1,7 +1,9 @@
 """Changes that set off background work, with each fault at each call in turn."""
 
+import pytest
+
 from hookyard.models.times import HOUR
-from hookyard.pipeline import job_steps
+from hookyard.pipeline import job_steps, recovering
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
 from tests.support.customer import ok
@@ -78,18 +80,26 @@ def test_a_recovery_sends_what_failed_was_cancelled_or_was_missed_and_nothing_el
     at_every_call(rig, lambda: rig.recover(webhook), check)
 
 
-def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch):
+@pytest.mark.parametrize("index_lags", [False, True])
+def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch, index_lags):
     monkeypatch.setattr(job_steps, "_STEP", 2)
     webhook = rig.webhook(retry_schedule=[])
     rig.answer = lambda *_: 500
     rig.publish("a", "b", "c")
-    rig.run_out()
+    rig.settle()
     rig.answer = lambda *_: 200
+    if index_lags:  # The first pass finds nothing, so a later one queues them.
+        step = recovering.of_webhook
+
+        def lagging(yard, job, *rest):
+            return step(yard, job, *rest) if job.passes_done else None
+
+        monkeypatch.setattr(recovering, "of_webhook", lagging)
     job = ok(rig.acme.post("/webhooks/1/recover", {}), 202)["job"]
 
     def check():
         progress = rig.acme.get(f"/jobs/{job}")
-        assert (progress["examined"], progress["queued"]) == (3, 3)
+        assert (progress["examined"], progress["queued"]) == (0 if index_lags else 3, 3)
         assert rig.statuses(webhook) == dict.fromkeys("abc", "delivered")
 
     at_every_call(rig, rig.settle, check, audited=False)
