@@ -4,6 +4,7 @@ import pytest
 from botocore.exceptions import ClientError, EndpointConnectionError
 
 from tests.support.customer import ok, refused
+from tests.support.portal import signed_in
 
 MINUTE = 60
 FAILURES = [
@@ -98,3 +99,15 @@ def test_nothing_is_sealed_under_a_key_that_a_rotation_may_have_dropped(stack, a
     event_id = acme.publish()
     stack.settle()
     assert acme.delivery(webhook, event_id)["status"] == "delivered"
+
+
+def test_a_change_that_seals_nothing_is_not_answered_with_an_error(stack, acme, receiver):
+    acme.webhook(receiver)
+    visitor = signed_in(stack, acme)
+    question = visitor.open("/portal/t/acme/webhooks/1/delete")
+    fail_secrets(stack, FAILURES[0])
+    stack.skip(10)
+
+    assert question.press("Delete webhook").status == 200
+    ok(acme.post("/keys", {"role": "viewer"}, headers={"Idempotency-Key": "once"}), 201)
+    assert acme.all("/webhooks") == []

@@ -1,5 +1,6 @@
 """One request to the portal, and the two ways to answer it: a page or a redirect."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Literal, TypeVar
 from urllib.parse import urlencode
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 from hookyard import sessions, webhooks
 from hookyard.models.deliveries import Attempt
-from hookyard.models.errors import NotFound, Unauthenticated
+from hookyard.models.errors import NotFound, Unauthenticated, Unavailable
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
@@ -143,8 +144,10 @@ class Visit:
         return Reply(status, html, "text/html; charset=utf-8")
 
     def redirect(self, path: str, notice: Notice | None = None) -> Reply:
-        if notice:
-            self.cookies.set("notice", self._sealed(notice), _NOTICE_SECONDS)
+        # What it tells of has been done, so an error page in its place would mislead.
+        with suppress(Unavailable):
+            if notice:
+                self.cookies.set("notice", self._sealed(notice), _NOTICE_SECONDS)
         return Reply(303, content_type="text/plain", headers={"Location": path})
 
     def page_within(self, wanted: str) -> str | None:

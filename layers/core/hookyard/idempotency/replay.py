@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.idempotency.identity import HEADER, Identity
-from hookyard.models.errors import Conflict, Refusal, TooMany, invalid
+from hookyard.models.errors import Conflict, Refusal, TooMany, Unavailable, invalid
 from hookyard.models.times import DAY
 from hookyard.store import claims
 from hookyard.store.claims import Claim
@@ -53,7 +53,7 @@ def once(
                 claims.save(yard.table, replace(claim, busy_until=0))
         raise
     # The caller is better off with its answer than with an error about keeping it.
-    with suppress(Changed, *AWS_ERRORS):
+    with suppress(Changed, Unavailable, *AWS_ERRORS):
         answer = _Answer(reply.status, reply.body, reply.content_type, reply.headers)
         sealed = yard.vault.seal(answer, claims.context_of(claim))
         claims.save(
