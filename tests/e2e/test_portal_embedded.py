@@ -107,7 +107,7 @@ def test_in_a_frame_a_customer_adds_tests_debugs_and_recovers_a_webhook(browser,
         press(portal, "Recover", "link")
         expect(portal.locator("#estimate")).to_contain_text("This sends 2 deliveries")
         portal.get_by_label("Include what is waiting").uncheck()
-        expect(portal.locator("#estimate")).to_contain_text("Nothing is undelivered")
+        expect(portal.locator("#estimate")).to_contain_text("This sends nothing. 2 deliveries are waiting")
         portal.get_by_label("Include what is waiting").check()
         press(portal, "Start recovery")
         # Nothing reloads the frame from here on: the page brings itself up to date.
