@@ -192,6 +192,8 @@ def test_the_operators_list_counts_each_backlog(stack, acme, behind):
     )
 
     assert (plain["backlog"], counted["backlog"]) == (None, backlog(acme))
+    for path in ("/portal/operator", "/portal/operator/failing"):
+        assert "12 waiting" in in_console(stack).open(path).rows[0]
 
 
 def test_recover_refuses_a_wrong_span_at_the_field_that_is_wrong(stack, acme, behind):

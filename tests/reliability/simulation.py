@@ -149,7 +149,9 @@ class Simulation:
         """Nothing goes wrong meanwhile, so the pages and the recount see the same table."""
         if self.rig.latest(tenant):
             intercept, self.rig.intercept = self.rig.intercept, None
-            audit_backlogs(self.rig, tenant, lists_too=at_rest)
+            # Nobody can sign in for some seconds after a failed read of the stack key.
+            if at_rest or not self.call_faults or self.rig.api.post("/v1/portal-links", json={}).ok:
+                audit_backlogs(self.rig, tenant, lists_too=at_rest)
             self.rig.intercept = intercept
 
     def restrain(self):
