@@ -56,7 +56,7 @@ def test_no_secret_or_payload_is_in_a_log_and_no_secret_is_readable_in_the_table
     assert stack.api.patch(f"{acme.path}/webhooks/3", json={"oauth2": oauth2}).status_code == 500
 
     logs = json.dumps(stack.logs) + "".join(capfd.readouterr())
-    assert all(message in logs for message in ("attempt", "rejected", "a filter failed", "Traceback"))
+    assert all(message in logs for message in ("attempt", "rejected", "the filter failed", "Traceback"))
     private = ["the-payload", "the-reply", "the-path", "the-query", "the-wrong-key"]
     assert [text for text in secrets + private if text in logs] == []
     table = "".join(
