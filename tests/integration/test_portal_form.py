@@ -264,7 +264,10 @@ def test_only_a_new_host_is_asked_about_and_for_headers_and_tokens_too(acme, net
     acme.webhook(receiver, headers={"X-Key": "k"}, oauth2=client)
 
     assert edit({"url": receiver.url("/elsewhere")}).status == 200
-    assert "The OAuth 2.0 token, X-Key" in edit({"url": network.receiver("other.example.com").url()}).text
+    assert (
+        "The OAuth 2.0 token, the header X-Key"
+        in edit({"url": network.receiver("other.example.com").url()}).text
+    )
 
 
 def test_a_client_secret_is_kept_until_oauth_is_turned_off(add, edit, sent, issuer):

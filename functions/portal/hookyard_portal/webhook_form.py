@@ -8,13 +8,12 @@ from msgspec.structs import replace
 
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
 from hookyard.sending.urls import BadUrl, parse_url
 from hookyard.transforms import chat
 from hookyard.webhook_fields import WebhookFields
-from hookyard_portal import form_values, forms, header_rows
+from hookyard_portal import form_values, forms, header_rows, webhook_texts
 from hookyard_portal.forms import Carried, Form, Texts
 from hookyard_portal.picker import Picker
 from hookyard_portal.visit import Visit
@@ -139,9 +138,10 @@ class WebhookForm(Form):
             {"basic_auth.password": "the Basic password"} if auth == "basic" and new.username is None else {}
         )
         sent |= {"oauth2.client_secret": "the OAuth 2.0 token"} if auth == "oauth2" else {}
-        sent |= {f"{row}.value": self.texts[row] for row in self.rows if row not in self.cleared}
+        rows = [row for row in self.rows if self.texts[row] and row not in self.cleared]
+        sent |= {f"{row}.value": f"the header {self.texts[row]}" for row in rows}
         replaced = {*self.secrets, *self.cleared}
-        kept = [words for name, words in sent.items() if words and self.stores(name) and name not in replaced]
+        kept = [words for name, words in sent.items() if self.stores(name) and name not in replaced]
         moved = (old.scheme, old.authority) != (new.scheme, new.authority)
         return Move(new.authority, kept) if moved and kept else None
 
@@ -219,7 +219,7 @@ class WebhookForm(Form):
 
     def _stored_texts(self, opened: Texts, typed: Texts) -> Texts:
         names = self.webhook.header_names if self.webhook else ()
-        return _texts_of(self.webhook, self.picker) | header_rows.placed(names, opened, typed)
+        return webhook_texts.of(self.webhook, self.picker) | header_rows.placed(names, opened, typed)
 
     def _stored_values(self) -> Texts:
         """Of the secret inputs."""
@@ -311,52 +311,3 @@ _READERS: dict[str, Callable[[str], object]] = {
     "channels": lambda text: text.replace(",", " ").split(),
     "ca": lambda text: text or None,
 }
-
-
-def _texts_of(webhook: Webhook | None, picker: Picker) -> Texts:
-    profile = profile_of(webhook) if webhook else picker.profiles[0]
-    webhook = webhook or _BLANK
-    everything = set(webhook.events) == set(picker.meant(profile, ["*"]))
-    basic, client = webhook.basic_auth, webhook.oauth2
-    destination, certificate = webhook.destination, webhook.client_certificate
-    return {
-        "target": destination.type if destination else "url",
-        "url": "" if destination else webhook.url,
-        "destination.arn": destination.arn if destination else "",
-        "destination.role_arn": destination.role_arn if destination else "",
-        "chat": "on",
-        "channels": ", ".join(webhook.channels),
-        "client_certificate.certificate": certificate.certificate if certificate else "",
-        "ca": webhook.ca or "",
-        "name": webhook.name or "",
-        "events": "*" if everything else " ".join(webhook.events),
-        "profile": profile.name,
-        "state": webhook.state,
-        "signing": webhook.signing,
-        "require_verification": "on" if webhook.require_verification else "",
-        "timeout": form_values.number_text(webhook.timeout),
-        "retry_schedule": form_values.schedule_text(webhook.retry_schedule),
-        "rate_limit": form_values.number_text(webhook.rate_limit),
-        "filter": (webhook.filter or "").replace("\r\n", "\n"),
-        "auth": "basic" if basic else "oauth2" if client else "none",
-        "basic_auth.username": basic.username if basic else "",
-        "oauth2.token_url": client.token_url if client else "",
-        "oauth2.client_id": client.client_id if client else "",
-        "oauth2.scope": (client and client.scope) or "",
-        "oauth2.audience": (client and client.audience) or "",
-        "oauth2.params": form_values.pairs_text(client.params if client else {}),
-    }
-
-
-_BLANK = Webhook(
-    tenant=0,
-    id=0,
-    uuid="",
-    url="",
-    events=(),
-    profile="standard",
-    sealed="",
-    created_by=0,
-    created_at=0,
-    updated_at=0,
-)
