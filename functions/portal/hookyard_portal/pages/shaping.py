@@ -4,10 +4,10 @@ from hookyard import catalog, history, webhooks
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooMany, invalid
 from hookyard.models.events import Event, matches
-from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.standard import STANDARD
+from hookyard.recovery.backlog import hold_on
 from hookyard.transforms import chat, preview
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
@@ -17,6 +17,13 @@ from hookyard_portal.visit import Notice, Visit
 
 _RECENT_EVENTS = 50
 _SAMPLES = 15
+_OBSTACLES: dict[str | None, str] = {
+    "disabled": "the webhook is disabled",
+    "paused": "the webhook is paused",
+    "unverified": "the receiver is not verified",
+    "suspended": "the account is suspended",
+    "exhausted": "deliveries are held after one that failed",
+}
 
 
 def chat_to_offer(webhook: Webhook) -> chat.Chat | None:
@@ -104,17 +111,6 @@ def _event(visit: Visit, sample: str) -> Event:
     return preview.sample(visit.yard, visit.tenant, name, None)
 
 
-def _obstacle(tenant: Tenant, webhook: Webhook) -> str | None:
-    """What keeps even an event that matches from being sent now."""
-    if webhook.state == "disabled":
-        return "the webhook is disabled"
-    if webhook.ownership.status in ("pending", "blocked"):
-        return "the receiver is not verified"
-    if tenant.state == "suspended":
-        return "the account is suspended"
-    return "the webhook is paused" if webhook.state == "paused" else None
-
-
 def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.Chat | None = None) -> Reply:
     """`asked` is a template that would replace the user's own transform."""
     webhook, samples = visit.webhook, _samples(visit, visit.webhook)
@@ -136,7 +132,9 @@ def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.
         webhook=webhook,
         refused=refusal is not None,
         asked=asked,
-        obstacle=_obstacle(visit.tenant, webhook),
+        obstacle=_OBSTACLES.get(
+            "disabled" if webhook.state == "disabled" else hold_on(visit.tenant, webhook)
+        ),
         samples=list(
             ({sample: sample.partition(" ")[2]} | samples if sample not in samples else samples).items()
         ),
