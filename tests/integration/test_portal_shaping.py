@@ -152,7 +152,7 @@ def test_a_destination_is_offered_only_where_allowed_with_the_policy_to_paste(st
         "sts:ExternalId": acme.read(FIRST)["destination"]["external_id"]
     }
     assert (page.one("h1").text, json.loads(page.one(id="policy-1").raw)["Statement"]) == (
-        "orders",
+        "orders #1",
         [statement],
     )
     page.follow("Edit").press("Save changes", {"name": "Queue"})

@@ -21,7 +21,6 @@ def test_each_question_is_answered_by_its_command(stack, acme, receiver, down, r
     stack.settle()
     stack.skip(MINUTE)
     globex.publish()
-    ok(stack.caller(ada["key"]).patch(acme.path + "/webhooks/1", json={"url": down.url("/new")}))
     stack.run_for(3 * MINUTE)
     lines = re.findall(r"(?m)^hookyard (.*)", "".join(re.findall(r"```sh\n(.*?)```", PAGE.read_text(), re.S)))
     commands = iter(lines)
@@ -38,6 +37,7 @@ def test_each_question_is_answered_by_its_command(stack, acme, receiver, down, r
     assert {row.split()[0] for row in failing.splitlines()[1:]} == {"acme", "globex"}
     assert re.search(r"globex +1 +active +20\S+Z +.*503", failing)
 
+    ok(stack.caller(ada["key"]).patch(acme.path + "/webhooks/1", json={"url": down.url("/new")}))
     trace = answer("trace")
     sent = down.requests[0]
     for part in ("Webhook 1: retrying", down.url("/old"), "the database is down", sent.body.decode()):
