@@ -16,7 +16,7 @@ from tests.support.later_shapes import TENANT
 from tests.support.offers import FOLDER
 
 
-@pytest.fixture(params=["1", "1b", "1c", "1d"])
+@pytest.fixture(params=["1", "1b", "1c", "1d", "2"])
 def stored(request, stack, receiver):
     fixture = json.loads((FOLDER / f"format-{request.param}.json").read_text("utf-8"))
     stack.skip(fixture["time"] - time.time())
@@ -54,7 +54,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
 
     arrived = {}
     for request in receiver.requests:
-        if request.path != "/token" and not request.path.startswith("/globex/"):
+        if request.path != "/token" and not request.path.startswith(("/globex/", "/hooli/")):
             arrived.setdefault(request.path[1:], []).append(request)
             assert '{"price":1.10,"t":"é"'.encode() in request.body
     new, tried = ["fanned-out", "on-the-bus"], ["tried-1", "tried-2"]
@@ -80,7 +80,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
     assert [report["webhook_id"] for report in stack.reports("webhook.disabled")] == [8]
 
 
-@pytest.mark.parametrize("stored", ["1b", "1c", "1d"], indirect=True)
+@pytest.mark.parametrize("stored", ["1b", "1c", "1d", "2"], indirect=True)
 def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
     assert ok(stack.api.post(f"{TENANT}/keys", **stored["repeatable"]), 201) == stored["repeated_key"]
     ok(stack.caller(stored["repeated_key"]["key"]).get(f"{TENANT}/webhooks"))
@@ -106,6 +106,18 @@ def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
     assert arrived["/globex/backed-off", "new"].at > stored["time"] + HOUR / 2
     totals = ok(stack.api.get(f"{TENANT}/statistics"))["totals"]
     assert totals == {"delivered": 13, "failed": 2, "cancelled": 1, "waiting": 0}
+
+
+@pytest.mark.parametrize("stored", ["2"], indirect=True)
+def test_what_format_2_holds_goes_on_working(stack, stored, receiver):
+    assert "2" in {item["v"]["N"] for item in stored["items"]}
+    receiver.answer(token_or(200))
+    stack.settle()
+
+    assert [r.headers["webhook-id"] for r in receiver.requests if r.path == "/hooli/"] == ["hashed"]
+    assert any(b"resource=r" in request.body for request in receiver.requests)
+    found = ok(stack.api.get("/v1/tenants/hooli/events", params={"tag": "customer_id.#1043"}))
+    assert [event["id"] for event in found["data"]] == ["hashed"]
 
 
 @pytest.mark.parametrize("marker", ["TENANT#", "WEBHOOK#", "#E#", "#D#"])

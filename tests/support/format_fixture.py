@@ -77,6 +77,7 @@ def _use(stack, receiver):
     publish("fanned-out")
     stack.poll("ingest")
     publish("on-the-bus")
+    later_paths += later_shapes.use_format_2(stack, URL)
     acme.change(webhooks["cancelled"], state="disabled")
     acme.change(webhooks["held"], state="active")
     acme.change(webhooks["missed"], state="active")

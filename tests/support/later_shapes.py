@@ -1,4 +1,4 @@
-"""A use of all that format 1 has gained since the first release. `format_fixture` records it."""
+"""A use of all that has come to be stored since the first release. `format_fixture` records it."""
 
 import trustme
 
@@ -77,3 +77,17 @@ def use(stack, receiver, url):
         "cookies": cookies,
         "page": page.url,
     }
+
+
+def use_format_2(stack, url):
+    """Its event stays on the bus. Returns the paths to read."""
+    hooli = Customer(stack, "hooli")
+    oauth2 = {
+        "token_url": f"{url}/token",
+        "client_id": "id",
+        "client_secret": "s",
+        "params": {"resource": "r"},
+    }
+    hooli.webhook(f"{url}/hooli/", oauth2=oauth2)
+    hooli.publish(id="hashed", tags=["customer_id.#1043"])
+    return [f"{hooli.path}/webhooks"]
