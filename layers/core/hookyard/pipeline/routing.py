@@ -108,16 +108,6 @@ def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Rou
     return found
 
 
-def wanting(event: Publication, webhooks: list[Webhook]) -> list[Webhook]:
-    """With every filter decided, whatever that costs. Disabled ones included."""
-    found, wanted = route(event, webhooks, event.slug), []
-    for webhook in found.wanted_by:
-        with suppress(Unsendable):
-            if webhook.id not in found.undecided or decide(webhook, event):
-                wanted.append(webhook)
-    return wanted
-
-
 def decide(webhook: Webhook, event: Publication | Event) -> bool:
     """Whether its filter matches, given its whole budget. Raises Unsendable, quoting none of the data."""
     try:

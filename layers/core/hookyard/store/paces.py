@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from hookyard.models.pace import Pace
 from hookyard.models.times import DAY, micros
-from hookyard.store import webhooks
 from hookyard.store.items import FORMAT, Item, ItemKey, number_in, unpack
 from hookyard.store.table import NOT_NEWER, Changed, Condition, Table
 
@@ -28,7 +27,7 @@ def read(
     table: Table, tenant: int, webhook_id: int, line: int, rate: float
 ) -> tuple[Pace, Schedule, Schedule]:
     """The pace as it stands, with its gate and its line."""
-    format_1 = webhooks.pace_key(tenant, webhook_id)
+    format_1 = pace_key(tenant, webhook_id)
     keys = ItemKey(format_1.pk, "GATE"), _line_key(tenant, webhook_id, line)
     found = table.get_many([*keys, format_1])
     gate, waiting = (Schedule(key, _last_us(found.get(key))) for key in keys)
@@ -41,7 +40,7 @@ def read(
 
 def starts(tenant: int, webhook_id: int) -> Schedule:
     """When the webhook's attempts really began, for one whose turns another gate may delay."""
-    return Schedule(ItemKey(webhooks.pace_key(tenant, webhook_id).pk, "STARTS"), None)
+    return Schedule(ItemKey(pace_key(tenant, webhook_id).pk, "STARTS"), None)
 
 
 def book(
@@ -91,8 +90,12 @@ def give_up(table: Table, tenant: int, webhook_id: int, line: int, seconds: floa
 
 
 def _line_key(tenant: int, webhook_id: int, line: int) -> ItemKey:
-    return ItemKey(webhooks.pace_key(tenant, webhook_id).pk, f"LINE#{line}")
+    return ItemKey(pace_key(tenant, webhook_id).pk, f"LINE#{line}")
 
 
 def _last_us(item: Item | None) -> int | None:
     return number_in(item or {}, "booked_us")
+
+
+def pace_key(tenant: int, webhook_id: int) -> ItemKey:
+    return ItemKey(f"T{tenant}#W{webhook_id}#PACE")

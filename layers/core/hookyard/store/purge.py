@@ -16,7 +16,6 @@ from hookyard.store import (
     periods,
     tags,
     totals,
-    webhooks,
 )
 from hookyard.store.items import ItemKey
 from hookyard.store.lists import Window, read_page
@@ -33,7 +32,7 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place
             keys.remove(table, key)
         if next(keys.of_tenant(table, tenant), None):
             return place
-        pace = webhooks.pace_key(tenant, paces.WHOLE_TENANT)
+        pace = paces.pace_key(tenant, paces.WHOLE_TENANT)
         theirs = [f"T{tenant}", counters.event_numbers(tenant).pk, pace.pk, *tags.partitions(tenant)]
         done = _delete_some(table, theirs + aliases.partitions(tenant) + claims.partitions(tenant))
     elif place.part == 1:
@@ -46,7 +45,7 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place
         done = True
     elif (webhook_id := place.part - 1) <= last_webhook_id:
         theirs = deliveries.partitions(tenant, webhook_id) + archive.partitions(tenant, webhook_id)
-        done = _delete_some(table, [*theirs, webhooks.pace_key(tenant, webhook_id).pk])
+        done = _delete_some(table, [*theirs, paces.pace_key(tenant, webhook_id).pk])
     elif _delete_some(table, [periods.key(tenant, 0).pk]) and totals.remove_some(
         table, tenant, _HOURS_A_STEP
     ):

@@ -201,9 +201,6 @@ class Table:
                 self._back_off(attempt)
         raise Unavailable("too many changes at once; try again")
 
-    until_unopposed = retry_on_conflict
-    """Its name in the first release."""
-
     def _in_batches(self, work: list[Any], size: int, call: Callable[[list[Any]], list[Any]]) -> None:
         for start in range(0, len(work), size):
             left, stuck = work[start : start + size], 0

@@ -1,4 +1,4 @@
-"""Webhooks, and the pace of those that are throttled."""
+"""Webhooks."""
 
 from collections.abc import Callable, Iterable
 
@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from hookyard.models.events import position
 from hookyard.models.failures import fails_challenge, failure_of
-from hookyard.models.pace import Pace
 from hookyard.models.pages import Page, within_bytes
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
@@ -83,18 +82,3 @@ def _health_list(status: HealthStatus, number: int) -> str:
 
 def delete(webhook: Webhook) -> Delete:
     return Delete(key(webhook.tenant, webhook.id), unchanged(webhook.rev))
-
-
-def pace_key(tenant: int, webhook_id: int) -> ItemKey:
-    return ItemKey(f"T{tenant}#W{webhook_id}#PACE")
-
-
-def get_pace(table: Table, webhook: Webhook) -> Pace:
-    item = table.get(pace_key(webhook.tenant, webhook.id))
-    return unpack(item, Pace) if item else Pace()
-
-
-def put_pace(table: Table, webhook: Webhook, pace: Pace, expires_at: int) -> None:
-    stored = replace(pace, rev=new_rev())
-    item = pack(pace_key(webhook.tenant, webhook.id), stored, rev=stored.rev, expires_at=expires_at)
-    table.write(Put(item, unchanged(pace.rev)))

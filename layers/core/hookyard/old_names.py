@@ -1,0 +1,147 @@
+"""Names that earlier releases had, and where each is now. Nothing here is imported until one is used.
+
+To move or rename a module, a class or a public function, add it to a table below.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache, wraps
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+MODULES: dict[str, str] = {}
+"""The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
+
+NAMES: dict[str, str] = {
+    "hookyard.pipeline.routing.wanting": "hookyard.old_names._wanting",
+    "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
+    "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
+    "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",
+}
+
+ATTRIBUTES = {
+    "hookyard.store.table.Table.until_unopposed": "retry_on_conflict",
+}
+
+PARAMETERS: dict[str, str] = {}
+"""A function that is reached by an old name takes these keywords too."""
+
+
+def _wanting(event: Any, webhooks: Any) -> list[Any]:
+    """The webhooks that want an event, with every filter decided, whatever that costs."""
+    routing = import_module("hookyard.pipeline.routing")
+
+    def passes(webhook: Any) -> bool:
+        try:
+            return bool(routing.decide(webhook, event))
+        except import_module("hookyard.profiles.profile").Unsendable:
+            return False
+
+    return list(filter(passes, routing.route(event, webhooks, event.slug).wanted_by))
+
+
+def _get_pace(table: Any, webhook: Any) -> Any:
+    from hookyard.models.pace import Pace
+    from hookyard.store import items, paces
+
+    item = table.get(paces.pace_key(webhook.tenant, webhook.id))
+    return items.unpack(item, Pace) if item else Pace()
+
+
+def _put_pace(table: Any, webhook: Any, pace: Any, expires_at: int) -> None:
+    from msgspec.structs import replace
+
+    from hookyard.store import items, paces
+    from hookyard.store.table import Put, unchanged
+
+    key, rev = paces.pace_key(webhook.tenant, webhook.id), items.new_rev()
+    table.write(
+        Put(items.pack(key, replace(pace, rev=rev), rev=rev, expires_at=expires_at), unchanged(pace.rev))
+    )
+
+
+class _Module(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        old, home = f"{self.__name__}.{name}", MODULES.get(self.__name__)
+        if name == "__all__" and home:
+            return [each for each in dir(import_module(home)) if not each.startswith("_")]
+        # `from package import module` asks the package first.
+        is_module = name.startswith("__") or PathFinder.find_spec(old, vars(self).get("__path__", []))
+        if not is_module and (old in NAMES or (home and hasattr(import_module(home), name))):
+            module, _, new = NAMES.get(old, f"{home}.{name}").rpartition(".")
+            return _with_old_parameters(getattr(import_module(module), new))
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+
+class Finder:
+    """For `sys.meta_path`. It makes the modules that are gone, and gives the others their old names."""
+
+    def __init__(self) -> None:
+        moved = (name.rpartition(".")[0] for name in (*MODULES, *NAMES))
+        self._modules = {*MODULES, *moved, *(name.rsplit(".", 2)[0] for name in ATTRIBUTES)}
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if name not in self._modules or "." not in name:
+            return None
+        found = PathFinder.find_spec(name, path)
+        # Without a loader it is only a folder, such as one that holds an earlier release's bytecode.
+        spec = found if found and found.loader else ModuleSpec(name, None, is_package=True)
+        spec.loader = _Loader(spec.loader)  # type: ignore[assignment]
+        return spec
+
+
+class _Loader:
+    def __init__(self, source: Any) -> None:
+        self._source = source
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._source, name)
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _Module(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._source:
+            self._source.exec_module(module)
+        for old, new in ATTRIBUTES.items():
+            place, kind, name = old.rsplit(".", 2)
+            if place == module.__name__:
+                setattr(getattr(module, kind), name, property(lambda self, new=new: getattr(self, new)))  # type: ignore[misc]
+
+
+def _with_old_parameters(value: Any) -> Any:
+    return (
+        _adapted(value)
+        if callable(value) and getattr(value, "__module__", "").startswith("hookyard")
+        else value
+    )
+
+
+@cache
+def _adapted(value: Callable[..., Any]) -> Any:
+    import inspect
+
+    function = value.__init__ if isinstance(value, type) else value  # type: ignore[misc]
+    if not inspect.isfunction(function):
+        return value
+    signature = inspect.signature(function)
+    if not (old := {new: old for old, new in PARAMETERS.items() if new in signature.parameters}):
+        return value
+
+    @wraps(function)
+    def call(*arguments: object, **named: object) -> Any:
+        return function(*arguments, **{PARAMETERS.get(name, name): each for name, each in named.items()})
+
+    renamed = [each.replace(name=old.get(each.name, each.name)) for each in signature.parameters.values()]
+    call.__signature__ = signature.replace(parameters=renamed)  # type: ignore[attr-defined]
+    return (
+        type(value.__name__, (value,), {"__init__": call, "__module__": value.__module__})
+        if isinstance(value, type)
+        else call
+    )
+
+
+def install() -> None:
+    sys.meta_path.insert(0, Finder())
