@@ -7,9 +7,9 @@ from benchmarks.rig import BATCH, Rig
 from benchmarks.stack import Stack
 from benchmarks.timeline import Timeline
 from benchmarks.worker import BenchmarkFailed, Invocation
-from hookyard import tickets
 from hookyard.models.deliveries import Ticket
 from hookyard.models.times import MINUTE, parse_us
+from hookyard.store import tickets
 from hookyard_cli.local.emulator import REGION
 
 _TENANT = "throttled"

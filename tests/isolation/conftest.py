@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from hookyard.pipeline import threads
+from hookyard.aws import threads
+from hookyard.aws.telemetry import logger
 from hookyard.sending.messages import Outcome
-from hookyard.telemetry import logger
 from tests.support.customer import Customer
 
 TIMEOUT = Outcome(None, "timed out", 15_000, timed_out=True)

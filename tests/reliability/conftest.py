@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 import time_machine
 
-from hookyard.telemetry import logger
+from hookyard.aws.telemetry import logger
 from tests.reliability.rig import Crash, Rig
 
 
@@ -33,7 +33,7 @@ def rig(network, monkeypatch, record_property):
     # The rig keeps the log. Printing it too would bury a failure.
     monkeypatch.setattr(logger.registered_handler, "level", logging.CRITICAL)
     monkeypatch.setattr(logging.getLogger(logger.name), "propagate", False)
-    monkeypatch.setattr("hookyard.telemetry.EphemeralMetrics.flush_metrics", lambda _: None)
+    monkeypatch.setattr("hookyard.aws.telemetry.EphemeralMetrics.flush_metrics", lambda _: None)
     start = datetime(2027, 1, 4, tzinfo=UTC)
     with time_machine.travel(start, tick=False) as traveller, Rig(network, traveller, monkeypatch) as rig:
         yield rig

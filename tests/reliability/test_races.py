@@ -4,8 +4,8 @@ import time
 
 import pytest
 
+from hookyard.aws.settings import Settings
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.settings import Settings
 from tests.reliability.audit import audit, audit_without_faults
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.faults import crash_after, inflict, throttled

@@ -10,10 +10,10 @@ from itertools import pairwise
 import pytest
 
 from hookyard import tenants, webhook_changes
+from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
 from hookyard.pipeline import lanes
 from hookyard.store import counters, paces, slots
-from hookyard.telemetry import Tally
 from hookyard.yard import Yard
 from tests.support.aws.table import WRITES
 from tests.support.customer import Customer, ok

@@ -15,9 +15,9 @@ from urllib.parse import urlsplit
 import urllib3
 from requests.adapters import HTTPAdapter
 
+from hookyard.aws.settings import Settings
+from hookyard.aws.telemetry import logger
 from hookyard.sending.sender import Sender
-from hookyard.settings import Settings
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event

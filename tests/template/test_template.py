@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
+from hookyard.aws.settings import Settings
 from hookyard.profiles import PROFILES
-from hookyard.settings import Settings
 from hookyard_cli import project
 from layers.core.build_layer import AWS_SERVICES
 

@@ -10,11 +10,11 @@ from urllib.parse import parse_qsl
 import pytest
 import time_machine
 
+from hookyard.models.targets import TargetRules
 from hookyard.sending.causes import SendError
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.messages import ClientCredentials
 from hookyard.sending.oauth import Tokens
-from hookyard.sending.targets import TargetRules
 from tests.support.receiver import Reply, drop, hang
 from tests.unit.test_sender import Rig
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from hookyard import tickets
+from hookyard.store import tickets
 from tests.support import offers
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in offers.FOLDER.glob("offers-*.json")}

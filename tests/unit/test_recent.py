@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import functions
-from hookyard.sending.recent import Recent, room_for_roots
+from hookyard.aws.cache import Recent, room_for_roots
 
 MB_FOR_A_CONTEXT_AND_A_CLIENT = 1.6
 

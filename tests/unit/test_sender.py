@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hookyard.models.targets import TargetRules
+from hookyard.models.urls import parse_url
 from hookyard.sending.messages import ClientCredentials, Request
 from hookyard.sending.sender import Sender
-from hookyard.sending.targets import TargetRules
-from hookyard.sending.urls import parse_url
 from tests.support.network import Network
 from tests.support.receiver import Receiver, Reply, drop, hang, raw
 

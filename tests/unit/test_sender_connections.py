@@ -12,11 +12,11 @@ import pytest
 import time_machine
 import trustme
 
+from hookyard.models.targets import TargetRules
 from hookyard.sending import dialling
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.resolving import Resolver
 from hookyard.sending.sender import Sender
-from hookyard.sending.targets import TargetRules
 from tests.support.receiver import Misbehaviour, Receiver, Reply, drop, raw, repeat, reset
 from tests.unit.test_sender import LOOPBACK, Rig
 

@@ -6,10 +6,10 @@ import threading
 
 import pytest
 
+from hookyard.models.urls import parse_url
 from hookyard.sending import resolving
 from hookyard.sending.messages import ClientCredentials, Request
 from hookyard.sending.sender import Sender
-from hookyard.sending.urls import parse_url
 from tests.unit.test_sender import LOOPBACK, Rig
 
 

@@ -2,7 +2,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from hookyard.sending.targets import TargetRules, within
+from hookyard.models.targets import TargetRules, within
 
 REFUSED = {
     "loopback": ["127.0.0.1", "127.255.255.254", "::1", "::ffff:127.0.0.1"],

@@ -1,6 +1,6 @@
 import os
 
-from hookyard.pipeline.threads import on_one_core
+from hookyard.aws.threads import on_one_core
 
 
 def test_a_handler_moves_to_one_core(monkeypatch):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.sending.urls import BadUrl, check_login, parse_url
+from hookyard.models.urls import BadUrl, check_login, parse_url
 
 
 @pytest.mark.parametrize(

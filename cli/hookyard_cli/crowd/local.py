@@ -12,7 +12,7 @@ from rich.progress import Progress
 
 from hookyard import tenants
 from hookyard.aws.clients import Clients
-from hookyard.settings import Settings
+from hookyard.aws.settings import Settings
 from hookyard.yard import Yard
 from hookyard_cli.crowd import cast, receivers, story
 from hookyard_cli.local.deployment import Deployed

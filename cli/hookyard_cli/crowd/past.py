@@ -16,6 +16,8 @@ from urllib.parse import urlsplit
 from hookyard.aws.bus import REPORT_SOURCE
 from hookyard.aws.clients import Clients
 from hookyard.aws.queues import Incoming, Outgoing, Queue
+from hookyard.aws.settings import Settings
+from hookyard.aws.telemetry import Tally
 from hookyard.models.times import Clock, micros, rfc3339
 from hookyard.pipeline import job_runner, wake
 from hookyard.pipeline.deliver import Deliver
@@ -23,8 +25,6 @@ from hookyard.pipeline.fanout import Fanout
 from hookyard.pipeline.routing import Routes
 from hookyard.sending.messages import Outcome, Request
 from hookyard.sending.sender import Sender
-from hookyard.settings import Settings
-from hookyard.telemetry import Tally
 from hookyard.yard import Yard
 from hookyard_cli.crowd import receivers
 from hookyard_cli.terminal import UserError

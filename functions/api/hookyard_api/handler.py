@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hookyard.serving.starting import uncollected
+from hookyard.aws.cold_start import uncollected
 
 with uncollected():
     from aws_lambda_powertools.utilities.typing import LambdaContext

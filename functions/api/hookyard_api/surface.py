@@ -8,11 +8,11 @@ from typing import Any
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard import audit, tenants
+from hookyard.aws.telemetry import note_server_error
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
 from hookyard.serving import cors
 from hookyard.serving.router import Params, Router, fits, rule_of
-from hookyard.telemetry import note_server_error
 from hookyard.web import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
 

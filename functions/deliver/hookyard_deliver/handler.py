@@ -5,9 +5,9 @@ from typing import Any
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.queues import batch_response, incoming
+from hookyard.aws.telemetry import tallied
+from hookyard.aws.threads import on_one_core
 from hookyard.pipeline.deliver import Deliver
-from hookyard.pipeline.threads import on_one_core
-from hookyard.telemetry import tallied
 from hookyard.yard import Handler, Yard, time_left
 
 

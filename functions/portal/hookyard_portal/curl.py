@@ -4,8 +4,8 @@ import re
 from shlex import quote
 
 from hookyard.models.limits import KIB
+from hookyard.models.urls import parse_url
 from hookyard.proof.requests import SentRequest
-from hookyard.sending.urls import parse_url
 
 BODY_FILE = "request-body"
 INLINE_BYTES = 64 * KIB

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from hookyard.serving.starting import uncollected
+from hookyard.aws.cold_start import uncollected
 
 with uncollected():
     from aws_lambda_powertools.utilities.typing import LambdaContext
 
     from hookyard import audit
+    from hookyard.aws.telemetry import note_server_error
     from hookyard.models.errors import Broken, Refusal
     from hookyard.models.portal_links import origin_of
     from hookyard.serving.router import Params, Router
-    from hookyard.telemetry import note_server_error
     from hookyard.web import HttpRequest, Reply
     from hookyard.yard import Handler, Yard
     from hookyard_portal import access

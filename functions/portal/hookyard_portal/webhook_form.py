@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self, cast
 from msgspec.structs import replace
 
 from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.urls import BadUrl, parse_url
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
-from hookyard.sending.urls import BadUrl, parse_url
 from hookyard.transforms import chat
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import form_values, forms, header_rows, webhook_texts

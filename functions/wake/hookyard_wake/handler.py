@@ -5,8 +5,8 @@ from typing import Any
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.queues import batch_response, incoming
+from hookyard.aws.telemetry import tallied
 from hookyard.pipeline import job_runner, wake
-from hookyard.telemetry import tallied
 from hookyard.yard import Handler, Yard, time_left
 
 

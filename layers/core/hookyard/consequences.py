@@ -8,9 +8,9 @@ from hookyard.models.deliveries import UNFINISHED, Status
 from hookyard.models.jobs import Announce, Review, ReviewAll, Task
 from hookyard.models.pace import LAPSED
 from hookyard.models.tenants import Tenant
+from hookyard.models.urls import host_of
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import line_pace_of
-from hookyard.sending.urls import host_of
 
 _IN_LINE: tuple[Status, ...] = ("pending", "retrying")
 

@@ -3,17 +3,17 @@
 from contextlib import suppress
 
 from hookyard import jobs
+from hookyard.aws.telemetry import logger
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery, unquoted
 from hookyard.models.jobs import Announce, Notify
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY
+from hookyard.models.urls import host_of
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Gone
-from hookyard.sending.urls import host_of
 from hookyard.store import counters, tenants, webhooks
 from hookyard.store.table import Changed
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 

@@ -11,7 +11,16 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-MODULES: dict[str, str] = {}
+MODULES: dict[str, str] = {
+    "hookyard.pipeline.threads": "hookyard.aws.threads",
+    "hookyard.sending.recent": "hookyard.aws.cache",
+    "hookyard.sending.targets": "hookyard.models.targets",
+    "hookyard.sending.urls": "hookyard.models.urls",
+    "hookyard.serving.starting": "hookyard.aws.cold_start",
+    "hookyard.settings": "hookyard.aws.settings",
+    "hookyard.telemetry": "hookyard.aws.telemetry",
+    "hookyard.tickets": "hookyard.store.tickets",
+}
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
 NAMES: dict[str, str] = {

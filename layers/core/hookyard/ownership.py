@@ -8,14 +8,14 @@ from msgspec.structs import replace
 
 from hookyard import attempts, notices, webhook_changes
 from hookyard.aws.bus import NotReported
+from hookyard.aws.telemetry import logger
 from hookyard.models.errors import Conflict
 from hookyard.models.tenants import Tenant
+from hookyard.models.urls import parse_url
 from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
 from hookyard.sending.messages import Outcome
-from hookyard.sending.urls import parse_url
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 MAX_FAILURES = 5

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import msgspec
 
 from hookyard.aws.bus import Entry
+from hookyard.aws.telemetry import logger
 from hookyard.models import formats, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
 from hookyard.models.events import ID, Publication, check_id, check_type
@@ -17,7 +18,6 @@ from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
 from hookyard.store import tenants as stored_tenants
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 API_SOURCE = "hookyard.api"

@@ -2,15 +2,15 @@
 
 from msgspec.structs import replace
 
-from hookyard import history, tickets
+from hookyard import history
+from hookyard.aws.telemetry import logger
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict
 from hookyard.models.jobs import Recover
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery import requests
-from hookyard.store import archive, deliveries, events
-from hookyard.telemetry import logger
+from hookyard.store import archive, deliveries, events, tickets
 from hookyard.yard import Yard
 
 

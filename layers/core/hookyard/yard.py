@@ -11,9 +11,9 @@ from hookyard.aws.bus import Bus
 from hookyard.aws.clients import Clients
 from hookyard.aws.mail import Mailer
 from hookyard.aws.queues import Queue
+from hookyard.aws.settings import Settings
 from hookyard.aws.vault import Vault
 from hookyard.models.times import Clock
-from hookyard.settings import Settings
 from hookyard.store.table import Table
 
 if TYPE_CHECKING:

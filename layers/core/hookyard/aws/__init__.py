@@ -1,1 +1,1 @@
-"""The AWS services beside the table: bus, queues, secrets and mail."""
+"""The AWS services beside the table, and living in a Lambda function: settings, logs, threads and caches."""

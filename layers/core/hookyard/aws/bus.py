@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
-from hookyard.telemetry import logger
+from hookyard.aws.telemetry import logger
 
 REPORT_SOURCE = "hookyard"
 """The rule leaves this source out, so reports never come back as events."""

@@ -1,7 +1,7 @@
 """Mail to a webhook's owner. It is a courtesy: no failure here fails anything else."""
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
-from hookyard.telemetry import logger
+from hookyard.aws.telemetry import logger
 
 
 class Mailer:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
-from hookyard.telemetry import logger
+from hookyard.aws.telemetry import logger
 
 if TYPE_CHECKING:
     from mypy_boto3_sqs.type_defs import SendMessageBatchRequestEntryTypeDef

@@ -18,10 +18,10 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
+from hookyard.aws.telemetry import logger
 from hookyard.models import formats
 from hookyard.models.errors import NewerFormat, Unavailable
 from hookyard.models.times import MINUTE, Clock
-from hookyard.telemetry import logger
 
 T = TypeVar("T")
 

@@ -3,9 +3,9 @@
 import re
 from typing import TypedDict
 
+from hookyard.aws.settings import Settings
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.webhooks import Destination, DestinationType, Webhook
-from hookyard.settings import Settings
 
 # The region becomes part of a host name, so it may only look like one of AWS's.
 _PLACE = r"[a-z]{2}(?:-[a-z]{1,12}){1,2}-[0-9]{1,2}:[0-9]{12}"

@@ -9,12 +9,12 @@ from typing import Any
 import botocore.session
 from botocore.config import Config
 
+from hookyard.aws.cache import Recent, room_for_roots
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.destinations import causes
 from hookyard.destinations.causes import Refused
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Destination
-from hookyard.sending.recent import Recent, room_for_roots
 from hookyard.yard import Yard
 
 MAX_SESSIONS = room_for_roots()

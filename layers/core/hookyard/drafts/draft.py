@@ -15,7 +15,9 @@ from hookyard.models.errors import invalid
 from hookyard.models.events import check_pattern, matches
 from hookyard.models.filters import check_filter
 from hookyard.models.headers import clean_headers
+from hookyard.models.targets import within
 from hookyard.models.text import check_line, quoted
+from hookyard.models.urls import BadUrl, Url, check_login, parse_url
 from hookyard.models.webhooks import (
     BasicUser,
     OAuth2Client,
@@ -27,8 +29,6 @@ from hookyard.models.webhooks import (
 )
 from hookyard.profiles.profile import Http, Profile
 from hookyard.sending import signing
-from hookyard.sending.targets import within
-from hookyard.sending.urls import BadUrl, Url, check_login, parse_url
 
 
 def check_secret(secret: str, longest: int = 64) -> str:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
 
+from hookyard.aws.settings import Settings
 from hookyard.destinations.fields import DestinationFields
+from hookyard.models.urls import Url
 from hookyard.models.webhooks import Signing, State
-from hookyard.sending.urls import Url
-from hookyard.settings import Settings
 from hookyard.transforms.fields import TransformFields
 
 

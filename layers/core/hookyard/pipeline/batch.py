@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard import notices, tickets
+from hookyard import notices
 from hookyard.aws.queues import Incoming
+from hookyard.aws.telemetry import Tally, logger
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery, Ref, Ticket, unquoted
 from hookyard.models.events import Event
@@ -16,10 +17,9 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline.allowance import Allowance
 from hookyard.profiles import timeout_of
-from hookyard.store import deliveries
+from hookyard.store import deliveries, tickets
 from hookyard.store.inserts import Inserts
 from hookyard.store.table import Changed
-from hookyard.telemetry import Tally, logger
 from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_RECORD = 8

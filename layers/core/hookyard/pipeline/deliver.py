@@ -3,16 +3,16 @@
 from collections import defaultdict
 from concurrent.futures import wait
 
-from hookyard import tickets
 from hookyard.aws.queues import Incoming
+from hookyard.aws.telemetry import Tally
+from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.pipeline import lanes, rules
 from hookyard.pipeline.batch import Batch, Due
-from hookyard.pipeline.threads import Threads
 from hookyard.pipeline.webhook_run import WebhookRun, update_health
+from hookyard.store import tickets
 from hookyard.store.snapshot import Snapshot
-from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
 
 _WATCH_EVERY = 0.25

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from msgspec.structs import replace
 
+from hookyard.aws.telemetry import logger
 from hookyard.books import marks
 from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
@@ -16,7 +17,6 @@ from hookyard.pipeline import lanes, routing
 from hookyard.store import aliases, events, tags
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 _routes_in = lru_cache(maxsize=1)(routing.Routes)

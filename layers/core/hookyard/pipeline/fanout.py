@@ -10,16 +10,16 @@ import msgspec
 from msgspec.structs import replace
 
 from hookyard.aws.queues import Incoming, Outgoing
+from hookyard.aws.telemetry import Tally, logger
+from hookyard.aws.threads import all_at_once
 from hookyard.books import marks
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.pipeline import intake, lanes, routing
-from hookyard.pipeline.threads import all_at_once
 from hookyard.profiles import profile_of
 from hookyard.store import counters, events, tags
 from hookyard.store.snapshot import Snapshot
-from hookyard.telemetry import Tally, logger
 from hookyard.tenants import unknown
 from hookyard.yard import TimeLeft, Yard
 

@@ -4,16 +4,16 @@ from contextlib import ExitStack, suppress
 
 from msgspec.structs import replace
 
-from hookyard import jobs, tickets
+from hookyard import jobs
 from hookyard.aws.queues import Incoming
+from hookyard.aws.telemetry import Tally
 from hookyard.models.jobs import Job, JobTicket, Place, Recover, RecoverAll
 from hookyard.pipeline import job_steps
 from hookyard.pipeline.moves import Step
 from hookyard.pipeline.wake import TIME_FOR_A_STEP
 from hookyard.store import jobs as stored
-from hookyard.store import slots, tenants
+from hookyard.store import slots, tenants, tickets
 from hookyard.store.table import Changed
-from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
 
 WORKERS_A_TENANT = 2

@@ -9,16 +9,15 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import tickets
 from hookyard.aws.queues import Outgoing, Queue
+from hookyard.aws.threads import all_at_once
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.pipeline.batch import Due
-from hookyard.pipeline.threads import all_at_once
-from hookyard.store import tenants
+from hookyard.store import tenants, tickets
 from hookyard.yard import Yard
 
 SLOW_SECONDS = 2.0

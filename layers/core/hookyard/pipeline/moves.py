@@ -3,12 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from hookyard import tickets
+from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Skipped
-from hookyard.pipeline.threads import Threads
 from hookyard.pipeline.wake import WRITERS
-from hookyard.store import deliveries
+from hookyard.store import deliveries, tickets
 from hookyard.yard import Yard
 
 

@@ -3,18 +3,18 @@
 from collections import defaultdict
 from contextlib import suppress
 
-from hookyard import jobs, tickets
+from hookyard import jobs
+from hookyard.aws.telemetry import Tally
+from hookyard.aws.threads import Threads
 from hookyard.books import sweep as books
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Sweep
 from hookyard.pipeline import upgrading
-from hookyard.pipeline.threads import Threads
-from hookyard.store import deliveries, due, periods, tenants, totals
+from hookyard.store import deliveries, due, periods, tenants, tickets, totals
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.items import Item
 from hookyard.store.table import NOT_NEWER, Changed, Delete
-from hookyard.telemetry import Tally
 from hookyard.yard import TimeLeft, Yard
 
 WRITERS = 16

@@ -13,6 +13,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from hookyard import attempts, webhook_changes
+from hookyard.aws.telemetry import logger
+from hookyard.aws.threads import all_at_once
 from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound
 from hookyard.models.events import Event
@@ -24,12 +26,10 @@ from hookyard.pipeline import lanes, rules, throttle
 from hookyard.pipeline.batch import Batch, Due, names
 from hookyard.pipeline.preparing import Preparation
 from hookyard.pipeline.rules import Verdict
-from hookyard.pipeline.threads import all_at_once
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone, Unsendable
 from hookyard.sending.messages import Outcome
 from hookyard.store import counters, deliveries, events
-from hookyard.telemetry import logger
 from hookyard.yard import Yard
 
 _WAIT_OUT_A_SHORTAGE = 5

@@ -1,9 +1,9 @@
 """How Payments Hub delivers."""
 
 from hookyard.models.errors import FieldError
+from hookyard.models.urls import parse_url
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Http, Profile, data_alone
-from hookyard.sending.urls import parse_url
 
 
 def _destination(webhook: Webhook) -> tuple[str, str, str]:

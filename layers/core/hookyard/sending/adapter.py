@@ -13,6 +13,7 @@ from typing import Any
 from requests import PreparedRequest, Response
 from requests.adapters import BaseAdapter
 
+from hookyard.models.urls import MAX_URL_LENGTH, BadUrl, Url, parse_url
 from hookyard.sending.causes import SendError
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.connections import Exchange, IdleConnections, expect_acknowledgement
@@ -20,7 +21,6 @@ from hookyard.sending.dialling import Dialler
 from hookyard.sending.messages import OwnTls
 from hookyard.sending.reading import read_body, read_head
 from hookyard.sending.resolving import Resolver
-from hookyard.sending.urls import MAX_URL_LENGTH, BadUrl, Url, parse_url
 
 _HEADER_NAME = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
 _UNSENDABLE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")

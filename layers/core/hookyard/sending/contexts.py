@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import certifi
 
+from hookyard.aws.cache import Recent, room_for_roots
 from hookyard.sending.causes import SendError, is_shortage
 from hookyard.sending.messages import OwnTls
-from hookyard.sending.recent import Recent, room_for_roots
 
 if TYPE_CHECKING:
     from hookyard.sending.roots import RootsFolder

@@ -8,11 +8,11 @@ import ssl
 
 from urllib3.util.ssl_match_hostname import match_hostname
 
+from hookyard.models.urls import Url
 from hookyard.sending.causes import SendError, during, in_handshake, is_shortage
 from hookyard.sending.clocks import Deadline
 from hookyard.sending.contexts import Contexts
 from hookyard.sending.messages import OwnTls
-from hookyard.sending.urls import Url
 
 _MAX_ADDRESSES = 8
 _MAX_RACING = 3  # A batch can dial 100 hosts at once, and Lambda allows 1,024 descriptors.

@@ -10,12 +10,12 @@ from urllib.parse import quote, quote_plus, unquote_plus, urlencode
 
 from requests import Response
 
+from hookyard.aws.cache import Recent
 from hookyard.models.text import CONTROL
 from hookyard.sending.adapter import basic_authorization
 from hookyard.sending.causes import SendError
 from hookyard.sending.clocks import Age, Deadline
 from hookyard.sending.messages import ClientCredentials
-from hookyard.sending.recent import Recent
 
 Post = Callable[[str, Mapping[str, str], bytes, Deadline], Response]
 _Style = Literal["basic", "form", "plain_basic"]

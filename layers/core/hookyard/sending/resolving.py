@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
+from hookyard.models.targets import TargetRules
 from hookyard.sending.causes import SendError, during, is_shortage, shortage
 from hookyard.sending.clocks import Deadline
-from hookyard.sending.targets import TargetRules
 
 Resolve = Callable[[str], list[str]]
 

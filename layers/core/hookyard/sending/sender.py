@@ -8,6 +8,8 @@ from functools import partial
 from requests import PreparedRequest, Response
 from requests.structures import CaseInsensitiveDict
 
+from hookyard.models.targets import TargetRules
+from hookyard.models.urls import Url
 from hookyard.sending.adapter import PinnedAdapter
 from hookyard.sending.causes import SendError, explain
 from hookyard.sending.clocks import Deadline, milliseconds_since
@@ -15,8 +17,6 @@ from hookyard.sending.dialling import Dialler
 from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.sending.oauth import Token, Tokens
 from hookyard.sending.resolving import Refused, Resolve, Resolver, system_resolve
-from hookyard.sending.targets import TargetRules
-from hookyard.sending.urls import Url
 
 VET_TIMEOUT = 2.0
 _USUAL_LOOKUP = 0.25

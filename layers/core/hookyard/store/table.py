@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 from botocore.exceptions import ClientError
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
+from hookyard.aws.telemetry import logger
 from hookyard.models import formats
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import Clock
 from hookyard.store.items import Item, ItemKey, check_format
-from hookyard.telemetry import logger
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ import json
 import re
 from dataclasses import dataclass, replace
 
+from hookyard.models.targets import within
+from hookyard.models.urls import BadUrl, parse_url
 from hookyard.sending.messages import Outcome
-from hookyard.sending.targets import within
-from hookyard.sending.urls import BadUrl, parse_url
 
 _FOOTER = "{{ id }} at {{ timestamp }}"
 _TEAMS_FAILURE = re.compile(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 
-from hookyard.sending.urls import ascii_name
+from hookyard.models.urls import ascii_name
 
 # Listed here because `is_global` differs between Python releases and passes several of these.
 _NOT_PUBLIC = {

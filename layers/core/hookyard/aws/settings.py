@@ -7,8 +7,8 @@ from typing import Annotated, Self
 
 import msgspec
 
+from hookyard.models.targets import TargetRules
 from hookyard.models.times import DAY
-from hookyard.sending.targets import TargetRules
 
 _PREFIX = "HOOKYARD_"
 
