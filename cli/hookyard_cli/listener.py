@@ -15,7 +15,7 @@ from urllib.parse import parse_qs
 
 from cryptography.fernet import Fernet
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 from hookyard_cli import local_certificate
 from hookyard_cli.terminal import UserError
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 from hookyard_cli.listener import Listener
 from tests.support.command_line import hookyard
 from tests.support.local_stack import HOOKYARD, LocalStack, wait_for

@@ -266,7 +266,7 @@ for package in map(importlib.import_module, ["hookyard", "hookyard_{name.lower()
     for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
         print(importlib.import_module(module.name).__name__)
 """
-    assert "hookyard.sending.sender" in run(RUNTIME / "bin/python", "-IS", "-c", script)
+    assert "hookyard.transports.http.sender" in run(RUNTIME / "bin/python", "-IS", "-c", script)
 
 
 def test_hookyard_deploy_builds_and_deploys_from_an_empty_folder(emulator, run, tmp_path):

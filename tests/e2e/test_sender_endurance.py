@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hookyard.sending.connections import MAX_IDLE_CONNECTIONS
+from hookyard.transports.http.connections import MAX_IDLE_CONNECTIONS
 from tests.support.receiver import drop
 from tests.unit.test_sender import Rig
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from standardwebhooks import Webhook as Verifier
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 from tests.support.command_line import ScriptedApi, hookyard
 from tests.support.customer import ok
 from tests.support.local_stack import LocalStack

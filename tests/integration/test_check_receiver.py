@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 from tests.support.customer import Customer, ok, refused
 
 

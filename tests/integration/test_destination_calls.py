@@ -9,8 +9,8 @@ import pytest
 from botocore.endpoint import Endpoint
 from moto.core.models import botocore_stubber
 
-from hookyard.destinations import roles
 from hookyard.models.webhooks import Destination
+from hookyard.transports.destinations import roles
 from tests.integration.test_destinations import BUS, QUEUE, ROLE, create
 from tests.support.aws.account import ACCOUNT
 from tests.support.customer import ok, refused

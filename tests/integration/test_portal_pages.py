@@ -6,7 +6,7 @@ import re
 import pytest
 
 from hookyard.models import limits
-from hookyard.sending import signing
+from hookyard.transports import signing
 from tests.support.portal import signed_in
 from tests.support.receiver import Reply, drop
 

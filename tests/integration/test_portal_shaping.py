@@ -8,7 +8,7 @@ import trustme
 from msgspec.structs import replace
 
 from hookyard import tenants, webhook_changes
-from hookyard.transforms import chat
+from hookyard.transports import chat
 from tests.support.customer import ok
 from tests.support.portal import signed_in
 

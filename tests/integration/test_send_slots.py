@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from hookyard import tenants, webhooks
-from hookyard.sending import resolving
+from hookyard.transports.http import resolving
 from tests.support.customer import Customer, ok, refused
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from hookyard.aws import threads
 from hookyard.aws.telemetry import logger
-from hookyard.sending.messages import Outcome
+from hookyard.transports.transport import Outcome
 from tests.support.customer import Customer
 
 TIMEOUT = Outcome(None, "timed out", 15_000, timed_out=True)

@@ -8,8 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.sending.messages import Outcome
 from hookyard.store import webhooks
+from hookyard.transports.transport import Outcome
 from tests.isolation.conftest import answer
 from tests.support.customer import ok
 

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.pipeline import lanes
-from hookyard.sending.messages import Outcome
 from hookyard.store import tenants
+from hookyard.transports.transport import Outcome
 from tests.isolation.conftest import answer
 
 

@@ -13,7 +13,7 @@ from hookyard.models import limits
 from hookyard.models.times import HOUR
 from hookyard.pipeline import fanout, preparing, routing
 from hookyard.pipeline.allowance import Allowance, NoRoom
-from hookyard.sending import contexts
+from hookyard.transports.http import contexts
 from tests.support.batches import run_batch
 from tests.support.local_stack import wait_for
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hookyard.models.deliveries import Delivery
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.sending.messages import Request
+from hookyard.transports.transport import Request
 
 
 @dataclass

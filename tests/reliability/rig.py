@@ -18,9 +18,9 @@ from hookyard import tenants
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import DAY, HOUR
-from hookyard.sending.messages import Outcome
 from hookyard.store import deliveries, webhooks
 from hookyard.store import tenants as stored_tenants
+from hookyard.transports.transport import Outcome
 from tests.reliability.journal import Arrived, Invocation, Journal, Wrote
 from tests.reliability.users import Users
 from tests.support.stack import POLLED, RESOURCES, Stack

@@ -12,9 +12,9 @@ import requests
 from cryptography.fernet import Fernet
 from standardwebhooks import Webhook
 
-from hookyard.sending import signing
-from hookyard.sending.messages import Request
-from hookyard.sending.sender import Sender
+from hookyard.transports import signing
+from hookyard.transports.http.sender import Sender
+from hookyard.transports.transport import Request
 from hookyard_cli import local_certificate
 from hookyard_cli.listener import Listener
 from hookyard_cli.terminal import UserError

@@ -11,10 +11,10 @@ import pytest
 import time_machine
 
 from hookyard.models.targets import TargetRules
-from hookyard.sending.causes import SendError
-from hookyard.sending.clocks import Deadline
-from hookyard.sending.messages import ClientCredentials
-from hookyard.sending.oauth import Tokens
+from hookyard.transports.deadlines import Deadline
+from hookyard.transports.http.causes import SendError
+from hookyard.transports.http.oauth import Tokens
+from hookyard.transports.transport import ClientCredentials
 from tests.support.receiver import Reply, drop, hang
 from tests.unit.test_sender import Rig
 
@@ -183,7 +183,7 @@ def test_sends_that_waited_for_a_failing_fetch_do_not_repeat_it(rig):
 
 
 def test_the_least_recently_used_token_makes_room(rig, monkeypatch):
-    monkeypatch.setattr("hookyard.sending.oauth.MAX_CACHED_TOKENS", 2)
+    monkeypatch.setattr("hookyard.transports.http.oauth.MAX_CACHED_TOKENS", 2)
     for client_id in "abacab":
         rig.deliver(client_id=client_id)
     assert rig.tokens_seen() == ["t1", "t2", "t1", "t3", "t1", "t4"]

@@ -13,9 +13,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization as formats
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from hookyard.sending import contexts
-from hookyard.sending.messages import OwnTls, Request
-from hookyard.sending.sender import Sender
+from hookyard.transports.http import contexts
+from hookyard.transports.http.sender import Sender
+from hookyard.transports.transport import OwnTls, Request
 from tests.unit.test_sender import LOOPBACK
 
 KEY = Ed25519PrivateKey.generate()

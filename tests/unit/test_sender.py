@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from hookyard.models.targets import TargetRules
 from hookyard.models.urls import parse_url
-from hookyard.sending.messages import ClientCredentials, Request
-from hookyard.sending.sender import Sender
+from hookyard.transports.http.sender import Sender
+from hookyard.transports.transport import ClientCredentials, Request
 from tests.support.network import Network
 from tests.support.receiver import Receiver, Reply, drop, hang, raw
 
@@ -228,7 +228,7 @@ def test_a_name_that_does_not_resolve_yet_can_be_saved_and_is_delivered_to_later
 
 
 def test_a_lookup_that_hangs_costs_only_its_own_sends_and_one_thread(rig, monkeypatch):
-    monkeypatch.setattr("hookyard.sending.sender.VET_TIMEOUT", 0.05)
+    monkeypatch.setattr("hookyard.transports.http.sender.VET_TIMEOUT", 0.05)
     receiver, released, stuck = rig.receiver(), threading.Event(), []
 
     def resolve(host):

@@ -13,10 +13,10 @@ import time_machine
 import trustme
 
 from hookyard.models.targets import TargetRules
-from hookyard.sending import dialling
-from hookyard.sending.clocks import Deadline
-from hookyard.sending.resolving import Resolver
-from hookyard.sending.sender import Sender
+from hookyard.transports.deadlines import Deadline
+from hookyard.transports.http import dialling
+from hookyard.transports.http.resolving import Resolver
+from hookyard.transports.http.sender import Sender
 from tests.support.receiver import Misbehaviour, Receiver, Reply, drop, raw, repeat, reset
 from tests.unit.test_sender import LOOPBACK, Rig
 

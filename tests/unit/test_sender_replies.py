@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.sending.messages import Request
+from hookyard.transports.transport import Request
 from tests.support.receiver import (
     Misbehaviour,
     Reply,
@@ -135,7 +135,7 @@ UNFINISHED = {
 
 @pytest.mark.parametrize("case", UNFINISHED)
 def test_the_status_decides_when_the_body_never_ends(rig, case, monkeypatch):
-    monkeypatch.setattr("hookyard.sending.reading.BODY_GRACE", 0.1)
+    monkeypatch.setattr("hookyard.transports.http.reading.BODY_GRACE", 0.1)
     (reply, status, start), receiver = UNFINISHED[case], rig.receiver(tls=False)
     receiver.answer(200, reply, 202)
     _, outcome, after = (rig.send(receiver.url(), timeout=60) for _ in range(3))
@@ -146,7 +146,7 @@ def test_the_status_decides_when_the_body_never_ends(rig, case, monkeypatch):
 
 
 def test_a_body_that_is_needed_is_waited_for(rig, monkeypatch):
-    monkeypatch.setattr("hookyard.sending.reading.BODY_GRACE", 0.05)
+    monkeypatch.setattr("hookyard.transports.http.reading.BODY_GRACE", 0.05)
     receiver = rig.receiver(tls=False)
     receiver.answer(drip_body(), raw(OK + b'\r\n{"a": 1}\n', keep_open=True))
     dripped = rig.sender.send(Request(receiver.url(), {}, b"{}", 0.3, needs_body=True))

@@ -7,9 +7,9 @@ import threading
 import pytest
 
 from hookyard.models.urls import parse_url
-from hookyard.sending import resolving
-from hookyard.sending.messages import ClientCredentials, Request
-from hookyard.sending.sender import Sender
+from hookyard.transports.http import resolving
+from hookyard.transports.http.sender import Sender
+from hookyard.transports.transport import ClientCredentials, Request
 from tests.unit.test_sender import LOOPBACK, Rig
 
 
@@ -92,7 +92,7 @@ def test_a_name_that_is_unknown_for_want_of_a_descriptor_is_our_shortage(rig, mo
 
 
 def test_a_slow_lookup_on_save_is_only_waited_for_with_leave(rig, monkeypatch):
-    monkeypatch.setattr("hookyard.sending.sender.VET_TIMEOUT", 60)
+    monkeypatch.setattr("hookyard.transports.http.sender.VET_TIMEOUT", 60)
     asked = []
     assert rig.sender.vet(parse_url("https://stuck.example.com"), may_wait=lambda: asked.append(1)) is None
     assert (asked, rig.lookups) == ([1], [])

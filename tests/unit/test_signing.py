@@ -1,6 +1,6 @@
 import pytest
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 
 SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
 

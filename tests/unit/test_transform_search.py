@@ -14,9 +14,9 @@ from hypothesis import example, given, settings, target
 from hypothesis import strategies as st
 
 from hookyard.models import expressions, limits
+from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event
 from hookyard.models.webhooks import Transform
-from hookyard.profiles.profile import Unsendable
 from hookyard.transforms import rendering
 
 LONG_SEARCH = int(os.environ.get("SEARCH", "0"))

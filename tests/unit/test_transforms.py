@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.models.errors import Invalid
+from hookyard.models.errors import Invalid, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.filters import check_filter
-from hookyard.profiles.profile import Unsendable
-from hookyard.transforms import chat, rendering
+from hookyard.transforms import rendering
 from hookyard.transforms.fields import checked
+from hookyard.transports import chat
 
 
 def rendered(template, data, form=False, name="order.paid"):

@@ -10,7 +10,7 @@ import typer
 
 from hookyard.models import jsontext
 from hookyard.models.errors import Refusal
-from hookyard.transforms import chat
+from hookyard.transports import chat
 from hookyard_cli import arguments
 from hookyard_cli.client import given
 from hookyard_cli.terminal import UserError

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from hookyard.transforms import chat
+from hookyard.transports import chat
 from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route, value
 from hookyard_cli.commands.webhook_settings import Settings, Shaping

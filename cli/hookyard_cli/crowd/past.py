@@ -23,8 +23,8 @@ from hookyard.pipeline import job_runner, wake
 from hookyard.pipeline.deliver import Deliver
 from hookyard.pipeline.fanout import Fanout
 from hookyard.pipeline.routing import Routes
-from hookyard.sending.messages import Outcome, Request
-from hookyard.sending.sender import Sender
+from hookyard.transports.http.sender import Sender
+from hookyard.transports.transport import Outcome, Request
 from hookyard.yard import Yard
 from hookyard_cli.crowd import receivers
 from hookyard_cli.terminal import UserError

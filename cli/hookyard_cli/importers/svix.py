@@ -9,7 +9,7 @@ import msgspec
 
 from hookyard.models import limits
 from hookyard.models.text import CONTROL
-from hookyard.sending import signing
+from hookyard.transports import signing
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, value
 from hookyard_cli.retrying import patiently

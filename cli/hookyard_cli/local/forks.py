@@ -164,7 +164,9 @@ def _load_function() -> None:
         importlib.import_module(handler)
         # Each worker runs this one module again, so that it has state and random numbers of its own.
         del sys.modules[handler]
-        importlib.import_module("hookyard.sending.sender")  # The functions import it at their first send.
+        importlib.import_module(
+            "hookyard.transports.http.sender"
+        )  # The functions import it at their first send.
 
 
 def _set_environment(environment: dict[str, str]) -> None:

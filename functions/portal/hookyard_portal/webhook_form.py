@@ -11,7 +11,7 @@ from hookyard.models.urls import BadUrl, parse_url
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
-from hookyard.transforms import chat
+from hookyard.transports import chat
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import form_values, forms, header_rows, webhook_texts
 from hookyard_portal.forms import Carried, Form, Texts

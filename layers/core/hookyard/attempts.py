@@ -19,9 +19,9 @@ from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Parties
 from hookyard.proof import notes
-from hookyard.sending import signing
-from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.store import slots
+from hookyard.transports import signing
+from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.yard import Yard
 
 SLOTS = 2
@@ -79,7 +79,7 @@ def body_of(parties: Parties, event: Event, steps: int | None = None) -> bytes:
     else:
         body = profile_of(webhook).body(parties, event)
     if webhook.destination:
-        from hookyard.destinations.messages import body_for
+        from hookyard.transports.destinations.messages import body_for
 
         return body_for(webhook.destination, body)
     return body
@@ -89,7 +89,7 @@ def get_ready(yard: Yard, tenant: Tenant, webhook: Webhook) -> None:
     """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
     parties = parties_to(yard, tenant, webhook)
     if webhook.destination:
-        from hookyard.destinations import sender
+        from hookyard.transports.destinations import sender
 
         sender.get_ready(yard, tenant.id, webhook.destination, timeout_of(webhook))
     else:
@@ -111,12 +111,12 @@ def make(
     request = signed(parties, event.id, body, extra, now, timeout)
     hidden = None
     if destination := webhook.destination:
-        from hookyard.destinations import messages, sender
+        from hookyard.transports.destinations import messages, sender
 
         request = messages.request_for(destination, request)
         outcome = sender.send(yard, tenant.id, destination, request, event.type)
     elif webhook.transform:
-        from hookyard.transforms import chat
+        from hookyard.transports import chat
 
         outcome = yard.sender.send(dataclasses.replace(request, url=chat.confirming(request.url)))
         hidden = chat.hidden_failure(outcome)

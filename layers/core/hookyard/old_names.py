@@ -12,19 +12,39 @@ from types import ModuleType
 from typing import Any
 
 MODULES: dict[str, str] = {
+    "hookyard.destinations.causes": "hookyard.transports.destinations.causes",
+    "hookyard.destinations.fields": "hookyard.transports.destinations.fields",
+    "hookyard.destinations.messages": "hookyard.transports.destinations.messages",
+    "hookyard.destinations.policies": "hookyard.transports.destinations.policies",
+    "hookyard.destinations.roles": "hookyard.transports.destinations.roles",
+    "hookyard.destinations.sender": "hookyard.transports.destinations.sender",
     "hookyard.pipeline.threads": "hookyard.aws.threads",
+    "hookyard.sending.adapter": "hookyard.transports.http.adapter",
+    "hookyard.sending.causes": "hookyard.transports.http.causes",
+    "hookyard.sending.clocks": "hookyard.transports.deadlines",
+    "hookyard.sending.connections": "hookyard.transports.http.connections",
+    "hookyard.sending.contexts": "hookyard.transports.http.contexts",
+    "hookyard.sending.dialling": "hookyard.transports.http.dialling",
+    "hookyard.sending.messages": "hookyard.transports.transport",
+    "hookyard.sending.oauth": "hookyard.transports.http.oauth",
+    "hookyard.sending.reading": "hookyard.transports.http.reading",
     "hookyard.sending.recent": "hookyard.aws.cache",
+    "hookyard.sending.resolving": "hookyard.transports.http.resolving",
+    "hookyard.sending.sender": "hookyard.transports.http.sender",
+    "hookyard.sending.signing": "hookyard.transports.signing",
     "hookyard.sending.targets": "hookyard.models.targets",
     "hookyard.sending.urls": "hookyard.models.urls",
     "hookyard.serving.starting": "hookyard.aws.cold_start",
     "hookyard.settings": "hookyard.aws.settings",
     "hookyard.telemetry": "hookyard.aws.telemetry",
     "hookyard.tickets": "hookyard.store.tickets",
+    "hookyard.transforms.chat": "hookyard.transports.chat",
 }
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
 NAMES: dict[str, str] = {
     "hookyard.pipeline.routing.wanting": "hookyard.old_names._wanting",
+    "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",
     "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
     "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",

@@ -15,7 +15,7 @@ from hookyard.models.urls import parse_url
 from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
-from hookyard.sending.messages import Outcome
+from hookyard.transports.transport import Outcome
 from hookyard.yard import Yard
 
 MAX_FAILURES = 5

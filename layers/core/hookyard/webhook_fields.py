@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from hookyard.destinations import fields as destination_fields
-from hookyard.destinations.fields import DestinationFields
 from hookyard.drafts.draft import Draft, check_secret, given_keys
 from hookyard.drafts.inputs import (
     BasicAuthFields,
@@ -18,9 +16,11 @@ from hookyard.models.labels import clean_channels
 from hookyard.models.text import check_uid, clean_metadata, clean_name
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import PROFILES
-from hookyard.sending import signing
 from hookyard.transforms import fields as transform_fields
 from hookyard.transforms.fields import TransformFields
+from hookyard.transports import signing
+from hookyard.transports.destinations import fields as destination_fields
+from hookyard.transports.destinations.fields import DestinationFields
 
 __all__ = [
     "BasicAuthFields",

@@ -6,20 +6,20 @@ from functools import cache
 from msgspec.structs import replace
 
 from hookyard import attempts, catalog, keys, ownership, webhook_changes, webhook_fields
-from hookyard.destinations.policies import external_id
 from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.edits import Edit, fields_of
-from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
+from hookyard.models.errors import FieldError, Invalid, Unavailable, Unsendable, invalid
 from hookyard.models.events import Event, check_type
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, micros
 from hookyard.models.webhooks import Health, SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
-from hookyard.profiles.profile import TEST_TYPE, Unsendable
-from hookyard.sending import signing
+from hookyard.profiles.profile import TEST_TYPE
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
+from hookyard.transports import signing
+from hookyard.transports.destinations.policies import external_id
 from hookyard.webhook_changes import get
 from hookyard.webhook_changes import remove as delete
 from hookyard.webhook_fields import Policy, WebhookFields

@@ -17,7 +17,7 @@ from hookyard.models.times import Clock
 from hookyard.store.table import Table
 
 if TYPE_CHECKING:
-    from hookyard.sending.sender import Sender
+    from hookyard.transports.http.sender import Sender
 
 Handler = Callable[[dict[str, Any], LambdaContext], dict[str, Any]]
 TimeLeft = Callable[[], float]
@@ -57,7 +57,7 @@ class Yard:
         # Made on first use: most invocations send nothing, and need not import requests.
         with self._lock:
             if self._sender is None:
-                from hookyard.sending.sender import Sender
+                from hookyard.transports.http.sender import Sender
 
                 roots = self.settings.ca_bundle and self.vault.secret(self.settings.ca_bundle)
                 self._sender = Sender(self.settings.target_rules, roots or None)

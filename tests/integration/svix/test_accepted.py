@@ -5,7 +5,7 @@ import base64
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from hookyard.sending import signing
+from hookyard.transports import signing
 from tests.support.customer import ok, refused
 from tests.support.portal import signed_in
 from tests.support.svix import ROOT, invalid_at

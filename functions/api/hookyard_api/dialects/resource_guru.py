@@ -5,10 +5,10 @@ import msgspec
 from hookyard import attempts, catalog, history, keys, webhooks
 from hookyard.models.audit import SECRET
 from hookyard.models.deliveries import Attempt, Delivery, Status
-from hookyard.models.errors import FieldError, Invalid, Refusal, invalid
+from hookyard.models.errors import FieldError, Invalid, Refusal, Unsendable, invalid
 from hookyard.models.events import Event
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Parties, Unsendable
+from hookyard.profiles.profile import Parties
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
 from hookyard.proof import notes
 from hookyard.web import Reply

@@ -10,8 +10,8 @@ from hookyard.models.errors import NotFound
 from hookyard.models.jobs import Review
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.sending import signing
 from hookyard.store import jobs as stored_jobs
+from hookyard.transports import signing
 from hookyard.web import Reply
 from hookyard_api.native.endpoints import NATIVE
 from hookyard_api.surface import NO_KEY, Call

@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import Field
 
 from hookyard import history
-from hookyard.destinations import policies
 from hookyard.models.errors import Conflict, invalid
 from hookyard.transforms import preview
+from hookyard.transports.destinations import policies
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import JsonText, View, omissible
 from hookyard_api.native.webhook_schemas import WithTransform

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import cast
 
 from hookyard import attempts, webhooks
-from hookyard.destinations import policies
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, TooMany
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.standard import STANDARD
-from hookyard.transforms import chat
+from hookyard.transports import chat
+from hookyard.transports.destinations import policies
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types

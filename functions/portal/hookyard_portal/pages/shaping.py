@@ -8,7 +8,8 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.standard import STANDARD
 from hookyard.recovery.backlog import hold_on
-from hookyard.transforms import chat, preview
+from hookyard.transforms import preview
+from hookyard.transports import chat
 from hookyard.web import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types

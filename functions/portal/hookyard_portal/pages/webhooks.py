@@ -5,7 +5,6 @@ from typing import get_args
 
 from hookyard import attempts, audit, catalog, history, ownership, tenants, webhooks
 from hookyard.books import statistics
-from hookyard.destinations import policies
 from hookyard.models.counts import Counts
 from hookyard.models.deliveries import Delivery, Status
 from hookyard.models.errors import invalid
@@ -15,6 +14,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.recovery import backlog
 from hookyard.recovery.backlog import Backlog
+from hookyard.transports.destinations import policies
 from hookyard.web import Reply
 from hookyard_portal import chart, event_types, refreshing, snippets
 from hookyard_portal.pages import recovery, shaping

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard.destinations import fields as destination_fields
-from hookyard.destinations.fields import DestinationFields
 from hookyard.drafts.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
 from hookyard.drafts.token_params import clean_token_params
 from hookyard.models import limits
@@ -28,7 +26,9 @@ from hookyard.models.webhooks import (
     WebhookSecrets,
 )
 from hookyard.profiles.profile import Http, Profile
-from hookyard.sending import signing
+from hookyard.transports import signing
+from hookyard.transports.destinations import fields as destination_fields
+from hookyard.transports.destinations.fields import DestinationFields
 
 
 def check_secret(secret: str, longest: int = 64) -> str:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
 
 from hookyard.aws.settings import Settings
-from hookyard.destinations.fields import DestinationFields
 from hookyard.models.urls import Url
 from hookyard.models.webhooks import Signing, State
 from hookyard.transforms.fields import TransformFields
+from hookyard.transports.destinations.fields import DestinationFields
 
 
 class BasicAuthFields(TypedDict):

@@ -86,3 +86,7 @@ class NewerFormat(Unavailable):
 
 def invalid(field: str, message: str, code: str = "invalid") -> Invalid:
     return Invalid(FieldError(field, message, code))
+
+
+class Unsendable(Exception):
+    """The event cannot take this profile's form, now or on a retry. The text says why."""

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from hookyard import attempts
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery
+from hookyard.models.errors import Unsendable
 from hookyard.pipeline import routing, rules
 from hookyard.pipeline.allowance import NoRoom
 from hookyard.pipeline.batch import Batch, Due
-from hookyard.profiles.profile import Unsendable
 
 _LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB
 """A transform within these, on an event within these, takes a few milliseconds and waits for no other."""

@@ -8,11 +8,11 @@ from functools import cache
 from msgspec.structs import replace
 
 from hookyard.models import filters
+from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, Publication, SkipReason, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.profiles.profile import Unsendable
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Table
 

@@ -16,7 +16,7 @@ from hookyard.models.webhooks import Health, HealthStatus, Webhook
 from hookyard.pipeline import backoff
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Gone
-from hookyard.sending.messages import Outcome
+from hookyard.transports.transport import Outcome
 
 LONGEST_HIDDEN_WAIT = HOUR
 """A longer wait, and any wait of a webhook that has been failing this long, is parked in the table."""

@@ -16,7 +16,7 @@ from hookyard import attempts, webhook_changes
 from hookyard.aws.telemetry import logger
 from hookyard.aws.threads import all_at_once
 from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref, unquoted
-from hookyard.models.errors import NotFound
+from hookyard.models.errors import NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.pace import Turn
 from hookyard.models.tenants import Tenant
@@ -27,9 +27,9 @@ from hookyard.pipeline.batch import Batch, Due, names
 from hookyard.pipeline.preparing import Preparation
 from hookyard.pipeline.rules import Verdict
 from hookyard.profiles import profile_of, timeout_of
-from hookyard.profiles.profile import Gone, Unsendable
-from hookyard.sending.messages import Outcome
+from hookyard.profiles.profile import Gone
 from hookyard.store import counters, deliveries, events
+from hookyard.transports.transport import Outcome
 from hookyard.yard import Yard
 
 _WAIT_OUT_A_SHORTAGE = 5

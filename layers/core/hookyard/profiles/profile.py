@@ -11,7 +11,7 @@ from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.sending import signing
+from hookyard.transports import signing
 
 TEST_TYPE = "webhook.test"
 
@@ -30,10 +30,6 @@ class Http(Enum):
     NEVER = auto()
     BY_SETTING = auto()
     ALWAYS = auto()
-
-
-class Unsendable(Exception):
-    """The event cannot take this profile's form, now or on a retry. The text says why."""
 
 
 @dataclass(frozen=True)

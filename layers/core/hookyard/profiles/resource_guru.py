@@ -4,9 +4,10 @@ import hmac
 from collections.abc import Sequence
 
 from hookyard.models import jsontext
+from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.times import DAY, HOUR
-from hookyard.profiles.profile import Http, Parties, Profile, Unsendable, growing, json_object
+from hookyard.profiles.profile import Http, Parties, Profile, growing, json_object
 
 TYPES = ("account", "booking", "client", "project", "resource", "resource_type")
 _ACTIONS = ("create", "update", "delete")

@@ -10,7 +10,7 @@ from hookyard.models.audit import SECRET
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
-from hookyard.sending.messages import Request
+from hookyard.transports.transport import Request
 
 # No header can have these names. They are short because a first success must fit one write unit.
 _CHECKSUM, _SIGNATURE, _LEFT_OUT, _REPEATED_UNDER = "=", "@", ":", "/"

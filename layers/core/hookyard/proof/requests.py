@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from hookyard import attempts, webhook_changes
 from hookyard.models.deliveries import Attempt, Delivery, Ref
-from hookyard.models.errors import Conflict, NotFound
+from hookyard.models.errors import Conflict, NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
-from hookyard.profiles.profile import Parties, Unsendable
+from hookyard.profiles.profile import Parties
 from hookyard.proof import notes
 from hookyard.store import revisions
 from hookyard.yard import Yard

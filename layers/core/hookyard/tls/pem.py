@@ -21,7 +21,7 @@ from hookyard.models import limits
 from hookyard.models.errors import invalid
 from hookyard.models.text import CONTROL
 from hookyard.models.webhooks import ClientCertificate
-from hookyard.sending.contexts import present
+from hookyard.transports.http.contexts import present
 
 MAX_PEM_BYTES = 16 * limits.KIB
 _MAX_WITH_NOTES = 256 * limits.KIB  # Tools write attributes, or a whole dump, around each block.

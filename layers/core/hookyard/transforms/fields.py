@@ -23,7 +23,8 @@ class TransformFields(TypedDict, total=False):
 def checked(given: TransformFields) -> Transform:
     # Imported late, so that a cold start pays nothing for transforms.
     from hookyard.models.expressions import Budget
-    from hookyard.transforms import chat, rendering, templates
+    from hookyard.transforms import rendering, templates
+    from hookyard.transports import chat
 
     if ("body" in given) == ("template" in given):
         raise invalid("transform", "takes a body, or else the name of a ready template")

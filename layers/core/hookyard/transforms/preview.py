@@ -6,12 +6,11 @@ from msgspec.structs import replace
 
 from hookyard import attempts, webhooks
 from hookyard.models import filters
-from hookyard.models.errors import Conflict
+from hookyard.models.errors import Conflict, Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.profiles.profile import Unsendable
 from hookyard.webhook_fields import WebhookFields
 from hookyard.webhooks import sample
 from hookyard.yard import Yard

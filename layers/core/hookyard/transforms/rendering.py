@@ -8,11 +8,11 @@ from typing import Any
 from urllib.parse import quote_plus
 
 from hookyard.models import expressions, limits
+from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.models.webhooks import Transform
-from hookyard.profiles.profile import Unsendable
 from hookyard.transforms import templates, values
 from hookyard.transforms.functions import TemplateFunctions
 from hookyard.transforms.templates import Each, Placeholder, Text

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import certifi
 
 from hookyard.aws.cache import Recent, room_for_roots
-from hookyard.sending.causes import SendError, is_shortage
-from hookyard.sending.messages import OwnTls
+from hookyard.transports.http.causes import SendError, is_shortage
+from hookyard.transports.transport import OwnTls
 
 if TYPE_CHECKING:
-    from hookyard.sending.roots import RootsFolder
+    from hookyard.transports.http.roots import RootsFolder
 
 MAX_CONTEXTS = room_for_roots()
 
@@ -53,7 +53,7 @@ class Contexts:
     @cached_property
     def _roots(self) -> "RootsFolder":
         # Imported late, so that a cold start pays nothing for webhooks' own certificates.
-        from hookyard.sending.roots import RootsFolder
+        from hookyard.transports.http.roots import RootsFolder
 
         return RootsFolder(certifi.where())
 

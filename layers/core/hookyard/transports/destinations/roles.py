@@ -11,10 +11,10 @@ from botocore.config import Config
 
 from hookyard.aws.cache import Recent, room_for_roots
 from hookyard.aws.clients import AWS_ERRORS
-from hookyard.destinations import causes
-from hookyard.destinations.causes import Refused
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Destination
+from hookyard.transports.destinations import causes
+from hookyard.transports.destinations.causes import Refused
 from hookyard.yard import Yard
 
 MAX_SESSIONS = room_for_roots()

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from hookyard.models.targets import TargetRules
-from hookyard.sending.causes import SendError, during, is_shortage, shortage
-from hookyard.sending.clocks import Deadline
+from hookyard.transports.deadlines import Deadline
+from hookyard.transports.http.causes import SendError, during, is_shortage, shortage
 
 Resolve = Callable[[str], list[str]]
 

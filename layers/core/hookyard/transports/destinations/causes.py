@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from botocore.exceptions import BotoCoreError, ClientError, ConnectTimeoutError, ReadTimeoutError
 
-from hookyard.destinations.policies import ACTIONS
 from hookyard.models.webhooks import Destination
+from hookyard.transports.destinations.policies import ACTIONS
 
 _STALE = {"ExpiredToken", "ExpiredTokenException", "InvalidClientTokenId", "UnrecognizedClientException"}
 

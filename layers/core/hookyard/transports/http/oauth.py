@@ -12,10 +12,10 @@ from requests import Response
 
 from hookyard.aws.cache import Recent
 from hookyard.models.text import CONTROL
-from hookyard.sending.adapter import basic_authorization
-from hookyard.sending.causes import SendError
-from hookyard.sending.clocks import Age, Deadline
-from hookyard.sending.messages import ClientCredentials
+from hookyard.transports.deadlines import Age, Deadline
+from hookyard.transports.http.adapter import basic_authorization
+from hookyard.transports.http.causes import SendError
+from hookyard.transports.transport import ClientCredentials
 
 Post = Callable[[str, Mapping[str, str], bytes, Deadline], Response]
 _Style = Literal["basic", "form", "plain_basic"]

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import replace
 from typing import Any
 
+from hookyard.models.errors import Unsendable
 from hookyard.models.webhooks import Destination
-from hookyard.profiles.profile import Unsendable
-from hookyard.sending.messages import Request
+from hookyard.transports.transport import Request
 
 SOURCE = "hookyard"
 

@@ -10,13 +10,13 @@ from requests.structures import CaseInsensitiveDict
 
 from hookyard.models.targets import TargetRules
 from hookyard.models.urls import Url
-from hookyard.sending.adapter import PinnedAdapter
-from hookyard.sending.causes import SendError, explain
-from hookyard.sending.clocks import Deadline, milliseconds_since
-from hookyard.sending.dialling import Dialler
-from hookyard.sending.messages import ClientCredentials, Outcome, OwnTls, Request
-from hookyard.sending.oauth import Token, Tokens
-from hookyard.sending.resolving import Refused, Resolve, Resolver, system_resolve
+from hookyard.transports.deadlines import Deadline, milliseconds_since
+from hookyard.transports.http.adapter import PinnedAdapter
+from hookyard.transports.http.causes import SendError, explain
+from hookyard.transports.http.dialling import Dialler
+from hookyard.transports.http.oauth import Token, Tokens
+from hookyard.transports.http.resolving import Refused, Resolve, Resolver, system_resolve
+from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
 
 VET_TIMEOUT = 2.0
 _USUAL_LOOKUP = 0.25

@@ -14,13 +14,13 @@ from requests import PreparedRequest, Response
 from requests.adapters import BaseAdapter
 
 from hookyard.models.urls import MAX_URL_LENGTH, BadUrl, Url, parse_url
-from hookyard.sending.causes import SendError
-from hookyard.sending.clocks import Deadline
-from hookyard.sending.connections import Exchange, IdleConnections, expect_acknowledgement
-from hookyard.sending.dialling import Dialler
-from hookyard.sending.messages import OwnTls
-from hookyard.sending.reading import read_body, read_head
-from hookyard.sending.resolving import Resolver
+from hookyard.transports.deadlines import Deadline
+from hookyard.transports.http.causes import SendError
+from hookyard.transports.http.connections import Exchange, IdleConnections, expect_acknowledgement
+from hookyard.transports.http.dialling import Dialler
+from hookyard.transports.http.reading import read_body, read_head
+from hookyard.transports.http.resolving import Resolver
+from hookyard.transports.transport import OwnTls
 
 _HEADER_NAME = re.compile(r"[!#$%&'*+\-.^_`|~0-9A-Za-z]+")
 _UNSENDABLE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")

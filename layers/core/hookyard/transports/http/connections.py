@@ -10,8 +10,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from hookyard.models.urls import Url
-from hookyard.sending.clocks import Age, Deadline
-from hookyard.sending.messages import OwnTls
+from hookyard.transports.deadlines import Age, Deadline
+from hookyard.transports.transport import OwnTls
 
 MAX_IDLE_CONNECTIONS = 100  # Lambda allows 1,024 descriptors in all
 MAX_IDLE_SECONDS = 50  # load balancers commonly forget a connection after 60

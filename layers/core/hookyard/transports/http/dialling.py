@@ -9,10 +9,10 @@ import ssl
 from urllib3.util.ssl_match_hostname import match_hostname
 
 from hookyard.models.urls import Url
-from hookyard.sending.causes import SendError, during, in_handshake, is_shortage
-from hookyard.sending.clocks import Deadline
-from hookyard.sending.contexts import Contexts
-from hookyard.sending.messages import OwnTls
+from hookyard.transports.deadlines import Deadline
+from hookyard.transports.http.causes import SendError, during, in_handshake, is_shortage
+from hookyard.transports.http.contexts import Contexts
+from hookyard.transports.transport import OwnTls
 
 _MAX_ADDRESSES = 8
 _MAX_RACING = 3  # A batch can dial 100 hosts at once, and Lambda allows 1,024 descriptors.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from hookyard.models.targets import within
 from hookyard.models.urls import BadUrl, parse_url
-from hookyard.sending.messages import Outcome
+from hookyard.transports.transport import Outcome
 
 _FOOTER = "{{ id }} at {{ timestamp }}"
 _TEAMS_FAILURE = re.compile(

@@ -1,1 +1,0 @@
-"""Outgoing HTTP: URLs, the target rules, signatures and the sender."""
