@@ -1,6 +1,6 @@
 """A filter's result depends on no other webhook, and its cost falls on its own delivery."""
 
-from hookyard.models import filters
+from hookyard.expressions import filters
 from hookyard.models.times import HOUR
 from tests.support.customer import ok
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hookyard.expressions.filters import check_filter, passes, warning_for
 from hookyard.models.errors import Invalid
-from hookyard.models.filters import check_filter, passes, warning_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:deprecated string literal")
 

@@ -1,8 +1,8 @@
 import pytest
 from jmespath.exceptions import JMESPathError
 
+from hookyard.expressions.filters import cause_of, check_filter, passes
 from hookyard.models.errors import Invalid
-from hookyard.models.filters import cause_of, check_filter, passes
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,12 @@ import pytest
 from hypothesis import example, given, settings, target
 from hypothesis import strategies as st
 
-from hookyard.models import expressions, limits
+from hookyard.expressions import evaluation
+from hookyard.expressions.transforms import rendering
+from hookyard.models import limits
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event
 from hookyard.models.webhooks import Transform
-from hookyard.transforms import rendering
 
 LONG_SEARCH = int(os.environ.get("SEARCH", "0"))
 SCALE = 25 if LONG_SEARCH else 50
@@ -136,6 +137,6 @@ def test_no_transform_takes_more_than_its_steps_stand_for(measure, bound):
 def test_parsed_expressions_are_not_kept_without_bound():
     def parse_many():
         for number in range(30):
-            expressions.parse(f"a{number}" + ".a" * 500)
+            evaluation.parse(f"a{number}" + ".a" * 500)
 
     assert peak_memory(parse_many) < 2_500_000

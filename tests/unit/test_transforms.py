@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hookyard.expressions.filters import check_filter
+from hookyard.expressions.transforms import rendering
 from hookyard.models.errors import Invalid, Unsendable
 from hookyard.models.events import Event
-from hookyard.models.filters import check_filter
-from hookyard.transforms import rendering
 from hookyard.transforms.fields import checked
 from hookyard.transports import chat
 

@@ -4,7 +4,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hookyard.models import filters, times
+from hookyard.expressions import filters
+from hookyard.models import times
 from hookyard_portal import advice, assets, chart, colouring, curl, schemas, wording
 
 if TYPE_CHECKING:

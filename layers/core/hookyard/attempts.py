@@ -73,7 +73,7 @@ def body_of(parties: Parties, event: Event, steps: int | None = None) -> bytes:
     webhook = parties.webhook
     # Imported late, here and below, so that a webhook pays nothing for what it does not use.
     if webhook.transform:
-        from hookyard.transforms.rendering import render
+        from hookyard.expressions.transforms.rendering import render
 
         body = render(webhook.transform, parties.tenant.id, event, steps)
     else:

@@ -18,6 +18,11 @@ MODULES: dict[str, str] = {
     "hookyard.destinations.policies": "hookyard.transports.destinations.policies",
     "hookyard.destinations.roles": "hookyard.transports.destinations.roles",
     "hookyard.destinations.sender": "hookyard.transports.destinations.sender",
+    "hookyard.models.expressions": "hookyard.expressions.evaluation",
+    "hookyard.models.filters": "hookyard.expressions.filters",
+    "hookyard.models.habits.correcting": "hookyard.expressions.suggestions.corrections",
+    "hookyard.models.habits.terms": "hookyard.expressions.suggestions.terms",
+    "hookyard.models.habits.tokens": "hookyard.expressions.suggestions.tokens",
     "hookyard.pipeline.threads": "hookyard.aws.threads",
     "hookyard.sending.adapter": "hookyard.transports.http.adapter",
     "hookyard.sending.causes": "hookyard.transports.http.causes",
@@ -39,6 +44,10 @@ MODULES: dict[str, str] = {
     "hookyard.telemetry": "hookyard.aws.telemetry",
     "hookyard.tickets": "hookyard.store.tickets",
     "hookyard.transforms.chat": "hookyard.transports.chat",
+    "hookyard.transforms.functions": "hookyard.expressions.transforms.functions",
+    "hookyard.transforms.rendering": "hookyard.expressions.transforms.rendering",
+    "hookyard.transforms.templates": "hookyard.expressions.transforms.templates",
+    "hookyard.transforms.values": "hookyard.expressions.transforms.values",
 }
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 

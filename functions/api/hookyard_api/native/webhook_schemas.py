@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 import msgspec
 from pydantic import Field, WithJsonSchema, field_validator
 
+from hookyard.expressions.filters import warning_for
 from hookyard.models.errors import FieldError, Invalid
-from hookyard.models.filters import warning_for
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import (
     BodyFormat,

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from hookyard.drafts.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
 from hookyard.drafts.token_params import clean_token_params
+from hookyard.expressions.filters import check_filter
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 from hookyard.models.events import check_pattern, matches
-from hookyard.models.filters import check_filter
 from hookyard.models.headers import clean_headers
 from hookyard.models.targets import within
 from hookyard.models.text import check_line, quoted

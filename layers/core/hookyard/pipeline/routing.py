@@ -7,7 +7,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard.models import filters
+from hookyard.expressions import filters
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, Publication, SkipReason, matches
 from hookyard.models.tenants import Tenant

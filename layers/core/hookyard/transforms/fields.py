@@ -22,8 +22,8 @@ class TransformFields(TypedDict, total=False):
 
 def checked(given: TransformFields) -> Transform:
     # Imported late, so that a cold start pays nothing for transforms.
-    from hookyard.models.expressions import Budget
-    from hookyard.transforms import rendering, templates
+    from hookyard.expressions.evaluation import Budget
+    from hookyard.expressions.transforms import rendering, templates
     from hookyard.transports import chat
 
     if ("body" in given) == ("template" in given):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from hookyard import attempts, webhooks
-from hookyard.models import filters
+from hookyard.expressions import filters
 from hookyard.models.errors import Conflict, Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from hookyard.models import expressions, limits
-from hookyard.models.expressions import Budget, Node
+from hookyard.expressions import evaluation
+from hookyard.expressions.evaluation import Budget, Node
+from hookyard.expressions.transforms import values
+from hookyard.expressions.transforms.functions import TemplateFunctions
+from hookyard.models import limits
 from hookyard.models.text import quoted
-from hookyard.transforms import values
-from hookyard.transforms.functions import TemplateFunctions
 
 NAMES = ("id", "type", "timestamp", "tenant", "data")
 
@@ -94,11 +95,11 @@ class _Parser:
 
     def _placeholder(self, expression: str, names: tuple[str, ...]) -> Placeholder:
         expression = expression.strip()
-        self.budget.allocate(expressions.tokens_in(expression) * expressions.TOKEN_BYTES)
+        self.budget.allocate(evaluation.tokens_in(expression) * evaluation.TOKEN_BYTES)
         try:
             if self.strict:
                 _check(expression, names)
-            return Placeholder(expression, expressions.parse(expression))
+            return Placeholder(expression, evaluation.parse(expression))
         except ValueError as fault:
             raise BadTemplate(f"the placeholder {quoted(expression)} {fault}") from None
 
@@ -116,7 +117,7 @@ def _end_of_placeholder(text: str, start: int) -> int:
 
 
 def _check(expression: str, names: tuple[str, ...]) -> None:
-    from hookyard.models.habits.correcting import correction
+    from hookyard.expressions.suggestions.corrections import correction
 
     if not 0 < len(expression) <= limits.FILTER_LENGTH:
         raise ValueError(f"must be 1 to {limits.FILTER_LENGTH:,} characters long")
@@ -124,9 +125,9 @@ def _check(expression: str, names: tuple[str, ...]) -> None:
         escaped = json.dumps(meant.text, ensure_ascii=False)[1:-1]
         in_json = "" if escaped == meant.text else f" (within JSON's quotes: {escaped})"
         raise ValueError(f"{meant.reason}. Write: {meant.text}{in_json}")
-    root = expressions.parse(expression)
-    for node, _ in expressions.nodes(root):
-        if fault := expressions.call_fault(node, _SIGNATURES):
+    root = evaluation.parse(expression)
+    for node, _ in evaluation.nodes(root):
+        if fault := evaluation.call_fault(node, _SIGNATURES):
             raise ValueError(fault)
     if strange := [name for name in _names_read(root) if name not in names]:
         raise ValueError(

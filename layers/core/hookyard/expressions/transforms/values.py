@@ -8,7 +8,7 @@ from json.encoder import encode_basestring
 from types import GeneratorType
 from typing import Any
 
-from hookyard.models.expressions import BYTES_A_STEP, LIST_BYTES, OBJECT_BYTES, Budget, NotApplicable
+from hookyard.expressions.evaluation import BYTES_A_STEP, LIST_BYTES, OBJECT_BYTES, Budget, NotApplicable
 
 LISTS = (list, GeneratorType)
 """A generator is a list whose elements are made only as they are written."""

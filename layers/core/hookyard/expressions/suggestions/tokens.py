@@ -2,7 +2,7 @@
 
 import re
 
-from hookyard.models.habits.terms import NUMBER, Meaning, NoGuess
+from hookyard.expressions.suggestions.terms import NUMBER, Meaning, NoGuess
 
 INVALID = "is not valid JMESPath"
 # The second line is names, as data has them and JMESPath does not. More forms count where a name is due.

@@ -5,9 +5,8 @@ from typing import Any
 
 from jmespath.exceptions import JMESPathTypeError
 
-from hookyard.models import expressions, limits
-from hookyard.models.errors import invalid
-from hookyard.models.expressions import (
+from hookyard.expressions import evaluation
+from hookyard.expressions.evaluation import (
     BoundedFunctions,
     Budget,
     Interpreter,
@@ -17,6 +16,8 @@ from hookyard.models.expressions import (
     cause_of,
     kind_of,
 )
+from hookyard.models import limits
+from hookyard.models.errors import invalid
 
 __all__ = [
     "Budget",
@@ -64,7 +65,7 @@ def passes_within(budget: Budget, expression: str, data: Any) -> bool:
     """
     condition = _Condition(budget, _Functions)
     try:
-        result = condition.visit(expressions.parse(expression), data)
+        result = condition.visit(evaluation.parse(expression), data)
     except _Missing:
         result = None
     matches = result is not None and result is not False and result not in ("", [], {})
@@ -75,7 +76,7 @@ def passes_within(budget: Budget, expression: str, data: Any) -> bool:
 
 def passes(expression: str, data: Any, among: int = 1) -> bool:
     """Raises if it cannot be applied to this data. `among` filters share what one event may cost."""
-    return passes_within(Budget(min(expressions.STEPS, _STEPS_FOR_AN_EVENT // among)), expression, data)
+    return passes_within(Budget(min(evaluation.STEPS, _STEPS_FOR_AN_EVENT // among)), expression, data)
 
 
 class _Missing(Exception):
@@ -118,7 +119,7 @@ def _mismatch(left: Any, right: Any) -> str:
 
 def _advice(expression: str) -> str | None:
     # Imported late: the functions that only apply filters need none of it.
-    from hookyard.models.habits.correcting import correction
+    from hookyard.expressions.suggestions.corrections import correction
 
     if (found := correction(expression)) is None or _fault(found.text):
         return None
@@ -127,12 +128,10 @@ def _advice(expression: str) -> str | None:
 
 def _fault(expression: str) -> str | None:
     try:
-        root = expressions.parse(expression)
+        root = evaluation.parse(expression)
     except ValueError as error:
         return str(error)
-    faults = (
-        expressions.call_fault(node) or _growth(node, parent) for node, parent in expressions.nodes(root)
-    )
+    faults = (evaluation.call_fault(node) or _growth(node, parent) for node, parent in evaluation.nodes(root))
     return next(filter(None, faults), None)
 
 

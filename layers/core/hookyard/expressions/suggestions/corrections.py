@@ -6,8 +6,17 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from hookyard.models.habits.terms import CONSTANTS, NAME, NUMBER, NoGuess, Term, literal, name_of, number
-from hookyard.models.habits.tokens import INVALID, Tokens
+from hookyard.expressions.suggestions.terms import (
+    CONSTANTS,
+    NAME,
+    NUMBER,
+    NoGuess,
+    Term,
+    literal,
+    name_of,
+    number,
+)
+from hookyard.expressions.suggestions.tokens import INVALID, Tokens
 
 _COMPARATORS = {"==", "!=", "<", "<=", ">", ">="}
 _FOREIGN = {

@@ -5,8 +5,8 @@ from typing import Any
 
 from jmespath.functions import signature
 
-from hookyard.models.expressions import BoundedFunctions, NotApplicable
-from hookyard.transforms import values
+from hookyard.expressions.evaluation import BoundedFunctions, NotApplicable
+from hookyard.expressions.transforms import values
 
 _CHARACTERS_WRITTEN_A_STEP = 4
 # The four chats have no escape in common, and Google Chat has none at all, so look-alikes stand in.

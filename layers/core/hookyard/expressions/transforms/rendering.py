@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote_plus
 
-from hookyard.models import expressions, limits
+from hookyard.expressions import evaluation
+from hookyard.expressions.transforms import templates, values
+from hookyard.expressions.transforms.functions import TemplateFunctions
+from hookyard.expressions.transforms.templates import Each, Placeholder, Text
+from hookyard.models import limits
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.models.webhooks import Transform
-from hookyard.transforms import templates, values
-from hookyard.transforms.functions import TemplateFunctions
-from hookyard.transforms.templates import Each, Placeholder, Text
 
 STEPS = 500_000
 MAX_BYTES = limits.BODY_BYTES
@@ -26,8 +27,8 @@ _CHARACTERS_QUOTED_A_STEP = 16
 
 def render(transform: Transform, tenant_id: str, event: Event, steps: int | None = None) -> bytes:
     """Raises Unsendable, with a reason that quotes none of the data. `steps` lowers its bound."""
-    budget = expressions.Budget(steps or STEPS)
-    evaluation = _Evaluation(budget)
+    budget = evaluation.Budget(steps or STEPS)
+    renderer = _Renderer(budget)
     try:
         scope = {
             "id": event.id,
@@ -36,23 +37,23 @@ def render(transform: Transform, tenant_id: str, event: Event, steps: int | None
             "tenant": tenant_id,
             "data": values.read(event.data, budget),
         }
-        result = evaluation.value(templates.parse(transform.body, budget), scope)
+        result = renderer.value(templates.parse(transform.body, budget), scope)
         pieces = _form_pieces(result, budget) if transform.format == "form" else values.json_pieces(result)
         body = values.joined(pieces, MAX_BYTES, budget)
     except _FAILURES as error:
-        place = f" at {quoted(evaluation.at.expression)}" if evaluation.at else ""
-        raise Unsendable(f"the transform failed{place}: {expressions.cause_of(error, STEPS)}") from None
+        place = f" at {quoted(renderer.at.expression)}" if renderer.at else ""
+        raise Unsendable(f"the transform failed{place}: {evaluation.cause_of(error, STEPS)}") from None
     if len(body) > MAX_BYTES:
         raise _too_large()
     return body
 
 
-class _Evaluation:
-    def __init__(self, budget: expressions.Budget) -> None:
+class _Renderer:
+    def __init__(self, budget: evaluation.Budget) -> None:
         self.at: Placeholder | None = None
         """The one that is being evaluated."""
         self._budget = budget
-        self._interpreter = expressions.Interpreter(budget, TemplateFunctions)
+        self._interpreter = evaluation.Interpreter(budget, TemplateFunctions)
         self._room = MAX_BYTES
 
     def value(self, template: Any, scope: dict[str, Any]) -> Any:
@@ -70,7 +71,7 @@ class _Evaluation:
             items = self.value(template.source, scope)
             if not isinstance(items, list | None):
                 self.at = template.source
-                raise expressions.NotApplicable("$each takes a list")
+                raise evaluation.NotApplicable("$each takes a list")
             # A generator, so that only one element is in memory at a time.
             return (self.value(template.template, {**scope, "item": item}) for item in items or ())
         if isinstance(template, list):
@@ -87,7 +88,7 @@ class _Evaluation:
         return text
 
 
-def _form_pieces(fields: dict[str, Any], budget: expressions.Budget) -> Iterator[str]:
+def _form_pieces(fields: dict[str, Any], budget: evaluation.Budget) -> Iterator[str]:
     before = ""
     for key, value in fields.items():
         name = _form_quoted(key, budget)
@@ -97,7 +98,7 @@ def _form_pieces(fields: dict[str, Any], budget: expressions.Budget) -> Iterator
             before = "&"
 
 
-def _form_quoted(text: str, budget: expressions.Budget) -> str:
+def _form_quoted(text: str, budget: evaluation.Budget) -> str:
     budget.spend(1 + len(text) / _CHARACTERS_QUOTED_A_STEP)
     return quote_plus(text)
 

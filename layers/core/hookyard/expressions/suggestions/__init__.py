@@ -1,0 +1,1 @@
+"""For an expression in the syntax of another language, the JMESPath that was probably meant."""
