@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from botocore.exceptions import ClientError
 
-from hookyard.idempotency import replay
-from hookyard.idempotency.identity import Identity
 from hookyard.models.errors import Conflict
 from hookyard.models.times import DAY, MINUTE
-from hookyard.web import Reply
+from hookyard.web import idempotency
+from hookyard.web.http import Reply
+from hookyard.web.idempotency import Identity
 from tests.support.customer import Customer, ok, refused
 from tests.support.vendors import VENDORS, Client, proving
 
@@ -167,15 +167,15 @@ def test_a_twin_waits_for_the_first_answer_and_never_runs_beside_it(stack, monke
         runs.append(seed)
         with pytest.raises(Conflict, match="still under way"):
             monkeypatch.setattr(stack.yard.clock, "sleep", lambda seconds: None)
-            replay.once(stack.yard, same, respond)
+            idempotency.once(stack.yard, same, respond)
         monkeypatch.setattr(stack.yard.clock, "sleep", lambda seconds: waiting.set() or answered.wait(10))
-        twins.append(pool.submit(replay.once, stack.yard, same, respond))
+        twins.append(pool.submit(idempotency.once, stack.yard, same, respond))
         assert waiting.wait(10)
         return Reply(201, "made")
 
     twins = []
     with ThreadPoolExecutor(1) as pool:
-        replay.once(stack.yard, same, respond)
+        idempotency.once(stack.yard, same, respond)
         answered.set()
     assert (twins[0].result().body, len(runs)) == ("made", 1)
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hookyard.serving.router import Router
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
+from hookyard.web.router import Router
 
 ROUTES = [
     ("GET", "/things/{id}"),

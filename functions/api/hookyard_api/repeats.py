@@ -4,19 +4,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 
-from hookyard.idempotency import identity, replay
-from hookyard.web import Reply
+from hookyard.web import idempotency
+from hookyard.web.http import Reply
 from hookyard_api.surface import Call
 
 Respond = Callable[[Call], Reply]
 
 
-def replayed(respond: Respond, *, any_body: bool = False, seconds: int = replay.KEPT_SECONDS) -> Respond:
+def replayed(respond: Respond, *, any_body: bool = False, seconds: int = idempotency.KEPT_SECONDS) -> Respond:
     """The same caller gets the first answer again. With `any_body`, even for another body."""
 
     @wraps(respond)
     def guarded(call: Call) -> Reply:
-        if (key := identity.key_of(call.request)) is None:
+        if (key := idempotency.key_of(call.request)) is None:
             return respond(call)
 
         def carry_out(seed: str) -> Reply:
@@ -24,8 +24,10 @@ def replayed(respond: Respond, *, any_body: bool = False, seconds: int = replay.
             reply.headers |= call.reply_headers
             return reply
 
-        request = identity.of(call.request, key, call.tenant_number, call.caller.key.id, any_body=any_body)
-        return replay.once(call.yard, request, carry_out, seconds)
+        request = idempotency.identity_of(
+            call.request, key, call.tenant_number, call.caller.key.id, any_body=any_body
+        )
+        return idempotency.once(call.yard, request, carry_out, seconds)
 
     return guarded
 
@@ -39,10 +41,10 @@ def tied_to_its_events(respond: Respond) -> Respond:
 
     @wraps(respond)
     def guarded(call: Call) -> Reply:
-        if (key := identity.key_of(call.request)) is None:
+        if (key := idempotency.key_of(call.request)) is None:
             return respond(call)
-        batch = identity.of(call.request, key, call.tenant_number)
-        seconds = call.yard.settings.retention + replay.KEPT_SECONDS
-        return replay.alike(call.yard, batch, seconds, lambda: respond(call))
+        batch = idempotency.identity_of(call.request, key, call.tenant_number)
+        seconds = call.yard.settings.retention + idempotency.KEPT_SECONDS
+        return idempotency.alike(call.yard, batch, seconds, lambda: respond(call))
 
     return guarded

@@ -11,9 +11,9 @@ from hookyard import audit, tenants
 from hookyard.aws.telemetry import note_server_error
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
-from hookyard.serving import cors
-from hookyard.serving.router import Params, Router, fits, rule_of
-from hookyard.web import HttpRequest, Reply, whole_number
+from hookyard.web import cors
+from hookyard.web.http import HttpRequest, Reply, whole_number
+from hookyard.web.router import Params, Router, fits, rule_of
 from hookyard.yard import Yard
 
 OPERATORS: tuple[Role, ...] = ("operator",)

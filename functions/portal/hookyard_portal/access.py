@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from hookyard import sessions, tenants
 from hookyard.models.errors import Forbidden, NotFound, Unauthenticated
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import cookies
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 from hookyard_portal.visit import Visit

@@ -4,7 +4,7 @@ import hashlib
 
 from aws_lambda_powertools.shared.cookies import Cookie, SameSite
 
-from hookyard.web import HttpRequest
+from hookyard.web.http import HttpRequest
 
 LATEST = "session"
 """A copy of the latest tenant's session, for the addresses that name no tenant."""

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from hookyard import sessions
 from hookyard.models.errors import Conflict, FieldError, Invalid
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import private_keys
 from hookyard_portal.visit import Visit
 

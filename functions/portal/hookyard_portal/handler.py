@@ -11,8 +11,8 @@ with uncollected():
     from hookyard.aws.telemetry import note_server_error
     from hookyard.models.errors import Broken, Refusal
     from hookyard.models.portal_links import origin_of
-    from hookyard.serving.router import Params, Router
-    from hookyard.web import HttpRequest, Reply
+    from hookyard.web.http import HttpRequest, Reply
+    from hookyard.web.router import Params, Router
     from hookyard.yard import Handler, Yard
     from hookyard_portal import access
     from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES, Route

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hookyard.sessions import ENTRY_PATH
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal.access import Role
 from hookyard_portal.console import catalog as catalog_editing
 from hookyard_portal.console import export, overview, tenants

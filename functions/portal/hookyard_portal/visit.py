@@ -15,7 +15,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
 from hookyard.proof import requests
-from hookyard.web import HttpRequest, Reply, whole_number
+from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.yard import Yard
 from hookyard_portal import masking, rendering, scope
 from hookyard_portal.cookies import Cookies

@@ -18,6 +18,8 @@ MODULES: dict[str, str] = {
     "hookyard.destinations.policies": "hookyard.transports.destinations.policies",
     "hookyard.destinations.roles": "hookyard.transports.destinations.roles",
     "hookyard.destinations.sender": "hookyard.transports.destinations.sender",
+    "hookyard.idempotency.identity": "hookyard.web.idempotency",
+    "hookyard.idempotency.replay": "hookyard.web.idempotency",
     "hookyard.models.expressions": "hookyard.expressions.evaluation",
     "hookyard.models.filters": "hookyard.expressions.filters",
     "hookyard.models.habits.correcting": "hookyard.expressions.suggestions.corrections",
@@ -39,6 +41,8 @@ MODULES: dict[str, str] = {
     "hookyard.sending.signing": "hookyard.transports.signing",
     "hookyard.sending.targets": "hookyard.models.targets",
     "hookyard.sending.urls": "hookyard.models.urls",
+    "hookyard.serving.cors": "hookyard.web.cors",
+    "hookyard.serving.router": "hookyard.web.router",
     "hookyard.serving.starting": "hookyard.aws.cold_start",
     "hookyard.settings": "hookyard.aws.settings",
     "hookyard.telemetry": "hookyard.aws.telemetry",
@@ -48,6 +52,7 @@ MODULES: dict[str, str] = {
     "hookyard.transforms.rendering": "hookyard.expressions.transforms.rendering",
     "hookyard.transforms.templates": "hookyard.expressions.transforms.templates",
     "hookyard.transforms.values": "hookyard.expressions.transforms.values",
+    "hookyard.web": "hookyard.web.http",
 }
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 

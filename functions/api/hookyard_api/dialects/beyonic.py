@@ -4,7 +4,7 @@ from hookyard import catalog, keys, webhooks
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.beyonic import BEYONIC, hook
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

@@ -10,7 +10,7 @@ from hookyard.models.tenants import Caller
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

@@ -6,7 +6,7 @@ from hookyard import keys, webhooks
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

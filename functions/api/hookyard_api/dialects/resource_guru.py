@@ -11,7 +11,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Parties
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
 from hookyard.proof import notes
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     Submission,
     all_webhooks,

@@ -13,7 +13,7 @@ from hookyard.models.errors import FieldError, Invalid, NotFound, Refusal, inval
 from hookyard.models.tenants import Role
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
-from hookyard.web import HttpRequest, Reply, whole_number
+from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhook_fields import WebhookFields
 from hookyard_api.surface import Call, headers_for
 

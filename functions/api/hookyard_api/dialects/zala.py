@@ -9,7 +9,7 @@ from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

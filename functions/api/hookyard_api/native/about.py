@@ -5,7 +5,7 @@ from typing import Literal
 
 from hookyard import __version__
 from hookyard.models.errors import NotFound
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.native.endpoints import NATIVE, endpoint
 from hookyard_api.native.openapi import document
 from hookyard_api.native.schemas import View

@@ -12,7 +12,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.store import jobs as stored_jobs
 from hookyard.transports import signing
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.native.endpoints import NATIVE
 from hookyard_api.surface import NO_KEY, Call
 

@@ -8,7 +8,7 @@ from hookyard import keys, webhooks
 from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api import repeats
 from hookyard_api.native.problems import refuse

@@ -9,12 +9,12 @@ from pydantic import Field
 
 from hookyard import history, publishing
 from hookyard.erasure import events as erasure
-from hookyard.idempotency.identity import key_of
 from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.events import Event, SkipReason, check_pattern
 from hookyard.models.times import rfc3339_us
 from hookyard.search import events as search
+from hookyard.web.idempotency import key_of
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import ERRORS_SHOWN, GivenTime, Input, JsonText, ListOf, Time, View

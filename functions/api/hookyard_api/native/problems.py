@@ -6,7 +6,7 @@ from pydantic import Field
 
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.publishing import NotAllAccepted
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.native.schemas import View
 from hookyard_api.surface import headers_for
 

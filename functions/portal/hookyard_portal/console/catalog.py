@@ -9,7 +9,7 @@ from hookyard.models import jsontext, limits
 from hookyard.models.errors import Conflict, Invalid, TooLarge
 from hookyard.models.events import EventType
 from hookyard.profiles import PROFILES
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal.forms import Form
 from hookyard_portal.pages.catalog import listing as show
 from hookyard_portal.visit import Notice, Visit

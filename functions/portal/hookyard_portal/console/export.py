@@ -4,7 +4,7 @@ import json
 
 from hookyard import export
 from hookyard.models.pages import Page
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal.visit import Notice, Visit
 
 _REPLY_BYTES = 5_500_000  # Lambda returns at most 6 MB, with escapes of its own.

@@ -4,7 +4,7 @@ from hookyard.models import limits
 from hookyard.models.labels import LABEL
 from hookyard.models.pages import Page
 from hookyard.search import events, webhooks
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import chart
 from hookyard_portal.visit import Visit
 

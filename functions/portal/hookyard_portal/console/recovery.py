@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hookyard.models.errors import Invalid, invalid
 from hookyard.models.times import DAY, HOUR, MINUTE, micros
 from hookyard.recovery import requests
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import refreshing
 from hookyard_portal.pages.recovery import progress, span_in
 from hookyard_portal.visit import Visit

@@ -8,7 +8,7 @@ from hookyard.models.errors import Invalid, invalid
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.profiles import PROFILES
-from hookyard.web import Reply, whole_number
+from hookyard.web.http import Reply, whole_number
 from hookyard_portal import form_values
 from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit

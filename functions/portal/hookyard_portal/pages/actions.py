@@ -3,7 +3,7 @@
 from hookyard import audit, ownership, webhooks
 from hookyard.models.errors import Invalid, TooMany, invalid
 from hookyard.models.webhooks import State, Webhook
-from hookyard.web import Reply, whole_number
+from hookyard.web.http import Reply, whole_number
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import wording
 from hookyard_portal.forms import Form

@@ -2,7 +2,7 @@
 
 from hookyard import audit, webhooks
 from hookyard.models.errors import invalid
-from hookyard.web import Reply, whole_number
+from hookyard.web.http import Reply, whole_number
 from hookyard_portal.visit import PAGE_ROWS, Visit
 
 

@@ -8,7 +8,7 @@ from hookyard.models import limits
 from hookyard.models.events import EventType
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.profiles import profile_of
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import event_types
 from hookyard_portal.visit import Visit
 

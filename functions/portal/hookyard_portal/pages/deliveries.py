@@ -5,7 +5,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, NotFound, invalid
 from hookyard.models.events import Event
 from hookyard.proof import requests
-from hookyard.web import Reply, whole_number
+from hookyard.web.http import Reply, whole_number
 from hookyard_portal import curl, refreshing
 from hookyard_portal.visit import Notice, Visit
 

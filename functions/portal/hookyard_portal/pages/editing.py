@@ -10,7 +10,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.transports.destinations import policies
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.picker import Picker

@@ -4,7 +4,7 @@ from hookyard import sessions
 from hookyard.aws.vault import CannotDecrypt
 from hookyard.models.errors import Forbidden, NewerFormat, NotFound, Unauthenticated
 from hookyard.models.times import DAY
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import access, assets, cookies, scope
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 from hookyard_portal.visit import Visit

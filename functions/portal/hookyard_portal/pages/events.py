@@ -12,7 +12,7 @@ from hookyard.models.spans import check_span
 from hookyard.models.webhooks import Webhook
 from hookyard.proof import requests
 from hookyard.search import events as search
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import event_types, refreshing
 from hookyard_portal.pages.recovery import span_in
 from hookyard_portal.visit import PAGE_ROWS, Notice, Visit

@@ -8,7 +8,7 @@ from hookyard.models.errors import Invalid, NotFound, invalid
 from hookyard.models.jobs import Progress
 from hookyard.models.times import parse_until_us, parse_us
 from hookyard.recovery import backlog, requests
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import wording
 from hookyard_portal.visit import Visit
 

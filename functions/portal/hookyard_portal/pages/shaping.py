@@ -10,7 +10,7 @@ from hookyard.profiles.standard import STANDARD
 from hookyard.recovery.backlog import hold_on
 from hookyard.transforms import preview
 from hookyard.transports import chat
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.forms import Form

@@ -15,7 +15,7 @@ from hookyard.profiles import profile_of
 from hookyard.recovery import backlog
 from hookyard.recovery.backlog import Backlog
 from hookyard.transports.destinations import policies
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_portal import chart, event_types, refreshing, snippets
 from hookyard_portal.pages import recovery, shaping
 from hookyard_portal.visit import PAGE_ROWS, Visit

@@ -7,7 +7,7 @@ from hookyard.models import limits
 from hookyard.models.errors import Forbidden
 from hookyard.models.tenants import Caller
 from hookyard.models.times import DAY
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.applications import ApplicationIn, app_of
 from hookyard_api.dialects.svix.inputs import Body
 from hookyard_api.dialects.svix.routes import route

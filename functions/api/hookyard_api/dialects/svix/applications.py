@@ -9,7 +9,7 @@ from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339
 from hookyard.profiles.svix import SVIX
 from hookyard.tenant_fields import TenantFields
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.inputs import Query, Throttled, own_name
 from hookyard_api.dialects.svix.routes import APP, renamed, route

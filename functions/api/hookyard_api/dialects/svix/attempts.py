@@ -18,7 +18,7 @@ from hookyard.models.times import micros, rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.proof.requests import Urls
 from hookyard.search import together, walks
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of
 from hookyard_api.dialects.svix.routes import APP, IN_QUERY, MESSAGE, route

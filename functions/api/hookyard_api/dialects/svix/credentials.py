@@ -6,7 +6,7 @@ from hookyard import attempts, audit, webhooks
 from hookyard.models.times import DAY
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.endpoints import change, endpoint_of, own_headers, whsec
 from hookyard_api.dialects.svix.inputs import Body
 from hookyard_api.dialects.svix.routes import ENDPOINT, Coded, renamed, route

@@ -11,7 +11,7 @@ from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard.webhook_fields import WebhookFields
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.applications import app_of

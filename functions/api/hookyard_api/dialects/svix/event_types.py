@@ -10,7 +10,7 @@ from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.events import EventType
 from hookyard.models.times import rfc3339
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import lists
 from hookyard_api.dialects.svix.inputs import Body, Query, type_name
 from hookyard_api.dialects.svix.routes import CodedConflict, renamed, route

@@ -1,6 +1,6 @@
 """The routes that the SDKs have, and only Svix's hosted service answers."""
 
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.routes import ROOT, authenticate, refuse
 from hookyard_api.surface import NO_KEY, Call, Surface
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeVar
 import msgspec
 from pydantic import Field
 
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.inputs import Query
 
 T = TypeVar("T")

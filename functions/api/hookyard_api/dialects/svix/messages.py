@@ -17,7 +17,7 @@ from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.profiles.svix import body_of
 from hookyard.search import together, walks
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import lists
 from hookyard_api.dialects.svix.applications import app_of
 from hookyard_api.dialects.svix.inputs import Moment, Query

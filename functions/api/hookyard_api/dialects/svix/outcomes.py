@@ -14,7 +14,7 @@ from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
 from hookyard.recovery import requests as recovery
 from hookyard.search import together, walks
-from hookyard.web import Reply
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of
 from hookyard_api.dialects.svix.inputs import Body, Moment, Query

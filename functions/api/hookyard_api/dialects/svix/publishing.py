@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from pydantic import Field
 
 from hookyard import catalog
-from hookyard.idempotency import identity
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.events import Event, Publication, check_type
@@ -18,7 +17,8 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import direct
-from hookyard.web import Reply
+from hookyard.web import idempotency
+from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import ids, messages
 from hookyard_api.dialects.svix.applications import ApplicationIn, app_of
 from hookyard_api.dialects.svix.endpoints import endpoint_of
@@ -138,7 +138,7 @@ def _candidate_ids(call: Call) -> Iterator[str]:
 
     A key is free again after twelve hours, but its message stays. So each later use takes the next id.
     """
-    if (key := identity.key_of(call.request)) is None:
+    if (key := idempotency.key_of(call.request)) is None:
         yield ids.fresh("msg_", call.yard.clock.now())
         return
     for use in range(_MOST_USES_OF_A_KEY):

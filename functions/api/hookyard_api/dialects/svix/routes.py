@@ -8,7 +8,7 @@ from hookyard import keys
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unreadable
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.times import HOUR
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import refused
 from hookyard_api.repeats import Respond, replayed

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from urllib.parse import unquote
 
 from hookyard.models.errors import NotFound, WrongMethod
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 
 S = TypeVar("S")
 Params = dict[str, str]

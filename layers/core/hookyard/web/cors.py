@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from hookyard.web import HttpRequest, Reply
+from hookyard.web.http import HttpRequest, Reply
 
 _READABLE = "ETag, Location, Retry-After, Idempotent-Replayed, Link, X-Total-Count"
 _PREFLIGHT_SECONDS = 7200  # The longest that Chromium honours.

@@ -1,21 +1,65 @@
-"""Carrying a request out once, and answering its repeats."""
+"""Telling when two requests are the same one, carrying it out once, and answering its repeats."""
 
+import hashlib
+import hmac
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
 
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
 from hookyard.aws.clients import AWS_ERRORS
-from hookyard.idempotency.identity import HEADER, Identity
-from hookyard.models.errors import Conflict, Refusal, TooMany, Unavailable, invalid
+from hookyard.models.errors import Conflict, Refusal, TooMany, Unavailable, Unreadable, invalid
 from hookyard.models.times import DAY
 from hookyard.store import claims
 from hookyard.store.claims import Claim
 from hookyard.store.table import Changed
-from hookyard.web import Reply
+from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
+
+HEADER = "Idempotency-Key"
+
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
+_encoder = msgspec.json.Encoder(order="sorted", decimal_format="number")
+
+
+@dataclass(frozen=True)
+class Identity:
+    name: str
+    """The same for the same key, tenant, path and scope."""
+    fingerprint: str
+    """The same for the same content."""
+
+
+def key_of(request: HttpRequest) -> str | None:
+    return request.headers.get(HEADER.lower(), "").strip() or None
+
+
+def identity_of(request: HttpRequest, key: str, tenant: int, *scope: str, any_body: bool = False) -> Identity:
+    """With `any_body`, the content is not read, and all requests have one fingerprint."""
+    secret = key.encode(errors="replace")
+
+    # Keyed, since a body can hold a password, and a plain hash would let the table's readers guess at it.
+    def digest(part: bytes) -> str:
+        return hmac.new(secret, part, hashlib.sha256).hexdigest()
+
+    name = digest(repr((request.path, *scope)).encode())
+    fingerprint = "" if any_body else digest(repr(sorted(request.query.items())).encode() + _content(request))
+    return Identity(f"{tenant}#{name}", fingerprint)
+
+
+def _content(request: HttpRequest) -> bytes:
+    """A client that builds its request anew may order the fields otherwise, or pick another boundary."""
+    with suppress(Unreadable, msgspec.DecodeError, ArithmeticError):
+        if request.headers.get("content-type", "").lower().startswith("multipart/"):
+            return _encoder.encode(request.form())
+        return _encoder.encode(_decoder.decode(request.json_text()))
+    return request.body
+
 
 KEPT_SECONDS = DAY
 _LEASE_SECONDS = 35  # Longer than a request can run.

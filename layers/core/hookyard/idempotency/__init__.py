@@ -1,1 +1,0 @@
-"""Idempotency-Key: a request that is sent twice is carried out once."""

@@ -1,1 +1,0 @@
-"""Answering HTTP requests: what the API and the portal do alike."""

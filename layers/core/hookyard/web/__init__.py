@@ -1,0 +1,1 @@
+"""What the API and the portal share: requests and replies, the router, CORS and idempotency."""
