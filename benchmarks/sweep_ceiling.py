@@ -8,8 +8,8 @@ from benchmarks.rig import Rig
 from benchmarks.stack import RESOURCES, Stack, deployed
 from benchmarks.timeline import Timeline
 from benchmarks.worker import BenchmarkFailed, Invocation
+from hookyard.jobs.runner import WORKERS_A_TENANT
 from hookyard.models.times import MINUTE
-from hookyard.pipeline.job_runner import WORKERS_A_TENANT
 
 _TENANT = "busy"
 _EVENTS = 2000  # More than one step of the sweep takes, so that the minute goes on as a job.

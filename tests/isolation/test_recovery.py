@@ -4,10 +4,10 @@ from functools import partial
 
 import pytest
 
-from hookyard import jobs
+from hookyard.jobs import jobs, runner
 from hookyard.models.jobs import Skipped
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import job_runner, job_steps, recovering
+from hookyard.pipeline import job_steps, recovering
 from hookyard.store.lists import Window
 from tests.isolation.conftest import answer
 from tests.isolation.test_costly_filters import LINES
@@ -93,7 +93,7 @@ def test_recovery_for_everyone_reaches_each_active_webhook_of_each_tenant(
 
 @pytest.mark.parametrize("most_named", [2, 100])
 def test_recovery_for_everyone_names_whom_it_skipped(stack, acme, other, receivers, monkeypatch, most_named):
-    monkeypatch.setattr(job_runner, "_MOST_NAMED", most_named)
+    monkeypatch.setattr(runner, "_MOST_NAMED", most_named)
     for customer, state in ((acme, "paused"), (acme, "active"), (acme, "disabled"), (other, "paused")):
         customer.change(customer.webhook(receivers.url(state)), state=state)
     job = ok(stack.api.post("/v1/recover", json={}), 202)["job"]

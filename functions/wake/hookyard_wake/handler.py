@@ -6,7 +6,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
-from hookyard.pipeline import job_runner, wake
+from hookyard.pipeline import job_steps, wake
 from hookyard.yard import Handler, Yard, time_left
 
 
@@ -14,7 +14,7 @@ def build(yard: Yard) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
         with tallied(yard.settings.stack) as tally:
             if "Records" in event:
-                return batch_response(job_runner.run(yard, incoming(event), tally, time_left(context)))
+                return batch_response(job_steps.run(yard, incoming(event), tally, time_left(context)))
             wake.sweep(yard, tally, time_left(context))
             return {}
 

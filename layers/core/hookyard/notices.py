@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from hookyard import jobs
 from hookyard.aws.telemetry import logger
+from hookyard.jobs import jobs
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery, unquoted
 from hookyard.models.jobs import Announce, Notify

@@ -20,11 +20,14 @@ MODULES: dict[str, str] = {
     "hookyard.destinations.sender": "hookyard.transports.destinations.sender",
     "hookyard.idempotency.identity": "hookyard.web.idempotency",
     "hookyard.idempotency.replay": "hookyard.web.idempotency",
+    "hookyard.jobs": "hookyard.jobs.jobs",
     "hookyard.models.expressions": "hookyard.expressions.evaluation",
     "hookyard.models.filters": "hookyard.expressions.filters",
     "hookyard.models.habits.correcting": "hookyard.expressions.suggestions.corrections",
     "hookyard.models.habits.terms": "hookyard.expressions.suggestions.terms",
     "hookyard.models.habits.tokens": "hookyard.expressions.suggestions.tokens",
+    "hookyard.pipeline.job_runner": "hookyard.jobs.runner",
+    "hookyard.pipeline.moves": "hookyard.jobs.steps",
     "hookyard.pipeline.threads": "hookyard.aws.threads",
     "hookyard.sending.adapter": "hookyard.transports.http.adapter",
     "hookyard.sending.causes": "hookyard.transports.http.causes",
@@ -57,7 +60,11 @@ MODULES: dict[str, str] = {
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
 NAMES: dict[str, str] = {
+    "hookyard.pipeline.job_runner.run": "hookyard.pipeline.job_steps.run",
+    "hookyard.pipeline.job_steps.pauses_between_passes": "hookyard.jobs.runner.pauses_between_passes",
     "hookyard.pipeline.routing.wanting": "hookyard.old_names._wanting",
+    "hookyard.pipeline.wake.TIME_FOR_A_STEP": "hookyard.jobs.steps.TIME_FOR_A_STEP",
+    "hookyard.pipeline.wake.WRITERS": "hookyard.jobs.steps.WRITERS",
     "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",
     "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",

@@ -8,7 +8,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hookyard import audit, consequences, jobs, tenant_fields
+from hookyard import audit, consequences, tenant_fields
+from hookyard.jobs import jobs
 from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
 from hookyard.models.jobs import Purge

@@ -5,7 +5,8 @@ from contextlib import nullcontext
 
 from msgspec.structs import replace
 
-from hookyard import audit, consequences, jobs, tenants
+from hookyard import audit, consequences, tenants
+from hookyard.jobs import jobs
 from hookyard.models import limits
 from hookyard.models.deliveries import UNFINISHED
 from hookyard.models.errors import Invalid, NotFound, invalid

@@ -4,7 +4,8 @@ It answers only to a request that is signed by a webhook of a check's own tenant
 make such a tenant. Everyone else finds nothing here.
 """
 
-from hookyard import attempts, history, jobs, tenants, webhooks
+from hookyard import attempts, history, tenants, webhooks
+from hookyard.jobs import jobs
 from hookyard.models import checks
 from hookyard.models.errors import NotFound
 from hookyard.models.jobs import Review

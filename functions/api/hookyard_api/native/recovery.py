@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hookyard import jobs
+from hookyard.jobs import jobs
 from hookyard.models.jobs import Job, Progress, Recover, RecoverAll
 from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.recovery import backlog, requests

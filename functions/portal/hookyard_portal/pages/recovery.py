@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from hookyard import jobs
+from hookyard.jobs import jobs
 from hookyard.models.errors import Invalid, NotFound, invalid
 from hookyard.models.jobs import Progress
 from hookyard.models.times import parse_until_us, parse_us

@@ -6,7 +6,8 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import audit, history, jobs, webhook_changes
+from hookyard import audit, history, webhook_changes
+from hookyard.jobs import jobs
 from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound
 from hookyard.models.events import Event

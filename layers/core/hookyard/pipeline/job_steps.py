@@ -1,8 +1,12 @@
 """One bounded step of each kind of job. A step that is repeated after a crash sends nothing again."""
 
 from hookyard import notices
+from hookyard.aws.queues import Incoming
+from hookyard.aws.telemetry import Tally
 from hookyard.books import sweep
 from hookyard.erasure import events as erasure
+from hookyard.jobs import runner
+from hookyard.jobs.steps import Step
 from hookyard.models.jobs import (
     Announce,
     Erase,
@@ -18,22 +22,19 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.models.times import HOUR, MINUTE
 from hookyard.pipeline import lines, recovering, reviewing, upgrading
-from hookyard.pipeline.moves import Step
 from hookyard.store import periods, purge, tenants
-from hookyard.yard import Yard
-
-_STEP = 100
+from hookyard.yard import TimeLeft, Yard
 
 
-def new_step() -> Step:
-    return Step(size=_STEP)
+def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
+    """A batch from the job queue. Returns the messages that must come again."""
+    return runner.run(yard, messages, tally, time_left, step)
 
 
 def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
     """Where the next step begins, or None at the end of a pass."""
-    this = this or new_step()
+    this = this or Step()
     match task := job.task:
         case Purge():
             return purge.step(yard.table, job.tenant, task.last_webhook_id, job.place)
@@ -66,20 +67,3 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         case Announce():
             notices.send_disabled(yard, tenant, task)
     return None
-
-
-def pauses_between_passes(job: Job) -> tuple[float, ...]:
-    """Later passes catch what the index did not show yet, and what workers wrote from an older view."""
-    match job.task:
-        case Announce() | Notify() | Sweep() | ReviewAll():
-            return ()
-        case Upgrade():
-            return () if job.tenant == NO_TENANT else (10 * MINUTE,)
-        case Review(statuses=("held",)):
-            # Nothing else would look at a held delivery for weeks.
-            return 5, 2 * MINUTE, HOUR
-        case Review(line=int()) | Review(tenant_line=int()):
-            # Whatever a first pass misses still has its turn in the slower line.
-            return (5,)
-        case _:
-            return 5, 2 * MINUTE

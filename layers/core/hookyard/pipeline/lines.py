@@ -6,7 +6,8 @@ that waits into that. It is done once the gaps are worth it, so a small change n
 
 from collections.abc import Mapping
 
-from hookyard import consequences, jobs, webhook_changes
+from hookyard import consequences, webhook_changes
+from hookyard.jobs import jobs
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import throttle

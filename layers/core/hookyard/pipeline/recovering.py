@@ -2,6 +2,7 @@
 
 from msgspec.structs import asdict, replace
 
+from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
 from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
@@ -9,7 +10,6 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import lines, routing, throttle
-from hookyard.pipeline.moves import Step, move_all
 from hookyard.recovery.losses import is_lost
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window

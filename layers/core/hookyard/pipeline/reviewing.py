@@ -4,7 +4,8 @@ import math
 
 from msgspec.structs import replace
 
-from hookyard import jobs
+from hookyard.jobs import jobs
+from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Review, ReviewAll
 from hookyard.models.pace import HORIZON
@@ -12,7 +13,6 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import lines, throttle
-from hookyard.pipeline.moves import Step, move_all
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
 from hookyard.yard import Yard

@@ -5,10 +5,10 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from hookyard import jobs
 from hookyard.books import marks
 from hookyard.books import sweep as books
 from hookyard.erasure.events import unquote_last_errors
+from hookyard.jobs import jobs
 from hookyard.models.counts import minute_of
 from hookyard.models.events import position
 from hookyard.models.jobs import Job, Place, Upgrade

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from contextlib import suppress
 
-from hookyard import jobs
 from hookyard.aws.telemetry import Tally
 from hookyard.aws.threads import Threads
 from hookyard.books import sweep as books
+from hookyard.jobs import jobs
+from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Sweep
@@ -17,8 +18,6 @@ from hookyard.store.items import Item
 from hookyard.store.table import NOT_NEWER, Changed, Delete
 from hookyard.yard import TimeLeft, Yard
 
-WRITERS = 16
-TIME_FOR_A_STEP = 20
 _OVERDUE = 180
 _TIME_FOR_THE_BOOKS = 40
 """Seconds after which the minutes that are left become jobs, so that this run ends before the next begins."""

@@ -4,7 +4,8 @@ import hashlib
 
 from msgspec.structs import replace
 
-from hookyard import audit, jobs, webhook_changes, webhooks
+from hookyard import audit, webhook_changes, webhooks
+from hookyard.jobs import jobs
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
 from hookyard.models.tenants import NO_TENANT, Tenant

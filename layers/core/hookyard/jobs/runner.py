@@ -1,20 +1,36 @@
 """Running a job: one worker at a time, a bounded step at a time, from wherever the last one stopped."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from msgspec.structs import replace
 
-from hookyard import jobs
 from hookyard.aws.queues import Incoming
 from hookyard.aws.telemetry import Tally
-from hookyard.models.jobs import Job, JobTicket, Place, Recover, RecoverAll
-from hookyard.pipeline import job_steps
-from hookyard.pipeline.moves import Step
-from hookyard.pipeline.wake import TIME_FOR_A_STEP
+from hookyard.jobs import jobs
+from hookyard.jobs.steps import TIME_FOR_A_STEP, Step
+from hookyard.models.jobs import (
+    Announce,
+    Job,
+    JobTicket,
+    Notify,
+    Place,
+    Recover,
+    RecoverAll,
+    Review,
+    ReviewAll,
+    Sweep,
+    Upgrade,
+)
+from hookyard.models.tenants import NO_TENANT
+from hookyard.models.times import HOUR, MINUTE
 from hookyard.store import jobs as stored
 from hookyard.store import slots, tenants, tickets
 from hookyard.store.table import Changed
 from hookyard.yard import TimeLeft, Yard
+
+DoStep = Callable[[Yard, Job, Step], Place | None]
+"""Does one step of a job. Returns where the next begins, or None at the end of a pass."""
 
 WORKERS_A_TENANT = 2
 
@@ -25,21 +41,23 @@ _TURN_SECONDS = 15
 """After this long a job goes to the back of the queue, so that a few long ones cannot keep the workers."""
 
 
-def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
+def run(
+    yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft, do_step: DoStep
+) -> list[Incoming]:
     """Returns the messages that must come again."""
     kept = []
     for message in messages:
         try:
             job = stored.get(yard.table, tickets.read(message.body, JobTicket).job)
             if job and job.due_at <= yard.clock.now() + _CLOCK_SKEW:
-                _take_a_turn(yard, job, time_left)
+                _take_a_turn(yard, job, time_left, do_step)
         except Exception:
             tally.error("a job will be tried again")
             kept.append(message)
     return kept
 
 
-def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft) -> None:
+def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft, do_step: DoStep) -> None:
     """Without a slot it stays due, and whoever frees one calls it. If that worker dies, wake does."""
     later = None
     with ExitStack() as stack:
@@ -54,17 +72,17 @@ def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft) -> None:
             if not take_slot():  # Both may have been freed just before it began to wait.
                 return
         with suppress(Changed):  # Another worker has it.
-            later = _work(yard, job, time_left)
+            later = _work(yard, job, time_left, do_step)
     waiting = stored.next_waiting(yard.table, job.tenant, yard.clock.now() + _CLOCK_SKEW)
     jobs.nudge(yard, [each for each in (waiting, later) if each])
 
 
-def _work(yard: Yard, job: Job, time_left: TimeLeft) -> Job | None:
+def _work(yard: Yard, job: Job, time_left: TimeLeft, do_step: DoStep) -> Job | None:
     """Returns the job if it needs another turn."""
     turn_ends_at = yard.clock.now() + _TURN_SECONDS
     while time_left() >= TIME_FOR_A_STEP and yard.clock.now() < turn_ends_at:
-        job, step = _save(yard, job, _LEASE), job_steps.new_step()
-        place = job_steps.step(yard, job, step)
+        job, step = _save(yard, job, _LEASE), Step()
+        place = do_step(yard, job, step)
         job = replace(_counting(job, step), place=place or Place())
         if place is None:
             return _end_pass(yard, job)
@@ -87,7 +105,7 @@ def _counting(job: Job, step: Step) -> Job:
 
 
 def _end_pass(yard: Yard, job: Job) -> Job | None:
-    pauses = job_steps.pauses_between_passes(job)
+    pauses = pauses_between_passes(job)
     if job.passes_done < len(pauses):
         return _save(yard, replace(job, passes_done=job.passes_done + 1), pauses[job.passes_done])
     # A result filed under a tenant that has been deleted could come after its purge.
@@ -103,3 +121,20 @@ def _save(yard: Yard, job: Job, due_in: float) -> Job:
     write, saved = stored.put(replace(job, due_at=yard.clock.now() + due_in))
     yard.table.write(write)
     return saved
+
+
+def pauses_between_passes(job: Job) -> tuple[float, ...]:
+    """Later passes catch what the index did not show yet, and what workers wrote from an older view."""
+    match job.task:
+        case Announce() | Notify() | Sweep() | ReviewAll():
+            return ()
+        case Upgrade():
+            return () if job.tenant == NO_TENANT else (10 * MINUTE,)
+        case Review(statuses=("held",)):
+            # Nothing else would look at a held delivery for weeks.
+            return 5, 2 * MINUTE, HOUR
+        case Review(line=int()) | Review(tenant_line=int()):
+            # Whatever a first pass misses still has its turn in the slower line.
+            return (5,)
+        case _:
+            return 5, 2 * MINUTE

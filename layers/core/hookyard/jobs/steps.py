@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Skipped
-from hookyard.pipeline.wake import WRITERS
 from hookyard.store import deliveries, tickets
 from hookyard.yard import Yard
 
@@ -15,7 +14,7 @@ from hookyard.yard import Yard
 class Step:
     """How many deliveries one step of a job may move, and what it then did."""
 
-    size: int
+    size: int = 100
     examined: int = 0
     queued: int = 0
     skipped: Skipped | None = None
@@ -45,3 +44,8 @@ def move_all(yard: Yard, seen: Sequence[Delivery], decide: Callable[[Delivery], 
     for each in moves:
         each.result()
     return len(waiting)
+
+
+WRITERS = 16
+
+TIME_FOR_A_STEP = 20
