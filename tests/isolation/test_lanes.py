@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import lanes
+from hookyard.ratelimit import lanes
 from hookyard.store import tenants
 from hookyard.transports.transport import Outcome
 from tests.isolation.conftest import answer

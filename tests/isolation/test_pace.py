@@ -10,7 +10,7 @@ import pytest
 
 from hookyard.models.pace import Pace
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import throttle
+from hookyard.ratelimit import throttle
 from hookyard.store import paces, webhooks
 from tests.isolation.conftest import answer, writes
 from tests.support.customer import ok

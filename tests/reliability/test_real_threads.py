@@ -12,7 +12,7 @@ import pytest
 from hookyard import tenants, webhook_changes
 from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
-from hookyard.pipeline import lanes
+from hookyard.ratelimit import lanes
 from hookyard.store import counters, paces, slots
 from hookyard.yard import Yard
 from tests.support.aws.table import WRITES

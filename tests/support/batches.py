@@ -10,7 +10,7 @@ def answer_together(receiver, count, monkeypatch, status=200):
     all_have_come = threading.Barrier(count, timeout=60)
     receiver.answer(lambda request: (all_have_come.wait(), status)[1])
     monkeypatch.setattr("hookyard.store.inserts.LINGER", 60)
-    monkeypatch.setattr("hookyard.pipeline.lanes.SLOW_SECONDS", 60)
+    monkeypatch.setattr("hookyard.ratelimit.lanes.SLOW_SECONDS", 60)
 
 
 def run_batch(stack, queue, seconds=None):

@@ -3,7 +3,8 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.models.pace import HORIZON, Pace, Turn, take_turns
+from hookyard.models.pace import HORIZON, Pace, Turn
+from hookyard.ratelimit.pace import take_turns
 
 
 @settings(derandomize=True, database=None)

@@ -18,9 +18,8 @@ from hookyard.aws.clients import Clients
 from hookyard.aws.queues import Incoming, Outgoing, Queue
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import Tally
-from hookyard.jobs import runner
 from hookyard.models.times import Clock, micros, rfc3339
-from hookyard.pipeline import wake
+from hookyard.pipeline import job_steps, wake
 from hookyard.pipeline.deliver import Deliver
 from hookyard.pipeline.fanout import Fanout
 from hookyard.pipeline.routing import Routes
@@ -155,7 +154,7 @@ class Past:
         if queue == _INGEST:
             kept = Fanout(self.yard, self._routes, tally, lambda: _TIME_LEFT).run(batch)
         elif queue == self.yard.settings.job_queue:
-            kept = runner.run(self.yard, batch, tally, lambda: _TIME_LEFT)
+            kept = job_steps.run(self.yard, batch, tally, lambda: _TIME_LEFT)
         else:
             kept = Deliver(self.yard, tally, lambda: _TIME_LEFT).run(batch)
         _check(tally)

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 MODULES: dict[str, str] = {
+    "hookyard.consequences": "hookyard.ratelimit.lines",
     "hookyard.destinations.causes": "hookyard.transports.destinations.causes",
     "hookyard.destinations.fields": "hookyard.transports.destinations.fields",
     "hookyard.destinations.messages": "hookyard.transports.destinations.messages",
@@ -26,9 +27,12 @@ MODULES: dict[str, str] = {
     "hookyard.models.habits.correcting": "hookyard.expressions.suggestions.corrections",
     "hookyard.models.habits.terms": "hookyard.expressions.suggestions.terms",
     "hookyard.models.habits.tokens": "hookyard.expressions.suggestions.tokens",
+    "hookyard.pipeline.backoff": "hookyard.ratelimit.backoff",
     "hookyard.pipeline.job_runner": "hookyard.jobs.runner",
+    "hookyard.pipeline.lanes": "hookyard.ratelimit.lanes",
     "hookyard.pipeline.moves": "hookyard.jobs.steps",
     "hookyard.pipeline.threads": "hookyard.aws.threads",
+    "hookyard.pipeline.throttle": "hookyard.ratelimit.throttle",
     "hookyard.sending.adapter": "hookyard.transports.http.adapter",
     "hookyard.sending.causes": "hookyard.transports.http.causes",
     "hookyard.sending.clocks": "hookyard.transports.deadlines",
@@ -60,11 +64,13 @@ MODULES: dict[str, str] = {
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
 NAMES: dict[str, str] = {
+    "hookyard.models.pace.take_turns": "hookyard.ratelimit.pace.take_turns",
     "hookyard.pipeline.job_runner.run": "hookyard.pipeline.job_steps.run",
     "hookyard.pipeline.job_steps.pauses_between_passes": "hookyard.jobs.runner.pauses_between_passes",
     "hookyard.pipeline.routing.wanting": "hookyard.old_names._wanting",
     "hookyard.pipeline.wake.TIME_FOR_A_STEP": "hookyard.jobs.steps.TIME_FOR_A_STEP",
     "hookyard.pipeline.wake.WRITERS": "hookyard.jobs.steps.WRITERS",
+    "hookyard.profiles.pace_of": "hookyard.ratelimit.pace.pace_of",
     "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",
     "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",

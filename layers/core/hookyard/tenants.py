@@ -8,16 +8,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hookyard import audit, consequences, tenant_fields
+from hookyard import audit, tenant_fields
 from hookyard.jobs import jobs
 from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
-from hookyard.models.jobs import Purge
+from hookyard.models.jobs import Purge, ReviewAll, Task
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import Tenant, TenantSecrets
 from hookyard.models.text import UID, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
+from hookyard.ratelimit.lines import IN_LINE, quickens
 from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
 from hookyard.tenant_fields import LimitFields as LimitFields
@@ -152,7 +153,7 @@ def _change(yard: Yard, before: Tenant, changes: dict[str, Any]) -> Tenant:
     _check_uid_is_free(yard, changes.get("uid"), before.id)
     kept = secrets_of(yard, before)
     after = _with(yard, replace(before, updated_at=yard.clock.now()), kept, changes)
-    after, tasks = consequences.of_tenant(before, after)
+    after, tasks = _with_jobs(before, after)
     write, saved = stored.put(after)
     new_app_key = changes.get("app_key", kept.app_key) != kept.app_key
     entries = audit.tenant_entries(yard, before, saved, new_app_key=new_app_key)
@@ -172,3 +173,13 @@ def _context(tenant: Tenant) -> str:
 
 def _fernet_key() -> str:
     return base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
+
+
+def _with_jobs(before: Tenant, after: Tenant) -> tuple[Tenant, list[Task]]:
+    tasks: list[Task] = []
+    if quickens(before.limits.rate, after.limits.rate):
+        after = replace(after, line=before.line + 1)
+        tasks.append(ReviewAll(statuses=IN_LINE, line=after.line))
+    if before.state == "suspended" and after.state == "active":
+        tasks.append(ReviewAll(statuses=("held",)))
+    return after, tasks

@@ -5,16 +5,20 @@ from contextlib import nullcontext
 
 from msgspec.structs import replace
 
-from hookyard import audit, consequences, tenants
+from hookyard import audit, tenants
 from hookyard.jobs import jobs
 from hookyard.models import limits
 from hookyard.models.deliveries import UNFINISHED
 from hookyard.models.errors import Invalid, NotFound, invalid
-from hookyard.models.jobs import Review, Task
+from hookyard.models.jobs import Announce, Review, Task
 from hookyard.models.tenants import Tenant
+from hookyard.models.urls import host_of
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.proof import revisions
+from hookyard.ratelimit import lanes
+from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
+from hookyard.ratelimit.pace import line_pace_of
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
@@ -54,7 +58,7 @@ def amend(
         if (after := change(before)) == before:
             return before
         health_alone = replace(after, health=before.health) == before
-        after, tasks = consequences.of_webhook(before, after, automatic, tenant)
+        after, tasks = _with_jobs(before, after, automatic, tenant)
         if not health_alone:
             return _save(yard, tenants.get(yard, tenant.id, tenant.number), before, after, tasks)
         put, saved = stored.put(after, tenant.id)
@@ -70,23 +74,12 @@ def remove(
 ) -> None:
     def write() -> None:
         if only_if(webhook := get(yard, tenant, webhook_id)):
-            current = consequences.for_lanes(tenants.get(yard, tenant.id, tenant.number), webhook, None)
+            current = lanes.after_change(tenants.get(yard, tenant.id, tenant.number), webhook, None)
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED, left_line=webhook.line)
             record = revisions.of_change(yard, current, webhook, None)
             jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
-
-    yard.table.retry_on_conflict(write)
-
-
-def renew_line(yard: Yard, tenant: Tenant, seen: Webhook) -> None:
-    """Have its waiting deliveries move up in a new line, unless one has begun since it was read."""
-
-    def write() -> None:
-        if (webhook := stored.get(yard.table, tenant.number, seen.id)) and webhook.line == seen.line:
-            renewed, tasks = consequences.in_new_line(webhook)
-            jobs.start(yard, tenant, tasks, stored.put(renewed, tenant.id)[0])
 
     yard.table.retry_on_conflict(write)
 
@@ -113,8 +106,36 @@ def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, 
             ):
                 raise Invalid(error)
     if before:
-        tenant = consequences.for_lanes(tenant, before, webhook)
+        tenant = lanes.after_change(tenant, before, webhook)
     put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
     jobs.start(yard, tenant, tasks, put_tenant, put, *revisions.of_change(yard, tenant, before, saved))
     return saved
+
+
+def _with_jobs(
+    before: Webhook, after: Webhook, automatic: bool, tenant: Tenant | None = None
+) -> tuple[Webhook, list[Task]]:
+    if after.state == "disabled" and before.state != "disabled":
+        announce = Announce(
+            webhook=after.id,
+            host=host_of(after.url),
+            reason=after.disabled_reason or "",
+            automatic=automatic,
+            email=after.owner_email,
+        )
+        # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
+        after = replace(after, era=before.era + 1, line=before.line + 1)
+        return after, [Review(webhook=after.id, statuses=UNFINISHED, left_line=before.line), announce]
+    if after.holding and not before.holding and tenant and tenant.limits.rate:
+        # Its deliveries are held now, not when their turns come, or other webhooks would wait behind those.
+        hold = Review(webhook=after.id, statuses=IN_LINE, left_line=before.line)
+        return replace(after, line=before.line + 1), [hold]
+    tasks: list[Task] = []
+    # A rate limit may keep the line's pace as it was, but the turns that Retry-After put off can go sooner.
+    lifted = not automatic and before.health.backoff and not after.health.backoff
+    if lifted or quickens(line_pace_of(before), line_pace_of(after)):
+        after, tasks = new_line(after)
+    if before.holding and not after.holding:
+        tasks.append(Review(webhook=after.id, statuses=("held",)))
+    return after, tasks

@@ -8,9 +8,10 @@ from hookyard.aws.telemetry import Tally
 from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
-from hookyard.pipeline import lanes, rules
+from hookyard.pipeline import rules
 from hookyard.pipeline.batch import Batch, Due
 from hookyard.pipeline.webhook_run import WebhookRun, update_health
+from hookyard.ratelimit import lanes
 from hookyard.store import tickets
 from hookyard.store.snapshot import Snapshot
 from hookyard.yard import TimeLeft, Yard

@@ -13,7 +13,8 @@ from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import lanes, routing
+from hookyard.pipeline import routing
+from hookyard.ratelimit import lanes
 from hookyard.store import aliases, events, tags
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed

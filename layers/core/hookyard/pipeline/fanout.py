@@ -16,8 +16,9 @@ from hookyard.books import marks
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
-from hookyard.pipeline import intake, lanes, routing
+from hookyard.pipeline import intake, routing
 from hookyard.profiles import profile_of
+from hookyard.ratelimit import lanes
 from hookyard.store import counters, events, tags
 from hookyard.store.snapshot import Snapshot
 from hookyard.tenants import unknown

@@ -22,7 +22,8 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.pipeline import lines, recovering, reviewing, upgrading
+from hookyard.pipeline import recovering, reviewing, upgrading
+from hookyard.ratelimit import lines
 from hookyard.store import periods, purge, tenants
 from hookyard.yard import TimeLeft, Yard
 

@@ -9,7 +9,8 @@ from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import lines, routing, throttle
+from hookyard.pipeline import routing
+from hookyard.ratelimit import lines, throttle
 from hookyard.recovery.losses import is_lost
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window

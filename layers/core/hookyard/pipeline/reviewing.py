@@ -12,7 +12,7 @@ from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import lines, throttle
+from hookyard.ratelimit import lines, throttle
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
 from hookyard.yard import Yard

@@ -1,7 +1,6 @@
 """What becomes of a delivery and of its webhook's health. Values in, values out."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -13,9 +12,9 @@ from msgspec.structs import replace
 from hookyard.models.deliveries import Attempt, Delivery, unquoted
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
-from hookyard.pipeline import backoff
-from hookyard.profiles import profile_of
+from hookyard.profiles import latest_start, profile_of
 from hookyard.profiles.profile import Gone
+from hookyard.ratelimit import backoff
 from hookyard.transports.transport import Outcome
 
 LONGEST_HIDDEN_WAIT = HOUR
@@ -76,20 +75,6 @@ def judge(
     failing_for = now - (webhook.health.failing_since or now)
     parked = wait > LONGEST_HIDDEN_WAIT or failing_for >= LONGEST_HIDDEN_WAIT
     return dataclasses.replace(verdict, retry_at=now + wait, parked=parked)
-
-
-def latest_start(webhook: Webhook, delivery: Delivery) -> float:
-    """When its next attempt must start, for all the rest to fit the window that its profile promises."""
-    profile, first = profile_of(webhook), delivery.first_attempt_at
-    if first is None or webhook.retry_schedule is not None or not profile.window:
-        return math.inf
-    waits = profile.waits[delivery.round_attempts :]
-    return (
-        first
-        + profile.window
-        - HOUR
-        - sum(w * (1 + profile.jitter) + profile.timeout + MINUTE for w in waits)
-    )
 
 
 def asked_wait(retry_after: str | None, now: float) -> float:

@@ -22,12 +22,13 @@ from hookyard.models.pace import Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import lanes, rules, throttle
+from hookyard.pipeline import rules
 from hookyard.pipeline.batch import Batch, Due, names
 from hookyard.pipeline.preparing import Preparation
 from hookyard.pipeline.rules import Verdict
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone
+from hookyard.ratelimit import lanes, throttle
 from hookyard.store import counters, deliveries, events
 from hookyard.transports.transport import Outcome
 from hookyard.yard import Yard

@@ -1,9 +1,11 @@
-"""Every profile, by name."""
+"""Every profile, by name, and what a webhook's profile and its own settings come to together."""
 
-from msgspec.structs import replace
+import math
 
+from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Unavailable
-from hookyard.models.webhooks import Backoff, Webhook
+from hookyard.models.times import HOUR, MINUTE
+from hookyard.models.webhooks import Webhook
 from hookyard.profiles.beyonic import BEYONIC
 from hookyard.profiles.epixel import EPIXEL
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
@@ -17,8 +19,6 @@ PROFILES = {
     profile.name: profile for profile in (STANDARD, BEYONIC, PAYMENTS_HUB, EPIXEL, RESOURCE_GURU, ZALA, SVIX)
 }
 
-_STALLED_AT_ONCE = 3
-
 
 def profile_of(webhook: Webhook) -> Profile:
     if webhook.profile not in PROFILES:
@@ -30,29 +30,15 @@ def timeout_of(webhook: Webhook) -> float:
     return webhook.timeout or profile_of(webhook).timeout
 
 
-def stalled_rate(webhook: Webhook) -> float:
-    """The rate at which only a few attempts hang at a time."""
-    return _STALLED_AT_ONCE / timeout_of(webhook)
-
-
-def backoff_of(webhook: Webhook) -> Backoff | None:
-    health = webhook.health
-    if health.stalled:
-        return replace(health.backoff or Backoff(0, since=0), rate=stalled_rate(webhook))
-    return health.backoff
-
-
-def pace_of(webhook: Webhook) -> float | None:
-    """The most attempts that may start in a second, if there is a limit."""
-    backoff = backoff_of(webhook)
-    return min(filter(None, (webhook.rate_limit, backoff.rate if backoff else None)), default=None)
-
-
-def line_pace_of(webhook: Webhook) -> float | None:
-    """The pace at which turns in its line are booked.
-
-    A backoff that is one step from the rate limit only narrows the gate, and the few that do not get through
-    queue again. That costs less than booking the whole line anew each time that the backoff ends.
-    """
-    pace, limit = pace_of(webhook), webhook.rate_limit
-    return limit if pace and limit and limit <= pace * Backoff.FACTOR else pace
+def latest_start(webhook: Webhook, delivery: Delivery) -> float:
+    """When its next attempt must start, for all the rest to fit the window that its profile promises."""
+    profile, first = profile_of(webhook), delivery.first_attempt_at
+    if first is None or webhook.retry_schedule is not None or not profile.window:
+        return math.inf
+    waits = profile.waits[delivery.round_attempts :]
+    return (
+        first
+        + profile.window
+        - HOUR
+        - sum(w * (1 + profile.jitter) + profile.timeout + MINUTE for w in waits)
+    )

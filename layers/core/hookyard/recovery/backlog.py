@@ -14,7 +14,7 @@ from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import backoff_of
+from hookyard.ratelimit.pace import backoff_of
 from hookyard.recovery.losses import is_lost
 from hookyard.store import deliveries, events
 from hookyard.store.lists import Window

@@ -4,14 +4,18 @@ A line only knows where it ends, so the one way to close its gaps is to begin a 
 that waits into that. It is done once the gaps are worth it, so a small change never moves a long line.
 """
 
+import math
 from collections.abc import Mapping
 
-from hookyard import consequences, webhook_changes
+from msgspec.structs import replace
+
 from hookyard.jobs import jobs
+from hookyard.models.deliveries import Status
+from hookyard.models.jobs import Review, ReviewAll, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import throttle
-from hookyard.profiles import line_pace_of
+from hookyard.ratelimit import lines, throttle
+from hookyard.ratelimit.pace import line_pace_of
 from hookyard.store import paces, tenants, webhooks
 from hookyard.yard import Yard
 
@@ -25,7 +29,7 @@ def give_up(yard: Yard, tenant: Tenant, webhook: Webhook, turns: int) -> None:
     if rate is None or (shared and shared <= rate):
         give_up_shared(yard, tenant, turns)
     elif _has_long_gaps(yard, tenant, webhook.id, throttle.line_of(tenant, webhook), turns / rate):
-        webhook_changes.renew_line(yard, tenant, webhook)
+        _renew_line(yard, tenant, webhook)
 
 
 def give_up_shared(yard: Yard, seen: Tenant, turns: int) -> None:
@@ -33,7 +37,7 @@ def give_up_shared(yard: Yard, seen: Tenant, turns: int) -> None:
 
     def renew() -> None:
         if (tenant := tenants.get(yard.table, seen.id, seen.number)) and tenant.line == seen.line:
-            renewed, tasks = consequences.of_withdrawal(tenant)
+            renewed, tasks = new_shared_line(tenant)
             jobs.start(yard, tenant, tasks, tenants.put(renewed)[0])
 
     if (rate := seen.limits.rate) is None:
@@ -59,3 +63,34 @@ def _has_long_gaps(
         return False
     left, unused = paces.give_up(yard.table, tenant.number, webhook_id, line, seconds)
     return min(left, unused) >= max(_TOLERATED_SECONDS, max(left, least_length) * _TOLERATED_SHARE)
+
+
+IN_LINE: tuple[Status, ...] = ("pending", "retrying")
+
+
+def new_line(webhook: Webhook) -> tuple[Webhook, list[Task]]:
+    line = webhook.line + 1
+    return replace(webhook, line=line), [Review(webhook=webhook.id, statuses=IN_LINE, line=line)]
+
+
+def new_shared_line(tenant: Tenant) -> tuple[Tenant, list[Task]]:
+    """Deliveries have given up their turns in the tenant's line, so the others move up in a new one."""
+    if tenant.limits.rate is None:
+        return tenant, []
+    return replace(tenant, line=tenant.line + 1), [ReviewAll(statuses=IN_LINE, line=tenant.line + 1)]
+
+
+def quickens(before: float | None, after: float | None) -> bool:
+    """A slower pace needs no job: the gate sends whatever comes too early to the end of the line."""
+    return (after or math.inf) > (before or math.inf)
+
+
+def _renew_line(yard: Yard, tenant: Tenant, seen: Webhook) -> None:
+    """Have its waiting deliveries move up in a new line, unless one has begun since it was read."""
+
+    def write() -> None:
+        if (webhook := webhooks.get(yard.table, tenant.number, seen.id)) and webhook.line == seen.line:
+            renewed, tasks = lines.new_line(webhook)
+            jobs.start(yard, tenant, tasks, webhooks.put(renewed, tenant.id)[0])
+
+    yard.table.retry_on_conflict(write)

@@ -16,6 +16,7 @@ from hookyard.models.events import Event
 from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
+from hookyard.models.webhooks import Webhook
 from hookyard.pipeline.batch import Due
 from hookyard.store import tenants, tickets
 from hookyard.yard import Yard
@@ -129,3 +130,12 @@ def _slow_at(yard: Yard, tenant: Tenant, webhook_id: int, seconds: Sequence[floa
         yard.quick_runs.clear()
     yard.quick_runs[key] = run
     return marked_at
+
+
+def after_change(tenant: Tenant, before: Webhook, after: Webhook | None) -> Tenant:
+    """A slow receiver that is no longer called must not keep its tenant's other webhooks in the slow lane."""
+    if after is None:
+        return replace(tenant, slow={id_: at for id_, at in tenant.slow.items() if id_ != before.id})
+    if before.id in tenant.slow and (after.url != before.url or after.holding or after.state == "disabled"):
+        return replace(tenant, slow=tenant.slow | {before.id: LAPSED})
+    return tenant

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hookyard import profiles
 from hookyard.models.deliveries import Delivery
-from hookyard.models.pace import HORIZON, Pace, Turn, take_turns
+from hookyard.models.pace import HORIZON, Pace, Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import rules
-from hookyard.profiles import backoff_of, line_pace_of, pace_of
+from hookyard.ratelimit.pace import backoff_of, line_pace_of, pace_of, take_turns
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import paces, tenants, webhooks
 from hookyard.yard import Yard
@@ -53,7 +53,7 @@ def turns(
         return [_AT_ONCE] * len(deliveries)
     now, given = yard.clock.now(), {}
     # A backoff is our own caution, so it yields to the window within which a vendor promises its attempts.
-    latest = {delivery.ref: rules.latest_start(webhook, delivery) for delivery in deliveries}
+    latest = {delivery.ref: profiles.latest_start(webhook, delivery) for delivery in deliveries}
     for urgent in (True, False):
         if group := [each for each in deliveries if (latest[each.ref] <= now + MINUTE) == urgent]:
             gate = _first_gate(tenant, webhook, now, with_backoff=not urgent)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Backoff, Health, Webhook
-from hookyard.profiles import backoff_of, stalled_rate
+from hookyard.ratelimit.pace import backoff_of, stalled_rate
 
 STRIKES = 3
 """This many timeouts in a row, or 429s that name no time, start a backoff."""
