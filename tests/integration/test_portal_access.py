@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from hookyard.sessions import SESSION_SECONDS
+from hookyard.tenants.sessions import SESSION_SECONDS
 from hookyard_portal.routes import ROUTES
 from tests.support.customer import Customer, ok
 from tests.support.portal import Visitor, signed_in

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hookyard import sessions
 from hookyard.store import portal_marks
+from hookyard.tenants import sessions
 from tests.support.customer import ok
 from tests.support.portal import Visitor
 

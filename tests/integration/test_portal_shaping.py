@@ -7,7 +7,8 @@ import pytest
 import trustme
 from msgspec.structs import replace
 
-from hookyard import tenants, webhook_changes
+from hookyard import webhook_changes
+from hookyard.tenants import tenants
 from hookyard.transports import chat
 from tests.support.customer import ok
 from tests.support.portal import signed_in

@@ -4,7 +4,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from hookyard import tenants, webhooks
+from hookyard import webhooks
+from hookyard.tenants import tenants
 from hookyard.transports.http import resolving
 from tests.support.customer import Customer, ok, refused
 

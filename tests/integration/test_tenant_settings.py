@@ -2,8 +2,8 @@
 
 import pytest
 
-from hookyard import tenants
 from hookyard.models.times import HOUR, MINUTE
+from hookyard.tenants import tenants
 from tests.support.customer import Customer, ok, refused
 from tests.support.vendors import BEYONIC, Client
 

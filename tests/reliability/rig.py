@@ -14,12 +14,12 @@ from urllib.parse import urlsplit
 
 from cryptography.fernet import Fernet
 
-from hookyard import tenants
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import DAY, HOUR
 from hookyard.store import deliveries, webhooks
 from hookyard.store import tenants as stored_tenants
+from hookyard.tenants import tenants
 from hookyard.transports.transport import Outcome
 from tests.reliability.journal import Arrived, Invocation, Journal, Wrote
 from tests.reliability.users import Users

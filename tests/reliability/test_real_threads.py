@@ -9,11 +9,12 @@ from itertools import pairwise
 
 import pytest
 
-from hookyard import tenants, webhook_changes
+from hookyard import webhook_changes
 from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
 from hookyard.ratelimit import lanes
 from hookyard.store import counters, paces, slots
+from hookyard.tenants import tenants
 from hookyard.yard import Yard
 from tests.support.aws.table import WRITES
 from tests.support.customer import Customer, ok

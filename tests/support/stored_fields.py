@@ -16,9 +16,9 @@ from hookyard.models.events import EventType, Publication
 from hookyard.models.jobs import Job, JobTicket, Progress
 from hookyard.models.tenants import Key, Tenant, TenantSecrets
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.sessions import Note
 from hookyard.store import events, periods
 from hookyard.store.claims import Claim
+from hookyard.tenants.sessions import Note
 
 FOLDER = Path(__file__).parents[1] / "fixtures"
 MODELS = {

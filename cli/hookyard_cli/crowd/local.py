@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 from rich.progress import Progress
 
-from hookyard import tenants
 from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
+from hookyard.tenants import tenants
 from hookyard.yard import Yard
 from hookyard_cli.crowd import cast, receivers, story
 from hookyard_cli.local.deployment import Deployed

@@ -7,10 +7,10 @@ from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from hookyard import audit, tenants
 from hookyard.aws.telemetry import note_server_error
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
+from hookyard.tenants import audit, tenants
 from hookyard.web import cors
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.web.router import Params, Router, fits, rule_of

@@ -5,8 +5,8 @@ import secrets
 from typing import Literal
 from urllib.parse import urlencode
 
-from hookyard import sessions, tenants
 from hookyard.models.errors import Forbidden, NotFound, Unauthenticated
+from hookyard.tenants import sessions, tenants
 from hookyard.web.http import Reply
 from hookyard_portal import cookies
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope

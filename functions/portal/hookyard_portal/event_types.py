@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from hookyard import tenants
 from hookyard.models.events import EventType
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import PROFILES, profile_of
 from hookyard.profiles.profile import Profile
+from hookyard.tenants import tenants
 from hookyard.yard import Yard
 
 IN_DESCRIPTION = 2

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from hookyard import sessions
 from hookyard.models.errors import Conflict, FieldError, Invalid
+from hookyard.tenants import sessions
 from hookyard.web.http import Reply
 from hookyard_portal import private_keys
 from hookyard_portal.visit import Visit

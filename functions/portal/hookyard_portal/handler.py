@@ -7,10 +7,10 @@ from hookyard.aws.cold_start import uncollected
 with uncollected():
     from aws_lambda_powertools.utilities.typing import LambdaContext
 
-    from hookyard import audit
     from hookyard.aws.telemetry import note_server_error
     from hookyard.models.errors import Broken, Refusal
     from hookyard.models.portal_links import origin_of
+    from hookyard.tenants import audit
     from hookyard.web.http import HttpRequest, Reply
     from hookyard.web.router import Params, Router
     from hookyard.yard import Handler, Yard

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hookyard.sessions import ENTRY_PATH
+from hookyard.tenants.sessions import ENTRY_PATH
 from hookyard.web.http import Reply
 from hookyard_portal.access import Role
 from hookyard_portal.console import catalog as catalog_editing

@@ -7,7 +7,7 @@ for the operator; and straight under /portal, for whichever tenant the browser s
 import re
 from dataclasses import dataclass
 
-from hookyard.tenants import SLUG
+from hookyard.tenants.tenants import SLUG
 
 PORTAL = "/portal"
 CONSOLE = "/portal/operator"

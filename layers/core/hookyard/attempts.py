@@ -8,7 +8,6 @@ from contextlib import ExitStack
 
 from msgspec.structs import replace
 
-from hookyard import tenants
 from hookyard.models import limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.errors import TooMany
@@ -20,6 +19,7 @@ from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Parties
 from hookyard.proof import notes
 from hookyard.store import slots
+from hookyard.tenants import tenants
 from hookyard.transports import signing
 from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.yard import Yard

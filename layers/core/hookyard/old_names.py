@@ -12,6 +12,10 @@ from types import ModuleType
 from typing import Any
 
 MODULES: dict[str, str] = {
+    "hookyard.audit": "hookyard.tenants.audit",
+    "hookyard.audit.actors": "hookyard.tenants.audit.actors",
+    "hookyard.audit.changes": "hookyard.tenants.audit.changes",
+    "hookyard.audit.trail": "hookyard.tenants.audit.trail",
     "hookyard.consequences": "hookyard.ratelimit.lines",
     "hookyard.destinations.causes": "hookyard.transports.destinations.causes",
     "hookyard.destinations.fields": "hookyard.transports.destinations.fields",
@@ -22,6 +26,7 @@ MODULES: dict[str, str] = {
     "hookyard.idempotency.identity": "hookyard.web.idempotency",
     "hookyard.idempotency.replay": "hookyard.web.idempotency",
     "hookyard.jobs": "hookyard.jobs.jobs",
+    "hookyard.keys": "hookyard.tenants.keys",
     "hookyard.models.expressions": "hookyard.expressions.evaluation",
     "hookyard.models.filters": "hookyard.expressions.filters",
     "hookyard.models.habits.correcting": "hookyard.expressions.suggestions.corrections",
@@ -51,8 +56,11 @@ MODULES: dict[str, str] = {
     "hookyard.serving.cors": "hookyard.web.cors",
     "hookyard.serving.router": "hookyard.web.router",
     "hookyard.serving.starting": "hookyard.aws.cold_start",
+    "hookyard.sessions": "hookyard.tenants.sessions",
     "hookyard.settings": "hookyard.aws.settings",
     "hookyard.telemetry": "hookyard.aws.telemetry",
+    "hookyard.tenant_fields": "hookyard.tenants.fields",
+    "hookyard.tenants": "hookyard.tenants.tenants",
     "hookyard.tickets": "hookyard.store.tickets",
     "hookyard.transforms.chat": "hookyard.transports.chat",
     "hookyard.transforms.functions": "hookyard.expressions.transforms.functions",

@@ -5,7 +5,6 @@ from contextlib import nullcontext
 
 from msgspec.structs import replace
 
-from hookyard import audit, tenants
 from hookyard.jobs import jobs
 from hookyard.models import limits
 from hookyard.models.deliveries import UNFINISHED
@@ -22,6 +21,7 @@ from hookyard.ratelimit.pace import line_pace_of
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
+from hookyard.tenants import audit, tenants
 from hookyard.yard import Yard
 
 

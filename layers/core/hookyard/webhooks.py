@@ -5,7 +5,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard import attempts, catalog, keys, ownership, webhook_changes, webhook_fields
+from hookyard import attempts, catalog, ownership, webhook_changes, webhook_fields
 from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.edits import Edit, fields_of
@@ -18,6 +18,7 @@ from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import TEST_TYPE
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
+from hookyard.tenants import keys
 from hookyard.transports import signing
 from hookyard.transports.destinations.policies import external_id
 from hookyard.webhook_changes import get

@@ -3,7 +3,8 @@
 import pytest
 from msgspec.structs import replace
 
-from hookyard import tenants, webhook_changes
+from hookyard import webhook_changes
+from hookyard.tenants import tenants
 from tests.support.customer import ok
 from tests.support.receiver import drop
 from tests.support.vendors import EPIXEL, RESOURCE_GURU, Client, proving

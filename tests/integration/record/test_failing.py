@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from hookyard import tenants
 from hookyard.models.times import HOUR, parse_us
 from hookyard.search import webhooks as search
+from hookyard.tenants import tenants
 from tests.support.customer import Customer, ok, refused
 
 

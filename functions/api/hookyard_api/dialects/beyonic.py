@@ -1,9 +1,10 @@
 """Beyonic's webhooks API."""
 
-from hookyard import catalog, keys, webhooks
+from hookyard import catalog, webhooks
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.beyonic import BEYONIC, hook
+from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

@@ -3,13 +3,14 @@
 import hmac
 from collections.abc import Sequence
 
-from hookyard import catalog, keys, ownership, tenants, webhooks
+from hookyard import catalog, ownership, webhooks
 from hookyard.models.errors import Invalid, NotFound, Refusal, Unauthenticated, invalid
 from hookyard.models.events import matches
 from hookyard.models.tenants import Caller
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
+from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (

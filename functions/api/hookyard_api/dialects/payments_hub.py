@@ -2,10 +2,11 @@
 
 from urllib.parse import urlsplit
 
-from hookyard import keys, webhooks
+from hookyard import webhooks
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
+from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

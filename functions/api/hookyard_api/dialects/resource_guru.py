@@ -2,7 +2,7 @@
 
 import msgspec
 
-from hookyard import attempts, catalog, history, keys, webhooks
+from hookyard import attempts, catalog, history, webhooks
 from hookyard.models.audit import SECRET
 from hookyard.models.deliveries import Attempt, Delivery, Status
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unsendable, invalid
@@ -11,6 +11,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Parties
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
 from hookyard.proof import notes
+from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import (
     Submission,

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable
 from urllib.parse import unquote
 
-from hookyard import catalog, keys, tenants, webhooks
+from hookyard import catalog, webhooks
 from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
+from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (

@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import Field
 
-from hookyard import audit
 from hookyard.models.audit import Entry, Link, Via
 from hookyard.models.times import rfc3339_us
+from hookyard.tenants import audit
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import ListOf, Time, View
 from hookyard_api.native.spans import SpanQuery

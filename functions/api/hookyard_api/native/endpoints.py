@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hookyard import keys, webhooks
+from hookyard import webhooks
 from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
+from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api import repeats

@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
-from hookyard import keys
 from hookyard.models.tenants import Key, Role, Tenant
 from hookyard.models.times import rfc3339
+from hookyard.tenants import keys
 from hookyard_api.native.endpoints import TENANT, endpoint, locate
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
 from hookyard_api.surface import ADMINS, OPERATORS, Call

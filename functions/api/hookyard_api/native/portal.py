@@ -2,11 +2,11 @@
 
 from pydantic import ConfigDict, Field
 
-from hookyard import sessions
 from hookyard.models.errors import invalid
 from hookyard.models.portal_links import LinkOptions
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
+from hookyard.tenants import sessions
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import Input, Time, View
 from hookyard_api.surface import ADMINS, LINKERS, OPERATORS, Call

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hookyard import audit, tenants
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.models.times import rfc3339
+from hookyard.tenants import audit, tenants
 from hookyard_api.native import etags
 from hookyard_api.native.endpoints import TENANT, endpoint, locate
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View, omissible

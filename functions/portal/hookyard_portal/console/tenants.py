@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from hookyard import sessions, tenants
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, invalid
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant, TenantState
 from hookyard.profiles import PROFILES
+from hookyard.tenants import sessions, tenants
 from hookyard.web.http import Reply, whole_number
 from hookyard_portal import form_values
 from hookyard_portal.forms import Form

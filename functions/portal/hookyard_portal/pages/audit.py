@@ -1,7 +1,8 @@
 """Who changed what."""
 
-from hookyard import audit, webhooks
+from hookyard import webhooks
 from hookyard.models.errors import invalid
+from hookyard.tenants import audit
 from hookyard.web.http import Reply, whole_number
 from hookyard_portal.visit import PAGE_ROWS, Visit
 

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, groupby
 
-from hookyard import catalog, tenants, webhooks
+from hookyard import catalog, webhooks
 from hookyard.models import limits
 from hookyard.models.events import EventType
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.profiles import profile_of
+from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard_portal import event_types
 from hookyard_portal.visit import Visit

@@ -1,9 +1,9 @@
 """Getting in and out, and the files that need no session."""
 
-from hookyard import sessions
 from hookyard.aws.vault import CannotDecrypt
 from hookyard.models.errors import Forbidden, NewerFormat, NotFound, Unauthenticated
 from hookyard.models.times import DAY
+from hookyard.tenants import sessions
 from hookyard.web.http import Reply
 from hookyard_portal import access, assets, cookies, scope
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope

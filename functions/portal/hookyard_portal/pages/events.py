@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hookyard import catalog, history, tenants, webhooks
+from hookyard import catalog, history, webhooks
 from hookyard.erasure import events as erasure
 from hookyard.models.errors import Invalid, NotFound
 from hookyard.models.events import Event, check_pattern, matches
@@ -12,6 +12,7 @@ from hookyard.models.spans import check_span
 from hookyard.models.webhooks import Webhook
 from hookyard.proof import requests
 from hookyard.search import events as search
+from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard_portal import event_types, refreshing
 from hookyard_portal.pages.recovery import span_in

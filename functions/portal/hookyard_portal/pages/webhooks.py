@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from hookyard import attempts, audit, catalog, history, ownership, tenants, webhooks
+from hookyard import attempts, catalog, history, ownership, webhooks
 from hookyard.books import statistics
 from hookyard.models.counts import Counts
 from hookyard.models.deliveries import Delivery, Status
@@ -14,6 +14,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.recovery import backlog
 from hookyard.recovery.backlog import Backlog
+from hookyard.tenants import audit, tenants
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply
 from hookyard_portal import chart, event_types, refreshing, snippets

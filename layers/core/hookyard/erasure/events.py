@@ -6,7 +6,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import audit, history, webhook_changes
+from hookyard import history, webhook_changes
 from hookyard.jobs import jobs
 from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound
@@ -15,6 +15,7 @@ from hookyard.models.jobs import Erase
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.store import archive, deliveries, events, webhooks
+from hookyard.tenants import audit
 from hookyard.yard import Yard
 
 _WEBHOOKS_AT_ONCE = 25

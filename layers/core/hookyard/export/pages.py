@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hookyard import audit, history, keys
+from hookyard import history
 from hookyard.books import statistics
 from hookyard.export import records
 from hookyard.models import counts, limits
@@ -17,6 +17,7 @@ from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
 from hookyard.proof import requests
 from hookyard.store import export as stored
+from hookyard.tenants import audit, keys
 from hookyard.yard import Yard
 
 T = TypeVar("T")

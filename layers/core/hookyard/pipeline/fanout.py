@@ -21,7 +21,7 @@ from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
 from hookyard.store import counters, events, tags
 from hookyard.store.snapshot import Snapshot
-from hookyard.tenants import unknown
+from hookyard.tenants.tenants import unknown
 from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_STORE = 10

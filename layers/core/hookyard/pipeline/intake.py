@@ -13,7 +13,7 @@ from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.times import parse_us
 from hookyard.publishing import API_SOURCE
 from hookyard.store.tenants import NEWER_MESSAGES
-from hookyard.tenants import SLUG, unknown
+from hookyard.tenants.tenants import SLUG, unknown
 
 
 class _Detail(msgspec.Struct):

@@ -1,12 +1,13 @@
 """What a change to a webhook leaves behind: the revision that it replaces, and an audit entry."""
 
-from hookyard import attempts, audit
+from hookyard import attempts
 from hookyard.models import limits
 from hookyard.models.audit import Changes
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.store import revisions as stored
 from hookyard.store.table import Put
+from hookyard.tenants import audit
 from hookyard.yard import Yard
 
 

@@ -4,7 +4,7 @@ import hashlib
 
 from msgspec.structs import replace
 
-from hookyard import audit, webhook_changes, webhooks
+from hookyard import webhook_changes, webhooks
 from hookyard.jobs import jobs
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
@@ -13,6 +13,7 @@ from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery.backlog import hold_on
 from hookyard.store import jobs as stored
+from hookyard.tenants import audit
 from hookyard.yard import Yard
 
 

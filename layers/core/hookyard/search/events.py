@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hookyard import history, tenants
+from hookyard import history
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, matches
 from hookyard.models.labels import check_label
@@ -13,6 +13,7 @@ from hookyard.models.text import UID
 from hookyard.search import walks
 from hookyard.store import aliases, lookups, tags
 from hookyard.store.lists import Window
+from hookyard.tenants import tenants
 from hookyard.yard import Yard
 
 TENANTS_A_PAGE = 1000

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from hookyard import keys, sessions
 from hookyard.models import limits
 from hookyard.models.errors import Forbidden
 from hookyard.models.tenants import Caller
 from hookyard.models.times import DAY
+from hookyard.tenants import keys, sessions
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.applications import ApplicationIn, app_of
 from hookyard_api.dialects.svix.inputs import Body

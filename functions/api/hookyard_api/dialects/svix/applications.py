@@ -2,13 +2,13 @@
 
 from pydantic import Field
 
-from hookyard import tenants
 from hookyard.models.errors import Conflict, Forbidden, NotFound, invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339
 from hookyard.profiles.svix import SVIX
-from hookyard.tenant_fields import TenantFields
+from hookyard.tenants import tenants
+from hookyard.tenants.fields import TenantFields
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.inputs import Query, Throttled, own_name

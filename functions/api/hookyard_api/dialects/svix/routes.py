@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
-from hookyard import keys
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unreadable
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.times import HOUR
+from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import refused

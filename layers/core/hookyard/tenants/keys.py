@@ -5,7 +5,6 @@ import hmac
 import re
 import secrets
 
-from hookyard import audit
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Conflict, Forbidden, NotFound, Unauthenticated, invalid
 from hookyard.models.pages import Page, ascending, position_of
@@ -15,6 +14,7 @@ from hookyard.models.times import DAY
 from hookyard.store import keys as stored
 from hookyard.store import tenants
 from hookyard.store.table import Changed, Put
+from hookyard.tenants import audit
 from hookyard.yard import Yard
 
 LONGEST_LIFE = 3650 * DAY

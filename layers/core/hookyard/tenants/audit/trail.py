@@ -2,8 +2,6 @@
 
 from msgspec.structs import replace
 
-from hookyard.audit import actors
-from hookyard.audit.changes import tenant_changes
 from hookyard.models import limits
 from hookyard.models.audit import SECRET, Changes, Entry
 from hookyard.models.errors import TooMany
@@ -14,6 +12,8 @@ from hookyard.models.times import DAY, HOUR, micros
 from hookyard.store import audit as stored
 from hookyard.store.lists import Window
 from hookyard.store.table import Put
+from hookyard.tenants.audit import actors
+from hookyard.tenants.audit.changes import tenant_changes
 from hookyard.yard import Yard
 
 

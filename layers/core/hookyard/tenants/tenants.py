@@ -8,7 +8,6 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hookyard import audit, tenant_fields
 from hookyard.jobs import jobs
 from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
@@ -21,8 +20,10 @@ from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
 from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
-from hookyard.tenant_fields import LimitFields as LimitFields
-from hookyard.tenant_fields import TenantFields as TenantFields
+from hookyard.tenants import audit
+from hookyard.tenants import fields as tenant_fields
+from hookyard.tenants.fields import LimitFields as LimitFields
+from hookyard.tenants.fields import TenantFields as TenantFields
 from hookyard.yard import Yard
 
 SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")

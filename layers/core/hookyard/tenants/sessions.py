@@ -13,7 +13,6 @@ from typing import Annotated, Literal, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard import audit, keys
 from hookyard.aws.vault import CannotDecrypt
 from hookyard.models import limits, portal_links
 from hookyard.models.errors import Forbidden, NewerFormat, TooMany, Unauthenticated, invalid
@@ -24,6 +23,7 @@ from hookyard.models.text import clean_email
 from hookyard.store import keys as stored_keys
 from hookyard.store import portal_marks, tenants
 from hookyard.store.table import Changed
+from hookyard.tenants import audit, keys
 from hookyard.yard import Yard
 
 T = TypeVar("T")
