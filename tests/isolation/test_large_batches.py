@@ -9,9 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from hookyard import attempts
+from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.times import HOUR
-from hookyard.pipeline import fanout, preparing, routing
+from hookyard.pipeline import fanout, preparing
 from hookyard.pipeline.allowance import Allowance, NoRoom
 from hookyard.transports.http import contexts
 from tests.support.batches import run_batch

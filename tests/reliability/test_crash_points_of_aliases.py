@@ -2,7 +2,7 @@
 
 import pytest
 
-from hookyard.pipeline import direct
+from hookyard.events import storing
 from tests.reliability.crash_points import at_every_call
 
 MESSAGES = "/api/v1/app/acme/msg"
@@ -15,7 +15,7 @@ def test_a_message_with_an_event_id_is_one_event_and_is_delivered(rig, key):
     answers = []
 
     def story():
-        direct._routes_in.cache_clear()  # Each run starts with cold functions.
+        storing._routes_in.cache_clear()  # Each run starts with cold functions.
         rig.yard.table.recent.clear()
         answers.clear()
         for retry in range(3):

@@ -18,11 +18,11 @@ from hookyard.aws.clients import Clients
 from hookyard.aws.queues import Incoming, Outgoing, Queue
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import Tally
+from hookyard.events.routing import Routes
 from hookyard.models.times import Clock, micros, rfc3339
 from hookyard.pipeline import job_steps, wake
 from hookyard.pipeline.deliver import Deliver
 from hookyard.pipeline.fanout import Fanout
-from hookyard.pipeline.routing import Routes
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import Outcome, Request
 from hookyard.yard import Yard

@@ -8,13 +8,14 @@ from functools import partial
 from itertools import count
 from random import Random
 
-from hookyard import catalog, publishing, webhooks
+from hookyard import webhooks
 from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import logger
+from hookyard.events import catalog, publishing
+from hookyard.events.publishing import NewEvent
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, HOUR, MINUTE, Clock
-from hookyard.publishing import NewEvent
 from hookyard.tenants import audit, keys, tenants
 from hookyard.webhook_fields import WebhookFields
 from hookyard_cli.crowd import cast

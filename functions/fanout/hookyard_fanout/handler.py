@@ -7,8 +7,8 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.aws.threads import on_one_core
+from hookyard.events.routing import Routes
 from hookyard.pipeline.fanout import Fanout
-from hookyard.pipeline.routing import Routes
 from hookyard.yard import Handler, Yard, time_left
 
 

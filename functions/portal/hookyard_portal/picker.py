@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from hookyard import catalog
+from hookyard.events import catalog
 from hookyard.models.errors import invalid
 from hookyard.models.events import EventType, matches
 from hookyard.models.text import quoted

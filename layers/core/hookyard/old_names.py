@@ -16,6 +16,7 @@ MODULES: dict[str, str] = {
     "hookyard.audit.actors": "hookyard.tenants.audit.actors",
     "hookyard.audit.changes": "hookyard.tenants.audit.changes",
     "hookyard.audit.trail": "hookyard.tenants.audit.trail",
+    "hookyard.catalog": "hookyard.events.catalog",
     "hookyard.consequences": "hookyard.ratelimit.lines",
     "hookyard.destinations.causes": "hookyard.transports.destinations.causes",
     "hookyard.destinations.fields": "hookyard.transports.destinations.fields",
@@ -33,11 +34,14 @@ MODULES: dict[str, str] = {
     "hookyard.models.habits.terms": "hookyard.expressions.suggestions.terms",
     "hookyard.models.habits.tokens": "hookyard.expressions.suggestions.tokens",
     "hookyard.pipeline.backoff": "hookyard.ratelimit.backoff",
+    "hookyard.pipeline.direct": "hookyard.events.storing",
     "hookyard.pipeline.job_runner": "hookyard.jobs.runner",
     "hookyard.pipeline.lanes": "hookyard.ratelimit.lanes",
     "hookyard.pipeline.moves": "hookyard.jobs.steps",
+    "hookyard.pipeline.routing": "hookyard.events.routing",
     "hookyard.pipeline.threads": "hookyard.aws.threads",
     "hookyard.pipeline.throttle": "hookyard.ratelimit.throttle",
+    "hookyard.publishing": "hookyard.events.publishing",
     "hookyard.sending.adapter": "hookyard.transports.http.adapter",
     "hookyard.sending.causes": "hookyard.transports.http.causes",
     "hookyard.sending.clocks": "hookyard.transports.deadlines",
@@ -95,12 +99,12 @@ PARAMETERS: dict[str, str] = {}
 
 def _wanting(event: Any, webhooks: Any) -> list[Any]:
     """The webhooks that want an event, with every filter decided, whatever that costs."""
-    routing = import_module("hookyard.pipeline.routing")
+    routing = import_module("hookyard.events.routing")
 
     def passes(webhook: Any) -> bool:
         try:
             return bool(routing.decide(webhook, event))
-        except import_module("hookyard.profiles.profile").Unsendable:
+        except import_module("hookyard.models.errors").Unsendable:
             return False
 
     return list(filter(passes, routing.route(event, webhooks, event.slug).wanted_by))

@@ -5,7 +5,8 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard import attempts, catalog, ownership, webhook_changes, webhook_fields
+from hookyard import attempts, ownership, webhook_changes, webhook_fields
+from hookyard.events import catalog
 from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
 from hookyard.models.edits import Edit, fields_of

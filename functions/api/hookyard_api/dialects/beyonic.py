@@ -1,6 +1,7 @@
 """Beyonic's webhooks API."""
 
-from hookyard import catalog, webhooks
+from hookyard import webhooks
+from hookyard.events import catalog
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.beyonic import BEYONIC, hook

@@ -3,7 +3,8 @@
 import hmac
 from collections.abc import Sequence
 
-from hookyard import catalog, ownership, webhooks
+from hookyard import ownership, webhooks
+from hookyard.events import catalog
 from hookyard.models.errors import Invalid, NotFound, Refusal, Unauthenticated, invalid
 from hookyard.models.events import matches
 from hookyard.models.tenants import Caller

@@ -2,7 +2,8 @@
 
 import msgspec
 
-from hookyard import attempts, catalog, history, webhooks
+from hookyard import attempts, history, webhooks
+from hookyard.events import catalog
 from hookyard.models.audit import SECRET
 from hookyard.models.deliveries import Attempt, Delivery, Status
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unsendable, invalid

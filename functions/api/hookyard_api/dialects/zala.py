@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from urllib.parse import unquote
 
-from hookyard import catalog, webhooks
+from hookyard import webhooks
+from hookyard.events import catalog
 from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook

@@ -5,7 +5,7 @@ from typing import Any, cast
 import msgspec
 from pydantic import Field
 
-from hookyard import catalog
+from hookyard.events import catalog
 from hookyard.models.events import EventType
 from hookyard.models.times import rfc3339
 from hookyard_api.native import etags

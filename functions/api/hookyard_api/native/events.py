@@ -7,8 +7,9 @@ from typing import Literal
 import msgspec
 from pydantic import Field
 
-from hookyard import history, publishing
+from hookyard import history
 from hookyard.erasure import events as erasure
+from hookyard.events import publishing
 from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.events import Event, SkipReason, check_pattern

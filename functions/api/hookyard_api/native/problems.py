@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
+from hookyard.events.publishing import NotAllAccepted
 from hookyard.models.errors import Invalid, Refusal
-from hookyard.publishing import NotAllAccepted
 from hookyard.web.http import Reply
 from hookyard_api.native.schemas import View
 from hookyard_api.surface import headers_for

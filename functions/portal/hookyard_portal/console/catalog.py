@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import cast
 from urllib.parse import urlencode
 
-from hookyard import catalog
+from hookyard.events import catalog
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import Conflict, Invalid, TooLarge
 from hookyard.models.events import EventType

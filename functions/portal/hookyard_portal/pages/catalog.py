@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, groupby
 
-from hookyard import catalog, webhooks
+from hookyard import webhooks
+from hookyard.events import catalog
 from hookyard.models import limits
 from hookyard.models.events import EventType
 from hookyard.models.pages import Page, ascending, position_of

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from hookyard import catalog, history, webhooks
+from hookyard import history, webhooks
 from hookyard.erasure import events as erasure
+from hookyard.events import catalog
 from hookyard.models.errors import Invalid, NotFound
 from hookyard.models.events import Event, check_pattern, matches
 from hookyard.models.labels import LABEL

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from hookyard import attempts, catalog, history, ownership, webhooks
+from hookyard import attempts, history, ownership, webhooks
 from hookyard.books import statistics
+from hookyard.events import catalog
 from hookyard.models.counts import Counts
 from hookyard.models.deliveries import Delivery, Status
 from hookyard.models.errors import invalid

@@ -13,10 +13,11 @@ from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.aws.telemetry import Tally, logger
 from hookyard.aws.threads import all_at_once
 from hookyard.books import marks
+from hookyard.events import routing
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
-from hookyard.pipeline import intake, routing
+from hookyard.pipeline import intake
 from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
 from hookyard.store import counters, events, tags

@@ -6,12 +6,12 @@ import msgspec
 from msgspec import UNSET, Raw, UnsetType
 
 from hookyard.aws.queues import Incoming
+from hookyard.events.publishing import API_SOURCE
 from hookyard.models import formats, jsontext
 from hookyard.models.errors import Unreadable, invalid
 from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.times import parse_us
-from hookyard.publishing import API_SOURCE
 from hookyard.store.tenants import NEWER_MESSAGES
 from hookyard.tenants.tenants import SLUG, unknown
 

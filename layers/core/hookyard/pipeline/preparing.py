@@ -7,10 +7,11 @@ from dataclasses import replace as changed
 from msgspec.structs import replace
 
 from hookyard import attempts
+from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Unsendable
-from hookyard.pipeline import routing, rules
+from hookyard.pipeline import rules
 from hookyard.pipeline.allowance import NoRoom
 from hookyard.pipeline.batch import Batch, Due
 

@@ -2,6 +2,7 @@
 
 from msgspec.structs import asdict, replace
 
+from hookyard.events import routing
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
@@ -9,7 +10,6 @@ from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import routing
 from hookyard.ratelimit import lines, throttle
 from hookyard.recovery.losses import is_lost
 from hookyard.store import events, tenants, webhooks

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
-from hookyard import catalog, webhooks
+from hookyard import webhooks
+from hookyard.events import catalog
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted

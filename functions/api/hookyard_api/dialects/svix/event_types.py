@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from hookyard import catalog
-from hookyard.catalog import EventTypeFields
+from hookyard.events import catalog
+from hookyard.events.catalog import EventTypeFields
 from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.events import EventType

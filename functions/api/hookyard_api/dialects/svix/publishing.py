@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 from pydantic import Field
 
-from hookyard import catalog
+from hookyard.events import catalog, storing
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.events import Event, Publication, check_type
@@ -16,7 +16,6 @@ from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import direct
 from hookyard.web import idempotency
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import ids, messages
@@ -122,13 +121,13 @@ def _publication(call: Call, event_type: str, data: bytes) -> Publication:
 def _publish(call: Call, tenant: Tenant, publication: Publication, only: Webhook | None = None) -> Event:
     publication = replace(publication, slug=tenant.id, tenant=tenant.number)
     for message_id in _candidate_ids(call):
-        event, is_new = direct.publish(call.yard, tenant, replace(publication, id=message_id), only)
+        event, is_new = storing.publish(call.yard, tenant, replace(publication, id=message_id), only)
         if is_new:
             return event
         if publication.accepted_us - event.accepted_us < micros(REPLAY_SECONDS):
             # An SDK marks the retries that follow a failure, which may have left the message without tickets.
             if "svix-retry-count" in call.request.headers:
-                direct.issue_tickets(call.yard, tenant, event)
+                storing.issue_tickets(call.yard, tenant, event)
             return event
     raise Conflict("this idempotency-key has been used for too many messages; send a new one with each")
 

@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from hookyard.aws.telemetry import logger
 from hookyard.books import marks
+from hookyard.events import routing
 from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import routing
 from hookyard.ratelimit import lanes
 from hookyard.store import aliases, events, tags
 from hookyard.store.items import new_rev
