@@ -7,9 +7,9 @@ import pytest
 import trustme
 from msgspec.structs import replace
 
-from hookyard import webhook_changes
 from hookyard.tenants import tenants
 from hookyard.transports import chat
+from hookyard.webhooks import changes
 from tests.support.customer import ok
 from tests.support.portal import signed_in
 
@@ -79,7 +79,7 @@ def test_a_fault_stands_beside_its_input_with_what_was_typed(acme, receiver, adm
 def test_a_stored_filter_that_misleads_is_warned_of_and_stops_no_other_change(stack, acme, receiver, admin):
     acme.webhook(receiver)
     tenant = tenants.get(stack.yard, "acme")
-    webhook_changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, filter="paid == true"))
+    changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, filter="paid == true"))
 
     for path in (WEBHOOK, WEBHOOK + "/edit", WEBHOOK + "/shape"):
         assert "paid == `true`" in admin.open(path).text, path

@@ -4,9 +4,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from hookyard import webhooks
 from hookyard.tenants import tenants
 from hookyard.transports.http import resolving
+from hookyard.webhooks import webhooks
 from tests.support.customer import Customer, ok, refused
 
 

@@ -122,7 +122,7 @@ def test_the_recorded_request_is_what_was_sent_after_the_transform_has_changed(s
 def test_the_worker_loads_none_of_the_options_for_a_webhook_that_uses_none():
     script = "import sys, hookyard_deliver.handler, hookyard.sending.sender; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert "hookyard.attempts" in loaded
+    assert "hookyard.webhooks.attempts" in loaded
     assert not re.findall(
         r"hookyard\.(?:transforms|destinations|tls|models\.habits)\S*|cryptography\.x509", loaded
     )

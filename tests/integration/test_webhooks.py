@@ -245,7 +245,7 @@ def test_channels_and_metadata_are_kept_replaced_whole_and_bounded(stack, acme, 
 
 def test_a_stored_filter_that_misleads_has_a_warning_and_can_be_sent_back(stack, acme, receiver, monkeypatch):
     with monkeypatch.context() as as_before:
-        as_before.setattr("hookyard.drafts.draft.check_filter", str)
+        as_before.setattr("hookyard.webhooks.validation.draft.check_filter", str)
         webhook = acme.webhook(receiver, filter="paid == true")
     assert acme.change(webhook, name="A", filter="paid == true")["filter_warning"].endswith("paid == `true`")
     changed = stack.api.patch(f"{acme.path}/webhooks/1", json={"filter": "paid == false"})

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from hookyard import attempts
 from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.times import HOUR
 from hookyard.pipeline import fanout, preparing
 from hookyard.pipeline.allowance import Allowance, NoRoom
 from hookyard.transports.http import contexts
+from hookyard.webhooks import attempts
 from tests.support.batches import run_batch
 from tests.support.local_stack import wait_for
 

@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
-from hookyard import attempts
 from hookyard.events import routing
 from hookyard.expressions.transforms import rendering
 from hookyard.models.times import HOUR
+from hookyard.webhooks import attempts
 from tests.isolation.test_large_batches import LINES, counting_down, taking
 from tests.support.batches import run_batch
 

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 import pytest
 
-from hookyard import webhook_changes
 from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
 from hookyard.ratelimit import lanes
 from hookyard.store import counters, paces, slots
 from hookyard.tenants import tenants
+from hookyard.webhooks import changes
 from hookyard.yard import Yard
 from tests.support.aws.table import WRITES
 from tests.support.customer import Customer, ok
@@ -114,7 +114,7 @@ def test_changes_to_one_tenants_webhooks_all_reach_its_roster(stack, acme, recei
     for number in range(THREADS):
         acme.webhook(receiver.url(f"/{number}"))
     tenant = tenants.get(stack.yard, "acme")
-    racing(stack, lambda number: webhook_changes.remove(stack.yard, tenant, number + 1))
+    racing(stack, lambda number: changes.remove(stack.yard, tenant, number + 1))
     assert tenants.get(stack.yard, "acme").roster == {}
 
 

@@ -13,8 +13,8 @@ from hookyard.expressions.filters import check_filter
 from hookyard.expressions.transforms import rendering
 from hookyard.models.errors import Invalid, Unsendable
 from hookyard.models.events import Event
-from hookyard.transforms.fields import checked
 from hookyard.transports import chat
+from hookyard.webhooks.validation.transform import checked
 
 
 def rendered(template, data, form=False, name="order.paid"):

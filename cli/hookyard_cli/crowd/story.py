@@ -8,7 +8,6 @@ from functools import partial
 from itertools import count
 from random import Random
 
-from hookyard import webhooks
 from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import logger
@@ -17,7 +16,8 @@ from hookyard.events.publishing import NewEvent
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, HOUR, MINUTE, Clock
 from hookyard.tenants import audit, keys, tenants
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_cli.crowd import cast
 from hookyard_cli.crowd.event_types import CATALOG, SCHEMA, data_for
 from hookyard_cli.crowd.past import Past

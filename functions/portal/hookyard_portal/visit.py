@@ -8,7 +8,6 @@ from urllib.parse import urlencode
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard import webhooks
 from hookyard.models.deliveries import Attempt
 from hookyard.models.errors import NotFound, Unauthenticated, Unavailable
 from hookyard.models.tenants import Tenant
@@ -17,6 +16,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.proof import requests
 from hookyard.tenants import sessions
 from hookyard.web.http import HttpRequest, Reply, whole_number
+from hookyard.webhooks import webhooks
 from hookyard.yard import Yard
 from hookyard_portal import masking, rendering, scope
 from hookyard_portal.cookies import Cookies

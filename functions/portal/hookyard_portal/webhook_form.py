@@ -12,7 +12,7 @@ from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_portal import form_values, forms, header_rows, webhook_texts
 from hookyard_portal.forms import Carried, Form, Texts
 from hookyard_portal.picker import Picker

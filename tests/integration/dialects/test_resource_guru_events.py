@@ -3,8 +3,8 @@
 import pytest
 from msgspec.structs import replace
 
-from hookyard import webhook_changes
 from hookyard.tenants import tenants
+from hookyard.webhooks import changes
 from tests.support.customer import ok
 from tests.support.receiver import drop
 from tests.support.vendors import EPIXEL, RESOURCE_GURU, Client, proving
@@ -44,7 +44,7 @@ def test_a_webhook_made_elsewhere_gets_what_the_vendors_api_shows(
 def test_a_groups_name_that_format_1_stored_as_it_was_typed_gets_its_events(stack, acme, client, receiver):
     client.create(receiver)
     tenant = tenants.get(stack.yard, "acme")
-    webhook_changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, events=("clients",)))
+    changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, events=("clients",)))
     acme.publish("client.create")
     stack.settle()
     assert (client.list()[0]["events"], len(receiver.requests)) == (["clients"], 1)

@@ -1,12 +1,12 @@
 """Beyonic's webhooks API."""
 
-from hookyard import webhooks
 from hookyard.events import catalog
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.beyonic import BEYONIC, hook
 from hookyard.tenants import keys
 from hookyard.web.http import Reply
+from hookyard.webhooks import webhooks
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

@@ -3,7 +3,6 @@
 import hmac
 from collections.abc import Sequence
 
-from hookyard import ownership, webhooks
 from hookyard.events import catalog
 from hookyard.models.errors import Invalid, NotFound, Refusal, Unauthenticated, invalid
 from hookyard.models.events import matches
@@ -13,6 +12,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
+from hookyard.webhooks import ownership, webhooks
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

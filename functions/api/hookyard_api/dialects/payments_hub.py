@@ -2,12 +2,12 @@
 
 from urllib.parse import urlsplit
 
-from hookyard import webhooks
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
 from hookyard.tenants import keys
 from hookyard.web.http import Reply
+from hookyard.webhooks import webhooks
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

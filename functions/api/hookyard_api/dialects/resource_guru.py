@@ -2,7 +2,7 @@
 
 import msgspec
 
-from hookyard import attempts, history, webhooks
+from hookyard import history
 from hookyard.events import catalog
 from hookyard.models.audit import SECRET
 from hookyard.models.deliveries import Attempt, Delivery, Status
@@ -11,9 +11,9 @@ from hookyard.models.events import Event
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Parties
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
-from hookyard.proof import notes
 from hookyard.tenants import keys
 from hookyard.web.http import Reply
+from hookyard.webhooks import attempts, sent_headers, webhooks
 from hookyard_api.dialects.translation import (
     Submission,
     all_webhooks,
@@ -223,6 +223,6 @@ def _headers_of(attempt: Attempt, event: Event, body: bytes, parties: Parties) -
     if not attempt.extra:  # Format 1 kept nothing of a request.
         unchanged = parties.webhook.updated_at <= attempt.at
         return {name: text for name, text in today.items() if unchanged or name not in (_KEY, _SIGNATURE)}
-    noted = notes.headers(attempt.extra, parties.webhook, event.id, attempt.at)
+    noted = sent_headers.headers(attempt.extra, parties.webhook, event.id, attempt.at)
     sent = {name: noted[name.lower()] for name in _HEADERS if name.lower() in noted}
     return today if sent.get(_SIGNATURE) == today.get(_SIGNATURE) else sent

@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 from urllib.parse import urlencode
 
-from hookyard import webhooks
 from hookyard.models.errors import FieldError, Invalid, NotFound, Refusal, invalid
 from hookyard.models.tenants import Role
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
 from hookyard.web.http import HttpRequest, Reply, whole_number
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_api.surface import Call, headers_for
 
 T = TypeVar("T")

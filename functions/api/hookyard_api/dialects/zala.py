@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from urllib.parse import unquote
 
-from hookyard import webhooks
 from hookyard.events import catalog
 from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
@@ -12,6 +11,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
+from hookyard.webhooks import webhooks
 from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,

@@ -4,7 +4,7 @@ It answers only to a request that is signed by a webhook of a check's own tenant
 make such a tenant. Everyone else finds nothing here.
 """
 
-from hookyard import attempts, history, webhooks
+from hookyard import history
 from hookyard.jobs import jobs
 from hookyard.models import checks
 from hookyard.models.errors import NotFound
@@ -15,6 +15,7 @@ from hookyard.store import jobs as stored_jobs
 from hookyard.tenants import tenants
 from hookyard.transports import signing
 from hookyard.web.http import Reply
+from hookyard.webhooks import attempts, webhooks
 from hookyard_api.native.endpoints import NATIVE
 from hookyard_api.surface import NO_KEY, Call
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hookyard import webhooks
 from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
 from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
+from hookyard.webhooks import webhooks
 from hookyard.yard import Yard
 from hookyard_api import repeats
 from hookyard_api.native.problems import refuse

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from hookyard import history
 from hookyard.models.errors import Conflict, invalid
-from hookyard.transforms import preview
 from hookyard.transports.destinations import policies
+from hookyard.webhooks import preview
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import JsonText, View, omissible
 from hookyard_api.native.webhook_schemas import WithTransform

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from hookyard import ownership, webhooks
 from hookyard.models.events import matches
 from hookyard.models.pages import ascending, position_of, within_bytes
 from hookyard.models.webhooks import State
 from hookyard.store.webhooks import size
 from hookyard.tenants import audit
+from hookyard.webhooks import ownership, webhooks
 from hookyard_api.native import etags
 from hookyard_api.native.deliveries import AttemptView, attempt_view
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, locate, webhook_of

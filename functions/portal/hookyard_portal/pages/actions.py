@@ -1,11 +1,11 @@
 """What an admin does to a webhook with a button."""
 
-from hookyard import ownership, webhooks
 from hookyard.models.errors import Invalid, TooMany, invalid
 from hookyard.models.webhooks import State, Webhook
 from hookyard.tenants import audit
 from hookyard.web.http import Reply, whole_number
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import ownership, webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_portal import wording
 from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit

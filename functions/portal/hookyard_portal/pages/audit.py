@@ -1,9 +1,9 @@
 """Who changed what."""
 
-from hookyard import webhooks
 from hookyard.models.errors import invalid
 from hookyard.tenants import audit
 from hookyard.web.http import Reply, whole_number
+from hookyard.webhooks import webhooks
 from hookyard_portal.visit import PAGE_ROWS, Visit
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, groupby
 
-from hookyard import webhooks
 from hookyard.events import catalog
 from hookyard.models import limits
 from hookyard.models.events import EventType
@@ -11,6 +10,7 @@ from hookyard.models.pages import Page, ascending, position_of
 from hookyard.profiles import profile_of
 from hookyard.tenants import tenants
 from hookyard.web.http import Reply
+from hookyard.webhooks import webhooks
 from hookyard_portal import event_types
 from hookyard_portal.visit import Visit
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import cast
 
-from hookyard import attempts, webhooks
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, TooMany
 from hookyard.models.webhooks import Webhook
@@ -11,7 +10,8 @@ from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import attempts, webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.picker import Picker
 from hookyard_portal.visit import Notice, Visit

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from hookyard import history, webhooks
+from hookyard import history
 from hookyard.erasure import events as erasure
 from hookyard.events import catalog
 from hookyard.models.errors import Invalid, NotFound
@@ -15,6 +15,7 @@ from hookyard.proof import requests
 from hookyard.search import events as search
 from hookyard.tenants import tenants
 from hookyard.web.http import Reply
+from hookyard.webhooks import webhooks
 from hookyard_portal import event_types, refreshing
 from hookyard_portal.pages.recovery import span_in
 from hookyard_portal.visit import PAGE_ROWS, Notice, Visit

@@ -1,6 +1,6 @@
 """A webhook's filter and transform, edited beside a preview of what they make of an event."""
 
-from hookyard import history, webhooks
+from hookyard import history
 from hookyard.events import catalog
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooMany, invalid
@@ -9,10 +9,10 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.standard import STANDARD
 from hookyard.recovery.backlog import hold_on
-from hookyard.transforms import preview
 from hookyard.transports import chat
 from hookyard.web.http import Reply
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import preview, webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.forms import Form
 from hookyard_portal.visit import Notice, Visit

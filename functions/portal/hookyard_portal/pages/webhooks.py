@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from hookyard import attempts, history, ownership, webhooks
+from hookyard import history
 from hookyard.books import statistics
 from hookyard.events import catalog
 from hookyard.models.counts import Counts
@@ -18,6 +18,7 @@ from hookyard.recovery.backlog import Backlog
 from hookyard.tenants import audit, tenants
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply
+from hookyard.webhooks import attempts, ownership, webhooks
 from hookyard_portal import chart, event_types, refreshing, snippets
 from hookyard_portal.pages import recovery, shaping
 from hookyard_portal.visit import PAGE_ROWS, Visit

@@ -6,7 +6,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import history, webhook_changes
+from hookyard import history
 from hookyard.jobs import jobs
 from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound
@@ -16,6 +16,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.store import archive, deliveries, events, webhooks
 from hookyard.tenants import audit
+from hookyard.webhooks import changes
 from hookyard.yard import Yard
 
 _WEBHOOKS_AT_ONCE = 25
@@ -71,7 +72,7 @@ def unquote_last_errors(yard: Yard, tenant: Tenant, webhook_ids: Iterable[int]) 
     for webhook in map(webhooks.read, items.values()):
         if webhook and without_quote(webhook) != webhook:
             with suppress(NotFound):
-                webhook_changes.amend(yard, tenant, webhook.id, without_quote, automatic=True)
+                changes.amend(yard, tenant, webhook.id, without_quote, automatic=True)
 
 
 def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard import notices
 from hookyard.aws.queues import Incoming
 from hookyard.aws.telemetry import Tally, logger
 from hookyard.models import limits
@@ -20,6 +19,7 @@ from hookyard.profiles import timeout_of
 from hookyard.store import deliveries, tickets
 from hookyard.store.inserts import Inserts
 from hookyard.store.table import Changed
+from hookyard.webhooks import notices
 from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_RECORD = 8

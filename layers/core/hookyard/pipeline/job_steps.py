@@ -1,6 +1,5 @@
 """One bounded step of each kind of job. A step that is repeated after a crash sends nothing again."""
 
-from hookyard import notices
 from hookyard.aws.queues import Incoming
 from hookyard.aws.telemetry import Tally
 from hookyard.books import sweep
@@ -22,9 +21,10 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.pipeline import recovering, reviewing, upgrading
+from hookyard.pipeline import recovering, upgrading
 from hookyard.ratelimit import lines
 from hookyard.store import periods, purge, tenants
+from hookyard.webhooks import notices, review
 from hookyard.yard import TimeLeft, Yard
 
 
@@ -47,9 +47,9 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         return None
     match task:
         case Review():
-            return reviewing.of_webhook(yard, job, task, tenant, this)
+            return review.of_webhook(yard, job, task, tenant, this)
         case ReviewAll():
-            return reviewing.of_tenant(yard, job, task, tenant)
+            return review.of_tenant(yard, job, task, tenant)
         case Recover():
             return recovering.of_webhook(yard, job, task, tenant, this)
         case Upgrade():

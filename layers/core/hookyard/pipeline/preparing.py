@@ -6,7 +6,6 @@ from dataclasses import replace as changed
 
 from msgspec.structs import replace
 
-from hookyard import attempts
 from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.deliveries import Delivery
@@ -14,6 +13,7 @@ from hookyard.models.errors import Unsendable
 from hookyard.pipeline import rules
 from hookyard.pipeline.allowance import NoRoom
 from hookyard.pipeline.batch import Batch, Due
+from hookyard.webhooks import attempts
 
 _LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB
 """A transform within these, on an event within these, takes a few milliseconds and waits for no other."""

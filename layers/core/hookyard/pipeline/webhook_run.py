@@ -12,7 +12,6 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import attempts, webhook_changes
 from hookyard.aws.telemetry import logger
 from hookyard.aws.threads import all_at_once
 from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref, unquoted
@@ -31,6 +30,7 @@ from hookyard.profiles.profile import Gone
 from hookyard.ratelimit import lanes, throttle
 from hookyard.store import counters, deliveries, events
 from hookyard.transports.transport import Outcome
+from hookyard.webhooks import attempts, changes
 from hookyard.yard import Yard
 
 _WAIT_OUT_A_SHORTAGE = 5
@@ -184,6 +184,6 @@ def update_health(yard: Yard, tenant: Tenant, tried: Webhook, verdicts: list[Ver
 
     with suppress(NotFound):
         if profile_of(tried).on_gone is Gone.DELETE and any(verdict.gone for verdict in verdicts):
-            webhook_changes.remove(yard, tenant, tried.id, only_if=same_target)
+            changes.remove(yard, tenant, tried.id, only_if=same_target)
         elif change(tried) != tried:
-            webhook_changes.amend(yard, tenant, tried.id, change, automatic=True)
+            changes.amend(yard, tenant, tried.id, change, automatic=True)

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from hookyard import attempts, webhook_changes
 from hookyard.models.deliveries import Attempt, Delivery, Ref
 from hookyard.models.errors import Conflict, NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles.profile import Parties
-from hookyard.proof import notes
 from hookyard.store import revisions
+from hookyard.webhooks import attempts, changes, sent_headers
 from hookyard.yard import Yard
 
 _NO_SECRETS = WebhookSecrets(SigningKeys(""))
@@ -85,16 +84,16 @@ def sent(
         body = attempts.body_of(Parties(tenant, webhook, _NO_SECRETS, dict), event)
     except Unsendable:
         body = None
-    if body is None or not notes.vouch_for(attempt.extra, body):
+    if body is None or not sent_headers.vouch_for(attempt.extra, body):
         raise Conflict(f"this Hookyard no longer makes the body that attempt {number} sent")
-    headers = notes.headers(attempt.extra, webhook, event.id, attempt.at)
+    headers = sent_headers.headers(attempt.extra, webhook, event.id, attempt.at)
     return SentRequest(number, "POST", webhook.url, headers, body)
 
 
 def webhook_even_if_deleted(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
     """A deleted one is as it last was, without its secrets."""
     try:
-        return webhook_changes.get(yard, tenant, webhook_id)
+        return changes.get(yard, tenant, webhook_id)
     except NotFound:
         if last := revisions.last(yard.table, tenant.number, webhook_id):
             return last

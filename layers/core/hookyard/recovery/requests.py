@@ -4,7 +4,6 @@ import hashlib
 
 from msgspec.structs import replace
 
-from hookyard import webhook_changes, webhooks
 from hookyard.jobs import jobs
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
@@ -14,6 +13,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.recovery.backlog import hold_on
 from hookyard.store import jobs as stored
 from hookyard.tenants import audit
+from hookyard.webhooks import changes, webhooks
 from hookyard.yard import Yard
 
 
@@ -86,7 +86,7 @@ def _end_waits(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         return replace(current, health=health)
 
     # The backoff goes first, or what a pause held would queue behind it.
-    webhook = webhook_changes.amend(yard, tenant, webhook.id, lift)
+    webhook = changes.amend(yard, tenant, webhook.id, lift)
     check_enabled(webhook)
     return webhooks.update(yard, tenant, webhook.id, {"state": "active"}) if hold == "paused" else webhook
 

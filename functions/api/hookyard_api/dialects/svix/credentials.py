@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from hookyard import attempts, webhooks
 from hookyard.models.times import DAY
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
 from hookyard.tenants import audit
 from hookyard.web.http import Reply
+from hookyard.webhooks import attempts, webhooks
 from hookyard_api.dialects.svix.endpoints import change, endpoint_of, own_headers, whsec
 from hookyard_api.dialects.svix.inputs import Body
 from hookyard_api.dialects.svix.routes import ENDPOINT, Coded, renamed, route

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
-from hookyard import webhooks
 from hookyard.events import catalog
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.tenants import Tenant
@@ -13,7 +12,8 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
 from hookyard.web.http import Reply
-from hookyard.webhook_fields import WebhookFields
+from hookyard.webhooks import webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.applications import app_of
 from hookyard_api.dialects.svix.inputs import Throttled, own_name

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard.drafts.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
-from hookyard.drafts.token_params import clean_token_params
 from hookyard.expressions.filters import check_filter
 from hookyard.models import limits
 from hookyard.models.errors import invalid
@@ -29,6 +27,8 @@ from hookyard.profiles.profile import Http, Profile
 from hookyard.transports import signing
 from hookyard.transports.destinations import fields as destination_fields
 from hookyard.transports.destinations.fields import DestinationFields
+from hookyard.webhooks.validation.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
+from hookyard.webhooks.validation.token_params import clean_token_params
 
 
 def check_secret(secret: str, longest: int = 64) -> str:
@@ -84,7 +84,7 @@ class Draft:
             stored = key = None
         # A form sends the stored one again, which must not stop other changes once it has expired.
         elif given.get("key") or not stored or given["certificate"].split() != stored.certificate.split():
-            from hookyard.tls import pem  # Late, as it takes a while to import.
+            from hookyard.webhooks.validation import pem  # Late, as it takes a while to import.
 
             stored, key = pem.client_certificate(given["certificate"], given.get("key"), key, self.policy.now)
         self.set(client_certificate=stored)
@@ -92,7 +92,7 @@ class Draft:
 
     def ca(self, text: str | None) -> None:
         if (text or "").split() != (self.webhook.ca or "").split():
-            from hookyard.tls import pem
+            from hookyard.webhooks.validation import pem
 
             self.set(ca=pem.roots(text, self.policy.now) if text and text.strip() else None)
 

@@ -14,7 +14,6 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.urls import host_of
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.proof import revisions
 from hookyard.ratelimit import lanes
 from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
 from hookyard.ratelimit.pace import line_pace_of
@@ -22,6 +21,7 @@ from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
 from hookyard.tenants import audit, tenants
+from hookyard.webhooks import revisions
 from hookyard.yard import Yard
 
 

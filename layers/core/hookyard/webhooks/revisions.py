@@ -1,6 +1,5 @@
 """What a change to a webhook leaves behind: the revision that it replaces, and an audit entry."""
 
-from hookyard import attempts
 from hookyard.models import limits
 from hookyard.models.audit import Changes
 from hookyard.models.tenants import Tenant
@@ -8,6 +7,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.store import revisions as stored
 from hookyard.store.table import Put
 from hookyard.tenants import audit
+from hookyard.webhooks import attempts
 from hookyard.yard import Yard
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace as redirected
 import msgspec
 from msgspec.structs import replace
 
-from hookyard import attempts, notices, webhook_changes
 from hookyard.aws.bus import NotReported
 from hookyard.aws.telemetry import logger
 from hookyard.models.errors import Conflict
@@ -16,6 +15,7 @@ from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
 from hookyard.transports.transport import Outcome
+from hookyard.webhooks import attempts, changes, notices
 from hookyard.yard import Yard
 
 MAX_FAILURES = 5
@@ -75,7 +75,7 @@ def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         began_at = yard.clock.now() if ownership.status == "verified" else current.updated_at
         return replace(current, ownership=failed, updated_at=began_at)
 
-    saved = webhook_changes.amend(yard, tenant, webhook.id, record)
+    saved = changes.amend(yard, tenant, webhook.id, record)
     if error and not outcome.ours and saved.url == webhook.url:
         _tell(yard, tenant, saved, error)
     return saved
@@ -88,7 +88,7 @@ def unblock(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
         lifted = Ownership("pending", never_proved=current.ownership.never_proved)
         return after_change(current, replace(current, ownership=lifted))
 
-    return webhook_changes.amend(yard, tenant, webhook_id, lift)
+    return changes.amend(yard, tenant, webhook_id, lift)
 
 
 def _ask(yard: Yard, parties: Parties, code: str) -> Outcome:

@@ -17,11 +17,11 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Parties
-from hookyard.proof import notes
 from hookyard.store import slots
 from hookyard.tenants import tenants
 from hookyard.transports import signing
 from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
+from hookyard.webhooks import sent_headers
 from hookyard.yard import Yard
 
 SLOTS = 2
@@ -132,7 +132,7 @@ def make(
         duration_ms=outcome.duration_ms,
         response=_kept(_masked(outcome.body, parties)),
         revision=webhook.version,
-        extra=notes.take(request, parties, event.id, now),
+        extra=sent_headers.take(request, parties, event.id, now),
     )
     return attempt, outcome
 

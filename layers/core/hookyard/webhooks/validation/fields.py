@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from typing import Any
 
-from hookyard.drafts.draft import Draft, check_secret, given_keys
-from hookyard.drafts.inputs import (
+from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.labels import clean_channels
+from hookyard.models.text import check_uid, clean_metadata, clean_name
+from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.profiles import PROFILES
+from hookyard.transports import signing
+from hookyard.transports.destinations import fields as destination_fields
+from hookyard.transports.destinations.fields import DestinationFields
+from hookyard.webhooks.validation import transform as transform_fields
+from hookyard.webhooks.validation.draft import Draft, check_secret, given_keys
+from hookyard.webhooks.validation.inputs import (
     BasicAuthFields,
     ClientCertificateFields,
     OAuth2Fields,
     Policy,
     WebhookFields,
 )
-from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.labels import clean_channels
-from hookyard.models.text import check_uid, clean_metadata, clean_name
-from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.profiles import PROFILES
-from hookyard.transforms import fields as transform_fields
-from hookyard.transforms.fields import TransformFields
-from hookyard.transports import signing
-from hookyard.transports.destinations import fields as destination_fields
-from hookyard.transports.destinations.fields import DestinationFields
+from hookyard.webhooks.validation.transform import TransformFields
 
 __all__ = [
     "BasicAuthFields",

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard import attempts, webhooks
 from hookyard.expressions import filters
 from hookyard.models.errors import Conflict, Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.webhook_fields import WebhookFields
-from hookyard.webhooks import sample
+from hookyard.webhooks import attempts, webhooks
+from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.webhooks import sample
 from hookyard.yard import Yard
 
 __all__ = ["Preview", "of", "sample"]

@@ -5,7 +5,6 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard import attempts, ownership, webhook_changes, webhook_fields
 from hookyard.events import catalog
 from hookyard.models import jsontext, limits
 from hookyard.models.deliveries import Attempt
@@ -22,9 +21,11 @@ from hookyard.store import webhooks as stored
 from hookyard.tenants import keys
 from hookyard.transports import signing
 from hookyard.transports.destinations.policies import external_id
-from hookyard.webhook_changes import get
-from hookyard.webhook_changes import remove as delete
-from hookyard.webhook_fields import Policy, WebhookFields
+from hookyard.webhooks import attempts, changes, ownership
+from hookyard.webhooks.changes import get
+from hookyard.webhooks.changes import remove as delete
+from hookyard.webhooks.validation import fields as webhook_fields
+from hookyard.webhooks.validation.fields import Policy, WebhookFields
 from hookyard.yard import Yard
 
 __all__ = [
@@ -63,9 +64,7 @@ def create(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) ->
         if must_prove := webhook.ownership.status == "pending":
             slot.take()  # Before the write, so that a refusal leaves nothing behind.
         created_by, owner_email = keys.creator(yard, caller, tenant)
-        webhook = webhook_changes.add(
-            yard, tenant, replace(webhook, created_by=created_by, owner_email=owner_email)
-        )
+        webhook = changes.add(yard, tenant, replace(webhook, created_by=created_by, owner_email=owner_email))
         return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
 
 
@@ -97,7 +96,7 @@ def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFiel
         return replace(after, health=_health_after_update(before, after, now), updated_at=now)
 
     with slot:
-        webhook = webhook_changes.amend(yard, tenant, webhook_id, change)
+        webhook = changes.amend(yard, tenant, webhook_id, change)
         return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
 
 
@@ -140,7 +139,7 @@ def rotate_secret(
             yard, after, replace(secrets, current=current, retiring=retiring[: profile.old_secrets_kept])
         )
 
-    return webhook_changes.amend(yard, tenant, webhook_id, change)
+    return changes.amend(yard, tenant, webhook_id, change)
 
 
 def sample(yard: Yard, tenant: Tenant, event_type: str | None = None, data: bytes | None = None) -> Event:
@@ -177,7 +176,7 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
         raise Unavailable(f"the test was not sent: {outcome.error}; try again")
     if attempt.success:
         healthy = Health("success")
-        webhook_changes.amend(
+        changes.amend(
             yard,
             tenant,
             webhook.id,

@@ -7,8 +7,8 @@ from typing import NotRequired, TypedDict
 from hookyard.aws.settings import Settings
 from hookyard.models.urls import Url
 from hookyard.models.webhooks import Signing, State
-from hookyard.transforms.fields import TransformFields
 from hookyard.transports.destinations.fields import DestinationFields
+from hookyard.webhooks.validation.transform import TransformFields
 
 
 class BasicAuthFields(TypedDict):

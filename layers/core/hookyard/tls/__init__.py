@@ -1,1 +1,0 @@
-"""A webhook's client certificate and its own roots."""

@@ -1,1 +1,0 @@
-"""A webhook's own body: a JSON template over the event, with JMESPath placeholders."""

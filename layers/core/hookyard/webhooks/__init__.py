@@ -1,0 +1,1 @@
+"""Webhooks: managing them (webhooks.py), the one way to write one, and making one attempt."""

@@ -1,0 +1,1 @@
+"""The rule for each of a webhook's fields. fields.py applies them."""
