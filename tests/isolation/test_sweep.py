@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from benchmarks import capacity
 from benchmarks.capacity import Call
-from hookyard.books import counting, statistics
 from hookyard.models.counts import Counts
 from hookyard.models.times import DAY, HOUR, MINUTE, micros
+from hookyard.statistics import counting, statistics
 from hookyard.store import tenants
 from tests.isolation.conftest import answer
 from tests.support.customer import ok

@@ -22,7 +22,7 @@ def test_deliveries_whose_tickets_were_purged_are_written_and_sent(rig):
 
 
 def test_a_minute_too_large_for_one_step_is_swept_by_a_job(rig, monkeypatch):
-    monkeypatch.setattr("hookyard.books.counting._EVENTS_A_STEP", 2)
+    monkeypatch.setattr("hookyard.statistics.counting._EVENTS_A_STEP", 2)
     webhook = rig.webhook()
     rig.publish(*"abc")
     rig.settle()

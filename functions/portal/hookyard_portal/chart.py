@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hookyard.books import statistics
 from hookyard.models.counts import Counts, merged, total
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, HOUR, micros
+from hookyard.statistics import statistics
 from hookyard.yard import Yard
 
 SERIES = ("delivered", "failed", "waiting", "cancelled")

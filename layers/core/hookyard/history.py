@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from hookyard.books import marks
 from hookyard.models.deliveries import Delivery, Ref, Status
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, SkipReason, matches
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
-from hookyard.store import archive
+from hookyard.store import archive, periods
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import events as stored_events
 from hookyard.store.lists import Window
@@ -159,7 +158,7 @@ def _unwritten(
 
     They come from the events that name them, and only the minutes that the sweep has not closed can hold any.
     """
-    if (since_us := marks.unwritten_since(yard, tenant)) is None:
+    if (since_us := periods.unwritten_since(yard.table, tenant)) is None:
         return Page([])
     page_ends_us = (
         written.items[-1].ref.accepted_us if written.next and len(written.items) == window.limit else 0

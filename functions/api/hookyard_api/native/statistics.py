@@ -5,10 +5,10 @@ from typing import Literal
 from msgspec.structs import asdict
 from pydantic import Field
 
-from hookyard.books import statistics
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.proof import requests
+from hookyard.statistics import statistics
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint
 from hookyard_api.native.schemas import Time, View
 from hookyard_api.native.spans import Span

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import get_args
 
 from hookyard import history
-from hookyard.books import statistics
 from hookyard.events import catalog
 from hookyard.models.counts import Counts
 from hookyard.models.deliveries import Delivery, Status
@@ -15,6 +14,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.recovery import backlog
 from hookyard.recovery.backlog import Backlog
+from hookyard.statistics import statistics
 from hookyard.tenants import audit, tenants
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply

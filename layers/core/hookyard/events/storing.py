@@ -8,14 +8,13 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from hookyard.aws.telemetry import logger
-from hookyard.books import marks
 from hookyard.events import routing
 from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lanes
-from hookyard.store import aliases, events, tags
+from hookyard.store import aliases, events, periods, tags
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
 from hookyard.yard import Yard
@@ -38,7 +37,7 @@ def publish(
     event = replace(event, bus_id=new_rev())  # By this it knows its own write, should the SDK repeat that.
     # First, so that the sweep sends the event even if this function ends before it has issued the tickets.
     if event.webhooks:
-        marks.for_events(yard, tenant, event.accepted_us)
+        periods.mark(yard.table, tenant.number, tenant.id, event.accepted_us)
     stored = yard.table.retry_on_conflict(lambda: _store(yard, event))
     tags.add(yard.table, tenant.id, stored, yard.settings.retention)
     if is_new := stored.bus_id == event.bus_id:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hookyard import history
-from hookyard.books import statistics
 from hookyard.export import records
 from hookyard.models import counts, limits
 from hookyard.models.deliveries import Delivery
@@ -16,6 +15,7 @@ from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
 from hookyard.proof import requests
+from hookyard.statistics import statistics
 from hookyard.store import export as stored
 from hookyard.tenants import audit, keys
 from hookyard.yard import Yard

@@ -7,7 +7,6 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import asdict
 
-from hookyard.books.statistics import Bucket
 from hookyard.models.audit import Entry
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
@@ -15,6 +14,7 @@ from hookyard.models.tenants import Key, Tenant
 from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.models.webhooks import Webhook
 from hookyard.proof.requests import Made
+from hookyard.statistics.statistics import Bucket
 
 _SECRETS = frozenset({"sealed", "digest"})
 _BOOKKEEPING = frozenset(

@@ -12,7 +12,6 @@ from msgspec.structs import replace
 from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.aws.telemetry import Tally, logger
 from hookyard.aws.threads import all_at_once
-from hookyard.books import marks
 from hookyard.events import routing
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
@@ -20,7 +19,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.pipeline import intake
 from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
-from hookyard.store import counters, events, tags
+from hookyard.store import counters, events, periods, tags
 from hookyard.store.snapshot import Snapshot
 from hookyard.tenants.tenants import unknown
 from hookyard.yard import TimeLeft, Yard
@@ -86,7 +85,7 @@ class Fanout:
                 route = routing.route(publication, self._routes.of(tenant), tenant.id)
                 numbered = any(profile_of(webhook).numbered for webhook in route.wanted_by)
                 if any(webhook.state != "disabled" for webhook in route.wanted_by):
-                    marks.for_events(self._yard, tenant, publication.accepted_us)
+                    periods.mark(self._yard.table, tenant.number, tenant.id, publication.accepted_us)
                 routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, route, numbered))
         return routed
 

@@ -2,7 +2,6 @@
 
 from hookyard.aws.queues import Incoming
 from hookyard.aws.telemetry import Tally
-from hookyard.books import sweep
 from hookyard.erasure import events as erasure
 from hookyard.jobs import runner
 from hookyard.jobs.steps import Step
@@ -23,6 +22,7 @@ from hookyard.models.jobs import (
 from hookyard.models.tenants import NO_TENANT
 from hookyard.pipeline import recovering, upgrading
 from hookyard.ratelimit import lines
+from hookyard.statistics import sweep
 from hookyard.store import periods, purge, tenants
 from hookyard.webhooks import notices, review
 from hookyard.yard import TimeLeft, Yard

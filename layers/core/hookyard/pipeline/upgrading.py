@@ -5,8 +5,6 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from hookyard.books import marks
-from hookyard.books import sweep as books
 from hookyard.erasure.events import unquote_last_errors
 from hookyard.jobs import jobs
 from hookyard.models.counts import minute_of
@@ -15,6 +13,7 @@ from hookyard.models.jobs import Job, Place, Upgrade
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.search.webhooks import list_failed_challenges, list_old_webhook
+from hookyard.statistics import sweep
 from hookyard.store import events, periods, tenants
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.lists import Window
@@ -68,9 +67,9 @@ def of_tenant(yard: Yard, job: Job, tenant: Tenant) -> Place | None:
 def _sweep(yard: Yard, tenant: Tenant, accepted_us: int) -> str:
     """Counts it now if one step will do, and wake closes it later. Returns the position of its end."""
     minute = minute_of(accepted_us)
-    marks.for_events(yard, tenant, accepted_us)
+    periods.mark(yard.table, tenant.number, tenant.id, accepted_us)
     if period := periods.get(yard.table, tenant.number, minute):
-        books.step(yard, period)
+        sweep.step(yard, period)
     return position(micros(minute + MINUTE))
 
 

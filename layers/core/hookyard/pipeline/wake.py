@@ -5,13 +5,13 @@ from contextlib import suppress
 
 from hookyard.aws.telemetry import Tally
 from hookyard.aws.threads import Threads
-from hookyard.books import sweep as books
 from hookyard.jobs import jobs
 from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Sweep
 from hookyard.pipeline import upgrading
+from hookyard.statistics import sweep as sweeping
 from hookyard.store import deliveries, due, periods, tenants, tickets, totals
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.items import Item
@@ -88,7 +88,7 @@ def _sweep_or_hand_over(yard: Yard, period: Period, *, has_time: bool) -> None:
     if (period.due_at or 0) < yard.clock.now() - _OVERDUE and stored_jobs.get(yard.table, job_id):
         return
     count = None
-    if has_time and (count := books.step(yard, period)) is None:
+    if has_time and (count := sweeping.step(yard, period)) is None:
         return
     if stored_jobs.get(yard.table, job_id) is None:
         with suppress(Changed):

@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from hookyard.books import marks, statistics
 from hookyard.models.counts import KEPT
 from hookyard.models.deliveries import RESEND_WINDOW, UNFINISHED, Delivery, Status
 from hookyard.models.events import Event, position
@@ -16,7 +15,8 @@ from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of
 from hookyard.recovery.losses import is_lost
-from hookyard.store import deliveries, events
+from hookyard.statistics import statistics
+from hookyard.store import deliveries, events, periods
 from hookyard.store.lists import Window
 from hookyard.yard import Yard
 
@@ -120,7 +120,7 @@ class _Reader:
         self._window = Window(limit=most, since_us=since_us, until_us=until_us, oldest_first=True)
         self._recent: Page[Event] = Page([])
         self._missed: Page[Event] = Page([])
-        if (open_since := marks.unwritten_since(yard, tenant)) is not None:
+        if (open_since := periods.unwritten_since(yard.table, tenant)) is not None:
             ids = {webhook.id for webhook in webhooks}
             window = Window(limit=most, since_us=max(open_since, since_us or 0), until_us=until_us)
             self._recent = events.page(

@@ -6,7 +6,8 @@ import msgspec
 from msgspec import Struct
 
 from hookyard.models.counts import KEPT, Ledger, Period, minute_of
-from hookyard.models.times import DAY, MINUTE
+from hookyard.models.tenants import Tenant
+from hookyard.models.times import DAY, MINUTE, micros
 from hookyard.store.items import Item, ItemKey, data_of, new_rev, number_in, pack, unpack
 from hookyard.store.table import NOT_NEWER, Put, Table, unchanged
 
@@ -119,3 +120,11 @@ def _item(period: Period, data: bytes | None = None) -> Item:
 
 def _open_list(tenant: int) -> str:
     return f"T{tenant}#OPEN"
+
+
+def unwritten_since(table: Table, tenant: Tenant) -> int | None:
+    """The `accepted_us` before which every delivery has an item. None if all have."""
+    if not tenant.swept:
+        return 0
+    minute = next(open_minutes(table, tenant.number), None)
+    return None if minute is None else micros(minute)

@@ -7,13 +7,13 @@ from itertools import islice
 from pydantic import Field
 
 from hookyard import redelivery
-from hookyard.books import statistics
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
 from hookyard.recovery import requests as recovery
 from hookyard.search import together, walks
+from hookyard.statistics import statistics
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from hookyard.books import closing, counting
 from hookyard.models.counts import Count, Period, merged, negated
+from hookyard.statistics import closing, counting
 from hookyard.store import deliveries, periods, totals
 from hookyard.store.table import Changed
 from hookyard.yard import Yard
