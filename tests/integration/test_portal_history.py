@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.models.times import DAY
 from hookyard.store.lists import Window
 from tests.support.customer import ok

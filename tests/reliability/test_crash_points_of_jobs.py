@@ -3,7 +3,8 @@
 import pytest
 
 from hookyard.models.times import HOUR
-from hookyard.pipeline import job_steps, recovering
+from hookyard.pipeline import job_steps
+from hookyard.recovery import steps
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
 from tests.support.customer import ok
@@ -89,12 +90,12 @@ def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch, index_
     rig.settle()
     rig.answer = lambda *_: 200
     if index_lags:  # The first pass finds nothing, so a later one queues them.
-        step = recovering.of_webhook
+        step = steps.of_webhook
 
         def lagging(yard, job, *rest):
             return step(yard, job, *rest) if job.passes_done else None
 
-        monkeypatch.setattr(recovering, "of_webhook", lagging)
+        monkeypatch.setattr(steps, "of_webhook", lagging)
     job = ok(rig.acme.post("/webhooks/1/recover", {}), 202)["job"]
 
     def check():

@@ -3,9 +3,9 @@
 import re
 from shlex import quote
 
+from hookyard.history.request_log import SentRequest
 from hookyard.models.limits import KIB
 from hookyard.models.urls import parse_url
-from hookyard.proof.requests import SentRequest
 
 BODY_FILE = "request-body"
 INLINE_BYTES = 64 * KIB

@@ -8,12 +8,12 @@ from urllib.parse import urlencode
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hookyard.history import request_log
 from hookyard.models.deliveries import Attempt
 from hookyard.models.errors import NotFound, Unauthenticated, Unavailable
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
-from hookyard.proof import requests
 from hookyard.tenants import sessions
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
@@ -99,7 +99,7 @@ class Visit:
 
     @cached_property
     def webhook_even_if_deleted(self) -> Webhook:
-        return requests.webhook_even_if_deleted(self.yard, self.tenant, self._webhook_id)
+        return request_log.webhook_even_if_deleted(self.yard, self.tenant, self._webhook_id)
 
     @property
     def _webhook_id(self) -> int:

@@ -42,8 +42,8 @@ def test_it_holds_everything_of_the_tenant_but_its_secrets_and_nothing_of_anothe
 
 def test_small_pages_lose_and_repeat_nothing(stack, acme, receiver, monkeypatch):
     monkeypatch.setattr(limits, "PAGE_BYTES", 1500)
-    monkeypatch.setattr("hookyard.export.pages._SMALL_THINGS", 4)
-    monkeypatch.setattr("hookyard.export.pages._LARGE_THINGS", 2)
+    monkeypatch.setattr("hookyard.history.export._SMALL_THINGS", 4)
+    monkeypatch.setattr("hookyard.history.export._LARGE_THINGS", 2)
     emails = [f"{'a' * length}@example.com" for length in range(236, 241)]
     for email in emails:
         acme.key(email=email)

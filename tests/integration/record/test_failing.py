@@ -5,7 +5,7 @@ import json
 import pytest
 
 from hookyard.models.times import HOUR, parse_us
-from hookyard.search import webhooks as search
+from hookyard.recovery import failing_webhooks as search
 from hookyard.tenants import tenants
 from tests.support.customer import Customer, ok, refused
 

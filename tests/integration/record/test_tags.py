@@ -60,7 +60,7 @@ def test_finding_a_tag_costs_the_same_however_long_the_history(stack, acme):
 
 
 def test_an_id_is_found_in_every_tenant_that_has_it(stack, monkeypatch):
-    monkeypatch.setattr("hookyard.search.events.TENANTS_A_PAGE", 3)
+    monkeypatch.setattr("hookyard.history.search.TENANTS_A_PAGE", 3)
     for slug in "abcde":
         Customer(stack, slug).publish(id="other" if slug == "c" else "e1")
     stack.settle()

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from hookyard import history
 from hookyard.events import catalog
+from hookyard.history import history
 from hookyard.models.audit import SECRET
 from hookyard.models.deliveries import Attempt, Delivery, Status
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unsendable, invalid

@@ -4,7 +4,7 @@ It answers only to a request that is signed by a webhook of a check's own tenant
 make such a tenant. Everyone else finds nothing here.
 """
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.jobs import jobs
 from hookyard.models import checks
 from hookyard.models.errors import NotFound

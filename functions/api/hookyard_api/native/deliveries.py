@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from hookyard import history, redelivery
+from hookyard.history import history, request_log
 from hookyard.models.deliveries import Attempt, Delivery, Status, Trigger
 from hookyard.models.events import Event, check_pattern
 from hookyard.models.times import rfc3339, rfc3339_us
-from hookyard.proof import requests
+from hookyard.recovery import resending
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
 from hookyard_api.native.spans import SpanQuery
@@ -89,7 +89,7 @@ def attempt_view(attempt: Attempt, url: str | None = None) -> AttemptView:
     )
 
 
-def _kept_attempt(made: requests.Made) -> KeptAttempt:
+def _kept_attempt(made: request_log.Made) -> KeptAttempt:
     shown = dict(attempt_view(made.attempt, made.url))
     return KeptAttempt(**shown, id=made.id, number=made.number, trigger=made.attempt.trigger)
 
@@ -111,7 +111,7 @@ def delivery_view(delivery: Delivery) -> DeliveryView:
 
 
 def _named(call: Call) -> tuple[Event, Delivery]:
-    webhook_id = requests.check_existed(call.tenant, call.webhook_id)
+    webhook_id = request_log.check_existed(call.tenant, call.webhook_id)
     event = history.event(call.yard, call.tenant, call.params["event"])
     return event, history.delivery(call.yard, call.tenant, webhook_id, event)
 
@@ -122,7 +122,7 @@ def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
 
     `since` and `until` bound `accepted_at`. A deleted webhook's deliveries can be read until they expire.
     """
-    webhook_id = requests.check_existed(call.tenant, call.webhook_id)
+    webhook_id = request_log.check_existed(call.tenant, call.webhook_id)
     since_us, until_us = query.span()
     page = history.deliveries(
         call.yard,
@@ -142,7 +142,7 @@ def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
 def get_delivery(call: Call) -> DeliveryDetail:
     """Read a delivery with its attempts."""
     _, delivery = _named(call)
-    attempts = [_kept_attempt(made) for made in requests.attempts_of(call.yard, delivery)]
+    attempts = [_kept_attempt(made) for made in request_log.attempts_of(call.yard, delivery)]
     return DeliveryDetail(**dict(delivery_view(delivery)), attempts=attempts)
 
 
@@ -153,7 +153,7 @@ def get_request(call: Call, query: RequestQuery) -> SentRequest:
     The signature in `headers` verifies against `body`, under the secret of that time. Once the event has
     been erased, the answer is a 409.
     """
-    sent = requests.sent(call.yard, call.tenant, *_named(call), query.attempt)
+    sent = request_log.sent(call.yard, call.tenant, *_named(call), query.attempt)
     return SentRequest(method=sent.method, url=sent.url, headers=sent.headers, body=sent.body.decode())
 
 
@@ -164,4 +164,4 @@ def resend_delivery(call: Call) -> DeliveryView:
     It keeps its `webhook-id`, and starts its retry schedule afresh. The webhook may not be disabled, nor the
     event erased.
     """
-    return delivery_view(redelivery.resend(call.yard, call.tenant, webhook_of(call), call.params["event"]))
+    return delivery_view(resending.resend(call.yard, call.tenant, webhook_of(call), call.params["event"]))

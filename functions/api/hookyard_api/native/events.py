@@ -7,14 +7,12 @@ from typing import Literal
 import msgspec
 from pydantic import Field
 
-from hookyard import history
-from hookyard.erasure import events as erasure
 from hookyard.events import publishing
+from hookyard.history import erasure, history, search
 from hookyard.models import json_counts, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.events import Event, SkipReason, check_pattern
 from hookyard.models.times import rfc3339_us
-from hookyard.search import events as search
 from hookyard.web.idempotency import key_of
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint

@@ -3,7 +3,7 @@
 import msgspec
 from pydantic import Field
 
-from hookyard import export
+from hookyard.history import export
 from hookyard_api.native.endpoints import TENANT, endpoint
 from hookyard_api.native.schemas import Input, JsonText, View
 from hookyard_api.surface import ADMINS, Call

@@ -2,9 +2,10 @@
 
 from pydantic import Field
 
+from hookyard.history import search
 from hookyard.models.errors import invalid
 from hookyard.models.times import rfc3339
-from hookyard.search import events, webhooks
+from hookyard.recovery import failing_webhooks
 from hookyard_api.native.endpoints import endpoint
 from hookyard_api.native.events import EventView, event_view
 from hookyard_api.native.recovery import BacklogView, backlog_view
@@ -14,7 +15,7 @@ from hookyard_api.surface import OPERATORS, Call
 
 
 class HealthQuery(PageQuery):
-    health: webhooks.HealthFilter | None = Field(
+    health: failing_webhooks.HealthFilter | None = Field(
         None, description="`failing` is `retrying` or `failed`, or a failed ownership challenge."
     )
     backlog: bool = Field(False, description="Also count each one's backlog. A page then has 20 at most.")
@@ -36,7 +37,7 @@ class FoundEvent(EventView):
     tenant: str = Field(examples=["acme"])
 
 
-def _webhook(found: webhooks.Found) -> FoundWebhook:
+def _webhook(found: failing_webhooks.Found) -> FoundWebhook:
     failure = found.failure
     added = {
         "tenant": found.tenant.id,
@@ -50,7 +51,7 @@ def _webhook(found: webhooks.Found) -> FoundWebhook:
 @endpoint("GET", "/v1/webhooks", OPERATORS)
 def list_webhooks_by_health(call: Call, query: HealthQuery) -> ListOf[FoundWebhook]:
     """List the webhooks of all tenants, those failing longest first."""
-    read = webhooks.with_backlogs if query.backlog else webhooks.by_health
+    read = failing_webhooks.with_backlogs if query.backlog else failing_webhooks.by_health
     return ListOf[FoundWebhook].of(read(call.yard, query.health, query.limit, query.cursor), _webhook)
 
 
@@ -58,9 +59,9 @@ def list_webhooks_by_health(call: Call, query: HealthQuery) -> ListOf[FoundWebho
 def find_events(call: Call, query: EventSearch) -> ListOf[FoundEvent]:
     """Find events in all tenants, by tag or by id."""
     if query.tag and not query.id:
-        page = events.tagged_anywhere(call.yard, query.tag, query.limit, query.cursor)
+        page = search.tagged_anywhere(call.yard, query.tag, query.limit, query.cursor)
     elif query.id and not query.tag:
-        page = events.with_id_anywhere(call.yard, query.id, query.limit, query.cursor)
+        page = search.with_id_anywhere(call.yard, query.id, query.limit, query.cursor)
     else:
         raise invalid("tag", "give either tag or id")
     return ListOf[FoundEvent].of(

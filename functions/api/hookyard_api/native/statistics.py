@@ -5,9 +5,9 @@ from typing import Literal
 from msgspec.structs import asdict
 from pydantic import Field
 
+from hookyard.history import request_log
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
-from hookyard.proof import requests
 from hookyard.statistics import statistics
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint
 from hookyard_api.native.schemas import Time, View
@@ -65,4 +65,4 @@ def get_tenant_statistics(call: Call, query: StatisticsQuery) -> Statistics:
 @endpoint("GET", WEBHOOK + "/statistics", READERS)
 def get_webhook_statistics(call: Call, query: StatisticsQuery) -> Statistics:
     """Count a webhook's deliveries, even after it has been deleted."""
-    return _read(call, query, call.tenant, requests.check_existed(call.tenant, call.webhook_id))
+    return _read(call, query, call.tenant, request_log.check_existed(call.tenant, call.webhook_id))

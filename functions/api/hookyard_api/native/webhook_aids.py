@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.models.errors import Conflict, invalid
 from hookyard.transports.destinations import policies
 from hookyard.webhooks import preview

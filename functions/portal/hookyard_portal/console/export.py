@@ -2,7 +2,7 @@
 
 import json
 
-from hookyard import export
+from hookyard.history import export
 from hookyard.models.pages import Page
 from hookyard.web.http import Reply
 from hookyard_portal.visit import Notice, Visit

@@ -1,10 +1,10 @@
 """One delivery: what each attempt sent and got back, and sending it again."""
 
-from hookyard import history, redelivery
+from hookyard.history import history, request_log
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, NotFound, invalid
 from hookyard.models.events import Event
-from hookyard.proof import requests
+from hookyard.recovery import resending
 from hookyard.web.http import Reply, whole_number
 from hookyard_portal import curl, refreshing
 from hookyard_portal.visit import Notice, Visit
@@ -12,13 +12,13 @@ from hookyard_portal.visit import Notice, Visit
 
 def show(visit: Visit) -> Reply:
     yard, webhook, (event, delivery) = visit.yard, visit.webhook_even_if_deleted, _delivery(visit)
-    attempts, number = requests.attempts_of(yard, delivery), _number(visit)
+    attempts, number = request_log.attempts_of(yard, delivery), _number(visit)
     shown = next((each for each in attempts if each.number == (number or delivery.attempt_count)), None)
     if number and not shown:
         raise NotFound(f"there is no attempt {number} of this delivery, or it is no longer kept")
     request = missing = None
     try:
-        request = requests.sent(yard, visit.tenant, event, delivery, shown.number) if shown else None
+        request = request_log.sent(yard, visit.tenant, event, delivery, shown.number) if shown else None
     except (NotFound, Conflict) as refusal:
         missing = refusal
     return visit.page(
@@ -38,14 +38,14 @@ def show(visit: Visit) -> Reply:
 
 
 def body(visit: Visit) -> Reply:
-    request = requests.sent(visit.yard, visit.tenant, *_delivery(visit), _number(visit))
+    request = request_log.sent(visit.yard, visit.tenant, *_delivery(visit), _number(visit))
     download = {"Content-Disposition": f'attachment; filename="{curl.BODY_FILE}"'}
     return Reply(200, visit.as_shown(request).body.decode(), "application/octet-stream", download)
 
 
 def resend(visit: Visit) -> Reply:
     webhook = visit.webhook
-    event_id = redelivery.resend(visit.yard, visit.tenant, webhook, visit.params["event"]).ref.event
+    event_id = resending.resend(visit.yard, visit.tenant, webhook, visit.params["event"]).ref.event
     held = webhook.holding or visit.tenant.state == "suspended"
     text = "Queued. It is held until the webhook can receive again." if held else "Queued to be sent again."
     delivery = f"{visit.root}/webhooks/{webhook.id}/deliveries/{event_id}"

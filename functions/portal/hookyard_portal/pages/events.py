@@ -2,17 +2,14 @@
 
 from collections.abc import Mapping
 
-from hookyard import history
-from hookyard.erasure import events as erasure
 from hookyard.events import catalog
+from hookyard.history import erasure, history, request_log, search
 from hookyard.models.errors import Invalid, NotFound
 from hookyard.models.events import Event, check_pattern, matches
 from hookyard.models.labels import LABEL
 from hookyard.models.pages import Page
 from hookyard.models.spans import check_span
 from hookyard.models.webhooks import Webhook
-from hookyard.proof import requests
-from hookyard.search import events as search
 from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
@@ -73,7 +70,7 @@ def show(visit: Visit) -> Reply:
         deliveries=deliveries,
         webhooks=current,
         latest={
-            id_: requests.attempts_of(yard, each)[-1] for id_, each in deliveries.items() if each.attempts
+            id_: request_log.attempts_of(yard, each)[-1] for id_, each in deliveries.items() if each.attempts
         },
         skipped={id_: why for id_, why in skipped.items() if id_ not in deliveries},
         others={

@@ -1,7 +1,7 @@
 """A webhook's filter and transform, edited beside a preview of what they make of an event."""
 
-from hookyard import history
 from hookyard.events import catalog
+from hookyard.history import history
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooMany, invalid
 from hookyard.models.events import Event, matches

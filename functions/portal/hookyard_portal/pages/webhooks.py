@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import get_args
 
-from hookyard import history
 from hookyard.events import catalog
+from hookyard.history import history
 from hookyard.models.counts import Counts
 from hookyard.models.deliveries import Delivery, Status
 from hookyard.models.errors import invalid

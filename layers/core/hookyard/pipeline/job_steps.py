@@ -2,7 +2,7 @@
 
 from hookyard.aws.queues import Incoming
 from hookyard.aws.telemetry import Tally
-from hookyard.erasure import events as erasure
+from hookyard.history import erasure
 from hookyard.jobs import runner
 from hookyard.jobs.steps import Step
 from hookyard.models.jobs import (
@@ -20,8 +20,9 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.pipeline import recovering, upgrading
+from hookyard.pipeline import upgrading
 from hookyard.ratelimit import lines
+from hookyard.recovery import steps
 from hookyard.statistics import sweep
 from hookyard.store import periods, purge, tenants
 from hookyard.webhooks import notices, review
@@ -40,7 +41,7 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         case Purge():
             return purge.step(yard.table, job.tenant, task.last_webhook_id, job.place)
         case RecoverAll():
-            return recovering.of_stack(yard, job, task, this)
+            return steps.of_stack(yard, job, task, this)
         case Upgrade() if job.tenant == NO_TENANT:
             return upgrading.of_stack(yard, job)
     if (tenant := tenants.get(yard.table, job.slug, job.tenant)) is None:
@@ -51,7 +52,7 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         case ReviewAll():
             return review.of_tenant(yard, job, task, tenant)
         case Recover():
-            return recovering.of_webhook(yard, job, task, tenant, this)
+            return steps.of_webhook(yard, job, task, tenant, this)
         case Upgrade():
             return upgrading.of_tenant(yard, job, tenant)
         case Sweep():

@@ -5,14 +5,14 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from hookyard.erasure.events import unquote_last_errors
+from hookyard.history.erasure import unquote_last_errors
 from hookyard.jobs import jobs
 from hookyard.models.counts import minute_of
 from hookyard.models.events import position
 from hookyard.models.jobs import Job, Place, Upgrade
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
-from hookyard.search.webhooks import list_failed_challenges, list_old_webhook
+from hookyard.recovery.failing_webhooks import list_failed_challenges, list_old_webhook
 from hookyard.statistics import sweep
 from hookyard.store import events, periods, tenants
 from hookyard.store import jobs as stored_jobs

@@ -1,1 +1,1 @@
-"""Recovery: sending again, in the background, what a webhook did not get in a span of time."""
+"""What a webhook has not been sent, who is failing, and sending it again."""

@@ -14,7 +14,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of
-from hookyard.recovery.losses import is_lost
+from hookyard.recovery.steps import is_lost
 from hookyard.statistics import statistics
 from hookyard.store import deliveries, events, periods
 from hookyard.store.lists import Window

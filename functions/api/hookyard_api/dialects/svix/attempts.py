@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from hookyard.erasure import events as erasure
+from hookyard.history import erasure, lookups, walks
+from hookyard.history.request_log import Urls
 from hookyard.models.deliveries import Attempt, Delivery
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.events import Event
@@ -16,8 +17,6 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import micros, rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.proof.requests import Urls
-from hookyard.search import together, walks
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
 from hookyard_api.dialects.svix.applications import app_of
@@ -80,7 +79,7 @@ def list_by_message(call: Call) -> Reply:
         reverse=query.descends(True),
     )
     found = list(islice(merged, query.limit + 1))
-    urls = together.urls_of(call.yard, tenant, [(each.webhook, each.attempt) for each in found])
+    urls = lookups.urls_of(call.yard, tenant, [(each.webhook, each.attempt) for each in found])
     rows = (
         lists.Row(each.id, _shown(each, url, query.with_content))
         for each, url in zip(found, urls, strict=True)
@@ -91,7 +90,7 @@ def list_by_message(call: Call) -> Reply:
 @route("GET", _ONE, roles=READERS)
 def get_attempt(call: Call) -> Reply:
     found = _named(call, tenant := app_of(call))
-    [url] = together.urls_of(call.yard, tenant, [(found.webhook, found.attempt)])
+    [url] = lookups.urls_of(call.yard, tenant, [(found.webhook, found.attempt)])
     return Reply.json(200, _shown(found, url, with_content=True))
 
 
@@ -117,7 +116,7 @@ def _deliveries(
     call: Call, tenant: Tenant, event: Event, webhooks: Iterable[Webhook]
 ) -> list[tuple[Webhook, Delivery]]:
     by_id = {each.id: each for each in webhooks}
-    return [(by_id[d.ref.webhook], d) for d in together.deliveries_to(call.yard, tenant, event, by_id)]
+    return [(by_id[d.ref.webhook], d) for d in lookups.deliveries_to(call.yard, tenant, event, by_id)]
 
 
 def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Delivery) -> Iterator[_Found]:

@@ -6,8 +6,7 @@ from typing import TypeVar
 
 import msgspec
 
-from hookyard import history
-from hookyard.erasure import events as erasure
+from hookyard.history import erasure, history, lookups, walks
 from hookyard.models import jsontext
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, Unreadable
@@ -16,7 +15,6 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.profiles.svix import body_of
-from hookyard.search import together, walks
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import lists
 from hookyard_api.dialects.svix.applications import app_of
@@ -133,7 +131,7 @@ def _with_outlines(
     call: Call, query: MessagesQuery, deliveries: Iterable[Delivery], kept: Callable[[Delivery], bool]
 ) -> Iterator[tuple[Delivery, Event | None]]:
     for run in query.runs(deliveries, _OUTLINES_AT_ONCE):
-        events = together.events_without_data(call.yard, [each.ref for each in run if kept(each)])
+        events = lookups.events_without_data(call.yard, [each.ref for each in run if kept(each)])
         wanted = {name: event for name, event in events.items() if query.wants(event)}
         yield from ((each, wanted.get(each.ref.event)) for each in run)
 

@@ -6,13 +6,13 @@ from itertools import islice
 
 from pydantic import Field
 
-from hookyard import redelivery
+from hookyard.history import lookups, walks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
 from hookyard.recovery import requests as recovery
-from hookyard.search import together, walks
+from hookyard.recovery import resending
 from hookyard.statistics import statistics
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
@@ -78,7 +78,7 @@ def list_attempted_endpoints(call: Call) -> Reply:
 
     def rows() -> Iterator[lists.Row]:
         for run in query.runs(names, _DELIVERIES_AT_ONCE):
-            found = together.deliveries_to(call.yard, tenant, event, (every[name].id for name in run))
+            found = lookups.deliveries_to(call.yard, tenant, event, (every[name].id for name in run))
             deliveries = {each.ref.webhook: each for each in found}
             for name in run:
                 if delivery := deliveries.get(every[name].id):
@@ -97,7 +97,7 @@ def resend(call: Call) -> Reply:
     event = messages.message_of(call, tenant)
     if event.erased:
         raise Coded("missing_payload", "the message's payload was expunged, so it cannot be sent again")
-    redelivery.resend(call.yard, tenant, webhook, event.id)
+    resending.resend(call.yard, tenant, webhook, event.id)
     return Reply.json(202, {})
 
 

@@ -7,14 +7,35 @@ from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
 from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
+from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
-from hookyard.recovery.losses import is_lost
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window
 from hookyard.yard import Yard
+
+
+def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: float, now: float) -> bool:
+    if delivery.skipped:
+        return task.backfill
+    if delivery.status == "failed":
+        return (delivery.finished_at or 0) <= requested_at
+    if delivery.finished:
+        return delivery.status == "cancelled" and not delivery.is_erased
+    if delivery.era < webhook.era:
+        # Missed, or about to be cancelled by a disabling that came before this recovery. Past its deadline,
+        # though, one without an item has expired, and may well have been delivered.
+        return bool(delivery.rev) or now < delivery.deadline
+    # One that is due may be in the middle of its attempt, and one tried since the request needs no other.
+    tried_since = bool(delivery.attempts) and delivery.attempts[-1].at > requested_at
+    return (
+        task.retrying
+        and delivery.status == "retrying"
+        and delivery.due_at > now + HORIZON
+        and not tried_since
+    )
 
 
 def of_webhook(yard: Yard, job: Job, task: Recover, tenant: Tenant, step: Step) -> Place | None:

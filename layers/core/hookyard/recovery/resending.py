@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from hookyard import history
 from hookyard.aws.telemetry import logger
+from hookyard.history import history
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict
 from hookyard.models.jobs import Recover

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hookyard import history
-from hookyard.export import records
+from hookyard.history import export_records, history, request_log
 from hookyard.models import counts, limits
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, invalid
@@ -14,7 +13,6 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
-from hookyard.proof import requests
 from hookyard.statistics import statistics
 from hookyard.store import export as stored
 from hookyard.tenants import audit, keys
@@ -68,37 +66,37 @@ class _Walk:
         return self._deliveries(webhook_id, after) if webhook_id <= self.tenant.last_webhook_id else None
 
     def _itself(self, _: str | None) -> Page[bytes]:
-        return Page([records.tenant(self.tenant)])
+        return Page([export_records.tenant(self.tenant)])
 
     def _keys(self, after: str | None) -> Page[bytes]:
-        return _each(keys.page(self.yard, self.tenant, _SMALL_THINGS, _cursor(after)), records.key)
+        return _each(keys.page(self.yard, self.tenant, _SMALL_THINGS, _cursor(after)), export_records.key)
 
     def _users(self, after: str | None) -> Page[bytes]:
         users = stored.users(self.yard.table, self.tenant.number, after, _SMALL_THINGS)
-        return _each(users, lambda user: records.line("user", user._asdict()))
+        return _each(users, lambda user: export_records.line("user", user._asdict()))
 
     def _webhooks(self, after: str | None) -> Page[bytes]:
         return _each(
-            stored.webhooks(self.yard.table, self.tenant.number, after, _LARGE_THINGS), records.webhook
+            stored.webhooks(self.yard.table, self.tenant.number, after, _LARGE_THINGS), export_records.webhook
         )
 
     def _revisions(self, after: str | None) -> Page[bytes]:
         revisions = stored.revisions(self.yard.table, self.tenant.number, after, _LARGE_THINGS)
-        return _each(revisions, records.revision)
+        return _each(revisions, export_records.revision)
 
     def _audit(self, after: str | None) -> Page[bytes]:
         entries = audit.page(self.yard, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
-        return _each(entries, records.audit_entry)
+        return _each(entries, export_records.audit_entry)
 
     def _statistics(self, _: str | None) -> Page[bytes]:
         since_us = micros(self.yard.clock.now() - counts.KEPT + HOUR)
         days = statistics.read(self.yard, tenant=self.tenant, since_us=since_us, step="day")
-        return Page([records.day(each) for each in days if each.counts])
+        return Page([export_records.day(each) for each in days if each.counts])
 
     def _events(self, after: str | None) -> Page[bytes]:
         listed = history.events(self.yard, self.tenant, _SMALL_THINGS, _cursor(after))
         return _until_full(
-            ((e.position, records.event(e)) for e in self._with_data(listed.items)), listed.next
+            ((e.position, export_records.event(e)) for e in self._with_data(listed.items)), listed.next
         )
 
     def _with_data(self, events: list[Event]) -> Iterator[Event]:
@@ -110,10 +108,10 @@ class _Walk:
 
     def _deliveries(self, webhook_id: int, after: str | None) -> Page[bytes]:
         listed = history.deliveries(self.yard, self.tenant, webhook_id, _SMALL_THINGS // 2, _cursor(after))
-        urls = requests.Urls(self.yard, self.tenant.number, webhook_id)
+        urls = request_log.Urls(self.yard, self.tenant.number, webhook_id)
         whole = map(self._with_attempts, listed.items)
         return _until_full(
-            ((d.position, records.delivery(d, urls.attempts_of(d))) for d in whole), listed.next
+            ((d.position, export_records.delivery(d, urls.attempts_of(d))) for d in whole), listed.next
         )
 
     def _with_attempts(self, row: Delivery) -> Delivery:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.pages import Page

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from msgspec.structs import replace
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.models.deliveries import Attempt, Delivery, Ref
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant

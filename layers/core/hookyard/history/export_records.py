@@ -7,13 +7,13 @@ import msgspec
 from msgspec import Raw, Struct
 from msgspec.structs import asdict
 
+from hookyard.history.request_log import Made
 from hookyard.models.audit import Entry
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.tenants import Key, Tenant
 from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.models.webhooks import Webhook
-from hookyard.proof.requests import Made
 from hookyard.statistics.statistics import Bucket
 
 _SECRETS = frozenset({"sealed", "digest"})

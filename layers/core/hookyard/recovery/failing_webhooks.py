@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, get_args
 
 from msgspec.structs import replace
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.models.deliveries import Attempt, unquoted
 from hookyard.models.failures import Failure, fails_challenge, failure_of
 from hookyard.models.pages import Page

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hookyard import history
+from hookyard.history import history, walks
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, matches
 from hookyard.models.labels import check_label
@@ -10,7 +10,6 @@ from hookyard.models.pages import Page, position_of
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
-from hookyard.search import walks
 from hookyard.store import aliases, lookups, tags
 from hookyard.store.lists import Window
 from hookyard.tenants import tenants

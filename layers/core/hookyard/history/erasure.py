@@ -6,7 +6,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard import history
+from hookyard.history import history
 from hookyard.jobs import jobs
 from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound

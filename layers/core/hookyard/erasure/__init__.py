@@ -1,1 +1,0 @@
-"""Erasing what must be forgotten, while the record that it happened stays."""

@@ -1,1 +1,0 @@
-"""Finding things without knowing where they are: events by tag or id, and webhooks by health."""
