@@ -6,7 +6,7 @@ from benchmarks import functions, payloads
 from benchmarks.rig import RUNS, Rig
 from benchmarks.stack import Stack
 from hookyard.models import limits
-from hookyard.pipeline import allowance
+from hookyard.pipeline.deliver import cpu_share
 
 _LAMBDA_PAYLOAD = 6 * 1024 * 1024
 _ENVELOPE = 2048  # What the bus and the queue wrap round an event.
@@ -71,10 +71,10 @@ def _identities(rig: Rig, stack: Stack, slug: str) -> list[str]:
 def _largest_batch(rig: Rig, stack: Stack, name: str, size: int) -> list[str]:
     """The largest events, of which as many as a batch allows are transformed into the largest bodies."""
     ids = []
-    for start in range(0, size, allowance.LARGE_BODIES_OF_A_TENANT):
-        slug, transform = f"{name}-{start}", _NEARLY_A_MIB if start < allowance.LARGE_BODIES else None
+    for start in range(0, size, cpu_share.LARGE_BODIES_OF_A_TENANT):
+        slug, transform = f"{name}-{start}", _NEARLY_A_MIB if start < cpu_share.LARGE_BODIES else None
         stack.add_tenant(slug, delay_ms=_DELAY_MS, transform=transform)
-        count = min(allowance.LARGE_BODIES_OF_A_TENANT, size - start)
+        count = min(cpu_share.LARGE_BODIES_OF_A_TENANT, size - start)
         ids += stack.put_on_bus(
             slug, [payloads.attachment(rig.random, limits.DATA_BYTES) for _ in range(count)]
         )

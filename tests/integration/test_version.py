@@ -4,7 +4,7 @@ import re
 
 from hookyard import __version__
 from hookyard.models import formats
-from hookyard.pipeline import intake
+from hookyard.pipeline.fanout import intake
 from hookyard_cli import project
 from tests.support.customer import ok
 

@@ -11,8 +11,9 @@ import pytest
 from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.times import HOUR
-from hookyard.pipeline import fanout, preparing
-from hookyard.pipeline.allowance import Allowance, NoRoom
+from hookyard.pipeline.deliver import preparation
+from hookyard.pipeline.deliver.cpu_share import Allowance, NoRoom
+from hookyard.pipeline.fanout import batch
 from hookyard.transports.http import contexts
 from hookyard.webhooks import attempts
 from tests.support.batches import run_batch
@@ -37,7 +38,7 @@ def taking(stack, seconds, function):
 def test_fanout_stops_in_time_and_only_the_tenant_with_most_tickets_waits(
     stack, acme, other, receivers, monkeypatch
 ):
-    monkeypatch.setattr(fanout, "_TICKETS_IN_A_ROUND", 20)
+    monkeypatch.setattr(batch, "_TICKETS_IN_A_ROUND", 20)
     for _ in range(5):
         acme.webhook(receivers.url("heavy"))
     other.webhook(receivers.url("light"))
@@ -83,7 +84,7 @@ def test_a_webhook_is_slow_when_its_transforms_add_up_though_each_is_light(
 ):
     acme.webhook(receivers.url("hook"), transform={"body": "{{ id }}"})
     monkeypatch.setattr(attempts, "body_of", taking(stack, 0.25, attempts.body_of))
-    monkeypatch.setattr(preparing, "time", SimpleNamespace(monotonic=time.time))
+    monkeypatch.setattr(preparation, "time", SimpleNamespace(monotonic=time.time))
     for count in (5, 10, 1):
         acme.publish_many(count)
         stack.settle()

@@ -12,10 +12,10 @@ import pytest
 from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
 from hookyard.ratelimit import lanes
+from hookyard.services import Yard
 from hookyard.store import counters, paces, slots
 from hookyard.tenants import tenants
 from hookyard.webhooks import changes
-from hookyard.yard import Yard
 from tests.support.aws.table import WRITES
 from tests.support.customer import Customer, ok
 from tests.support.stack import POLLED

@@ -17,8 +17,8 @@ from requests.adapters import HTTPAdapter
 
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import logger
+from hookyard.services import Yard
 from hookyard.transports.http.sender import Sender
-from hookyard.yard import Yard
 from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event
 from tests.support import aws

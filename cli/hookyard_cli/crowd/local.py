@@ -12,8 +12,8 @@ from rich.progress import Progress
 
 from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
+from hookyard.services import Yard
 from hookyard.tenants import tenants
-from hookyard.yard import Yard
 from hookyard_cli.crowd import cast, receivers, story
 from hookyard_cli.local.deployment import Deployed
 from hookyard_cli.local.emulator import Emulator

@@ -21,11 +21,11 @@ from hookyard.aws.telemetry import Tally
 from hookyard.events.routing import Routes
 from hookyard.models.times import Clock, micros, rfc3339
 from hookyard.pipeline import job_steps, wake
-from hookyard.pipeline.deliver import Deliver
-from hookyard.pipeline.fanout import Fanout
+from hookyard.pipeline.deliver.batch import Deliver
+from hookyard.pipeline.fanout.batch import Fanout
+from hookyard.services import Yard
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import Outcome, Request
-from hookyard.yard import Yard
 from hookyard_cli.crowd import receivers
 from hookyard_cli.terminal import UserError
 

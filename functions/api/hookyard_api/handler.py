@@ -7,8 +7,8 @@ from hookyard.aws.cold_start import uncollected
 with uncollected():
     from aws_lambda_powertools.utilities.typing import LambdaContext
 
+    from hookyard.services import Handler, Yard
     from hookyard.web.http import HttpRequest
-    from hookyard.yard import Handler, Yard
     from hookyard_api import dialects
     from hookyard_api.native import NATIVE
     from hookyard_api.surface import Surface

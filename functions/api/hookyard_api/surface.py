@@ -10,11 +10,11 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.telemetry import note_server_error
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
+from hookyard.services import Yard
 from hookyard.tenants import audit, tenants
 from hookyard.web import cors
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.web.router import Params, Router, fits, rule_of
-from hookyard.yard import Yard
 
 OPERATORS: tuple[Role, ...] = ("operator",)
 PUBLISHERS: tuple[Role, ...] = ("operator", "publisher")

@@ -7,8 +7,8 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.aws.threads import on_one_core
-from hookyard.pipeline.deliver import Deliver
-from hookyard.yard import Handler, Yard, time_left
+from hookyard.pipeline.deliver.batch import Deliver
+from hookyard.services import Handler, Yard, time_left
 
 
 def build(yard: Yard) -> Handler:

@@ -8,8 +8,8 @@ from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.aws.threads import on_one_core
 from hookyard.events.routing import Routes
-from hookyard.pipeline.fanout import Fanout
-from hookyard.yard import Handler, Yard, time_left
+from hookyard.pipeline.fanout.batch import Fanout
+from hookyard.services import Handler, Yard, time_left
 
 
 def build(yard: Yard) -> Handler:

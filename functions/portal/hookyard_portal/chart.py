@@ -7,8 +7,8 @@ from hookyard.models.counts import Counts, merged, total
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, HOUR, micros
+from hookyard.services import Yard
 from hookyard.statistics import statistics
-from hookyard.yard import Yard
 
 SERIES = ("delivered", "failed", "waiting", "cancelled")
 """From the foot of a bar upwards."""

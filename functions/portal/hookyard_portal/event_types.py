@@ -10,8 +10,8 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import PROFILES, profile_of
 from hookyard.profiles.profile import Profile
+from hookyard.services import Yard
 from hookyard.tenants import tenants
-from hookyard.yard import Yard
 
 IN_DESCRIPTION = 2
 """The rank of a match there. One at the start of a name is 0, and one within it 1."""

@@ -10,10 +10,10 @@ with uncollected():
     from hookyard.aws.telemetry import note_server_error
     from hookyard.models.errors import Broken, Refusal
     from hookyard.models.portal_links import origin_of
+    from hookyard.services import Handler, Yard
     from hookyard.tenants import audit
     from hookyard.web.http import HttpRequest, Reply
     from hookyard.web.router import Params, Router
-    from hookyard.yard import Handler, Yard
     from hookyard_portal import access
     from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES, Route
     from hookyard_portal.visit import Visit

@@ -10,7 +10,7 @@ from hookyard.models.errors import invalid
 from hookyard.models.events import EventType, matches
 from hookyard.models.text import quoted
 from hookyard.profiles.profile import Profile
-from hookyard.yard import Yard
+from hookyard.services import Yard
 from hookyard_portal import event_types
 
 

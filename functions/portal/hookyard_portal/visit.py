@@ -14,10 +14,10 @@ from hookyard.models.errors import NotFound, Unauthenticated, Unavailable
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
+from hookyard.services import Yard
 from hookyard.tenants import sessions
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
-from hookyard.yard import Yard
 from hookyard_portal import masking, rendering, scope
 from hookyard_portal.cookies import Cookies
 

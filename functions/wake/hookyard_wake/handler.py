@@ -7,7 +7,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.pipeline import job_steps, wake
-from hookyard.yard import Handler, Yard, time_left
+from hookyard.services import Handler, Yard, time_left
 
 
 def build(yard: Yard) -> Handler:

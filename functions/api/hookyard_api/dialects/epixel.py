@@ -10,10 +10,10 @@ from hookyard.models.tenants import Caller
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
+from hookyard.services import Yard
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import ownership, webhooks
-from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

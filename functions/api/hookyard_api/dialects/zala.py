@@ -9,10 +9,10 @@ from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
+from hookyard.services import Yard
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
-from hookyard.yard import Yard
 from hookyard_api.dialects.translation import (
     TENANT_ADMINS,
     TENANT_READERS,

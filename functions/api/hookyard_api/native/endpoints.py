@@ -7,10 +7,10 @@ from typing import TypeVar
 from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
+from hookyard.services import Yard
 from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
-from hookyard.yard import Yard
 from hookyard_api import repeats
 from hookyard_api.native.problems import refuse
 from hookyard_api.native.schemas import Input, View

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from hookyard.yard import Handler
+from hookyard.services import Handler
 
 T = TypeVar("T")
 

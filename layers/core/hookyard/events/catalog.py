@@ -13,9 +13,9 @@ from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.text import clean_metadata, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
+from hookyard.services import Yard
 from hookyard.store import catalog as stored
 from hookyard.store import counters
-from hookyard.yard import Yard
 
 
 class EventTypeFields(TypedDict, total=False):

@@ -17,8 +17,8 @@ from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
+from hookyard.services import Yard
 from hookyard.store import tenants as stored_tenants
-from hookyard.yard import Yard
 
 API_SOURCE = "hookyard.api"
 

@@ -14,10 +14,10 @@ from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lanes
+from hookyard.services import Yard
 from hookyard.store import aliases, events, periods, tags
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
-from hookyard.yard import Yard
 
 _routes_in = lru_cache(maxsize=1)(routing.Routes)
 

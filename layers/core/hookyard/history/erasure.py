@@ -14,10 +14,10 @@ from hookyard.models.events import Event
 from hookyard.models.jobs import Erase
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.services import Yard
 from hookyard.store import archive, deliveries, events, webhooks
 from hookyard.tenants import audit
 from hookyard.webhooks import changes
-from hookyard.yard import Yard
 
 _WEBHOOKS_AT_ONCE = 25
 _SECONDS_FOR_A_REQUEST = 12

@@ -13,10 +13,10 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
+from hookyard.services import Yard
 from hookyard.statistics import statistics
 from hookyard.store import export as stored
 from hookyard.tenants import audit, keys
-from hookyard.yard import Yard
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ from hookyard.models.events import ID, Event, SkipReason, matches
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
+from hookyard.services import Yard
 from hookyard.store import archive, periods
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import events as stored_events
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 _MOST_NAMED = 400
 

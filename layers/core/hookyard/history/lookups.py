@@ -9,8 +9,8 @@ from hookyard.models.deliveries import Attempt, Delivery, Ref
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.services import Yard
 from hookyard.store import outlines, revisions
-from hookyard.yard import Yard
 
 
 def events_without_data(yard: Yard, refs: Sequence[Ref]) -> dict[str, Event]:

@@ -11,9 +11,9 @@ from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles.profile import Parties
+from hookyard.services import Yard
 from hookyard.store import revisions
 from hookyard.webhooks import attempts, changes, sent_headers
-from hookyard.yard import Yard
 
 _NO_SECRETS = WebhookSecrets(SigningKeys(""))
 

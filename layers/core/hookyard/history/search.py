@@ -10,10 +10,10 @@ from hookyard.models.pages import Page, position_of
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
+from hookyard.services import Yard
 from hookyard.store import aliases, lookups, tags
 from hookyard.store.lists import Window
 from hookyard.tenants import tenants
-from hookyard.yard import Yard
 
 TENANTS_A_PAGE = 1000
 

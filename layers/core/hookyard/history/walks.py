@@ -10,10 +10,10 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
+from hookyard.services import Yard
 from hookyard.store import aliases, archive
 from hookyard.store import deliveries as stored
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ from hookyard.models.errors import NotFound
 from hookyard.models.jobs import Job, JobTicket, Place, Progress, Task
 from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.text import quoted
+from hookyard.services import Yard
 from hookyard.store import jobs as stored
 from hookyard.store.table import Delete, Put
-from hookyard.yard import Yard
 
 _ID = re.compile(r"job_([0-9]{1,12})_[0-9a-f]{20}")
 

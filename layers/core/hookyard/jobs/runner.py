@@ -24,10 +24,10 @@ from hookyard.models.jobs import (
 )
 from hookyard.models.tenants import NO_TENANT
 from hookyard.models.times import HOUR, MINUTE
+from hookyard.services import TimeLeft, Yard
 from hookyard.store import jobs as stored
 from hookyard.store import slots, tenants, tickets
 from hookyard.store.table import Changed
-from hookyard.yard import TimeLeft, Yard
 
 DoStep = Callable[[Yard, Job, Step], Place | None]
 """Does one step of a job. Returns where the next begins, or None at the end of a pass."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Skipped
+from hookyard.services import Yard
 from hookyard.store import deliveries, tickets
-from hookyard.yard import Yard
 
 
 @dataclass

@@ -20,13 +20,13 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.pipeline import upgrading
+from hookyard.pipeline import upgrade
 from hookyard.ratelimit import lines
 from hookyard.recovery import steps
+from hookyard.services import TimeLeft, Yard
 from hookyard.statistics import sweep
 from hookyard.store import periods, purge, tenants
 from hookyard.webhooks import notices, review
-from hookyard.yard import TimeLeft, Yard
 
 
 def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
@@ -43,7 +43,7 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         case RecoverAll():
             return steps.of_stack(yard, job, task, this)
         case Upgrade() if job.tenant == NO_TENANT:
-            return upgrading.of_stack(yard, job)
+            return upgrade.of_stack(yard, job)
     if (tenant := tenants.get(yard.table, job.slug, job.tenant)) is None:
         return None
     match task:
@@ -54,7 +54,7 @@ def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
         case Recover():
             return steps.of_webhook(yard, job, task, tenant, this)
         case Upgrade():
-            return upgrading.of_tenant(yard, job, tenant)
+            return upgrade.of_tenant(yard, job, tenant)
         case Sweep():
             period = periods.get(yard.table, job.tenant, task.minute)
             count = sweep.step(yard, period, job.place.count) if period else None

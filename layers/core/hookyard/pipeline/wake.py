@@ -10,13 +10,13 @@ from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Job, Place, Sweep
-from hookyard.pipeline import upgrading
+from hookyard.pipeline import upgrade
+from hookyard.services import TimeLeft, Yard
 from hookyard.statistics import sweep as sweeping
 from hookyard.store import deliveries, due, periods, tenants, tickets, totals
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.items import Item
 from hookyard.store.table import NOT_NEWER, Changed, Delete
-from hookyard.yard import TimeLeft, Yard
 
 _OVERDUE = 180
 _TIME_FOR_THE_BOOKS = 40
@@ -53,7 +53,7 @@ def sweep(yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
         if time_left() < TIME_FOR_A_STEP:
             return
     _close_the_books(yard, tally, marked, time_left, hand_over_at)
-    upgrading.begin(yard)
+    upgrade.begin(yard)
 
 
 def _close_the_books(

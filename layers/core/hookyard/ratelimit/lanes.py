@@ -17,9 +17,9 @@ from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline.batch import Due
+from hookyard.pipeline.deliver.invocation import Due
+from hookyard.services import Yard
 from hookyard.store import tenants, tickets
-from hookyard.yard import Yard
 
 SLOW_SECONDS = 2.0
 QUICK_SECONDS = 1.0

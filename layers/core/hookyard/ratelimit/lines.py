@@ -16,8 +16,8 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
 from hookyard.ratelimit.pace import line_pace_of
+from hookyard.services import Yard
 from hookyard.store import paces, tenants, webhooks
-from hookyard.yard import Yard
 
 _TOLERATED_SECONDS = 10
 _TOLERATED_SHARE = 0.1

@@ -11,9 +11,9 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of, line_pace_of, pace_of, take_turns
+from hookyard.services import Yard
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import paces, tenants, webhooks
-from hookyard.yard import Yard
 
 _AT_ONCE = Turn(0, admitted=True)
 _LATENESS = 0.25

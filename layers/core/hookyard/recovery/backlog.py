@@ -15,10 +15,10 @@ from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of
 from hookyard.recovery.steps import is_lost
+from hookyard.services import Yard
 from hookyard.statistics import statistics
 from hookyard.store import deliveries, events, periods
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 Reason = Literal[
     "suspended", "unverified", "paused", "exhausted", "retry_after", "backoff", "rate_limit", "retry", "queue"

@@ -12,10 +12,10 @@ from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
 from hookyard.recovery.backlog import MOST_IN_A_LIST, Backlog, of_webhook
+from hookyard.services import Yard
 from hookyard.store import lookups
 from hookyard.store import webhooks as stored
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 HealthFilter = Literal["failing", "ready", "success", "retrying", "failed"]
 FAILING: tuple[HealthStatus, ...] = ("retrying", "failed")

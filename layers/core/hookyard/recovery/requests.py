@@ -11,10 +11,10 @@ from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery.backlog import hold_on
+from hookyard.services import Yard
 from hookyard.store import jobs as stored
 from hookyard.tenants import audit
 from hookyard.webhooks import changes, webhooks
-from hookyard.yard import Yard
 
 
 def for_webhook(

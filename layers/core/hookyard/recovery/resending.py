@@ -10,8 +10,8 @@ from hookyard.models.jobs import Recover
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery import requests
+from hookyard.services import Yard
 from hookyard.store import archive, deliveries, events, tickets
-from hookyard.yard import Yard
 
 
 def resend(yard: Yard, tenant: Tenant, webhook: Webhook, event_id: str) -> Delivery:

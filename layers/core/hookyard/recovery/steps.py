@@ -12,9 +12,9 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
+from hookyard.services import Yard
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 
 def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: float, now: float) -> bool:

@@ -8,8 +8,8 @@ from hookyard.models.counts import KEPT, Counts, Ledger, merged
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, HOUR, MINUTE, micros
+from hookyard.services import Yard
 from hookyard.store import totals
-from hookyard.yard import Yard
 
 
 class _Step(NamedTuple):

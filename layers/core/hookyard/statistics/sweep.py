@@ -9,10 +9,10 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from hookyard.models.counts import Count, Period, merged, negated
+from hookyard.services import Yard
 from hookyard.statistics import closing, counting
 from hookyard.store import deliveries, periods, totals
 from hookyard.store.table import Changed
-from hookyard.yard import Yard
 
 _WRITES_A_STEP = 200
 

@@ -11,11 +11,11 @@ from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Role, Tenant
 from hookyard.models.text import check_token, clean_email, quoted
 from hookyard.models.times import DAY
+from hookyard.services import Yard
 from hookyard.store import keys as stored
 from hookyard.store import tenants
 from hookyard.store.table import Changed, Put
 from hookyard.tenants import audit
-from hookyard.yard import Yard
 
 LONGEST_LIFE = 3650 * DAY
 _FIRST = "first_"

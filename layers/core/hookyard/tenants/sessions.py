@@ -20,11 +20,11 @@ from hookyard.models.formats import IGNORABLE
 from hookyard.models.portal_links import LinkOptions
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Tenant
 from hookyard.models.text import clean_email
+from hookyard.services import Yard
 from hookyard.store import keys as stored_keys
 from hookyard.store import portal_marks, tenants
 from hookyard.store.table import Changed
 from hookyard.tenants import audit, keys
-from hookyard.yard import Yard
 
 T = TypeVar("T")
 PortalRole = Literal["admin", "viewer"]

@@ -18,13 +18,13 @@ from hookyard.models.text import UID, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
+from hookyard.services import Yard
 from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
 from hookyard.tenants import audit
 from hookyard.tenants import fields as tenant_fields
 from hookyard.tenants.fields import LimitFields as LimitFields
 from hookyard.tenants.fields import TenantFields as TenantFields
-from hookyard.yard import Yard
 
 SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")
 _RESERVED = {"webhooks"}  # /v1/tenants/webhooks is a dialect's route.

@@ -15,11 +15,11 @@ from msgspec.structs import replace
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Conflict, Refusal, TooMany, Unavailable, Unreadable, invalid
 from hookyard.models.times import DAY
+from hookyard.services import Yard
 from hookyard.store import claims
 from hookyard.store.claims import Claim
 from hookyard.store.table import Changed
 from hookyard.web.http import HttpRequest, Reply
-from hookyard.yard import Yard
 
 HEADER = "Idempotency-Key"
 

@@ -17,12 +17,12 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Parties
+from hookyard.services import Yard
 from hookyard.store import slots
 from hookyard.tenants import tenants
 from hookyard.transports import signing
 from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
 from hookyard.webhooks import sent_headers
-from hookyard.yard import Yard
 
 SLOTS = 2
 _SLOT_SECONDS = 30  # No call of the API or the portal lives longer.

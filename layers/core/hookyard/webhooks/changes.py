@@ -17,12 +17,12 @@ from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
 from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
 from hookyard.ratelimit.pace import line_pace_of
+from hookyard.services import Yard
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
 from hookyard.tenants import audit, tenants
 from hookyard.webhooks import revisions
-from hookyard.yard import Yard
 
 
 def get(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:

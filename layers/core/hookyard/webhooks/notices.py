@@ -12,9 +12,9 @@ from hookyard.models.times import DAY
 from hookyard.models.urls import host_of
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Gone
+from hookyard.services import Yard
 from hookyard.store import counters, tenants, webhooks
 from hookyard.store.table import Changed
-from hookyard.yard import Yard
 
 
 def mail(yard: Yard, tenant: Tenant, owner: str | None, subject: str, text: str) -> None:

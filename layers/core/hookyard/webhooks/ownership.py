@@ -14,9 +14,9 @@ from hookyard.models.urls import parse_url
 from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Parties
+from hookyard.services import Yard
 from hookyard.transports.transport import Outcome
 from hookyard.webhooks import attempts, changes, notices
-from hookyard.yard import Yard
 
 MAX_FAILURES = 5
 _TIMEOUT = 10

@@ -10,10 +10,10 @@ from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
+from hookyard.services import Yard
 from hookyard.webhooks import attempts, webhooks
 from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard.webhooks.webhooks import sample
-from hookyard.yard import Yard
 
 __all__ = ["Preview", "of", "sample"]
 

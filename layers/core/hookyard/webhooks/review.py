@@ -13,9 +13,9 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
+from hookyard.services import Yard
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
-from hookyard.yard import Yard
 
 _HEAD_SECONDS = 10
 """The head of a line is as much of it as the new pace sends in this time."""

@@ -4,11 +4,11 @@ from hookyard.models import limits
 from hookyard.models.audit import Changes
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.services import Yard
 from hookyard.store import revisions as stored
 from hookyard.store.table import Put
 from hookyard.tenants import audit
 from hookyard.webhooks import attempts
-from hookyard.yard import Yard
 
 
 def of_change(yard: Yard, tenant: Tenant, before: Webhook | None, after: Webhook | None) -> list[Put]:

@@ -16,6 +16,7 @@ from hookyard.models.times import DAY, micros
 from hookyard.models.webhooks import Health, SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import TEST_TYPE
+from hookyard.services import Yard
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
 from hookyard.tenants import keys
@@ -26,7 +27,6 @@ from hookyard.webhooks.changes import get
 from hookyard.webhooks.changes import remove as delete
 from hookyard.webhooks.validation import fields as webhook_fields
 from hookyard.webhooks.validation.fields import Policy, WebhookFields
-from hookyard.yard import Yard
 
 __all__ = [
     "TEST_TYPE",

@@ -7,9 +7,9 @@ from dataclasses import replace
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unreadable
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.times import HOUR
+from hookyard.services import Yard
 from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
-from hookyard.yard import Yard
 from hookyard_api.dialects.translation import refused
 from hookyard_api.repeats import Respond, replayed
 from hookyard_api.surface import Surface

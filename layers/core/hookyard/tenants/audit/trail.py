@@ -9,12 +9,12 @@ from hookyard.models.pages import Page
 from hookyard.models.spans import check_span, time_position
 from hookyard.models.tenants import Caller, Key, Tenant
 from hookyard.models.times import DAY, HOUR, micros
+from hookyard.services import Yard
 from hookyard.store import audit as stored
 from hookyard.store.lists import Window
 from hookyard.store.table import Put
 from hookyard.tenants.audit import actors
 from hookyard.tenants.audit.changes import tenant_changes
-from hookyard.yard import Yard
 
 
 def charge(yard: Yard, tenant: Tenant) -> None:

@@ -13,9 +13,9 @@ from hookyard.aws.cache import Recent, room_for_roots
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Destination
+from hookyard.services import Yard
 from hookyard.transports.destinations import causes
 from hookyard.transports.destinations.causes import Refused
-from hookyard.yard import Yard
 
 MAX_SESSIONS = room_for_roots()
 MAX_CONNECTIONS = 200  # Of all clients together. Lambda allows 1,024 descriptors.

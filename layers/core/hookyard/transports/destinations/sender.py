@@ -10,12 +10,12 @@ from typing import Any
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Invalid
 from hookyard.models.webhooks import Destination
+from hookyard.services import Yard
 from hookyard.transports.deadlines import milliseconds_since
 from hookyard.transports.destinations import causes, fields, messages
 from hookyard.transports.destinations.causes import Refused
 from hookyard.transports.destinations.roles import Roles
 from hookyard.transports.transport import Outcome, Request
-from hookyard.yard import Yard
 
 _roles_of = lru_cache(maxsize=1)(Roles)
 _lock = threading.Lock()

@@ -11,8 +11,8 @@ from hookyard.models import limits
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Unsendable
 from hookyard.pipeline import rules
-from hookyard.pipeline.allowance import NoRoom
-from hookyard.pipeline.batch import Batch, Due
+from hookyard.pipeline.deliver.cpu_share import NoRoom
+from hookyard.pipeline.deliver.invocation import Batch, Due
 from hookyard.webhooks import attempts
 
 _LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB

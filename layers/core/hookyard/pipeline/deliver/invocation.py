@@ -14,13 +14,13 @@ from hookyard.models.deliveries import Delivery, Ref, Ticket, unquoted
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline.allowance import Allowance
+from hookyard.pipeline.deliver.cpu_share import Allowance
 from hookyard.profiles import timeout_of
+from hookyard.services import TimeLeft, Yard
 from hookyard.store import deliveries, tickets
 from hookyard.store.inserts import Inserts
 from hookyard.store.table import Changed
 from hookyard.webhooks import notices
-from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_RECORD = 8
 

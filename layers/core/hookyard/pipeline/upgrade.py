@@ -13,12 +13,12 @@ from hookyard.models.jobs import Job, Place, Upgrade
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.recovery.failing_webhooks import list_failed_challenges, list_old_webhook
+from hookyard.services import Yard
 from hookyard.statistics import sweep
 from hookyard.store import events, periods, tenants
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.lists import Window
 from hookyard.store.table import Changed
-from hookyard.yard import Yard
 
 _TENANTS_A_STEP = 25
 _MINUTES_A_STEP = 10

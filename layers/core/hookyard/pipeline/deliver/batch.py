@@ -9,12 +9,12 @@ from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.pipeline import rules
-from hookyard.pipeline.batch import Batch, Due
-from hookyard.pipeline.webhook_run import WebhookRun, update_health
+from hookyard.pipeline.deliver.invocation import Batch, Due
+from hookyard.pipeline.deliver.webhook_run import WebhookRun, update_health
 from hookyard.ratelimit import lanes
+from hookyard.services import TimeLeft, Yard
 from hookyard.store import tickets
 from hookyard.store.snapshot import Snapshot
-from hookyard.yard import TimeLeft, Yard
 
 _WATCH_EVERY = 0.25
 

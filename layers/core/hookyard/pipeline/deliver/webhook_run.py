@@ -22,16 +22,16 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules
-from hookyard.pipeline.batch import Batch, Due, names
-from hookyard.pipeline.preparing import Preparation
+from hookyard.pipeline.deliver.invocation import Batch, Due, names
+from hookyard.pipeline.deliver.preparation import Preparation
 from hookyard.pipeline.rules import Verdict
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone
 from hookyard.ratelimit import lanes, throttle
+from hookyard.services import Yard
 from hookyard.store import counters, deliveries, events
 from hookyard.transports.transport import Outcome
 from hookyard.webhooks import attempts, changes
-from hookyard.yard import Yard
 
 _WAIT_OUT_A_SHORTAGE = 5
 

@@ -16,13 +16,13 @@ from hookyard.events import routing
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
-from hookyard.pipeline import intake
+from hookyard.pipeline.fanout import intake
 from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
+from hookyard.services import TimeLeft, Yard
 from hookyard.store import counters, events, periods, tags
 from hookyard.store.snapshot import Snapshot
 from hookyard.tenants.tenants import unknown
-from hookyard.yard import TimeLeft, Yard
 
 _TIME_TO_STORE = 10
 _TICKETS_IN_A_ROUND = 2000

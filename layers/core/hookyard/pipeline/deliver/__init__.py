@@ -1,0 +1,1 @@
+"""From a ticket to its recorded result. Read batch.py, triage.py and webhook_run.py, in that order."""
