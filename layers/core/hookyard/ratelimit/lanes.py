@@ -17,7 +17,6 @@ from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline.deliver.invocation import Due
 from hookyard.services import Yard
 from hookyard.store import tenants, tickets
 
@@ -73,19 +72,14 @@ def issue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
     return {index for refused in all_at_once(sends) for index in refused}
 
 
-def is_misplaced(yard: Yard, due: Due) -> bool:
-    """Whether its attempt belongs in the slow lane, and its ticket came by another."""
-    if not yard.settings.slow_queue or due.message.queue_name == yard.slow_queue.name:
-        return False
-    untried = due.webhook.health.status == "ready" and any(
-        id_ in due.tenant.roster for id_ in due.tenant.slow
-    )
-    return is_slow(due.tenant, due.webhook.id) or untried or due.delivery.undecided
+def needs_slow_lane(tenant: Tenant, webhook: Webhook) -> bool:
+    untried = webhook.health.status == "ready" and any(id_ in tenant.roster for id_ in tenant.slow)
+    return untried or is_slow(tenant, webhook.id)
 
 
-def horizon(yard: Yard, due: Due) -> float:
+def horizon(yard: Yard, queue_name: str) -> float:
     """How long a worker may sleep for a throttled webhook's turn. The quick lane can spare little."""
-    return _QUICK_HORIZON if due.message.queue_name == yard.delivery_queue.name else HORIZON
+    return _QUICK_HORIZON if queue_name == yard.delivery_queue.name else HORIZON
 
 
 def are_slow(durations: Sequence[float]) -> bool:

@@ -9,6 +9,7 @@ from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.pipeline import rules
+from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.invocation import Batch, Due
 from hookyard.pipeline.deliver.webhook_run import WebhookRun, update_health
 from hookyard.ratelimit import lanes
@@ -31,9 +32,7 @@ class Deliver:
         by_webhook: dict[str, list[Due]] = defaultdict(list)
         in_wrong_lane: list[Due] = []
         for due in self._triage_all(messages):
-            (in_wrong_lane if lanes.is_misplaced(self._yard, due) else by_webhook[due.webhook.uuid]).append(
-                due
-            )
+            (in_wrong_lane if self._is_in_wrong_lane(due) else by_webhook[due.webhook.uuid]).append(due)
         runs = [WebhookRun(self._batch, dues) for dues in by_webhook.values()]
         with Threads() as threads:
             running = [threads.submit(run.send_all) for run in runs]
@@ -65,29 +64,23 @@ class Deliver:
         return dues
 
     def _triage(self, message: Incoming, ticket: Ticket, snapshot: Snapshot) -> Due | None:
-        batch, ref, now = self._batch, ticket.ref, self._yard.clock.now()
+        ref, now = ticket.ref, self._yard.clock.now()
         if (tenant := snapshot.tenant(ticket.slug, ref.tenant)) is None:
             return None
         webhook, event = snapshot.webhook(ref), snapshot.event(ref)
         delivery = snapshot.delivery(ref) or _unwritten(ticket, event)
-        if ticket.serial != delivery.serial:
-            return None
-        if webhook and (verdict := rules.unheeded(delivery, webhook)):
+        if webhook and ticket.serial == delivery.serial and (verdict := rules.unheeded(delivery, webhook)):
             update_health(self._yard, tenant, webhook, [verdict])
-        early = bool(delivery.rev) and now < delivery.due_at and not delivery.cancellation(webhook)
-        if delivery.finished or early:
-            batch.follow_up(message, ticket.serial, delivery)
-        elif event is None:
-            batch.move(message, delivery, delivery.finish("failed", now, "its event had expired"))
-        elif event.erased:
-            batch.move(message, delivery, delivery.erased(now))
-        elif (moved := rules.instead_of_attempt(delivery, webhook, now, tenant.state == "suspended")) and (
-            moved.finished or not delivery.undecided  # Only what its filter matches is held.
-        ):
-            batch.move(message, delivery, moved)
-        elif webhook:
+        decision = triage.of_ticket(ticket.serial, delivery, tenant, webhook, event, now)
+        if isinstance(decision, triage.Attempt) and webhook and event:
             return Due(message, tenant, webhook, event, delivery)
+        self._batch.carry_out(message, delivery, decision)
         return None
+
+    def _is_in_wrong_lane(self, due: Due) -> bool:
+        if not self._yard.settings.slow_queue or due.message.queue_name == self._yard.slow_queue.name:
+            return False
+        return due.delivery.undecided or lanes.needs_slow_lane(due.tenant, due.webhook)
 
     def _update_lanes(self, runs: list[WebhookRun]) -> None:
         by_tenant: dict[int, list[WebhookRun]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""The messages of one batch of tickets, and what each owes once its delivery has been written."""
+"""What one invocation's threads share: its time, and what becomes of each of its queue messages."""
 
 import threading
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from hookyard.models.deliveries import Delivery, Ref, Ticket, unquoted
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
+from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.cpu_share import Allowance
 from hookyard.profiles import timeout_of
 from hookyard.services import TimeLeft, Yard
@@ -78,34 +79,30 @@ class Batch:
             self.tally.error("a step failed", event_id=ref and ref.event, webhook_id=ref and ref.webhook)
             self.kept.update((message.id, message) for message in messages)
 
-    def move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
-        """Write a change that needed no attempt. If someone else wrote first, the ticket comes again."""
-        try:
-            saved = deliveries.put(self.yard.table, moved)
-        except Changed:
-            self._come_back(message, delivery.ticket, 1)
-            return
-        what = "throttled" if saved.line is not None else "skipped" if saved.skipped else saved.status
-        logger.info(what, reason=saved.reason, extra=names(saved))
-        self.follow_up(message, delivery.serial, saved)
-
-    def fail(self, due: Due, reason: str) -> None:
-        """Without an attempt."""
-        self.move(due.message, due.delivery, due.delivery.finish("failed", self.yard.clock.now(), reason))
-
-    def follow_up(self, message: Incoming, serial: int, delivery: Delivery) -> None:
-        """Report a failure, or wait for the next attempt. After a crash, the ticket's return does this."""
-        if delivery.serial != serial:
-            return
-        if delivery.owes_report:
-            self._report(delivery)
-        elif not delivery.finished:
-            self._come_back(message, delivery.ticket, delivery.due_at - self.yard.clock.now())
+    def carry_out(self, message: Incoming, delivery: Delivery, decision: triage.Decision) -> None:
+        """Any decision but an Attempt, which is WebhookRun's."""
+        match decision:
+            case triage.Move(moved):
+                self._move(message, delivery, moved)
+            case triage.Wait(until):
+                self._come_back(message, delivery.ticket, until - self.yard.clock.now())
+            case triage.Report():
+                self._report(delivery)
 
     def to_slow_lane(self, dues: list[Due]) -> None:
         outgoing = [tickets.message(due.delivery.ticket) for due in dues]
         for index in self.yard.slow_queue.send_all(outgoing):
             self.kept[dues[index].message.id] = dues[index].message
+
+    def _move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
+        try:
+            saved = deliveries.put(self.yard.table, moved)
+        except Changed:  # Someone else wrote first, so the ticket comes again to see what.
+            self._come_back(message, delivery.ticket, 1)
+            return
+        what = "throttled" if saved.line is not None else "skipped" if saved.skipped else saved.status
+        logger.info(what, reason=saved.reason, extra=names(saved))
+        self.carry_out(message, saved, triage.after_write(delivery.serial, saved))
 
     def _report(self, delivery: Delivery) -> None:
         last = delivery.attempts[-1] if delivery.attempts else None

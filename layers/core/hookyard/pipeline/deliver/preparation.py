@@ -2,15 +2,12 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace as changed
-
-from msgspec.structs import replace
+from dataclasses import replace
 
 from hookyard.events import routing
 from hookyard.models import limits
-from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Unsendable
-from hookyard.pipeline import rules
+from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.cpu_share import NoRoom
 from hookyard.pipeline.deliver.invocation import Batch, Due
 from hookyard.webhooks import attempts
@@ -45,7 +42,7 @@ class Preparation:
             if isinstance(prepared, Due):
                 self.ready.append(prepared)
             else:
-                self._batch.move(due.message, due.delivery, prepared)
+                self._batch.carry_out(due.message, due.delivery, prepared)
 
     def _if_light(self, due: Due) -> Due | None:
         if due.delivery.undecided:
@@ -59,29 +56,22 @@ class Preparation:
                 return self._transformed(due, _LIGHT_STEPS)
         return None
 
-    def _in_turn(self, due: Due) -> Due | Delivery:
-        """The delivery as it is to be stored, if it is not to be sent.
-
-        One turn covers filter and transform, or other webhooks' filters could use up the time between them.
-        """
+    def _in_turn(self, due: Due) -> Due | triage.Move:
+        """One turn covers filter and transform, or other webhooks' filters could use up the time between."""
+        clock = self._yard.clock
         with self._batch.allowance.computing(due.tenant.number, self._patience(due, _TIME_FOR_COSTLY)):
             try:
                 if due.delivery.undecided:
-                    if not isinstance(decided := self._filtered(due), Due):
-                        return decided
-                    due = decided
+                    matches = routing.decide(due.webhook, due.event)
+                    decision = triage.after_filter(
+                        due.delivery, due.tenant, due.webhook, matches, clock.now()
+                    )
+                    if isinstance(decision, triage.Move):
+                        return decision
+                    due = replace(due, delivery=decision.delivery)
                 return self._transformed(due, None) if due.webhook.transform else due
             except Unsendable as reason:  # Caught within the turn, since it holds on to the parsed event.
-                return due.delivery.finish("failed", self._yard.clock.now(), str(reason))
-
-    def _filtered(self, due: Due) -> Due | Delivery:
-        passes, now = routing.decide(due.webhook, due.event), self._yard.clock.now()
-        if not passes:
-            return due.delivery.skip(now)
-        matched, suspended = replace(due.delivery, undecided=False), due.tenant.state == "suspended"
-        return rules.instead_of_attempt(matched, due.webhook, now, suspended) or changed(
-            due, delivery=matched
-        )
+                return triage.unsendable(due.delivery, str(reason), clock.now())
 
     def _transformed(self, due: Due, steps: int | None) -> Due:
         parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
@@ -92,7 +82,7 @@ class Preparation:
             self.seconds += time.monotonic() - started
         if len(body) > limits.DATA_BYTES:
             self._batch.allowance.take_large_body(due.tenant.number)
-        return changed(due, body=body)
+        return replace(due, body=body)
 
     def _patience(self, due: Due, needed: float) -> float:
         """Seconds within which its preparation must begin, so that what is ready still gets sent."""

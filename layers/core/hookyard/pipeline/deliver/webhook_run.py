@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from hookyard.aws.telemetry import logger
 from hookyard.aws.threads import all_at_once
-from hookyard.models.deliveries import LOOKAHEAD, Attempt, Delivery, Ref, unquoted
+from hookyard.models.deliveries import Attempt, Delivery, Ref, unquoted
 from hookyard.models.errors import NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.pace import Turn
@@ -22,6 +22,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules
+from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.invocation import Batch, Due, names
 from hookyard.pipeline.deliver.preparation import Preparation
 from hookyard.pipeline.rules import Verdict
@@ -81,7 +82,10 @@ class WebhookRun:
         """Returns what is then to be done for each."""
         # On a cold start this takes long enough to make an attempt miss its turn, or its receiver seem slow.
         attempts.get_ready(self._yard, self.tenant, self.webhook)
-        waiting, horizon = [due.delivery for due in dues], lanes.horizon(self._yard, dues[0])
+        waiting, horizon = (
+            [due.delivery for due in dues],
+            lanes.horizon(self._yard, dues[0].message.queue_name),
+        )
         turns = throttle.turns(self._yard, self.webhook, waiting, self.tenant, horizon)
         return [partial(self._take_turn, *each) for each in zip(dues, turns, strict=True)]
 
@@ -95,20 +99,21 @@ class WebhookRun:
                 self._put_off(due, 0)
                 return
             turn = throttle.wait_for(self._yard, self.tenant, self.webhook, delivery, turn)
-            if turn.admitted:
+            line = throttle.line_of(self.tenant, self.webhook)
+            decision = triage.at_turn(delivery, turn, line, clock.now())
+            if isinstance(decision, triage.Attempt):
                 try:
                     self._attempt(due, timeout)
+                    return
                 except Unsendable as reason:
-                    self._batch.fail(due, str(reason))
-            else:
-                line, parked = throttle.line_of(self.tenant, self.webhook), turn.at - clock.now() > LOOKAHEAD
-                self._batch.move(due.message, delivery, delivery.wait(turn.at, parked=parked, line=line))
+                    decision = triage.unsendable(delivery, str(reason), clock.now())
+            self._batch.carry_out(due.message, delivery, decision)
 
     def _put_off(self, due: Due, seconds: float) -> None:
-        """Uses no attempt. It is written first, so that wake knows of every ticket on the retry queue."""
-        later = due.delivery.wait(self._yard.clock.now() + seconds, parked=False, line=due.delivery.line)
-        with self._batch.guard(due.message, ref=later.ref):
-            self._batch.move(due.message, due.delivery, later)
+        with self._batch.guard(due.message, ref=due.delivery.ref):
+            self._batch.carry_out(
+                due.message, due.delivery, triage.put_off(due.delivery, self._yard.clock.now() + seconds)
+            )
 
     def _attempt(self, due: Due, timeout: float) -> None:
         yard, started = self._yard, due.delivery
@@ -125,7 +130,7 @@ class WebhookRun:
         self._verdicts[due] = verdict
         self._note(started, saved, verdict, outcome.error)
         if saved:
-            self._batch.follow_up(due.message, started.serial, saved)
+            self._batch.carry_out(due.message, saved, triage.after_write(started.serial, saved))
 
     def _send(self, due: Due, timeout: float) -> tuple[Attempt, Outcome]:
         event, ref = self._numbered(due), due.delivery.ref
