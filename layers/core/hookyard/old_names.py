@@ -147,7 +147,7 @@ def _wanting(event: Any, webhooks: Any) -> list[Any]:
         except import_module("hookyard.models.errors").Unsendable:
             return False
 
-    return list(filter(passes, routing.route(event, webhooks, event.slug).wanted_by))
+    return list(filter(passes, routing.route(event, webhooks).wanted_by))
 
 
 def _get_pace(table: Any, webhook: Any) -> Any:

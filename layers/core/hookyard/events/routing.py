@@ -81,7 +81,7 @@ def takes_type(webhook: Webhook, event_type: str) -> bool:
     return matches(profile_of(webhook).patterns(webhook.events), event_type)
 
 
-def route(event: Publication | Event, webhooks: list[Webhook], slug: str) -> Route:
+def route(event: Publication | Event, webhooks: list[Webhook]) -> Route:
     """A filter that does not fit the budget is only put off, so no result depends on another webhook."""
     found, data = Route(), cache(lambda: filters.read(event.data))
     steps = _STEPS_FOR_AN_EVENT - len(event.data) // _BYTES_PARSED_IN_A_STEP

@@ -1,55 +1,106 @@
-"""Publishing without the bus: fanout's work, done within the request.
+"""The one way in which an event is stored and queued: `route`, then `store`, then `queue`.
 
-The event can then be read at once, and a taken alias refused at once, for the same writes.
+fanout takes these steps for a batch from the bus. `publish` takes them within a request.
 """
 
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache, partial
 
 from msgspec.structs import replace
 
+from hookyard.aws.queues import Outgoing, Queue
 from hookyard.aws.telemetry import logger
+from hookyard.aws.threads import all_at_once
 from hookyard.events import routing
+from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lanes
 from hookyard.services import Yard
-from hookyard.store import aliases, events, periods, tags
+from hookyard.store import aliases, events, periods, tags, tickets
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
 
+_TICKETS_FOR_A_THREAD = 200
 _routes_in = lru_cache(maxsize=1)(routing.Routes)
+
+
+def route(yard: Yard, tenant: Tenant, publication: Publication, found: routing.Route, bus_id: str) -> Event:
+    """The event as it is to be stored. `bus_id` is the same whenever this same publication comes again."""
+    event = found.event(publication, tenant.number, int(yard.clock.now()) + yard.settings.retention)
+    # Before the event is stored, so that the sweep sends it even if its tickets are never queued.
+    if event.webhooks:
+        periods.mark(yard.table, tenant.number, tenant.id, event.accepted_us)
+    return replace(event, bus_id=bus_id)
+
+
+def store(yard: Yard, tenant: Tenant, event: Event, *, inserted: bool = False) -> tuple[Event, bool]:
+    """Returns the event that holds the id, and whether it is this one. If not, it is a repeat: queue nothing.
+
+    With `inserted`, the caller has written the item already, in a call shared with other events.
+    """
+    stored = event if inserted else yard.table.retry_on_conflict(lambda: _store(yard, event))
+    tags.add(yard.table, tenant.id, stored, yard.settings.retention)
+    fields = {"tenant": tenant.id, "event_id": stored.id}
+    if is_new := stored.bus_id == event.bus_id:
+        logger.info("stored", webhooks=len(stored.webhooks), stack=yard.settings.stack, extra=fields)
+    else:
+        logger.info("repeated", extra=fields)
+    return stored, is_new
+
+
+def queue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
+    """Queue the events' first attempts, each in its lane.
+
+    Returns the indexes of the events of which a ticket may not have been queued.
+    """
+    by_queue: dict[Queue, list[tuple[int, Outgoing]]] = defaultdict(list)
+    for index, (tenant, event) in enumerate(stored):
+        copy = tickets.copy_for(event, yard.clock.now())
+        for webhook_id in event.webhooks:
+            delivery = Delivery.implied_by(event, tenant.id, webhook_id)
+            # A costly filter would hold up a quick batch as a slow receiver does.
+            queue = (
+                yard.slow_queue
+                if delivery.undecided or lanes.is_slow(tenant, webhook_id)
+                else yard.delivery_queue
+            )
+            by_queue[queue].append((index, tickets.message(delivery.ticket, copy=copy)))
+
+    def send(queue: Queue, share: list[tuple[int, Outgoing]]) -> list[int]:
+        return [share[place][0] for place in queue.send_all([message for _, message in share])]
+
+    sends = [
+        partial(send, queue, outgoing[start : start + _TICKETS_FOR_A_THREAD])
+        for queue, outgoing in by_queue.items()
+        for start in range(0, len(outgoing), _TICKETS_FOR_A_THREAD)
+    ]
+    return {index for refused in all_at_once(sends) for index in refused}
 
 
 def publish(
     yard: Yard, tenant: Tenant, publication: Publication, only: Webhook | None = None
 ) -> tuple[Event, bool]:
-    """Returns the event that holds the id, and whether it is this one. If not, nothing is stored or sent.
+    """Without the bus, so that the event can be read at once, and a taken alias is refused at once.
 
-    With `only`, the event goes to that webhook alone, whatever it subscribes to.
+    Returns what `store` does. With `only`, the event goes to that webhook alone, whatever it subscribes to.
     """
     if only:
-        route = routing.Route([only])
+        found = routing.Route([only])
     else:
-        route = routing.route(publication, _routes_in(yard.table).of(tenant), tenant.id)
-    event = route.event(publication, tenant.number, int(yard.clock.now()) + yard.settings.retention)
-    event = replace(event, bus_id=new_rev())  # By this it knows its own write, should the SDK repeat that.
-    # First, so that the sweep sends the event even if this function ends before it has issued the tickets.
-    if event.webhooks:
-        periods.mark(yard.table, tenant.number, tenant.id, event.accepted_us)
-    stored = yard.table.retry_on_conflict(lambda: _store(yard, event))
-    tags.add(yard.table, tenant.id, stored, yard.settings.retention)
-    if is_new := stored.bus_id == event.bus_id:
-        fields = {"tenant": tenant.id, "event_id": stored.id}
-        logger.info("stored", webhooks=len(stored.webhooks), stack=yard.settings.stack, extra=fields)
+        found = routing.route(publication, _routes_in(yard.table).of(tenant))
+    stored, is_new = store(yard, tenant, route(yard, tenant, publication, found, new_rev()))
+    if is_new:
         issue_tickets(yard, tenant, stored)
     return stored, is_new
 
 
 def issue_tickets(yard: Yard, tenant: Tenant, event: Event) -> None:
     """Repeat it only after a failure: a second ticket for a delivery under way can send it twice."""
-    if lanes.issue(yard, [(tenant, event)]):
+    if queue(yard, [(tenant, event)]):
         raise Unavailable(
             "the event is stored but not yet queued; repeat the request with its idempotency key"
         )

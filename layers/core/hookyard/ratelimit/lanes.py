@@ -3,22 +3,16 @@
 Which webhooks are slow is kept on the tenant, which fanout and deliver read for every batch anyway.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 from msgspec.structs import replace
 
-from hookyard.aws.queues import Outgoing, Queue
-from hookyard.aws.threads import all_at_once
-from hookyard.models.deliveries import Delivery
-from hookyard.models.events import Event
 from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.services import Yard
-from hookyard.store import tenants, tickets
+from hookyard.store import tenants
 
 SLOW_SECONDS = 2.0
 QUICK_SECONDS = 1.0
@@ -32,7 +26,6 @@ _QUICK_HORIZON = 0.25
 _MARK_RENEWED_AFTER = MINUTE
 _MARK_LASTS = DAY  # For a webhook with so few events that no worker lives to see a run of them.
 _RUNS_REMEMBERED = 10_000
-_TICKETS_FOR_A_THREAD = 200
 
 
 def is_slow(tenant: Tenant, webhook_id: int) -> bool:
@@ -43,33 +36,6 @@ def _has_many(tenant: Tenant) -> bool:
     if len(tenant.slow) < _MANY:
         return False
     return sum(at != LAPSED and id_ in tenant.roster for id_, at in tenant.slow.items()) >= _MANY
-
-
-def issue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
-    """Queue the events' first attempts, each in its lane.
-
-    Returns the indexes of the events of which a ticket may not have been queued.
-    """
-    by_queue: dict[Queue, list[tuple[int, Outgoing]]] = defaultdict(list)
-    for index, (tenant, event) in enumerate(stored):
-        copy = tickets.copy_for(event, yard.clock.now())
-        for webhook_id in event.webhooks:
-            delivery = Delivery.implied_by(event, tenant.id, webhook_id)
-            # A costly filter would hold up a quick batch as a slow receiver does.
-            queue = (
-                yard.slow_queue if delivery.undecided or is_slow(tenant, webhook_id) else yard.delivery_queue
-            )
-            by_queue[queue].append((index, tickets.message(delivery.ticket, copy=copy)))
-
-    def send(queue: Queue, share: list[tuple[int, Outgoing]]) -> list[int]:
-        return [share[place][0] for place in queue.send_all([message for _, message in share])]
-
-    sends = [
-        partial(send, queue, outgoing[start : start + _TICKETS_FOR_A_THREAD])
-        for queue, outgoing in by_queue.items()
-        for start in range(0, len(outgoing), _TICKETS_FOR_A_THREAD)
-    ]
-    return {index for refused in all_at_once(sends) for index in refused}
 
 
 def needs_slow_lane(tenant: Tenant, webhook: Webhook) -> bool:

@@ -125,5 +125,5 @@ def _matching(yard: Yard, tenant: Tenant, webhook: Webhook, listed: list[Event])
     if webhook.filter is not None:
         ids = (event.id for event in listed)
         listed = list(events.get_many(yard.table, tenant.number, ids, yard.clock.now()).values())
-    routes = {event.id: routing.route(event, [webhook], tenant.id) for event in listed if not event.erased}
+    routes = {event.id: routing.route(event, [webhook]) for event in listed if not event.erased}
     return {event_id: bool(route.undecided) for event_id, route in routes.items() if route.wanted_by}

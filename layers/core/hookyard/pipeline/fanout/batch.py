@@ -12,15 +12,14 @@ from msgspec.structs import replace
 from hookyard.aws.queues import Incoming, Outgoing
 from hookyard.aws.telemetry import Tally, logger
 from hookyard.aws.threads import all_at_once
-from hookyard.events import routing
+from hookyard.events import routing, storing
 from hookyard.models.errors import Refusal, Unavailable
 from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.pipeline.fanout import intake
 from hookyard.profiles import profile_of
-from hookyard.ratelimit import lanes
 from hookyard.services import TimeLeft, Yard
-from hookyard.store import counters, events, periods, tags
+from hookyard.store import counters, events
 from hookyard.store.snapshot import Snapshot
 from hookyard.tenants.tenants import unknown
 
@@ -39,10 +38,9 @@ class _Arrival:
 @dataclass
 class _Routed(_Arrival):
     tenant: Tenant
-    route: routing.Route
+    event: Event
     needs_number: bool
-    number: int | None = None
-    is_stored: bool = False
+    inserted: bool = False
 
 
 class Fanout:
@@ -54,7 +52,6 @@ class Fanout:
         self._tally = tally
         self._time_left = time_left
         self._kept: dict[str, Incoming] = {}
-        self._deadline = int(yard.clock.now()) + yard.settings.retention
 
     def run(self, messages: list[Incoming]) -> list[Incoming]:
         """Returns the messages that must come again."""
@@ -82,11 +79,10 @@ class Fanout:
             with self._guard(arrival.message, publication):
                 if (tenant := snapshot.tenant(publication.slug, publication.tenant)) is None:
                     raise unknown(publication.slug)
-                route = routing.route(publication, self._routes.of(tenant), tenant.id)
+                route = routing.route(publication, self._routes.of(tenant))
+                event = storing.route(self._yard, tenant, publication, route, arrival.bus_id)
                 numbered = any(profile_of(webhook).numbered for webhook in route.wanted_by)
-                if any(webhook.state != "disabled" for webhook in route.wanted_by):
-                    periods.mark(self._yard.table, tenant.number, tenant.id, publication.accepted_us)
-                routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, route, numbered))
+                routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, event, numbered))
         return routed
 
     def _number(self, arrivals: list[_Routed]) -> bool:
@@ -102,7 +98,7 @@ class Fanout:
                 self._tally.error("events will be tried again")
                 return False
             for arrival, number in zip(theirs, numbers, strict=True):
-                arrival.number = number
+                arrival.event = replace(arrival.event, number=number)
         return True
 
     def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Event]]:
@@ -113,11 +109,11 @@ class Fanout:
         firsts = [same[0] for same in by_id.values()]
         # What is left is stored singly, where an error costs only its own event.
         with suppress(Exception):
-            for index in events.add_many(self._yard.table, [self._event(first) for first in firsts]):
-                firsts[index].is_stored = True
+            for index in events.add_many(self._yard.table, [first.event for first in firsts]):
+                firsts[index].inserted = True
         done, calls = [], []
         for same in by_id.values():
-            if len(same) == 1 and same[0].is_stored and not same[0].publication.tags:
+            if len(same) == 1 and same[0].inserted and not same[0].publication.tags:
                 done.append(self._store_in_turn(same))  # It makes no call, so a thread would only cost CPU.
             else:
                 calls.append(partial(self._store_in_turn, same))
@@ -127,33 +123,19 @@ class Fanout:
         stored = []
         for arrival in arrivals:
             with self._guard(arrival.message, arrival.publication):
-                if event := self._store(arrival):
+                event, is_new = storing.store(
+                    self._yard, arrival.tenant, arrival.event, inserted=arrival.inserted
+                )
+                if is_new:
                     stored.append((arrival, event))
+                else:
+                    self._tally.count("EventsRepeated")
         return stored
 
     def _issue(self, stored: list[tuple[_Routed, Event]]) -> None:
-        for index in lanes.issue(self._yard, [(arrival.tenant, event) for arrival, event in stored]):
+        for index in storing.queue(self._yard, [(arrival.tenant, event) for arrival, event in stored]):
             message = stored[index][0].message
             self._kept[message.id] = message
-
-    def _event(self, arrival: _Routed) -> Event:
-        event = arrival.route.event(arrival.publication, arrival.tenant.number, self._deadline)
-        return replace(event, bus_id=arrival.bus_id, number=arrival.number)
-
-    def _store(self, arrival: _Routed) -> Event | None:
-        """Returns the event that now needs tickets, if any."""
-        publication, event = arrival.publication, self._event(arrival)
-        stored = event if arrival.is_stored else events.add(self._yard.table, event, self._yard.clock.now())
-        fields = {"tenant": publication.slug, "event_id": event.id}
-        # With the same bus id it is this message again, after a crash, and its tickets may be missing. With
-        # another it is a second publish of the id.
-        if stored.bus_id != event.bus_id:
-            logger.info("repeated", extra=fields)
-            self._tally.count("EventsRepeated")
-            return None
-        tags.add(self._yard.table, publication.slug, stored, self._yard.settings.retention)
-        logger.info("stored", webhooks=len(stored.webhooks), stack=self._yard.settings.stack, extra=fields)
-        return stored
 
     @contextmanager
     def _guard(self, message: Incoming, publication: Publication | None = None) -> Iterator[None]:
@@ -183,15 +165,15 @@ def _in_rounds(arrivals: list[_Routed]) -> list[list[_Routed]]:
     """Tenants with fewer tickets go first, so that if time runs out, only those that used it must wait."""
     tickets: Counter[int] = Counter()
     for arrival in arrivals:
-        tickets[arrival.tenant.number] += len(arrival.route.wanted_by)
+        tickets[arrival.tenant.number] += len(arrival.event.recipients)
     if tickets.total() <= _TICKETS_IN_A_ROUND:
         return [arrivals]
     rounds: list[list[_Routed]] = []
     room = -1
     for arrival in sorted(arrivals, key=lambda each: tickets[each.tenant.number]):
-        if len(arrival.route.wanted_by) > room:
+        if len(arrival.event.recipients) > room:
             rounds.append([])
             room = _TICKETS_IN_A_ROUND
         rounds[-1].append(arrival)
-        room -= len(arrival.route.wanted_by)
+        room -= len(arrival.event.recipients)
     return rounds
