@@ -139,11 +139,11 @@ def test_a_light_transform_is_sent_while_another_tenants_costly_one_runs(
     computing, sent, in_time = threading.Event(), threading.Event(), []
     body_of, parties_to = attempts.body_of, attempts.parties_to
 
-    def held_up(parties, *rest):
+    def held_up(yard, parties, *rest):
         if parties.tenant.id == "acme":
             computing.set()
             in_time.append(sent.wait(10))
-        return body_of(parties, *rest)
+        return body_of(yard, parties, *rest)
 
     for customer, data in ((acme, LINES), (other, {})):
         customer.webhook(receiver, transform={"body": "{{ id }}"})

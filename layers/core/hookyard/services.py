@@ -17,6 +17,7 @@ from hookyard.models.times import Clock
 from hookyard.store.table import Table
 
 if TYPE_CHECKING:
+    from hookyard.transports.destinations.roles import Roles
     from hookyard.transports.http.sender import Sender
 
 Handler = Callable[[dict[str, Any], LambdaContext], dict[str, Any]]
@@ -48,8 +49,9 @@ class Yard:
         self.vault = Vault(clients, settings.stack_key_secret, self.clock)
         self.mailer = Mailer(clients, settings.mail_from)
         self.quick_runs: dict[tuple[int, int, int], int] = {}
-        """The quick answers in a row that this process has had from slow webhooks. See pipeline/lanes.py."""
+        """The quick answers in a row that this process has had from slow webhooks. See ratelimit/lanes.py."""
         self._sender = sender
+        self._roles: Roles | None = None
         self._lock = threading.Lock()
 
     @property
@@ -62,6 +64,15 @@ class Yard:
                 roots = self.settings.ca_bundle and self.vault.secret(self.settings.ca_bundle)
                 self._sender = Sender(self.settings.target_rules, roots or None)
             return self._sender
+
+    @property
+    def roles(self) -> "Roles":
+        with self._lock:
+            if self._roles is None:
+                from hookyard.transports.destinations.roles import Roles
+
+                self._roles = Roles(self.clients, self.clock, self.settings.account_id)
+            return self._roles
 
 
 def time_left(context: LambdaContext) -> TimeLeft:

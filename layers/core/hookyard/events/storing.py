@@ -88,10 +88,8 @@ def publish(
 
     Returns what `store` does. With `only`, the event goes to that webhook alone, whatever it subscribes to.
     """
-    if only:
-        found = routing.Route([only])
-    else:
-        found = routing.route(publication, _routes_in(yard.table).of(tenant))
+    routes = _routes_in(yard.table)
+    found = routing.Route([only]) if only else routing.route(publication, routes.of(tenant))
     stored, is_new = store(yard, tenant, route(yard, tenant, publication, found, new_rev()))
     if is_new:
         issue_tickets(yard, tenant, stored)

@@ -81,7 +81,7 @@ def sent(
     if webhook is None:
         raise NotFound(f"the settings that attempt {number} was sent with are no longer kept")
     try:
-        body = attempts.body_of(Parties(tenant, webhook, _NO_SECRETS, dict), event)
+        body = attempts.body_of(yard, Parties(tenant, webhook, _NO_SECRETS, dict), event)
     except Unsendable:
         body = None
     if body is None or not sent_headers.vouch_for(attempt.extra, body):

@@ -7,9 +7,11 @@ import json
 import re
 from dataclasses import dataclass, replace
 
+from hookyard.models.events import Event
 from hookyard.models.targets import within
 from hookyard.models.urls import BadUrl, parse_url
-from hookyard.transports.transport import Outcome
+from hookyard.transports.http.transport import HttpTransport
+from hookyard.transports.transport import Outcome, Request
 
 _FOOTER = "{{ id }} at {{ timestamp }}"
 _TEAMS_FAILURE = re.compile(
@@ -99,18 +101,20 @@ def for_url(url: str) -> Chat | None:
     return next((chat for chat in TEMPLATES.values() if within(host, chat.hosts)), None)
 
 
-def confirming(url: str) -> str:
-    """Discord answers before it has saved a message, and so hides a failure, unless it is asked to wait."""
-    if for_url(url) is not TEMPLATES["discord"] or re.search(r"[?&]wait=", url):
-        return url
-    return parse_url(url).with_query("wait", "true")
+class ChatTransport(HttpTransport):
+    """For a URL with a transform, which may be a chat's. Two chats hide failures under a success."""
 
+    def adapt(self, request: Request) -> Request:
+        # Discord answers before it has saved a message, unless it is asked to wait.
+        if for_url(request.url) is not TEMPLATES["discord"] or re.search(r"[?&]wait=", request.url):
+            return request
+        return replace(request, url=parse_url(request.url).with_query("wait", "true"))
 
-def hidden_failure(outcome: Outcome) -> Outcome | None:
-    """What Teams means by a 200 whose text says that the message was not posted."""
-    if outcome.status_code != 200 or not (found := _TEAMS_FAILURE.match(outcome.body)):
-        return None
-    status = found[1] and int(found[1])
-    said = f": HTTP error {status}" if status else ""
-    error = f"Teams answered 200, but did not post the message{said}"
-    return replace(outcome, status_code=status or 502, error=error)
+    def send(self, request: Request, event: Event) -> Outcome:
+        outcome = super().send(request, event)
+        if outcome.status_code != 200 or not (found := _TEAMS_FAILURE.match(outcome.body)):
+            return outcome
+        status = found[1] and int(found[1])
+        said = f": HTTP error {status}" if status else ""
+        error = f"Teams answered 200, but did not post the message{said}"
+        return replace(outcome, status_code=status or 502, error=error, answered=200)

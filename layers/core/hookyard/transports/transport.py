@@ -1,7 +1,10 @@
-"""What goes into the sender and what comes out. Whatever may hold a secret stays out of reprs."""
+"""The interface of a transport, and what goes in and comes out. What may hold a secret stays out of reprs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
+
+from hookyard.models.events import Event
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,21 @@ class Outcome:
     location: str | None = field(default=None, repr=False)
     ours: bool = False
     """Nothing was sent because this worker ran short of something, so no attempt is used up."""
+    answered: int | None = None
+    """The status that really came, if `status_code` is a failure that it hid."""
+
+
+class Transport(Protocol):
+    """The way to one webhook's receiver. `encode` and `adapt` do no I/O, so a request can be rebuilt."""
+
+    def encode(self, body: bytes) -> bytes:
+        """The body as this way can carry it, before it is signed. Raises Unsendable."""
+
+    def adapt(self, request: Request) -> Request:
+        """The signed request as it really goes."""
+
+    def warm_up(self, request: Request) -> None:
+        """Load what the first request needs, so that the receiver does not seem slow. It never fails."""
+
+    def send(self, request: Request, event: Event) -> Outcome:
+        """A receiver's failure is a value."""

@@ -1,7 +1,6 @@
 """One signed request to a receiver. Deliveries, test sends and challenges all go out through here."""
 
 import base64
-import dataclasses
 import json
 import re
 from contextlib import ExitStack
@@ -21,7 +20,8 @@ from hookyard.services import Yard
 from hookyard.store import slots
 from hookyard.tenants import tenants
 from hookyard.transports import signing
-from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request
+from hookyard.transports.http.transport import HttpTransport
+from hookyard.transports.transport import ClientCredentials, Outcome, OwnTls, Request, Transport
 from hookyard.webhooks import sent_headers
 
 SLOTS = 2
@@ -68,32 +68,35 @@ def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
     )
 
 
-def body_of(parties: Parties, event: Event, steps: int | None = None) -> bytes:
-    """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
-    webhook = parties.webhook
+def transport_of(yard: Yard, tenant: Tenant, webhook: Webhook) -> Transport:
     # Imported late, here and below, so that a webhook pays nothing for what it does not use.
+    if webhook.destination:
+        from hookyard.transports.destinations.transport import DestinationTransport
+
+        return DestinationTransport(lambda: yard.roles, yard.settings, tenant.id, webhook.destination)
+    if webhook.transform:
+        from hookyard.transports.chat import ChatTransport
+
+        return ChatTransport(lambda: yard.sender)
+    return HttpTransport(lambda: yard.sender)
+
+
+def body_of(yard: Yard, parties: Parties, event: Event, steps: int | None = None) -> bytes:
+    """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
+    tenant, webhook = parties.tenant, parties.webhook
     if webhook.transform:
         from hookyard.expressions.transforms.rendering import render
 
-        body = render(webhook.transform, parties.tenant.id, event, steps)
+        body = render(webhook.transform, tenant.id, event, steps)
     else:
         body = profile_of(webhook).body(parties, event)
-    if webhook.destination:
-        from hookyard.transports.destinations.messages import body_for
-
-        return body_for(webhook.destination, body)
-    return body
+    return transport_of(yard, tenant, webhook).encode(body)
 
 
 def get_ready(yard: Yard, tenant: Tenant, webhook: Webhook) -> None:
     """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
-    parties = parties_to(yard, tenant, webhook)
-    if webhook.destination:
-        from hookyard.transports.destinations import sender
-
-        sender.get_ready(yard, tenant.id, webhook.destination, timeout_of(webhook))
-    else:
-        yard.sender.get_ready(webhook.url, _own_tls(parties))
+    tls = _own_tls(parties_to(yard, tenant, webhook))
+    transport_of(yard, tenant, webhook).warm_up(Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls))
 
 
 def make(
@@ -104,30 +107,18 @@ def make(
     `body` is what `body_of` gave, if the caller has it already.
     """
     profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), round(yard.clock.now(), 3)
-    body = body_of(parties, event) if body is None else body
+    body = body_of(yard, parties, event) if body is None else body
     extra = profile.headers(parties, event, body)
     if webhook.transform and webhook.transform.format == "form":
         extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
-    request = signed(parties, event.id, body, extra, now, timeout)
-    hidden = None
-    if destination := webhook.destination:
-        from hookyard.transports.destinations import messages, sender
-
-        request = messages.request_for(destination, request)
-        outcome = sender.send(yard, tenant.id, destination, request, event.type)
-    elif webhook.transform:
-        from hookyard.transports import chat
-
-        outcome = yard.sender.send(dataclasses.replace(request, url=chat.confirming(request.url)))
-        hidden = chat.hidden_failure(outcome)
-    else:
-        outcome = yard.sender.send(request)
-    answered, outcome = outcome.status_code, hidden or outcome
+    transport = transport_of(yard, tenant, webhook)
+    request = transport.adapt(signed(parties, event.id, body, extra, now, timeout))
+    outcome = transport.send(request, event)
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
         at=now,
         success=success,
-        status_code=answered,
+        status_code=outcome.answered or outcome.status_code,
         error=None if success else _error(webhook, outcome, now),
         duration_ms=outcome.duration_ms,
         response=_kept(_masked(outcome.body, parties)),

@@ -40,7 +40,7 @@ def of(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields, even
             wanted, error = False, f"the filter failed: {filters.cause_of(failure)}"
     try:
         parties = attempts.parties_to(yard, tenant, webhook)
-        body = attempts.body_of(parties, replace(event, number=event.number or 0)).decode()
+        body = attempts.body_of(yard, parties, replace(event, number=event.number or 0)).decode()
     except Unsendable as reason:
         error = error or str(reason)
     return Preview(wanted, body, error)

@@ -77,7 +77,7 @@ class Preparation:
         parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
         started = time.monotonic()
         try:
-            body = attempts.body_of(parties, due.event, steps)
+            body = attempts.body_of(self._yard, parties, due.event, steps)
         finally:
             self.seconds += time.monotonic() - started
         if len(body) > limits.DATA_BYTES:

@@ -10,10 +10,9 @@ import botocore.session
 from botocore.config import Config
 
 from hookyard.aws.cache import Recent, room_for_roots
-from hookyard.aws.clients import AWS_ERRORS
-from hookyard.models.times import HOUR, MINUTE
+from hookyard.aws.clients import AWS_ERRORS, Clients
+from hookyard.models.times import HOUR, MINUTE, Clock
 from hookyard.models.webhooks import Destination
-from hookyard.services import Yard
 from hookyard.transports.destinations import causes
 from hookyard.transports.destinations.causes import Refused
 
@@ -48,22 +47,22 @@ class _Session:
 
 
 class Roles:
-    def __init__(self, yard: Yard) -> None:
-        self._yard = yard
+    def __init__(self, clients: Clients, clock: Clock, account_id: str) -> None:
+        self._clients, self._clock, self._account_id = clients, clock, account_id
         self._sessions = Recent(_Session, lambda _, session: session.disconnect())
         self._counting = threading.Lock()
         # Not the stack's own session, and only ever given a role's credentials.
         self._factory = botocore.session.get_session()
         self._factory.register("before-sign", _without_trace)
         self._factory_lock = threading.Lock()
-        yard.clients.sts.meta.events.register("before-sign.sts.AssumeRole", _without_trace, "without-trace")
+        clients.sts.meta.events.register("before-sign.sts.AssumeRole", _without_trace, "without-trace")
 
     @contextmanager
     def client(self, destination: Destination, tenant_id: str, timeout: float) -> Iterator[Any]:
         """For one call. Raises Refused."""
         session = self._sessions.of((destination, timeout), MAX_SESSIONS)
         with session.lock:
-            if self._yard.clock.now() >= session.until:
+            if self._clock.now() >= session.until:
                 self._renew(session, destination, tenant_id, timeout)
             if session.refusal:
                 raise replace(session.refusal)
@@ -81,7 +80,7 @@ class Roles:
     def doubt(self, destination: Destination, timeout: float) -> None:
         """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
         session = self._sessions.of((destination, timeout), MAX_SESSIONS)
-        session.until = min(session.until, self._yard.clock.now() + _REFUSAL_KEPT)
+        session.until = min(session.until, self._clock.now() + _REFUSAL_KEPT)
 
     def _close_surplus(self) -> None:
         sessions = self._sessions.values()
@@ -91,17 +90,16 @@ class Roles:
             session.disconnect()
 
     def _renew(self, session: _Session, destination: Destination, tenant_id: str, timeout: float) -> None:
-        yard = self._yard
         try:
-            credentials = yard.clients.sts.assume_role(
+            credentials = self._clients.sts.assume_role(
                 RoleArn=destination.role_arn,
                 RoleSessionName=f"hookyard-{tenant_id}"[:64],
                 ExternalId=destination.external_id,
                 DurationSeconds=_LIFETIME,
             )["Credentials"]
         except AWS_ERRORS as error:
-            session.refusal = causes.of_assuming(error, destination, yard.settings.account_id)
-            session.until = yard.clock.now() + _REFUSAL_KEPT
+            session.refusal = causes.of_assuming(error, destination, self._account_id)
+            session.until = self._clock.now() + _REFUSAL_KEPT
             return
         # Two tries, for a kept connection that has gone dead, each with a wait to connect and one to read.
         wait = max(1, timeout / 4)
