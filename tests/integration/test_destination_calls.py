@@ -48,7 +48,7 @@ def test_batches_of_ten_to_a_queue_reuse_their_connections(stack, network, monke
         lambda request: (all_have_come.wait(), Reply(200, body=json.dumps({"MessageId": "1"}).encode()))[1]
     )
     monkeypatch.setenv("AWS_ENDPOINT_URL_SQS", sqs.url(""))
-    kept = stack.yard.roles
+    kept = stack.services.roles
 
     def send(_):
         with kept.client(queue(), "acme", 60) as client:
@@ -66,7 +66,7 @@ def test_batches_of_ten_to_a_queue_reuse_their_connections(stack, network, monke
 
 def test_the_least_recently_used_clients_give_up_their_connections_to_keep_within_a_bound(stack, monkeypatch):
     monkeypatch.setattr(roles, "MAX_CONNECTIONS", 25)
-    kept, closed = stack.yard.roles, []
+    kept, closed = stack.services.roles, []
     for number in range(4):
         with ExitStack() as calls:
             for _ in range(10):

@@ -127,7 +127,7 @@ def test_a_stored_answer_shows_no_secret_and_expires(stack, acme):
     token = ok(acme.post("/keys", {"role": "admin"}, headers={"Idempotency-Key": "my-own-key"}), 201)["key"]
     [claim] = [item for item in stack.items() if "#CLAIMS#" in item["pk"]["S"]]
     assert token not in str(claim) and "my-own-key" not in str(claim)
-    assert int(claim["expires"]["N"]) == pytest.approx(stack.yard.clock.now() + DAY, abs=MINUTE)
+    assert int(claim["expires"]["N"]) == pytest.approx(stack.services.clock.now() + DAY, abs=MINUTE)
 
 
 class Killed(BaseException):
@@ -166,16 +166,16 @@ def test_a_twin_waits_for_the_first_answer_and_never_runs_beside_it(stack, monke
     def respond(seed):
         runs.append(seed)
         with pytest.raises(Conflict, match="still under way"):
-            monkeypatch.setattr(stack.yard.clock, "sleep", lambda seconds: None)
-            idempotency.once(stack.yard, same, respond)
-        monkeypatch.setattr(stack.yard.clock, "sleep", lambda seconds: waiting.set() or answered.wait(10))
-        twins.append(pool.submit(idempotency.once, stack.yard, same, respond))
+            monkeypatch.setattr(stack.services.clock, "sleep", lambda seconds: None)
+            idempotency.once(stack.services, same, respond)
+        monkeypatch.setattr(stack.services.clock, "sleep", lambda seconds: waiting.set() or answered.wait(10))
+        twins.append(pool.submit(idempotency.once, stack.services, same, respond))
         assert waiting.wait(10)
         return Reply(201, "made")
 
     twins = []
     with ThreadPoolExecutor(1) as pool:
-        idempotency.once(stack.yard, same, respond)
+        idempotency.once(stack.services, same, respond)
         answered.set()
     assert (twins[0].result().body, len(runs)) == ("made", 1)
 

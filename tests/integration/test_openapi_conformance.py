@@ -36,8 +36,8 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(stack, acme, rece
     if "{job}" in operation.path:
         real["job"] = ok(acme.post("/webhooks/1/recover"), 202)["job"]
     # Whatever URL is generated, nothing is sent to it.
-    send = stack.yard.sender.send
-    monkeypatch.setattr(stack.yard.sender, "send", lambda r: send(type(r)(receiver.url(), {}, r.body, 5)))
+    send = stack.services.sender.send
+    monkeypatch.setattr(stack.services.sender, "send", lambda r: send(type(r)(receiver.url(), {}, r.body, 5)))
     statuses = set()
 
     @settings(

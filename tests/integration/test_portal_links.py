@@ -64,19 +64,19 @@ def test_ending_kims_sessions_brings_back_none_that_had_ended_and_ends_no_later_
 
 
 def test_the_last_releases_nameless_link_ends_and_that_release_would_refuse_it_too(stack, acme):
-    kims, vault = key_of(stack, acme, "admin"), stack.yard.vault
+    kims, vault = key_of(stack, acme, "admin"), stack.services.vault
     note = {"slug": "acme", "tenant": 1, "role": "admin", "key_tenant": 1, "key_id": kims["id"]}
-    note |= {"expires_at": stack.yard.clock.now() + 60, "link_id": "abc"}
+    note |= {"expires_at": stack.services.clock.now() + 60, "link_id": "abc"}
     url = f"{sessions.ENTRY_PATH}?token={vault.seal(note, 'portal/link')}"
     session = entered(stack, url)
     end(stack, "keyless@example.com")
     # The only mark that 9d36a9b reads for a nameless link, which it ends if the mark has changed.
-    assert (is_in(session), portal_marks.read(stack.yard.table, 1, ["ENDED"])) == (True, [""])
+    assert (is_in(session), portal_marks.read(stack.services.table, 1, ["ENDED"])) == (True, [""])
 
     end(stack, KIM)
 
     assert (is_in(session), entered(stack, url).path) == (False, "/portal/link-expired")
-    assert portal_marks.read(stack.yard.table, 1, ["ENDED"]) != [""]
+    assert portal_marks.read(stack.services.table, 1, ["ENDED"]) != [""]
 
 
 @pytest.mark.parametrize(("role", "seen_by_tenant"), [("admin", KIM), ("linker", None)])

@@ -27,9 +27,11 @@ def entered(stack, customer, **fields):
 
 def released(stack, kind, **more):
     """A link's token or a cookie, with only the fields that format 1 wrote."""
-    key = stack.yard.vault.unseal(link_token(stack), "portal/link", dict)["key_id"]
+    key = stack.services.vault.unseal(link_token(stack), "portal/link", dict)["key_id"]
     note = {"slug": "acme", "tenant": 1, "role": "admin", "key_tenant": 0, "key_id": key}
-    return stack.yard.vault.seal(note | {"expires_at": stack.yard.clock.now() + 60} | more, f"portal/{kind}")
+    return stack.services.vault.seal(
+        note | {"expires_at": stack.services.clock.now() + 60} | more, f"portal/{kind}"
+    )
 
 
 def link_token(stack):

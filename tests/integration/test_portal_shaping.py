@@ -78,8 +78,8 @@ def test_a_fault_stands_beside_its_input_with_what_was_typed(acme, receiver, adm
 
 def test_a_stored_filter_that_misleads_is_warned_of_and_stops_no_other_change(stack, acme, receiver, admin):
     acme.webhook(receiver)
-    tenant = tenants.get(stack.yard, "acme")
-    changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, filter="paid == true"))
+    tenant = tenants.get(stack.services, "acme")
+    changes.amend(stack.services, tenant, 1, lambda webhook: replace(webhook, filter="paid == true"))
 
     for path in (WEBHOOK, WEBHOOK + "/edit", WEBHOOK + "/shape"):
         assert "paid == `true`" in admin.open(path).text, path

@@ -212,7 +212,7 @@ def test_once_attempts_time_out_the_rest_wait_without_using_an_attempt(stack, ac
     assert turns[-1] - turns[1] == pytest.approx(28 * 40 / 3, abs=1)
 
     receiver.answer(200)
-    stack.yard.clock.sleep = stack.skip
+    stack.services.clock.sleep = stack.skip
     stack.run_for(MINUTE)
     assert {request.headers["webhook-id"] for request in receiver.requests} >= set(ids)
 

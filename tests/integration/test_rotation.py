@@ -157,7 +157,7 @@ def test_of_two_rotations_at_once_the_first_drops_nothing(stack, acme, receiver,
 
 
 def test_an_item_that_cannot_be_opened_is_named_and_keeps_the_old_key(stack, acme, rotate):
-    doc = json.dumps({"sealed": stack.yard.vault.seal("text", "elsewhere")}, separators=(",", ":"))
+    doc = json.dumps({"sealed": stack.services.vault.seal("text", "elsewhere")}, separators=(",", ":"))
     item = {"pk": {"S": "ODD"}, "sk": {"S": "-"}, "v": {"N": "1"}, "doc": {"S": doc}}
     stack.dynamodb.put_item(TableName="table", Item=item)
     [old] = keys_of(stack)

@@ -12,15 +12,15 @@ from tests.support.customer import Customer, ok, refused
 
 @contextmanager
 def two_under_way(acme, receiver):
-    yard = acme.stack.yard
-    tenant = tenants.get(yard, acme.slug)
-    webhook = webhooks.get(yard, tenant, 1)
+    services = acme.stack.services
+    tenant = tenants.get(services, acme.slug)
+    webhook = webhooks.get(services, tenant, 1)
     release, before = threading.Event(), len(receiver.requests)
     receiver.answer(lambda request: release.wait(30) and 200)
     with ThreadPoolExecutor(2) as threads:
         try:
             # Not through the API's handler which, as on Lambda, serves one request at a time.
-            tests = [threads.submit(webhooks.send_test, yard, tenant, webhook) for _ in range(2)]
+            tests = [threads.submit(webhooks.send_test, services, tenant, webhook) for _ in range(2)]
             receiver.wait_for(before + 2)
             yield
         finally:

@@ -131,8 +131,8 @@ def test_a_batch_of_100_is_sent_at_once_and_written_in_calls_of_25(stack, acme, 
 
 def test_writers_store_their_own_items_if_the_one_that_writes_for_them_breaks(stack, monkeypatch):
     monkeypatch.setattr("hookyard.store.inserts.LINGER", 60)
-    monkeypatch.setattr(stack.yard.table, "insert_many", lambda items: 1 / 0)
-    inserts, all_expected, broke = Inserts(stack.yard.table), threading.Barrier(3, timeout=60), []
+    monkeypatch.setattr(stack.services.table, "insert_many", lambda items: 1 / 0)
+    inserts, all_expected, broke = Inserts(stack.services.table), threading.Barrier(3, timeout=60), []
 
     def write(name):
         with inserts.expecting() as put:

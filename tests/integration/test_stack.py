@@ -70,5 +70,5 @@ def test_a_call_that_the_functions_role_does_not_allow_fails_the_test(network):
         time_machine.travel(time.time()) as traveller,
         Stack(network, traveller) as stack,
     ):
-        stack._handlers["fanout"] = lambda *_: stack.yard.vault.secret("stack-key")
+        stack._handlers["fanout"] = lambda *_: stack.services.vault.secret("stack-key")
         stack.invoke("fanout", {})

@@ -43,7 +43,7 @@ def test_of_two_puts_at_once_one_creates_and_the_other_changes(stack):
     def overtaken(operation, request, perform):
         if operation == "transact_write_items":
             stack.intercept = None
-            tenants.create(stack.yard, "acme", {"email": "first@example.com"})
+            tenants.create(stack.services, "acme", {"email": "first@example.com"})
         return perform(**request)
 
     stack.intercept = overtaken
@@ -207,7 +207,7 @@ def test_of_two_tenants_that_take_one_uid_at_once_one_is_refused(stack):
     def overtaken(operation, request, perform):
         if operation == "transact_write_items":
             stack.intercept = None
-            tenants.create(stack.yard, "first", {"uid": "shared"})
+            tenants.create(stack.services, "first", {"uid": "shared"})
         return perform(**request)
 
     stack.intercept = overtaken

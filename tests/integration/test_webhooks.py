@@ -216,8 +216,8 @@ def test_a_test_send_answers_with_the_attempt_and_is_never_retried(stack, acme, 
 
 def test_a_test_send_is_cut_off_before_the_gateway_hangs_up(stack, acme, receiver, monkeypatch):
     acme.webhook(receiver, timeout=40)
-    send, timeouts = stack.yard.sender.send, []
-    monkeypatch.setattr(stack.yard.sender, "send", lambda r: timeouts.append(r.timeout) or send(r))
+    send, timeouts = stack.services.sender.send, []
+    monkeypatch.setattr(stack.services.sender, "send", lambda r: timeouts.append(r.timeout) or send(r))
     ok(acme.post("/webhooks/1/test"))
     assert timeouts == [25]
 

@@ -34,7 +34,7 @@ class Receivers:
     def __init__(self, stack, receiver):
         self.arrivals, self._scripts, self._receiver, self._queue = [], {}, receiver, None
         self._process = stack.process
-        stack.process, stack.yard.sender.send = self._noting_the_queue, self._send
+        stack.process, stack.services.sender.send = self._noting_the_queue, self._send
 
     def url(self, name, script=answer):
         """`script` gives each request's outcome."""
@@ -76,7 +76,7 @@ def receivers(stack, receiver, monkeypatch):
     monkeypatch.setattr(threads._POOL, "submit", _run_at_once)
     monkeypatch.setattr(logger.registered_handler, "level", logging.CRITICAL)
     stack._traveller.move_to(time.time() // 3600 * 3600 + 3601, tick=False)
-    stack.yard.clock.sleep = lambda seconds: stack.skip(max(0, seconds))
+    stack.services.clock.sleep = lambda seconds: stack.skip(max(0, seconds))
     return Receivers(stack, receiver)
 
 

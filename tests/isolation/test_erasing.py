@@ -94,7 +94,7 @@ def test_a_redirect_that_an_earlier_release_kept_on_a_webhook_goes(stack, acme, 
     acme.webhook(receivers.url("hook", lambda: REDIRECT), retry_schedule=[])
     acme.publish(id="e1")
     stack.settle()
-    table = stack.yard.table
+    table = stack.services.table
     webhook = webhooks.get(table, acme.tenant["number"], 1)
     health = replace(webhook.health, last_error=f"redirected to /users/{ADDRESS}/and-so-on-until-it-was-cu")
     table.write(webhooks.put(replace(webhook, health=health), "acme")[0])

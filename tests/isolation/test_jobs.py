@@ -30,13 +30,13 @@ def test_one_tenants_jobs_take_two_workers_at_most(stack, acme, other, receivers
     ok(other.post("/webhooks/1/recover", {"since": 0}), 202)
     step, running, busiest = job_steps.step, [], []
 
-    def step_while_other_workers_poll(yard, job, *rest):
+    def step_while_other_workers_poll(services, job, *rest):
         running.append(job.slug)
         busiest.append(list(running))
         while len(running) < 5 and stack.poll("job"):
             pass
         running.pop()
-        return step(yard, job, *rest)
+        return step(services, job, *rest)
 
     monkeypatch.setattr(job_steps, "step", step_while_other_workers_poll)
     stack.poll("job")
@@ -50,7 +50,7 @@ def test_jobs_without_a_slot_wait_quietly_and_go_as_soon_as_one_is_free(stack, a
     started = [ok(acme.post("/webhooks/1/recover", {"since": n}), 202)["job"] for n in range(22)]
     step, long_ones, turned_away = job_steps.step, [], []
 
-    def two_long_steps(yard, job, *rest):
+    def two_long_steps(services, job, *rest):
         if len(long_ones) < 2:
             long_ones.append(job.id)
             if len(long_ones) == 1:
@@ -60,7 +60,7 @@ def test_jobs_without_a_slot_wait_quietly_and_go_as_soon_as_one_is_free(stack, a
                     while stack.poll("job"):
                         turned_away.append(job)
                     stack.skip(1)
-        return step(yard, job, *rest)
+        return step(services, job, *rest)
 
     monkeypatch.setattr(job_steps, "step", two_long_steps)
     stack.settle()

@@ -169,7 +169,7 @@ def test_slow_webhooks_without_events_for_a_day_let_a_quick_one_back(stack, acme
 
 def test_the_marks_that_an_earlier_release_left_of_deleted_webhooks_do_not_count(stack, acme, receivers):
     acme.webhook(receivers.url("quick"))
-    table, marks = stack.yard.table, dict.fromkeys(range(100, 120), int(time.time()))
+    table, marks = stack.services.table, dict.fromkeys(range(100, 120), int(time.time()))
     table.write(tenants.put(replace(tenants.get(table, "acme"), slow=marks))[0])
     assert lane_of_the_next(stack, acme, receivers) == "delivery"
 

@@ -12,7 +12,7 @@ from hookyard.events import routing
 from hookyard.models import limits
 from hookyard.models.times import HOUR
 from hookyard.pipeline.deliver import preparation
-from hookyard.pipeline.deliver.cpu_share import Allowance, NoRoom
+from hookyard.pipeline.deliver.cpu_share import CpuShare, NoRoom
 from hookyard.pipeline.fanout import batch
 from hookyard.transports.http import contexts
 from hookyard.webhooks import attempts
@@ -43,7 +43,7 @@ def test_fanout_stops_in_time_and_only_the_tenant_with_most_tickets_waits(
         acme.webhook(receivers.url("heavy"))
     other.webhook(receivers.url("light"))
     heavy, light = acme.publish_many(20), other.publish_many(3)
-    queue, time_left = stack.yard.delivery_queue, counting_down(20)
+    queue, time_left = stack.services.delivery_queue, counting_down(20)
     monkeypatch.setattr(queue, "send_all", taking(stack, 6, queue.send_all))
 
     run_batch(stack, "ingest", time_left)
@@ -137,13 +137,13 @@ def test_a_light_transform_is_sent_while_another_tenants_costly_one_runs(
     stack, acme, other, receiver, monkeypatch
 ):
     computing, sent, in_time = threading.Event(), threading.Event(), []
-    body_of, parties_to = attempts.body_of, attempts.parties_to
+    body_of, send_context_of = attempts.body_of, attempts.send_context_of
 
-    def held_up(yard, parties, *rest):
-        if parties.tenant.id == "acme":
+    def held_up(services, send_context, *rest):
+        if send_context.tenant.id == "acme":
             computing.set()
             in_time.append(sent.wait(10))
-        return body_of(yard, parties, *rest)
+        return body_of(services, send_context, *rest)
 
     for customer, data in ((acme, LINES), (other, {})):
         customer.webhook(receiver, transform={"body": "{{ id }}"})
@@ -152,34 +152,34 @@ def test_a_light_transform_is_sent_while_another_tenants_costly_one_runs(
     monkeypatch.setattr(attempts, "body_of", held_up)
     monkeypatch.setattr(
         attempts,
-        "parties_to",
-        lambda *given: (given[1].id == "acme" or computing.wait(10)) and parties_to(*given),
+        "send_context_of",
+        lambda *given: (given[1].id == "acme" or computing.wait(10)) and send_context_of(*given),
     )
     stack.settle()
     assert (in_time, len(receiver.requests)) == ([True], 2)
 
 
 def test_the_tenant_that_has_computed_least_goes_next_however_long_others_have_waited():
-    allowance, order = Allowance(), []
+    cpu_share, order = CpuShare(), []
 
     def compute(tenant):
-        with allowance.computing(tenant, 60):
+        with cpu_share.computing(tenant, 60):
             order.append(tenant)
 
-    with ThreadPoolExecutor(4) as pool, allowance.computing(1, 0):
+    with ThreadPoolExecutor(4) as pool, cpu_share.computing(1, 0):
         for count, tenant in enumerate([1, 1, 1, 2], 1):
             pool.submit(compute, tenant)
-            wait_for(lambda count=count: len(allowance._waiting) == count)
-        with pytest.raises(NoRoom), allowance.computing(3, 0):
+            wait_for(lambda count=count: len(cpu_share._waiting) == count)
+        with pytest.raises(NoRoom), cpu_share.computing(3, 0):
             pass
     assert order == [2, 1, 1, 1]
 
 
 def test_a_webhooks_own_certificates_are_loaded_before_its_attempt_begins(stack, acme, receiver, monkeypatch):
     acme.webhook(receiver, ca=stack.network.ca_pem)
-    order, load, send = [], contexts._context, stack.yard.sender.send
+    order, load, send = [], contexts._context, stack.services.sender.send
     monkeypatch.setattr(contexts, "_context", lambda *given: order.append("load") or load(*given))
-    monkeypatch.setattr(stack.yard.sender, "send", lambda request: order.append("send") or send(request))
+    monkeypatch.setattr(stack.services.sender, "send", lambda request: order.append("send") or send(request))
     acme.publish()
     stack.settle()
     assert (order, len(receiver.requests)) == (["load", "send"], 1)

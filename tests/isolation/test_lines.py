@@ -28,7 +28,7 @@ def test_nobody_waits_in_a_tenants_line_behind_what_is_not_being_sent(stack, acm
         case "paused":
             acme.change(noisy, state="paused")
         case "unverified":
-            stack.yard.sender.vet = lambda *_, **__: None
+            stack.services.sender.vet = lambda *_, **__: None
             acme.change(noisy, require_verification=True)
         case "erased":
             erase(stack, acme, published)
@@ -122,7 +122,7 @@ def test_a_tenants_line_keeps_its_pace_when_its_tickets_come_in_bunches(stack, a
     for _ in range(10):
         acme.webhook(receivers.url("hook"))
     acme.publish_many(10)
-    stack.yard.clock.sleep = lambda _: None  # The webhooks' threads all book before any has slept.
+    stack.services.clock.sleep = lambda _: None  # The webhooks' threads all book before any has slept.
     assert poll_every_20_seconds(stack, lambda: len(receivers.arrivals) == 100) <= 100 + 40
 
 
@@ -152,7 +152,7 @@ def test_only_one_worker_sleeps_long_at_a_gate(stack, acme, receivers):
 
     def poll_as_another_worker():
         if len(receivers.arrivals) == 2:
-            stack.yard.table.recent.clear()
+            stack.services.table.recent.clear()
             began = time.time()
             slept.append((stack.poll("retry"), time.time() - began))
         return answer()

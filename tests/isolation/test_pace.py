@@ -167,9 +167,9 @@ def test_a_suspended_tenants_deliveries_are_held_whatever_it_does_and_go_when_it
 
 def test_the_pace_that_the_first_release_stored_goes_on(stack, acme, receivers):
     acme.webhook(receivers.url("hook"), rate_limit=0.1)
-    webhook, now = webhooks.get(stack.yard.table, acme.tenant["number"], 1), time.time()
+    webhook, now = webhooks.get(stack.services.table, acme.tenant["number"], 1), time.time()
     stored = Pace(webhook.line, gate_free_at=now + 10, line_ends_at=now + 50)
-    webhooks.put_pace(stack.yard.table, webhook, stored, int(now) + DAY)
+    webhooks.put_pace(stack.services.table, webhook, stored, int(now) + DAY)
     acme.publish_many(2)
     stack.run_for(2 * MINUTE)
     assert [each.at - now for each in receivers.arrivals] == [pytest.approx(s, abs=1.1) for s in (50, 60)]
@@ -192,7 +192,7 @@ def test_a_batch_mate_does_not_wait_for_another_webhooks_pace(stack, acme, other
 
 
 def test_a_hundred_workers_each_get_a_turn_of_their_own_in_a_few_calls(stack, acme, receiver):
-    table, now, together = stack.yard.table, time.time(), threading.Barrier(100)
+    table, now, together = stack.services.table, time.time(), threading.Barrier(100)
 
     def book(_):
         _, gate, _ = paces.read(table, 1, 1, 0, 10)

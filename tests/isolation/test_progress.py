@@ -77,10 +77,10 @@ def test_the_first_attempt_gets_the_time_that_is_left_if_the_batchs_work_made_it
         acme.webhook(receiver, timeout=40, transform={"body": "{{ id }}"})
     acme.publish(data=LINES)
     run_batch(stack, "ingest")
-    timeouts, send = [], stack.yard.sender.send
+    timeouts, send = [], stack.services.sender.send
     monkeypatch.setattr(attempts, slow_step, taking(stack, 13, getattr(attempts, slow_step)))
     monkeypatch.setattr(
-        stack.yard.sender, "send", lambda request: timeouts.append(request.timeout) or send(request)
+        stack.services.sender, "send", lambda request: timeouts.append(request.timeout) or send(request)
     )
 
     run_batch(stack, "delivery", counting_down(60))

@@ -101,7 +101,7 @@ def test_recovery_for_everyone_names_whom_it_skipped(stack, acme, other, receive
     skipped = Skipped("acme", 1, "paused"), Skipped("acme", 3, "disabled"), Skipped("other", 1, "paused")
     for seconds in (0, HOUR):
         stack.run_for(seconds)
-        progress = jobs.progress(stack.yard, job)
+        progress = jobs.progress(stack.services, job)
         assert (progress.state, progress.skipped) == ("done", skipped[:most_named])
         assert progress.more_skipped == len(skipped[most_named:])
 
@@ -112,7 +112,7 @@ def test_a_recovery_that_is_cut_short_says_why(stack, acme, receivers, reason):
     job = ok(acme.post("/webhooks/1/recover", {}), 202)["job"]
     acme.delete(webhook) if reason == "deleted" else acme.change(webhook, state="disabled")
     stack.run_for(HOUR)
-    assert jobs.progress(stack.yard, job).skipped == (Skipped("acme", 1, reason),)
+    assert jobs.progress(stack.services, job).skipped == (Skipped("acme", 1, reason),)
 
 
 def test_a_step_that_passes_over_many_events_examines_each_once(stack, acme, receivers, monkeypatch):

@@ -17,10 +17,10 @@ from tests.support.customer import ok
 
 
 def counted(stack, slug=None, webhook_id=None, days=2):
-    tenant = slug and tenants.get(stack.yard.table, slug)
+    tenant = slug and tenants.get(stack.services.table, slug)
     since_us = micros(time.time() - days * DAY)
     return statistics.total(
-        statistics.read(stack.yard, tenant=tenant, webhook_id=webhook_id, since_us=since_us)
+        statistics.read(stack.services, tenant=tenant, webhook_id=webhook_id, since_us=since_us)
     )
 
 
@@ -178,7 +178,9 @@ def test_the_upgrade_counts_what_the_first_release_recovered(stack, acme, receiv
     for item in stack.items():  # Format 1 has no marks.
         if item["pk"]["S"].endswith("#PERIODS"):
             stack.dynamodb.delete_item(TableName="table", Key={"pk": item["pk"], "sk": item["sk"]})
-    stack.yard.table.write(tenants.put(replace(tenants.get(stack.yard.table, "acme"), swept=False))[0])
+    stack.services.table.write(
+        tenants.put(replace(tenants.get(stack.services.table, "acme"), swept=False))[0]
+    )
 
     stack.wake()
     stack.run_for(2 * MINUTE)

@@ -51,11 +51,11 @@ class Rig(Users, Stack):
         self.journal, self.running = Journal(), []
         self.answer = lambda webhook, event: 200
         self._slugs, self._proof_keys = {}, {}
-        self.yard.sender.vet = lambda *_, **__: None
-        self.yard.clock.sleep = lambda seconds: self.skip(max(0, seconds))
-        self.yard.sender.send = self._send
-        monkeypatch.setattr("hookyard.store.table.random", self.yard.random)
-        monkeypatch.setattr(uuid, "uuid4", lambda: uuid.UUID(int=self.yard.random.getrandbits(128)))
+        self.services.sender.vet = lambda *_, **__: None
+        self.services.clock.sleep = lambda seconds: self.skip(max(0, seconds))
+        self.services.sender.send = self._send
+        monkeypatch.setattr("hookyard.store.table.random", self.services.random)
+        monkeypatch.setattr(uuid, "uuid4", lambda: uuid.UUID(int=self.services.random.getrandbits(128)))
         self.figures = Counter()
         self.began = time.time()
         # A stack's first wake looks for history to count, which is no part of any story.
@@ -64,7 +64,9 @@ class Rig(Users, Stack):
 
     def tenant(self, slug):
         customer = super().tenant(slug)
-        self._proof_keys[slug] = tenants.secrets_of(self.yard, self.latest(slug)).encryption_file["webhook"]
+        self._proof_keys[slug] = tenants.secrets_of(self.services, self.latest(slug)).encryption_file[
+            "webhook"
+        ]
         return customer
 
     # What AWS does
@@ -116,7 +118,7 @@ class Rig(Users, Stack):
         """Returns a function that brings back this moment, with the functions cold."""
         moment, entries, logs, restore_table = time.time(), len(self.journal), len(self.logs), self.snapshot()
         messages = {name: copy.deepcopy(self.queue(name).messages) for name in self.queues}
-        jitter, known = self.yard.random.getstate(), dict(self.yard.table.recent)
+        jitter, known = self.services.random.getstate(), dict(self.services.table.recent)
 
         def restore():
             self._traveller.move_to(moment)
@@ -125,10 +127,10 @@ class Rig(Users, Stack):
                 self.queue(name).messages = copy.deepcopy(kept)
             self.journal.cut(entries)
             del self.logs[logs:], self.calls[:], self.mail[:]
-            self.yard.random.setstate(jitter)
-            self.yard.vault._cache.clear()
-            self.yard.table.recent = dict(known)
-            self.yard.quick_runs.clear()
+            self.services.random.setstate(jitter)
+            self.services.vault._cache.clear()
+            self.services.table.recent = dict(known)
+            self.services.quick_runs.clear()
             self._handlers.clear()
 
         return restore

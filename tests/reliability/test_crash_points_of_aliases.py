@@ -16,7 +16,7 @@ def test_a_message_with_an_event_id_is_one_event_and_is_delivered(rig, key):
 
     def story():
         storing._routes_in.cache_clear()  # Each run starts with cold functions.
-        rig.yard.table.recent.clear()
+        rig.services.table.recent.clear()
         answers.clear()
         for retry in range(3):
             headers = {"idempotency-key": key, "svix-retry-count": str(retry) if retry else None}

@@ -92,8 +92,8 @@ def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch, index_
     if index_lags:  # The first pass finds nothing, so a later one queues them.
         step = steps.of_webhook
 
-        def lagging(yard, job, *rest):
-            return step(yard, job, *rest) if job.passes_done else None
+        def lagging(services, job, *rest):
+            return step(services, job, *rest) if job.passes_done else None
 
         monkeypatch.setattr(steps, "of_webhook", lagging)
     job = ok(rig.acme.post("/webhooks/1/recover", {}), 202)["job"]

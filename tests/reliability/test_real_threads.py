@@ -12,7 +12,7 @@ import pytest
 from hookyard.aws.telemetry import Tally
 from hookyard.models.times import MINUTE
 from hookyard.ratelimit import lanes
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import counters, paces, slots
 from hookyard.tenants import tenants
 from hookyard.webhooks import changes
@@ -67,20 +67,20 @@ def test_a_tally_loses_no_count():
 
 
 def test_a_cold_function_makes_one_sender_and_reads_a_secret_once(stack):
-    yard = Yard(stack.yard.settings, clients=stack.yard.clients)
+    services = Services(stack.services.settings, clients=stack.services.clients)
     stack.intercept = lambda _, request, perform: time.sleep(0.01) or perform(**request)
-    senders = together(lambda _: (yard.vault.secret("stack-key"), yard.sender)[1])
+    senders = together(lambda _: (services.vault.secret("stack-key"), services.sender)[1])
     senders[0].close()
     assert (len(set(map(id, senders))), len(stack.calls)) == (1, 1)
 
 
 def test_workers_never_take_the_same_event_number(stack):
-    taken = racing(stack, lambda _: counters.take(stack.yard.table, counters.event_numbers(1), 3))
+    taken = racing(stack, lambda _: counters.take(stack.services.table, counters.event_numbers(1), 3))
     assert sorted(number for numbers in taken for number in numbers) == list(range(1, THREADS * 3 + 1))
 
 
 def test_workers_that_find_a_pace_idle_together_get_turns_a_gap_apart(stack):
-    table, now = stack.yard.table, time.time()
+    table, now = stack.services.table, time.time()
 
     def book(_):
         _, gate, _ = paces.read(table, 1, 1, 0, rate=0.01)
@@ -95,7 +95,7 @@ def test_no_more_workers_hold_a_tenants_slots_than_it_has(stack):
     all_have_asked = threading.Barrier(THREADS, timeout=60)
 
     def hold(_):
-        with slots.held(stack.yard.table, 1, "job", count=2, now=time.time(), seconds=600) as got:
+        with slots.held(stack.services.table, 1, "job", count=2, now=time.time(), seconds=600) as got:
             all_have_asked.wait()
             return got
 
@@ -105,17 +105,17 @@ def test_no_more_workers_hold_a_tenants_slots_than_it_has(stack):
 def test_workers_that_each_find_a_webhook_slow_do_not_undo_one_another(stack, acme, receiver):
     for number in range(THREADS):
         acme.webhook(receiver.url(f"/{number}"))
-    tenant = tenants.get(stack.yard, "acme")
-    racing(stack, lambda number: lanes.update(stack.yard, tenant, {number + 1: [5.0]}))
-    assert sorted(tenants.get(stack.yard, "acme").slow) == list(range(1, THREADS + 1))
+    tenant = tenants.get(stack.services, "acme")
+    racing(stack, lambda number: lanes.update(stack.services, tenant, {number + 1: [5.0]}))
+    assert sorted(tenants.get(stack.services, "acme").slow) == list(range(1, THREADS + 1))
 
 
 def test_changes_to_one_tenants_webhooks_all_reach_its_roster(stack, acme, receiver):
     for number in range(THREADS):
         acme.webhook(receiver.url(f"/{number}"))
-    tenant = tenants.get(stack.yard, "acme")
-    racing(stack, lambda number: changes.remove(stack.yard, tenant, number + 1))
-    assert tenants.get(stack.yard, "acme").roster == {}
+    tenant = tenants.get(stack.services, "acme")
+    racing(stack, lambda number: changes.remove(stack.services, tenant, number + 1))
+    assert tenants.get(stack.services, "acme").roster == {}
 
 
 def test_many_workers_deliver_each_event_once_and_count_it_once(stack, network):

@@ -11,5 +11,5 @@ def crowded(stack):
     """For a stack without tenants. It takes some seconds, so make one test of all that needs it."""
     stack.configure(allow_http=True)
     with receivers.serving() as url:
-        story.fill(stack.yard.settings, stack.yard.clients, OPERATOR_KEY, url)
+        story.fill(stack.services.settings, stack.services.clients, OPERATOR_KEY, url)
         yield

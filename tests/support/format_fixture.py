@@ -27,7 +27,7 @@ URL = "https://receiver.example.com"
 
 def send_to(stack, receiver):
     """The stored URLs have no port, and the receiver's differs in each run."""
-    send = stack.yard.sender.send
+    send = stack.services.sender.send
 
     def to_this_port(request):
         moved = {"url": request.url.replace(URL, receiver.url(""))}
@@ -35,7 +35,7 @@ def send_to(stack, receiver):
             moved["oauth2"] = replace(request.oauth2, token_url=receiver.url("/token"))
         return send(replace(request, **moved))
 
-    stack.yard.sender.send = to_this_port
+    stack.services.sender.send = to_this_port
 
 
 def token_or(status):

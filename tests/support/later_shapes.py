@@ -15,7 +15,7 @@ def use(stack, receiver, url):
     def answer(request):
         if request.path == "/globex/wordy":
             # Hard to compress, so that its attempts outgrow the delivery's item.
-            return Reply(500, body=stack.yard.random.randbytes(500).hex().encode())
+            return Reply(500, body=stack.services.random.randbytes(500).hex().encode())
         return Reply(429, {"Retry-After": "3600"}) if request.path == "/globex/backed-off" else 200
 
     receiver.answer(answer)

@@ -17,7 +17,7 @@ from requests.adapters import HTTPAdapter
 
 from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import logger
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.transports.http.sender import Sender
 from hookyard_cli import project
 from hookyard_cli.local.gateway import route_for, to_answer, to_event
@@ -79,7 +79,7 @@ class Stack:
             self.aws.client, ("dynamodb", "sqs", "events", "secretsmanager")
         )
         self._create_resources()
-        self.yard = None
+        self.services = None
         self.configure()
         self.api = self.caller(OPERATOR_KEY)
         logger.addHandler(self._log_handler)
@@ -89,18 +89,18 @@ class Stack:
 
     def __exit__(self, *_):
         logger.removeHandler(self._log_handler)
-        self.yard.sender.close()
+        self.services.sender.close()
         self._open.close()
         assert not self._denied, f"On AWS, the roles in template.yaml would not allow: {self._denied}"
 
     def configure(self, **settings):
         """Start the functions afresh, with these settings changed. Loopback is an allowed network."""
         self._settings |= settings
-        if self.yard:
-            self.yard.sender.close()
+        if self.services:
+            self.services.sender.close()
         chosen = Settings(**self._settings)
         sender = Sender(chosen.target_rules, self.network.ca_pem, self.network.resolve)
-        self.yard = Yard(chosen, clients=WatchedClients(self), random=Random(0), sender=sender)
+        self.services = Services(chosen, clients=WatchedClients(self), random=Random(0), sender=sender)
         self._handlers = {}
 
     def caller(self, key):
@@ -125,7 +125,7 @@ class Stack:
         """`seconds` is the time left, as a number or a function; the template's timeout unless given."""
         if function not in self._handlers:
             self._handlers[function] = importlib.import_module(f"hookyard_{function}.handler").build(
-                self.yard
+                self.services
             )
         seconds = seconds or RESOURCES[f"{function.title()}Function"]["Properties"]["Timeout"]
         left = seconds if callable(seconds) else lambda: seconds

@@ -12,7 +12,7 @@ from rich.progress import Progress
 
 from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import tenants
 from hookyard_cli.crowd import cast, receivers, story
 from hookyard_cli.local.deployment import Deployed
@@ -70,7 +70,7 @@ def _fill(emulator: Emulator, deployed: Deployed, key: str, url: str, stopped: C
     if not (settings.allow_http and settings.allowed_networks):
         raise UserError("The crowd's receivers use HTTP on this machine, so --crowd cannot go with --strict.")
     # The past would act on whatever else is waiting in the table.
-    if tenants.page(Yard(settings, clients=clients), 1, None).items:
+    if tenants.page(Services(settings, clients=clients), 1, None).items:
         raise UserError(f"--crowd needs a stack without tenants. {_START_AFRESH}")
     with _without_wake(emulator), Progress(transient=True, disable=not sys.stdout.isatty()) as progress:
         task = progress.add_task("Making a week of history")

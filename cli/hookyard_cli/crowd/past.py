@@ -23,7 +23,7 @@ from hookyard.models.times import Clock, micros, rfc3339
 from hookyard.pipeline import job_steps, wake
 from hookyard.pipeline.deliver.batch import Deliver
 from hookyard.pipeline.fanout.batch import Fanout
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import Outcome, Request
 from hookyard_cli.crowd import receivers
@@ -111,15 +111,17 @@ class _Clients(Clients):
 
 
 class Past:
-    """Use cases that are called with `yard` act at its time, which only `run_until` moves."""
+    """Use cases that are called with `services` act at its time, which only `run_until` moves."""
 
     def __init__(self, settings: Settings, clients: Clients, *, start: float, present: float) -> None:
         self._real = clients
         self._clock = _Clock(start)
         self._clients = _Clients(clients, self._clock)
         sender = _Sender(settings, self._clock, present)
-        self.yard = Yard(settings, clients=self._clients, clock=self._clock, random=Random(0), sender=sender)
-        self._routes = Routes(self.yard.table)
+        self.services = Services(
+            settings, clients=self._clients, clock=self._clock, random=Random(0), sender=sender
+        )
+        self._routes = Routes(self.services.table)
 
     def run_until(self, moment: float) -> None:
         """Handle each message that shows by then."""
@@ -135,7 +137,7 @@ class Past:
 
     def wake(self) -> None:
         tally = Tally()
-        wake.sweep(self.yard, tally, lambda: _TIME_LEFT)
+        wake.sweep(self.services, tally, lambda: _TIME_LEFT)
         _check(tally)
 
     def hand_over(self) -> None:
@@ -152,11 +154,11 @@ class Past:
             message.shows_at = now + _VISIBILITY
         batch = [message.incoming for message in shown]
         if queue == _INGEST:
-            kept = Fanout(self.yard, self._routes, tally, lambda: _TIME_LEFT).run(batch)
-        elif queue == self.yard.settings.job_queue:
-            kept = job_steps.run(self.yard, batch, tally, lambda: _TIME_LEFT)
+            kept = Fanout(self.services, self._routes, tally, lambda: _TIME_LEFT).run(batch)
+        elif queue == self.services.settings.job_queue:
+            kept = job_steps.run(self.services, batch, tally, lambda: _TIME_LEFT)
         else:
-            kept = Deliver(self.yard, tally, lambda: _TIME_LEFT).run(batch)
+            kept = Deliver(self.services, tally, lambda: _TIME_LEFT).run(batch)
         _check(tally)
         for done in set(batch) - set(kept):
             del messages[done.id]

@@ -52,8 +52,8 @@ class _Story:
     def __init__(self, settings: Settings, clients: Clients, operator_key: str, url: str) -> None:
         self._present = Clock().now()
         self._past = Past(settings, clients, start=self._present - 8 * DAY, present=self._present)
-        self._yard, self._url = self._past.yard, url
-        self._operator = keys.authenticate(self._yard, operator_key)
+        self._services, self._url = self._past.services, url
+        self._operator = keys.authenticate(self._services, operator_key)
         self._random = Random(0)
         self._tenants: dict[str, Tenant] = {}
         self._admins: dict[str, Caller] = {}
@@ -100,27 +100,27 @@ class _Story:
         schema = json.dumps(SCHEMA).encode()
         for name, description in CATALOG:
             example = json.dumps(data_for(name, 1001, self._random), ensure_ascii=False).encode()
-            catalog.add(self._yard, name, description, example, (), schema=schema)
+            catalog.add(self._services, name, description, example, (), schema=schema)
 
     def _sign_up(self, member: cast.Member) -> None:
-        yard = self._yard
+        services = self._services
         with audit.acting(self._operator):
-            tenant = tenants.create(yard, member.id, {"name": member.name, "email": member.email})
-            key, _ = keys.create(yard, self._operator, tenant, "admin", member.email, None)
+            tenant = tenants.create(services, member.id, {"name": member.name, "email": member.email})
+            key, _ = keys.create(services, self._operator, tenant, "admin", member.email, None)
         self._tenants[member.id], self._admins[member.id] = tenant, Caller(key, "admin", tenant)
         with audit.acting(self._admins[member.id]):
             for fields in member.webhooks:
-                webhooks.create(yard, self._admins[member.id], tenant, fields)
+                webhooks.create(services, self._admins[member.id], tenant, fields)
 
     def _publish(self, member: cast.Member, size: int) -> None:
         pick = self._random.choice
         types = [pick(_COMMON) if self._random.random() < 0.5 else pick(CATALOG).name for _ in range(size)]
         events = [self._event(each, next(self._numbers)) for each in types]
-        publishing.publish_batch(self._yard, self._tenants[member.id], events)
+        publishing.publish_batch(self._services, self._tenants[member.id], events)
 
     def _publish_lost_order(self) -> None:
         event = replace(self._event("order.paid", LOST_ORDER, currency="EUR"), id=f"order-{LOST_ORDER}-paid")
-        publishing.publish(self._yard, self._tenants[cast.SHOWCASE], event)
+        publishing.publish(self._services, self._tenants[cast.SHOWCASE], event)
 
     def _event(self, event_type: str, number: int, **fixed: str) -> NewEvent:
         data = json.dumps(data_for(event_type, number, self._random) | fixed, ensure_ascii=False).encode()
@@ -130,12 +130,12 @@ class _Story:
     def _change(self, webhook_id: int, fields: WebhookFields, email: str) -> None:
         admin, tenant = self._admins[cast.SHOWCASE], self._tenants[cast.SHOWCASE]
         with audit.acting(Caller(admin.key, "admin", tenant, email, via="portal")):
-            webhooks.update(self._yard, tenant, webhook_id, fields)
+            webhooks.update(self._services, tenant, webhook_id, fields)
 
     def _rotate_secret(self) -> None:
         with audit.acting(self._admins[cast.SHOWCASE]):
-            webhooks.rotate_secret(self._yard, self._tenants[cast.SHOWCASE], 2, grace_seconds=3 * DAY)
+            webhooks.rotate_secret(self._services, self._tenants[cast.SHOWCASE], 2, grace_seconds=3 * DAY)
 
     def _suspend(self, slug: str) -> None:
         with audit.acting(self._operator):
-            tenants.update(self._yard, self._tenants[slug], {"state": "suspended"})
+            tenants.update(self._services, self._tenants[slug], {"state": "suspended"})

@@ -7,18 +7,18 @@ from hookyard.aws.cold_start import uncollected
 with uncollected():
     from aws_lambda_powertools.utilities.typing import LambdaContext
 
-    from hookyard.services import Handler, Yard
+    from hookyard.services import Handler, Services
     from hookyard.web.http import HttpRequest
     from hookyard_api import dialects
     from hookyard_api.native import NATIVE
     from hookyard_api.surface import Surface
 
 
-def build(yard: Yard) -> Handler:
+def build(services: Services) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        request = HttpRequest(event, yard.settings.public_url)
+        request = HttpRequest(event, services.settings.public_url)
         surfaces = (*dialects.at(request.path), NATIVE)
-        return next(answer for surface in surfaces if (answer := surface.offer(yard, request, context)))
+        return next(answer for surface in surfaces if (answer := surface.offer(services, request, context)))
 
     return handle
 
@@ -30,4 +30,4 @@ def __getattr__(name: str) -> tuple[Surface, ...]:
     return (*dialects.DIALECTS, NATIVE)
 
 
-handle = build(Yard())
+handle = build(Services())

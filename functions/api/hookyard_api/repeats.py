@@ -27,7 +27,7 @@ def replayed(respond: Respond, *, any_body: bool = False, seconds: int = idempot
         request = idempotency.identity_of(
             call.request, key, call.tenant_number, call.caller.key.id, any_body=any_body
         )
-        return idempotency.once(call.yard, request, carry_out, seconds)
+        return idempotency.once(call.services, request, carry_out, seconds)
 
     return guarded
 
@@ -44,7 +44,7 @@ def tied_to_its_events(respond: Respond) -> Respond:
         if (key := idempotency.key_of(call.request)) is None:
             return respond(call)
         batch = idempotency.identity_of(call.request, key, call.tenant_number)
-        seconds = call.yard.settings.retention + idempotency.KEPT_SECONDS
-        return idempotency.alike(call.yard, batch, seconds, lambda: respond(call))
+        seconds = call.services.settings.retention + idempotency.KEPT_SECONDS
+        return idempotency.alike(call.services, batch, seconds, lambda: respond(call))
 
     return guarded

@@ -10,7 +10,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.telemetry import note_server_error
 from hookyard.models.errors import Broken, Forbidden, NotFound, Refusal
 from hookyard.models.tenants import NO_TENANT, Caller, Role, Tenant
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import audit, tenants
 from hookyard.web import cors
 from hookyard.web.http import HttpRequest, Reply, whole_number
@@ -30,7 +30,7 @@ NO_KEY: tuple[Role, ...] = ()
 class Call:
     """A request whose caller may use its route."""
 
-    yard: Yard
+    services: Services
     request: HttpRequest
     params: dict[str, str]
     _caller: Caller | None = None
@@ -94,9 +94,9 @@ class Surface:
     def __init__(
         self,
         owns: str,
-        authenticate: Callable[[Yard, HttpRequest], Caller],
+        authenticate: Callable[[Services, HttpRequest], Caller],
         refuse: Callable[[Refusal], Reply],
-        claims: Callable[[Yard, HttpRequest], bool] = lambda yard, request: True,
+        claims: Callable[[Services, HttpRequest], bool] = lambda services, request: True,
     ) -> None:
         """`owns` matches every path, without its trailing slash, for which this surface answers.
 
@@ -122,25 +122,27 @@ class Surface:
 
         return register
 
-    def offer(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any] | None:
+    def offer(
+        self, services: Services, request: HttpRequest, context: LambdaContext
+    ) -> dict[str, Any] | None:
         """The answer, or None if the request is another surface's."""
         try:
-            if not (self.owns.fullmatch(request.path) and self._claims(yard, request)):
+            if not (self.owns.fullmatch(request.path) and self._claims(services, request)):
                 return None
         except Exception as error:
-            call = Call(yard, request, {})
+            call = Call(services, request, {})
             return self._router.answer(call, self._failed(call, error))
-        return self.serve(yard, request, context)
+        return self.serve(services, request, context)
 
-    def serve(self, yard: Yard, request: HttpRequest, context: LambdaContext) -> dict[str, Any]:
-        call = Call(yard, request, {})
-        if reply := cors.preflight(yard.settings.origins, request):
+    def serve(self, services: Services, request: HttpRequest, context: LambdaContext) -> dict[str, Any]:
+        call = Call(services, request, {})
+        if reply := cors.preflight(services.settings.origins, request):
             return self._router.answer(call, reply)
         return self._router.serve(request, call)
 
     def _add(self, route: Route) -> None:
         def respond(arrived: Call, params: Params) -> Reply:
-            call = self._admit(route, Call(arrived.yard, arrived.request, params))
+            call = self._admit(route, Call(arrived.services, arrived.request, params))
             with audit.acting(call._caller):
                 reply = route.respond(call)
             reply.headers |= call.reply_headers
@@ -152,7 +154,7 @@ class Surface:
     def _admit(self, route: Route, call: Call) -> Call:
         if not route.roles:
             return call
-        caller, slug = self._authenticate(call.yard, call.request), call.params.get("tenant")
+        caller, slug = self._authenticate(call.services, call.request), call.params.get("tenant")
         # Before the role, so that a key learns nothing of which other tenants exist.
         if slug is not None and caller.tenant and caller.tenant.id != slug:
             raise tenants.unknown(slug)
@@ -162,12 +164,12 @@ class Surface:
             caller.check_not_suspended()
         tenant = caller.tenant
         if tenant is None and slug is not None and not route.makes_tenant:
-            tenant = tenants.get(call.yard, slug)
-        return Call(call.yard, call.request, call.params, caller, tenant)
+            tenant = tenants.get(call.services, slug)
+        return Call(call.services, call.request, call.params, caller, tenant)
 
     def _failed(self, call: Call, error: Exception) -> Reply:
         if not isinstance(error, Refusal) or error.status >= 500:
-            note_server_error(call.yard.settings.stack, error)
+            note_server_error(call.services.settings.stack, error)
         refusal = error if isinstance(error, Refusal) else Broken("Hookyard failed; it is safe to try again")
         return self._refuse(refusal)
 
@@ -180,5 +182,5 @@ def headers_for(refusal: Refusal, scheme: str = "Bearer") -> dict[str, str]:
 
 def _with_usual_headers(call: Call, reply: Reply) -> Reply:
     reply.headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", **reply.headers}
-    reply.headers |= cors.headers(call.yard.settings.origins, call.request)
+    reply.headers |= cors.headers(call.services.settings.origins, call.request)
     return reply

@@ -8,15 +8,15 @@ from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.aws.threads import on_one_core
 from hookyard.pipeline.deliver.batch import Deliver
-from hookyard.services import Handler, Yard, time_left
+from hookyard.services import Handler, Services, time_left
 
 
-def build(yard: Yard) -> Handler:
+def build(services: Services) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        with tallied(yard.settings.stack) as tally:
-            return batch_response(Deliver(yard, tally, time_left(context)).run(incoming(event)))
+        with tallied(services.settings.stack) as tally:
+            return batch_response(Deliver(services, tally, time_left(context)).run(incoming(event)))
 
     return handle
 
 
-handle = on_one_core(build(Yard()))
+handle = on_one_core(build(Services()))

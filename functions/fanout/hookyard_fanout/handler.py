@@ -9,17 +9,17 @@ from hookyard.aws.telemetry import tallied
 from hookyard.aws.threads import on_one_core
 from hookyard.events.routing import Routes
 from hookyard.pipeline.fanout.batch import Fanout
-from hookyard.services import Handler, Yard, time_left
+from hookyard.services import Handler, Services, time_left
 
 
-def build(yard: Yard) -> Handler:
-    routes = Routes(yard.table)
+def build(services: Services) -> Handler:
+    routes = Routes(services.table)
 
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        with tallied(yard.settings.stack) as tally:
-            return batch_response(Fanout(yard, routes, tally, time_left(context)).run(incoming(event)))
+        with tallied(services.settings.stack) as tally:
+            return batch_response(Fanout(services, routes, tally, time_left(context)).run(incoming(event)))
 
     return handle
 
 
-handle = on_one_core(build(Yard()))
+handle = on_one_core(build(Services()))

@@ -59,7 +59,7 @@ def session_cookie(visit: Visit) -> str:
     # A session that began before tenants had cookies of their own is only in the latest.
     for cookie in (visit.cookies.get(cookies.of_tenant(slug)), latest):
         try:
-            if cookie and sessions.note_in(visit.yard, cookie).slug == slug:
+            if cookie and sessions.note_in(visit.services, cookie).slug == slug:
                 return cookie
         except Unauthenticated:
             continue
@@ -67,13 +67,13 @@ def session_cookie(visit: Visit) -> str:
 
 
 def _resume(visit: Visit) -> None:
-    yard, cookie = visit.yard, session_cookie(visit)
+    services, cookie = visit.services, session_cookie(visit)
     if not visit.scope.in_console:
-        visit.signed_in = sessions.resume(yard, cookie)
+        visit.signed_in = sessions.resume(services, cookie)
         return
-    visit.console = sessions.resume_console(yard, cookie)
+    visit.console = sessions.resume_console(services, cookie)
     if visit.scope.slug:
-        visit.signed_in = visit.console.within(tenants.get(yard, visit.scope.slug))
+        visit.signed_in = visit.console.within(tenants.get(services, visit.scope.slug))
 
 
 def _check_form(visit: Visit, expected: str) -> None:

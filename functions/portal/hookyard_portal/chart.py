@@ -7,7 +7,7 @@ from hookyard.models.counts import Counts, merged, total
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, HOUR, micros
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.statistics import statistics
 
 SERIES = ("delivered", "failed", "waiting", "cancelled")
@@ -45,11 +45,13 @@ class Chart:
         return max(bar.counts.total for bar in self.bars)
 
 
-def of(yard: Yard, name: str | None, tenant: Tenant | None = None, webhook_id: int | None = None) -> Chart:
+def of(
+    services: Services, name: str | None, tenant: Tenant | None = None, webhook_id: int | None = None
+) -> Chart:
     if (span := SPANS.get(name := name or "day")) is None:
         raise invalid("span", f"must be one of {', '.join(SPANS)}")
-    since_us, step = micros(yard.clock.now() - span.seconds), "day" if span.step == DAY else "hour"
-    buckets = statistics.read(yard, tenant=tenant, webhook_id=webhook_id, since_us=since_us, step=step)
+    since_us, step = micros(services.clock.now() - span.seconds), "day" if span.step == DAY else "hour"
+    buckets = statistics.read(services, tenant=tenant, webhook_id=webhook_id, since_us=since_us, step=step)
     starts = [int(bucket.start) // span.step * span.step for bucket in buckets]
     sums = merged(*({start: bucket.counts} for start, bucket in zip(starts, buckets, strict=True)))
     return Chart(name, [statistics.Bucket(at, sums.get(at, Counts())) for at in dict.fromkeys(starts)])

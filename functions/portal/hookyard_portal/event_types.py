@@ -10,7 +10,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import PROFILES, profile_of
 from hookyard.profiles.profile import Profile
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import tenants
 
 IN_DESCRIPTION = 2
@@ -40,10 +40,10 @@ class Group:
         return f"{self.prefix}*" if self.prefix else None
 
 
-def profiles_offered(yard: Yard, tenant: Tenant, webhook: Webhook | None = None) -> list[Profile]:
+def profiles_offered(services: Services, tenant: Tenant, webhook: Webhook | None = None) -> list[Profile]:
     """The first is the webhook's own, or the one that a new webhook gets."""
-    own = profile_of(webhook) if webhook else tenants.profile_of(yard, tenant)
-    names = dict.fromkeys((own.name, *yard.settings.profile_choices))
+    own = profile_of(webhook) if webhook else tenants.profile_of(services, tenant)
+    names = dict.fromkeys((own.name, *services.settings.profile_choices))
     return [PROFILES[name] for name in names if name in PROFILES]
 
 

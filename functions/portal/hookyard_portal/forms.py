@@ -95,7 +95,7 @@ class Form:
 
     def page(self, visit: Visit, template: str, /, **values: object) -> Reply:
         status = Conflict.status if self.conflicts else Invalid.status if self.errors else 200
-        carried = sessions.seal(visit.yard, visit.holder, self.carried, _purpose(visit))
+        carried = sessions.seal(visit.services, visit.holder, self.carried, _purpose(visit))
         return visit.page(template, status, form=self, carried=carried, **values)
 
     def _conflict(self, name: str, theirs: str, message: str) -> None:
@@ -118,7 +118,7 @@ class Form:
 def carried_by(visit: Visit, names: Iterable[str]) -> Carried:
     if "carried" not in visit.form:
         return Carried({})
-    carried = sessions.unseal(visit.yard, visit.holder, visit.form["carried"], _purpose(visit), Carried)
+    carried = sessions.unseal(visit.services, visit.holder, visit.form["carried"], _purpose(visit), Carried)
     # The stack key may have been rotated since the form was opened.
     return carried or Carried(dict.fromkeys(names, UNKNOWN))
 

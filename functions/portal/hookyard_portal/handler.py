@@ -10,7 +10,7 @@ with uncollected():
     from hookyard.aws.telemetry import note_server_error
     from hookyard.models.errors import Broken, Refusal
     from hookyard.models.portal_links import origin_of
-    from hookyard.services import Handler, Yard
+    from hookyard.services import Handler, Services
     from hookyard.tenants import audit
     from hookyard.web.http import HttpRequest, Reply
     from hookyard.web.router import Params, Router
@@ -26,7 +26,7 @@ _HEADERS = {
 }
 
 
-def build(yard: Yard) -> Handler:
+def build(services: Services) -> Handler:
     router = Router(
         _failed,
         _finished,
@@ -48,7 +48,7 @@ def build(yard: Yard) -> Handler:
         add(route)
 
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        visit = Visit(yard, HttpRequest(event, yard.settings.public_url))
+        visit = Visit(services, HttpRequest(event, services.settings.public_url))
         return router.serve(visit.request, visit, path=visit.routed_path)
 
     return handle
@@ -56,7 +56,7 @@ def build(yard: Yard) -> Handler:
 
 def _failed(visit: Visit, error: Exception) -> Reply:
     if not isinstance(error, Refusal) or error.status >= 500:
-        note_server_error(visit.yard.settings.stack, error)
+        note_server_error(visit.services.settings.stack, error)
         # What an operator must do about a 503 is in the log. A customer can only wait.
         status = error.status if isinstance(error, Refusal) else Broken.status
         return visit.page("error.html", status, code=status, cause=None)
@@ -70,7 +70,7 @@ def _finished(visit: Visit, reply: Reply) -> Reply:
 
 
 def _policy(visit: Visit) -> str:
-    settings = visit.yard.settings
+    settings = visit.services.settings
     framers = () if visit.scope.in_console else settings.origins
     sources: dict[str, list[str | None]] = {
         "default-src": ["'none'"],
@@ -86,4 +86,4 @@ def _policy(visit: Visit) -> str:
     return "; ".join(" ".join(filter(None, (name, *allowed))) for name, allowed in sources.items())
 
 
-handle = build(Yard())
+handle = build(Services())

@@ -10,7 +10,7 @@ from hookyard.models.errors import invalid
 from hookyard.models.events import EventType, matches
 from hookyard.models.text import quoted
 from hookyard.profiles.profile import Profile
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard_portal import event_types
 
 
@@ -21,8 +21,8 @@ class Picker:
     """The catalog's."""
 
     @classmethod
-    def of(cls, yard: Yard, profiles: Sequence[Profile]) -> Self:
-        return cls(profiles, catalog.entries(yard))
+    def of(cls, services: Services, profiles: Sequence[Profile]) -> Self:
+        return cls(profiles, catalog.entries(services))
 
     @cached_property
     def groups(self) -> list[event_types.Group]:

@@ -14,7 +14,7 @@ from hookyard.models.errors import NotFound, Unauthenticated, Unavailable
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.webhooks import Webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import sessions
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
@@ -40,10 +40,10 @@ class Notice(Struct, frozen=True, omit_defaults=True):
 
 
 class Visit:
-    def __init__(self, yard: Yard, request: HttpRequest) -> None:
-        self.yard = yard
+    def __init__(self, services: Services, request: HttpRequest) -> None:
+        self.services = services
         self.request = request
-        self.cookies = Cookies(request, embeddable=bool(yard.settings.origins))
+        self.cookies = Cookies(request, embeddable=bool(services.settings.origins))
         self.scope, self.routed_path = scope.split(request.path)
         self.params: dict[str, str] = {}
         self.signed_in: sessions.Session | None = None
@@ -95,11 +95,11 @@ class Visit:
     @cached_property
     def webhook(self) -> Webhook:
         """The one that the path names."""
-        return webhooks.get(self.yard, self.tenant, self._webhook_id)
+        return webhooks.get(self.services, self.tenant, self._webhook_id)
 
     @cached_property
     def webhook_even_if_deleted(self) -> Webhook:
-        return request_log.webhook_even_if_deleted(self.yard, self.tenant, self._webhook_id)
+        return request_log.webhook_even_if_deleted(self.services, self.tenant, self._webhook_id)
 
     @property
     def _webhook_id(self) -> int:
@@ -113,7 +113,7 @@ class Visit:
         # A page that refreshes itself, or another tenant's, leaves it for the page that it was meant for.
         if not sealed or self.request.headers.get("sec-fetch-dest") == "empty":
             return Notice()
-        if notice := sessions.unseal(self.yard, self.holder, sealed, self._notice_purpose, Notice):
+        if notice := sessions.unseal(self.services, self.holder, sealed, self._notice_purpose, Notice):
             self.cookies.drop("notice")
         return notice or Notice()
 
@@ -129,7 +129,7 @@ class Visit:
     def page(self, template: str, status: int = 200, /, **values: object) -> Reply:
         html = rendering.render(
             template,
-            settings=self.yard.settings,
+            settings=self.services.settings,
             session=self.signed_in,
             console=self.console,
             in_console=self.scope.in_console,
@@ -139,7 +139,7 @@ class Visit:
             return_url=self.return_url,
             admin=self.is_admin,
             notice=self.notice if status < 400 else Notice(),
-            now=self.yard.clock.now(),
+            now=self.services.clock.now(),
             **self.as_shown(values),
         )
         return Reply(status, html, "text/html; charset=utf-8")
@@ -161,7 +161,7 @@ class Visit:
         return self.redirect(url)
 
     def _sealed(self, notice: Notice) -> str:
-        sealed = sessions.seal(self.yard, self.holder, notice, self._notice_purpose)
+        sealed = sessions.seal(self.services, self.holder, notice, self._notice_purpose)
         if len(sealed) > _COOKIE_BYTES and (test := notice.test) and test.response:
             # A reply of binary data grows severalfold when it is escaped.
             shorter = replace(test, response=test.response[: len(test.response) // 2])

@@ -7,18 +7,18 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
 from hookyard.pipeline import job_steps, wake
-from hookyard.services import Handler, Yard, time_left
+from hookyard.services import Handler, Services, time_left
 
 
-def build(yard: Yard) -> Handler:
+def build(services: Services) -> Handler:
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        with tallied(yard.settings.stack) as tally:
+        with tallied(services.settings.stack) as tally:
             if "Records" in event:
-                return batch_response(job_steps.run(yard, incoming(event), tally, time_left(context)))
-            wake.sweep(yard, tally, time_left(context))
+                return batch_response(job_steps.run(services, incoming(event), tally, time_left(context)))
+            wake.sweep(services, tally, time_left(context))
             return {}
 
     return handle
 
 
-handle = build(Yard())
+handle = build(Services())

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
+from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
@@ -116,25 +117,36 @@ MODULES: dict[str, str] = {
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
 NAMES: dict[str, str] = {
+    "hookyard.attempts.parties_to": "hookyard.webhooks.attempts.send_context_of",
+    "hookyard.models.jobs.Place": "hookyard.models.jobs.Checkpoint",
     "hookyard.models.pace.take_turns": "hookyard.ratelimit.pace.take_turns",
+    "hookyard.pipeline.allowance.Allowance": "hookyard.pipeline.deliver.cpu_share.CpuShare",
+    "hookyard.pipeline.batch.Batch": "hookyard.pipeline.deliver.invocation.Invocation",
     "hookyard.pipeline.job_runner.run": "hookyard.pipeline.job_steps.run",
     "hookyard.pipeline.job_steps.pauses_between_passes": "hookyard.jobs.runner.pauses_between_passes",
     "hookyard.pipeline.routing.wanting": "hookyard.old_names._wanting",
+    "hookyard.pipeline.rules.unheeded": "hookyard.pipeline.rules.unsaved_verdict",
     "hookyard.pipeline.wake.TIME_FOR_A_STEP": "hookyard.jobs.steps.TIME_FOR_A_STEP",
     "hookyard.pipeline.wake.WRITERS": "hookyard.jobs.steps.WRITERS",
     "hookyard.profiles.pace_of": "hookyard.ratelimit.pace.pace_of",
+    "hookyard.profiles.profile.Parties": "hookyard.profiles.profile.SendContext",
     "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",
     "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
     "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",
+    "hookyard.yard.Yard": "hookyard.services.Services",
 }
 
 ATTRIBUTES = {
     "hookyard.store.table.Table.until_unopposed": "retry_on_conflict",
+    "hookyard_api.surface.Call.yard": "services",
 }
 
-PARAMETERS: dict[str, str] = {}
-"""A function that is reached by an old name takes these keywords too."""
+PARAMETERS = {"yard": "services", "parties": "send_context", "luck": "jitter"}
+"""A function that is reached by an old name takes these keywords too, and so do the methods below."""
+METHODS = tuple(
+    f"hookyard_api.surface.{name}" for name in ("Call.__init__", "Surface.offer", "Surface.serve")
+)
 
 
 def _wanting(event: Any, webhooks: Any) -> list[Any]:
@@ -213,10 +225,11 @@ class _Loader:
     def exec_module(self, module: ModuleType) -> None:
         if self._source:
             self._source.exec_module(module)
-        for old, new in ATTRIBUTES.items():
+        for old in (*ATTRIBUTES, *METHODS):
             place, kind, name = old.rsplit(".", 2)
             if place == module.__name__:
-                setattr(getattr(module, kind), name, property(lambda self, new=new: getattr(self, new)))  # type: ignore[misc]
+                owner, new = getattr(module, kind), ATTRIBUTES.get(old)
+                setattr(owner, name, property(attrgetter(new)) if new else _adapted(getattr(owner, name)))
 
 
 def _with_old_parameters(value: Any) -> Any:

@@ -25,7 +25,7 @@ TimeLeft = Callable[[], float]
 """Seconds until Lambda ends the invocation."""
 
 
-class Yard:
+class Services:
     def __init__(
         self,
         settings: Settings | None = None,

@@ -358,13 +358,13 @@ def test_each_profile_gives_the_receiver_its_own_time(stack, acme, receiver, mon
     receiver.answer(proving(acme))
     for vendor in VENDORS:
         acme.webhook(receiver.url(f"/{vendor}"), ["order.paid"], profile=vendor.profile)
-    send, given = stack.yard.sender.send, {}
+    send, given = stack.services.sender.send, {}
 
     def watched(request):
         given[request.url.rpartition("/")[2]] = request.timeout
         return send(request)
 
-    monkeypatch.setattr(stack.yard.sender, "send", watched)
+    monkeypatch.setattr(stack.services.sender, "send", watched)
     acme.publish()
     stack.settle()
     assert given == {"beyonic": 5, "payments-hub": 15, "epixel": 15, "resource-guru": 15, "zala": 40}

@@ -43,8 +43,8 @@ def test_a_webhook_made_elsewhere_gets_what_the_vendors_api_shows(
 
 def test_a_groups_name_that_format_1_stored_as_it_was_typed_gets_its_events(stack, acme, client, receiver):
     client.create(receiver)
-    tenant = tenants.get(stack.yard, "acme")
-    changes.amend(stack.yard, tenant, 1, lambda webhook: replace(webhook, events=("clients",)))
+    tenant = tenants.get(stack.services, "acme")
+    changes.amend(stack.services, tenant, 1, lambda webhook: replace(webhook, events=("clients",)))
     acme.publish("client.create")
     stack.settle()
     assert (client.list()[0]["events"], len(receiver.requests)) == (["clients"], 1)

@@ -104,7 +104,7 @@ def test_an_operators_address_is_shown_to_operators_alone(stack, acme, receiver,
 def test_it_is_paged_filtered_and_forgotten_after_a_year(stack, acme, receiver):
     first, second = acme.webhook(receiver), acme.webhook(receiver)
     stack.skip(HOUR)
-    midway = rfc3339(stack.yard.clock.now() - 60)
+    midway = rfc3339(stack.services.clock.now() - 60)
     for number in range(5):
         acme.change(first, name=f"name {number}")
     acme.change(second, name="other")
@@ -136,7 +136,7 @@ def test_a_tenants_changes_are_limited_each_day_but_it_can_still_delete_and_revo
     stack, acme, receiver, ada, monkeypatch
 ):
     monkeypatch.setattr(limits, "CHANGES_A_DAY", 2)
-    stack.skip(DAY - stack.yard.clock.now() % DAY + HOUR)
+    stack.skip(DAY - stack.services.clock.now() % DAY + HOUR)
     spare, api = acme.key(), stack.caller(ada["key"])
     acme.webhook(receiver), acme.webhook(receiver)
 

@@ -69,10 +69,10 @@ def test_a_webhook_that_fails_its_challenge_is_failing(stack, acme, down, run):
 
 def test_a_challenge_that_failed_under_the_last_release_is_listed_after_the_upgrade(stack, acme, down):
     acme.webhook(down, require_verification=True)
-    stored = webhooks.get(stack.yard.table, 1, 1)
+    stored = webhooks.get(stack.services.table, 1, 1)
     as_if_healthy, _ = webhooks.put(replace(stored, ownership=replace(stored.ownership, error=None)), "acme")
     item = webhooks.put(stored)[0].item | {name: as_if_healthy.item[name] for name in ("lpk", "lsk")}
-    stack.yard.table.write(Put(item, unchanged(stored.rev)))
+    stack.services.table.write(Put(item, unchanged(stored.rev)))
     marker = {"pk": {"S": "UPGRADE#books"}, "sk": {"S": "-"}, "v": {"N": "1"}, "doc": {"S": "null"}}
     stack.dynamodb.put_item(TableName="table", Item=marker)
     assert failing(stack) == []

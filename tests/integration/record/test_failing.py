@@ -29,7 +29,7 @@ def start_failing(stack, slug, receiver, **fields):
 def test_failing_webhooks_come_longest_first_and_leave_when_they_recover_or_go(stack, acme, receiver, down):
     acme.webhook(receiver)
     acme.publish()
-    began = stack.yard.clock.now()
+    began = stack.services.clock.now()
     zulu = start_failing(stack, "zulu", down, retry_schedule=[HOUR])
     mike = start_failing(stack, "mike", down, retry_schedule=[])
     alfa = start_failing(stack, "alfa", down, retry_schedule=[HOUR])
@@ -76,7 +76,7 @@ def test_a_webhook_of_format_1_is_listed_with_its_cause_once_upgraded(stack, dow
     stack.dynamodb.put_item(TableName="table", Item=old)
     assert listed(stack, health="failing") == []
 
-    search.list_old_webhook(stack.yard, tenants.get(stack.yard, "zulu"), 1)
+    search.list_old_webhook(stack.services, tenants.get(stack.services, "zulu"), 1)
     assert [row["last_error"] for row in listed(stack, health="failing")] == ["the receiver answered 503"]
 
 

@@ -12,7 +12,7 @@ def test_reading_a_secret_is_never_refused_and_leaves_rotation_free(stack, acme,
     acme.webhook(receiver)
     admin = stack.caller(acme.key()["key"])
     monkeypatch.setattr(limits, "CHANGES_A_DAY", 3)
-    stack.skip(HOUR - stack.yard.clock.now() % HOUR)
+    stack.skip(HOUR - stack.services.clock.now() % HOUR)
     for _ in range(8):
         ok(admin.get(f"{acme.path}/webhooks/1/secret"))
     ok(admin.post(f"{acme.path}/webhooks/1/rotate-secret", json={}))

@@ -132,7 +132,7 @@ def test_the_timestamp_is_the_one_sent_when_the_attempts_time_rounds_up(stack, a
     acme.webhook(receiver)
     acme.publish(id="e1")
     moment = int(time.time()) + 1.9997
-    monkeypatch.setattr(stack.yard.clock, "now", lambda: moment)
+    monkeypatch.setattr(stack.services.clock, "now", lambda: moment)
     stack.settle()
     assert acme.get(D + "/request")["headers"] == as_received(receiver.requests[0])
 

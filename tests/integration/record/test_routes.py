@@ -12,7 +12,7 @@ def test_deliveries_show_their_last_attempt_and_filter_by_type_and_time(stack, a
     webhook = acme.webhook(down, retry_schedule=[HOUR])
     acme.publish("order.paid", id="e1")
     stack.run_for(MINUTE)
-    midway = rfc3339(stack.yard.clock.now() - 30)
+    midway = rfc3339(stack.services.clock.now() - 30)
     acme.publish("user.created", id="e2")
     assert [row["last_attempt"] for row in acme.deliveries(webhook, since=midway)] in ([], [None])
     stack.settle()

@@ -21,7 +21,7 @@ def test_a_tag_finds_its_events_newest_first_and_no_others(stack, acme):
         acme.publish(f"order.{'paid' if number % 2 else 'sent'}", id=f"e{number}", tags=["order-1", "all"])
     acme.publish(id="longer", tags=["order-10", "order-1.a", "Order-1"])
     stack.skip(60)
-    midway = rfc3339(stack.yard.clock.now() - 30)
+    midway = rfc3339(stack.services.clock.now() - 30)
     stack.put_on_bus({"tenant": "acme", "id": "bus", "data": {}, "tags": ["order-1"], "channels": ["eu"]})
     Customer(stack, "other").publish(id="theirs", tags=["order-1"])
     stack.settle()

@@ -99,9 +99,9 @@ def test_attempts_of_events_that_were_accepted_in_the_same_moment_are_each_liste
     stack, acme, receiver, monkeypatch
 ):
     acme.webhook(receiver, profile="svix")
-    now = stack.yard.clock.now()
+    now = stack.services.clock.now()
     with monkeypatch.context() as stopped:
-        stopped.setattr(stack.yard.clock, "now", lambda: now)
+        stopped.setattr(stack.services.clock, "now", lambda: now)
         published = [acme.publish(data=[n]) for n in range(4)]
     stack.settle()
     app = Application(stack)

@@ -49,7 +49,7 @@ def _refuse(refusal: Refusal) -> Reply:
 
 API = Surface(
     r"/api(/v[23])?/webhooks(/.*)?",
-    lambda yard, request: keys.authenticate(yard, request.credential("Token")),
+    lambda services, request: keys.authenticate(services, request.credential("Token")),
     _refuse,
 )
 
@@ -93,13 +93,13 @@ def update_webhook(call: Call) -> Reply:
 
 @API.route("DELETE", *_ONE, roles=TENANT_ADMINS)
 def delete_webhook(call: Call) -> Reply:
-    webhooks.delete(call.yard, call.tenant, named_webhook(call, BEYONIC).id)
+    webhooks.delete(call.services, call.tenant, named_webhook(call, BEYONIC).id)
     return Reply(204)
 
 
 def _save(call: Call, existing: Webhook | None = None) -> Webhook:
     given = Submission(form_or_json(call.request), hook(existing) if existing else None)
-    offered = one_of(catalog.offered(call.yard, BEYONIC), _NO_SUCH_EVENT)
+    offered = one_of(catalog.offered(call.services, BEYONIC), _NO_SUCH_EVENT)
     if event := given.take("event", offered, required=True):
         given.fields["events"] = [event]
     if target := given.take("target", text, required=True):

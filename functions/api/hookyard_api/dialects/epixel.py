@@ -10,7 +10,7 @@ from hookyard.models.tenants import Caller
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import ownership, webhooks
@@ -51,11 +51,11 @@ _BLOCKED = (
 )
 
 
-def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
-    caller = keys.authenticate(yard, request.credential("Bearer"))
+def _authenticate(services: Services, request: HttpRequest) -> Caller:
+    caller = keys.authenticate(services, request.credential("Bearer"))
     given = request.headers.get("apikey", "").strip().encode(errors="replace")
     if caller.tenant and not hmac.compare_digest(
-        given, tenants.secrets_of(yard, caller.tenant).app_key.encode()
+        given, tenants.secrets_of(services, caller.tenant).app_key.encode()
     ):
         raise Unauthenticated("the apikey header is missing, or is not this tenant's")
     return caller
@@ -77,7 +77,7 @@ def list_events(call: Call) -> Reply:
     own = [(number, slug, name) for number, (slug, name) in enumerate(EVENT_NAMES.items(), 1)]
     added = [
         (len(own) + entry.number, entry.name, entry.description or entry.name)
-        for entry in catalog.added_to(call.yard, EPIXEL)
+        for entry in catalog.added_to(call.services, EPIXEL)
     ]
     return _listed(
         call,
@@ -105,7 +105,7 @@ def validate(call: Call) -> Reply:
     if webhook.ownership.status == "verified":
         raise invalid("uuid", "This subscription is already verified.")
     if webhook.ownership.status != "blocked":
-        webhook = ownership.verify(call.yard, call.tenant, webhook)
+        webhook = ownership.verify(call.services, call.tenant, webhook)
     if webhook.ownership.status == "blocked":
         raise invalid("uuid", _BLOCKED)
     if webhook.ownership.status != "verified":
@@ -125,7 +125,7 @@ def update_webhook(call: Call) -> Reply:
 
 @API.route("DELETE", _ROOT + "/unsubscribe/{uuid}", roles=TENANT_ADMINS)
 def unsubscribe(call: Call) -> Reply:
-    webhooks.delete(call.yard, call.tenant, _named(call).id)
+    webhooks.delete(call.services, call.tenant, _named(call).id)
     return _answer({})
 
 
@@ -138,7 +138,7 @@ def _named(call: Call) -> Webhook:
 
 def _save(call: Call, existing: Webhook | None = None) -> Webhook:
     given = Submission(call.request.json_object(), _shown(call, existing) if existing else None)
-    offered = [*catalog.offered(call.yard, EPIXEL), *(existing.events if existing else ())]
+    offered = [*catalog.offered(call.services, EPIXEL), *(existing.events if existing else ())]
     if events := given.take("events", list_of(one_of(offered, '"{}" is not a valid choice.')), required=True):
         given.fields["events"] = events
     if url := given.take("url", _url, required=True):

@@ -49,7 +49,7 @@ def _refuse(refusal: Refusal) -> Reply:
 
 API = Surface(
     r"/api/v1/webhooks(/.*)?|/api/v1/webhook/[0-9]+",
-    lambda yard, request: keys.authenticate(yard, request.credential("Bearer")),
+    lambda services, request: keys.authenticate(services, request.credential("Bearer")),
     _refuse,
 )
 
@@ -92,7 +92,7 @@ def update_webhook(call: Call) -> Reply:
 # The vendor's own sample request spells the path in the singular.
 @API.route("DELETE", _ONE, "/api/v1/webhook/{id}", roles=TENANT_ADMINS)
 def delete_webhook(call: Call) -> Reply:
-    webhooks.delete(call.yard, call.tenant, named_webhook(call, PAYMENTS_HUB).id)
+    webhooks.delete(call.services, call.tenant, named_webhook(call, PAYMENTS_HUB).id)
     return Reply(204)
 
 

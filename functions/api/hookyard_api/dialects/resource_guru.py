@@ -9,7 +9,7 @@ from hookyard.models.deliveries import Attempt, Delivery, Status
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unsendable, invalid
 from hookyard.models.events import Event
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Parties
+from hookyard.profiles.profile import SendContext
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
 from hookyard.tenants import keys
 from hookyard.web.http import Reply
@@ -65,7 +65,7 @@ def _refuse(refusal: Refusal) -> Reply:
 
 API = Surface(
     r"/v1/(?!event-types/)[^/]+/webhooks(/.*)?",
-    lambda yard, request: keys.authenticate(yard, request.credential("Bearer")),
+    lambda services, request: keys.authenticate(services, request.credential("Bearer")),
     _refuse,
 )
 
@@ -94,14 +94,14 @@ def update_webhook(call: Call) -> Reply:
 
 @API.route("DELETE", _ONE, roles=ADMINS)
 def delete_webhook(call: Call) -> Reply:
-    webhooks.delete(call.yard, call.tenant, named_webhook(call, RESOURCE_GURU).id)
+    webhooks.delete(call.services, call.tenant, named_webhook(call, RESOURCE_GURU).id)
     return Reply(204)
 
 
 @API.route("GET", _ONE + "/test", roles=ADMINS)
 def send_test(call: Call) -> Reply:
     call.caller.check_not_suspended()
-    attempt = webhooks.send_test(call.yard, call.tenant, named_webhook(call, RESOURCE_GURU))
+    attempt = webhooks.send_test(call.services, call.tenant, named_webhook(call, RESOURCE_GURU))
     status = attempt.status_code
     # HTTP lets no answer end on a 1xx, and gives 204, 205 and 304 no body.
     if status is None or not 200 <= status < 600:
@@ -118,10 +118,14 @@ def list_payloads(call: Call) -> Reply:
     if (offset := number_in_query(call, "offset", 0)) > _QUEUE_MAX_OFFSET:
         raise invalid("offset", f"may be at most {_QUEUE_MAX_OFFSET:,}; the native API pages further back")
     deliveries = _history(call, webhook, offset, limit)
-    events = history.events_by_id(call.yard, call.tenant, (delivery.ref.event for delivery in deliveries))
-    parties, masked = attempts.parties_to(call.yard, call.tenant, webhook), call.caller.role == "viewer"
+    events = history.events_by_id(call.services, call.tenant, (delivery.ref.event for delivery in deliveries))
+    send_context, masked = (
+        attempts.send_context_of(call.services, call.tenant, webhook),
+        call.caller.role == "viewer",
+    )
     reply = Reply.json(
-        200, [_queued(d, events[d.ref.event], parties, masked) for d in deliveries if d.ref.event in events]
+        200,
+        [_queued(d, events[d.ref.event], send_context, masked) for d in deliveries if d.ref.event in events],
     )
     if len(reply.body.encode()) > _QUEUE_BYTES:
         raise invalid("limit", "is too high: these payloads take more than 2 MB")
@@ -137,7 +141,7 @@ def _save(call: Call, existing: Webhook | None = None) -> Webhook:
         given.fields["name"] = name
     if url := given.take("payload_url", text, required=True):
         given.fields["url"] = url
-    added = [entry.name for entry in catalog.added_to(call.yard, RESOURCE_GURU)]
+    added = [entry.name for entry in catalog.added_to(call.services, RESOURCE_GURU)]
     offered = one_of(
         [*_PATTERNS, *added, *(existing.events if existing else ())], "{} is not a supported event"
     )
@@ -184,7 +188,7 @@ def _history(call: Call, webhook: Webhook, offset: int, limit: int) -> list[Deli
     passed, cursor = 0, None
     for _ in range(_HISTORY_READS):
         size = min(offset + limit - passed, _HISTORY_PAGE)
-        page = history.deliveries(call.yard, call.tenant, webhook.id, size, cursor)
+        page = history.deliveries(call.services, call.tenant, webhook.id, size, cursor)
         found += page.items[max(0, offset - passed) :]
         passed, cursor = passed + len(page.items), page.cursor
         if len(found) == limit or not cursor:
@@ -192,13 +196,13 @@ def _history(call: Call, webhook: Webhook, offset: int, limit: int) -> list[Deli
     return found
 
 
-def _queued(delivery: Delivery, event: Event, parties: Parties, masked: bool) -> dict[str, object]:
+def _queued(delivery: Delivery, event: Event, send_context: SendContext, masked: bool) -> dict[str, object]:
     try:
         body = model(event, b"null" if event.erased else payload(event))
     except Unsendable:
         body = model(event, event.data)
     last = delivery.attempts[-1] if delivery.attempts else None
-    headers = _headers_of(last, event, body, parties) if last else {}
+    headers = _headers_of(last, event, body, send_context) if last else {}
     if masked and _KEY in headers:
         headers[_KEY] = SECRET
     return {
@@ -217,12 +221,12 @@ def _queued(delivery: Delivery, event: Event, parties: Parties, masked: bool) ->
     }
 
 
-def _headers_of(attempt: Attempt, event: Event, body: bytes, parties: Parties) -> dict[str, str]:
+def _headers_of(attempt: Attempt, event: Event, body: bytes, send_context: SendContext) -> dict[str, str]:
     """The vendor's headers as the attempt sent them. A secret that has since been replaced stays masked."""
-    today = {"Content-Type": "application/json", **RESOURCE_GURU.headers(parties, event, body)}
+    today = {"Content-Type": "application/json", **RESOURCE_GURU.headers(send_context, event, body)}
     if not attempt.extra:  # Format 1 kept nothing of a request.
-        unchanged = parties.webhook.updated_at <= attempt.at
+        unchanged = send_context.webhook.updated_at <= attempt.at
         return {name: text for name, text in today.items() if unchanged or name not in (_KEY, _SIGNATURE)}
-    noted = sent_headers.headers(attempt.extra, parties.webhook, event.id, attempt.at)
+    noted = sent_headers.headers(attempt.extra, send_context.webhook, event.id, attempt.at)
     sent = {name: noted[name.lower()] for name in _HEADERS if name.lower() in noted}
     return today if sent.get(_SIGNATURE) == today.get(_SIGNATURE) else sent

@@ -29,12 +29,12 @@ _JSON_STARTS = ("{", "[", "```", "//", "/*")  # No form starts so, and the JSON 
 
 
 def all_webhooks(call: Call, profile: Profile) -> list[Webhook]:
-    return webhooks.of_tenant(call.yard, call.tenant, profile.name)
+    return webhooks.of_tenant(call.services, call.tenant, profile.name)
 
 
 def named_webhook(call: Call, profile: Profile) -> Webhook:
     """The one whose {id} is in the path. To a dialect, webhooks of other profiles do not exist."""
-    webhook = webhooks.get(call.yard, call.tenant, call.webhook_id)
+    webhook = webhooks.get(call.services, call.tenant, call.webhook_id)
     if webhook.profile != profile.name:
         raise NotFound(f"there is no webhook {webhook.id}")
     return webhook
@@ -91,11 +91,11 @@ class Submission:
     def save(self, call: Call, profile: Profile, existing: Webhook | None) -> Webhook:
         in_profile: WebhookFields = {**self.fields, "profile": profile.name}
         if self.errors:
-            more = webhooks.errors_in(call.yard, call.caller, call.tenant, in_profile)
+            more = webhooks.errors_in(call.services, call.caller, call.tenant, in_profile)
             raise Invalid(*self.errors, *(error for error in more if error.field in self.fields))
         if existing:
-            return webhooks.update(call.yard, call.tenant, existing.id, self.fields)
-        return webhooks.create(call.yard, call.caller, call.tenant, in_profile)
+            return webhooks.update(call.services, call.tenant, existing.id, self.fields)
+        return webhooks.create(call.services, call.caller, call.tenant, in_profile)
 
 
 def text(value: object) -> str:

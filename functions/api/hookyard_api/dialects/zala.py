@@ -9,7 +9,7 @@ from hookyard.models.errors import Invalid, Refusal, Suspended, Unreadable
 from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.zala import ZALA
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
@@ -37,18 +37,18 @@ _BUSINESS = "/v1/{tenant}"
 _UNDER_A_BUSINESS = r"/v1/(?!event-types/)([^/]+)"
 
 
-def _claims(yard: Yard, request: HttpRequest) -> bool:
+def _claims(services: Services, request: HttpRequest) -> bool:
     """Another vendor has the paths under a business too."""
     business = re.match(_UNDER_A_BUSINESS, request.path)
     if business is None or "authentication" in request.headers:
         return True
-    tenant = tenants.find(yard, unquote(business[1]))
-    return tenant is not None and tenants.profile_of(yard, tenant) is ZALA
+    tenant = tenants.find(services, unquote(business[1]))
+    return tenant is not None and tenants.profile_of(services, tenant) is ZALA
 
 
-def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
+def _authenticate(services: Services, request: HttpRequest) -> Caller:
     caller = keys.authenticate(
-        yard, request.credential("Bearer", "authentication") or request.credential("Bearer")
+        services, request.credential("Bearer", "authentication") or request.credential("Bearer")
     )
     caller.check_not_suspended()  # The vendor refuses a suspended business its reads too.
     return caller
@@ -112,7 +112,7 @@ def update_webhook(call: Call) -> Reply:
 
 @_route("DELETE", _ONE)
 def delete_webhook(call: Call) -> Reply:
-    webhooks.delete(call.yard, call.tenant, named_webhook(call, ZALA).id)
+    webhooks.delete(call.services, call.tenant, named_webhook(call, ZALA).id)
     return Reply.json(200, {})
 
 
@@ -120,7 +120,7 @@ def _save(call: Call, existing: Webhook | None = None) -> Webhook:
     # The vendor has one message for an event that is unknown and for one that is missing.
     body = {**({} if existing else {"event": None}), **call.request.json_object()}
     given = Submission(body, _shown(existing) if existing else None)
-    offered = catalog.offered(call.yard, ZALA)
+    offered = catalog.offered(call.services, ZALA)
     complaint = f"Invalid event specified. Events allowed: {', '.join(offered)}"
     if event := given.take("event", one_of(offered, complaint)):
         given.fields["events"] = [event]

@@ -62,7 +62,7 @@ def list_audit_entries(call: Call, query: AuditQuery) -> ListOf[AuditEntry]:
     """List what was done to a tenant, its keys and its webhooks, newest first."""
     since_us, until_us = query.span()
     page = audit.page(
-        call.yard,
+        call.services,
         call.caller,
         call.tenant,
         query.limit,

@@ -22,32 +22,32 @@ from hookyard_api.surface import NO_KEY, Call
 
 @NATIVE.route("POST", checks.PATH + "/{slug}", roles=NO_KEY)
 def receive(call: Call) -> Reply:
-    yard = call.yard
+    services = call.services
     try:
         tenant, webhook = _signer(call)
     except NotFound:
         raise NotFound("there is nothing at this path") from None
-    event = history.event(yard, tenant, call.request.headers["webhook-id"])
+    event = history.event(services, tenant, call.request.headers["webhook-id"])
     if event.type == checks.RETRY:
-        made = history.delivery(yard, tenant, webhook.id, event).attempt_count
+        made = history.delivery(services, tenant, webhook.id, event).attempt_count
         if made < checks.REFUSALS:
             # Not a 5xx, which would set off the gateway's alarm.
             return Reply.json(409, {"refused": "on purpose, to call for a retry"})
     if event.type == checks.WAKE:
         # It finds nothing to do, and no message announces it. Only the minute's wake can find it.
-        job = jobs.new(yard, tenant, Review(webhook=webhook.id, statuses=("retrying",)))
-        yard.table.write(stored_jobs.put(job)[0])
+        job = jobs.new(services, tenant, Review(webhook=webhook.id, statuses=("retrying",)))
+        services.table.write(stored_jobs.put(job)[0])
         return Reply.json(200, {"verified": True, "job": job.id})
     return Reply.json(200, {"verified": True})
 
 
 def _signer(call: Call) -> tuple[Tenant, Webhook]:
-    yard, request, slug = call.yard, call.request, call.params["slug"]
+    services, request, slug = call.services, call.request, call.params["slug"]
     if not slug.startswith(checks.TENANT_PREFIX):
         raise NotFound("not a check's tenant")
-    tenant = tenants.get(yard, slug)
-    for webhook in webhooks.of_tenant(yard, tenant):
-        secret = attempts.secrets_of(yard, webhook).current.secret
-        if signing.verify(secret, request.headers, request.body, yard.clock.now()) is None:
+    tenant = tenants.get(services, slug)
+    for webhook in webhooks.of_tenant(services, tenant):
+        secret = attempts.secrets_of(services, webhook).current.secret
+        if signing.verify(secret, request.headers, request.body, services.clock.now()) is None:
             return tenant, webhook
     raise NotFound("no signature matches")

@@ -112,8 +112,8 @@ def delivery_view(delivery: Delivery) -> DeliveryView:
 
 def _named(call: Call) -> tuple[Event, Delivery]:
     webhook_id = request_log.check_existed(call.tenant, call.webhook_id)
-    event = history.event(call.yard, call.tenant, call.params["event"])
-    return event, history.delivery(call.yard, call.tenant, webhook_id, event)
+    event = history.event(call.services, call.tenant, call.params["event"])
+    return event, history.delivery(call.services, call.tenant, webhook_id, event)
 
 
 @endpoint("GET", WEBHOOK + "/deliveries", READERS)
@@ -125,7 +125,7 @@ def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
     webhook_id = request_log.check_existed(call.tenant, call.webhook_id)
     since_us, until_us = query.span()
     page = history.deliveries(
-        call.yard,
+        call.services,
         call.tenant,
         webhook_id,
         query.limit,
@@ -142,7 +142,7 @@ def list_deliveries(call: Call, query: DeliveryQuery) -> ListOf[DeliveryView]:
 def get_delivery(call: Call) -> DeliveryDetail:
     """Read a delivery with its attempts."""
     _, delivery = _named(call)
-    attempts = [_kept_attempt(made) for made in request_log.attempts_of(call.yard, delivery)]
+    attempts = [_kept_attempt(made) for made in request_log.attempts_of(call.services, delivery)]
     return DeliveryDetail(**dict(delivery_view(delivery)), attempts=attempts)
 
 
@@ -153,7 +153,7 @@ def get_request(call: Call, query: RequestQuery) -> SentRequest:
     The signature in `headers` verifies against `body`, under the secret of that time. Once the event has
     been erased, the answer is a 409.
     """
-    sent = request_log.sent(call.yard, call.tenant, *_named(call), query.attempt)
+    sent = request_log.sent(call.services, call.tenant, *_named(call), query.attempt)
     return SentRequest(method=sent.method, url=sent.url, headers=sent.headers, body=sent.body.decode())
 
 
@@ -164,4 +164,4 @@ def resend_delivery(call: Call) -> DeliveryView:
     It keeps its `webhook-id`, and starts its retry schedule afresh. The webhook may not be disabled, nor the
     event erased.
     """
-    return delivery_view(resending.resend(call.yard, call.tenant, webhook_of(call), call.params["event"]))
+    return delivery_view(resending.resend(call.services, call.tenant, webhook_of(call), call.params["event"]))

@@ -7,7 +7,7 @@ from typing import TypeVar
 from hookyard.models.errors import Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
@@ -72,10 +72,10 @@ class Endpoint:
         return Reply(status) if view is None else Reply.json(status, view.model_dump())
 
 
-def _authenticate(yard: Yard, request: HttpRequest) -> Caller:
+def _authenticate(services: Services, request: HttpRequest) -> Caller:
     if (token := request.credential("Bearer")) is None:
         raise Unauthenticated("send a key as Authorization: Bearer <key>")
-    return keys.authenticate(yard, token)
+    return keys.authenticate(services, token)
 
 
 NATIVE = Surface(".*", _authenticate, refuse)
@@ -108,4 +108,4 @@ def locate(call: Call, name: object) -> None:
 
 
 def webhook_of(call: Call) -> Webhook:
-    return webhooks.get(call.yard, call.tenant, call.webhook_id)
+    return webhooks.get(call.services, call.tenant, call.webhook_id)

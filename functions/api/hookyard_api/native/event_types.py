@@ -74,7 +74,7 @@ def create_event_type(call: Call, body: NewEventType) -> EventTypeView:
     """
     fields = body.for_core()
     entry = catalog.add(
-        call.yard,
+        call.services,
         body.name,
         body.description,
         fields.get("example"),
@@ -89,14 +89,14 @@ def create_event_type(call: Call, body: NewEventType) -> EventTypeView:
 @endpoint("GET", "/v1/event-types", ANY_KEY)
 def list_event_types(call: Call, query: EventTypeQuery) -> ListOf[EventTypeView]:
     """List event types, by name."""
-    page = catalog.page(call.yard, query.limit, query.cursor, archived=query.archived)
+    page = catalog.page(call.services, query.limit, query.cursor, archived=query.archived)
     return ListOf[EventTypeView].of(page, _view)
 
 
 @endpoint("GET", EVENT_TYPE, ANY_KEY)
 def get_event_type(call: Call) -> EventTypeView:
     """Read an event type."""
-    return _view(etags.tagged(call, catalog.get(call.yard, call.params["name"])))
+    return _view(etags.tagged(call, catalog.get(call.services, call.params["name"])))
 
 
 @endpoint("PATCH", EVENT_TYPE, OPERATORS)
@@ -105,7 +105,7 @@ def update_event_type(call: Call, body: EventTypeChange) -> EventTypeView:
 
     The `schema` is shown to customers. Published events are not checked against it.
     """
-    entry = catalog.update(call.yard, call.params["name"], etags.if_match(call, body.for_core()))
+    entry = catalog.update(call.services, call.params["name"], etags.if_match(call, body.for_core()))
     return _view(etags.tagged(call, entry))
 
 
@@ -115,4 +115,4 @@ def delete_event_type(call: Call) -> None:
 
     Webhooks that subscribe to it go on getting it.
     """
-    catalog.remove(call.yard, call.params["name"], etags.if_match(call, None))
+    catalog.remove(call.services, call.params["name"], etags.if_match(call, None))

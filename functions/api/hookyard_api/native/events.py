@@ -127,7 +127,7 @@ def publish_event(call: Call, body: NewEvent) -> Accepted:
     The answer is 202 only once the bus has taken it. An `Idempotency-Key` header stands in for `id`:
     it is the id if it has the form of one, and otherwise always gives the same id.
     """
-    return Accepted(id=publishing.publish(call.yard, call.tenant, body.for_core(), key_of(call.request)))
+    return Accepted(id=publishing.publish(call.services, call.tenant, body.for_core(), key_of(call.request)))
 
 
 @endpoint("POST", TENANT + "/events/batch", PUBLISHERS, 202)
@@ -138,7 +138,7 @@ def publish_batch(call: Call, body: NewBatch) -> AcceptedBatch:
     says which. With an `Idempotency-Key` header, events without an `id` get the same one on every repeat.
     """
     events = [event.for_core() for event in body.events]
-    ids = publishing.publish_batch(call.yard, call.tenant, events, key_of(call.request))
+    ids = publishing.publish_batch(call.services, call.tenant, events, key_of(call.request))
     return AcceptedBatch(data=[BatchResult(id=event_id, status="accepted") for event_id in ids])
 
 
@@ -150,9 +150,9 @@ def list_events(call: Call, query: EventQuery) -> ListOf[EventView]:
     """
     since_us, until_us = query.span()
     pattern = query.type and check_pattern(query.type, "type")
-    events = partial(history.events, call.yard, call.tenant)
+    events = partial(history.events, call.services, call.tenant)
     if query.tag:
-        events = partial(search.tagged, call.yard, call.tenant, query.tag)
+        events = partial(search.tagged, call.services, call.tenant, query.tag)
     page = events(query.limit, query.cursor, pattern=pattern, since_us=since_us, until_us=until_us)
     return ListOf[EventView].of(page, event_view)
 
@@ -163,9 +163,9 @@ def get_event(call: Call) -> EventDetail:
 
     Its `alias` names it too.
     """
-    event = search.named(call.yard, call.tenant, call.params["event"])
-    deliveries = [*map(delivery_view, history.deliveries_of(call.yard, call.tenant, event))]
-    skipped = history.skipped(call.yard, call.tenant, event)
+    event = search.named(call.services, call.tenant, call.params["event"])
+    deliveries = [*map(delivery_view, history.deliveries_of(call.services, call.tenant, event))]
+    skipped = history.skipped(call.services, call.tenant, event)
     return EventDetail(
         **dict(event_view(event)),
         data=None if event.erased else msgspec.Raw(event.data),
@@ -180,4 +180,4 @@ def erase_event(call: Call) -> None:
 
     Waiting deliveries are cancelled. Its id, type, tags and the outcome of each attempt stay.
     """
-    erasure.erase(call.yard, call.tenant, call.params["event"])
+    erasure.erase(call.services, call.tenant, call.params["event"])

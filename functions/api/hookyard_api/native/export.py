@@ -29,5 +29,5 @@ def export_tenant(call: Call, query: ExportQuery) -> ExportPage:
 
     `hookyard export` follows the pages, and writes JSON Lines.
     """
-    page = export.page(call.yard, call.caller, call.tenant, query.cursor)
+    page = export.page(call.services, call.caller, call.tenant, query.cursor)
     return ExportPage(data=[msgspec.Raw(line) for line in page.items], next_cursor=page.cursor)

@@ -53,7 +53,9 @@ def _view(key: Key) -> KeyView:
 
 
 def _create(call: Call, tenant: Tenant | None, body: NewKey) -> CreatedKey:
-    key, token = keys.create(call.yard, call.caller, tenant, body.role, body.email, body.key, body.expires_in)
+    key, token = keys.create(
+        call.services, call.caller, tenant, body.role, body.email, body.key, body.expires_in
+    )
     locate(call, key.id)
     return CreatedKey(**dict(_view(key)), key=token)
 
@@ -67,19 +69,19 @@ def create_tenant_key(call: Call, body: NewKey) -> CreatedKey:
 @endpoint("GET", TENANT + "/keys", ADMINS)
 def list_tenant_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
     """List a tenant's keys."""
-    return ListOf[KeyView].of(keys.page(call.yard, call.tenant, query.limit, query.cursor), _view)
+    return ListOf[KeyView].of(keys.page(call.services, call.tenant, query.limit, query.cursor), _view)
 
 
 @endpoint("GET", TENANT + "/keys/{key_id}", ADMINS)
 def get_tenant_key(call: Call) -> KeyView:
     """Read a tenant's key, without its token."""
-    return _view(keys.get(call.yard, call.tenant, call.params["key_id"]))
+    return _view(keys.get(call.services, call.tenant, call.params["key_id"]))
 
 
 @endpoint("DELETE", TENANT + "/keys/{key_id}", ADMINS, 204)
 def revoke_tenant_key(call: Call) -> None:
     """Revoke a tenant's key, and end its portal sessions."""
-    keys.revoke(call.yard, call.tenant, call.params["key_id"])
+    keys.revoke(call.services, call.tenant, call.params["key_id"])
 
 
 @endpoint("POST", "/v1/keys", OPERATORS, 201)
@@ -94,16 +96,16 @@ def list_keys(call: Call, query: PageQuery) -> ListOf[KeyView]:
 
     The first operator key is not among them: it lives in Secrets Manager.
     """
-    return ListOf[KeyView].of(keys.page(call.yard, None, query.limit, query.cursor), _view)
+    return ListOf[KeyView].of(keys.page(call.services, None, query.limit, query.cursor), _view)
 
 
 @endpoint("GET", "/v1/keys/{key_id}", OPERATORS)
 def get_key(call: Call) -> KeyView:
     """Read an operator, publisher or linker key, without its token."""
-    return _view(keys.get(call.yard, None, call.params["key_id"]))
+    return _view(keys.get(call.services, None, call.params["key_id"]))
 
 
 @endpoint("DELETE", "/v1/keys/{key_id}", OPERATORS, 204)
 def revoke_key(call: Call) -> None:
     """Revoke an operator, publisher or linker key."""
-    keys.revoke(call.yard, None, call.params["key_id"])
+    keys.revoke(call.services, None, call.params["key_id"])

@@ -48,7 +48,7 @@ class SessionsQuery(Input):
 
 def _link(call: Call, tenant: Tenant | None, role: sessions.PortalRole, body: NewConsoleLink) -> PortalLink:
     options = LinkOptions(**body.model_dump(exclude={"role", "expires_in"}))
-    path, expires_at = sessions.link(call.yard, call.caller, tenant, role, body.expires_in, options)
+    path, expires_at = sessions.link(call.services, call.caller, tenant, role, body.expires_in, options)
     url = call.reply_headers["Location"] = call.request.base_url + path
     return PortalLink(url=url, expires_at=rfc3339(expires_at))
 
@@ -57,7 +57,7 @@ def _end(call: Call, tenant: Tenant | None, query: SessionsQuery) -> None:
     # An unset variable in `?email=$USER` must not sign everybody out.
     if "email" in call.request.query and not (query.email or "").strip():
         raise invalid("email", "is empty; leave it out to end everyone's sessions")
-    sessions.end_all(call.yard, tenant, query.email)
+    sessions.end_all(call.services, tenant, query.email)
 
 
 @endpoint("POST", TENANT + "/portal-links", LINKERS, 201)

@@ -106,7 +106,7 @@ def get_backlog(call: Call, query: Span) -> BacklogView:
 
     `since` and `until` bound `accepted_at`. It counts up to 1,000 of each status.
     """
-    return backlog_view(backlog.of_webhook(call.yard, call.tenant, webhook_of(call), *query.span()))
+    return backlog_view(backlog.of_webhook(call.services, call.tenant, webhook_of(call), *query.span()))
 
 
 @endpoint("POST", WEBHOOK + "/recover", ADMINS, 202)
@@ -117,23 +117,25 @@ def recover_deliveries(call: Call, body: WebhookRecovery) -> StartedRecovery:
     """
     wanted = {"retrying": bool(body.retrying), "backfill": bool(body.backfill)}
     wanted["send_now"] = bool(body.send_now)
-    return _started(*requests.for_webhook(call.yard, call.tenant, webhook_of(call), *body.span(), **wanted))
+    return _started(
+        *requests.for_webhook(call.services, call.tenant, webhook_of(call), *body.span(), **wanted)
+    )
 
 
 @endpoint("POST", "/v1/recover", OPERATORS, 202)
 def recover_all_deliveries(call: Call, body: Recovery) -> StartedRecovery:
     """Recover every active webhook of every tenant. The job names those that it skips."""
     wanted = {"retrying": bool(body.retrying), "backfill": bool(body.backfill)}
-    return _started(*requests.for_all(call.yard, *body.span(), **wanted))
+    return _started(*requests.for_all(call.services, *body.span(), **wanted))
 
 
 @endpoint("GET", "/v1/jobs/{job}", OPERATORS)
 def get_job(call: Call) -> JobProgress:
     """Read how far any recovery has come."""
-    return _progress(jobs.progress(call.yard, call.params["job"]))
+    return _progress(jobs.progress(call.services, call.params["job"]))
 
 
 @endpoint("GET", TENANT + "/jobs/{job}", READERS)
 def get_tenant_job(call: Call) -> JobProgress:
     """Read how far one of a tenant's recoveries has come."""
-    return _progress(jobs.progress(call.yard, call.params["job"], call.tenant))
+    return _progress(jobs.progress(call.services, call.params["job"], call.tenant))

@@ -52,16 +52,16 @@ def _webhook(found: failing_webhooks.Found) -> FoundWebhook:
 def list_webhooks_by_health(call: Call, query: HealthQuery) -> ListOf[FoundWebhook]:
     """List the webhooks of all tenants, those failing longest first."""
     read = failing_webhooks.with_backlogs if query.backlog else failing_webhooks.by_health
-    return ListOf[FoundWebhook].of(read(call.yard, query.health, query.limit, query.cursor), _webhook)
+    return ListOf[FoundWebhook].of(read(call.services, query.health, query.limit, query.cursor), _webhook)
 
 
 @endpoint("GET", "/v1/events", OPERATORS)
 def find_events(call: Call, query: EventSearch) -> ListOf[FoundEvent]:
     """Find events in all tenants, by tag or by id."""
     if query.tag and not query.id:
-        page = search.tagged_anywhere(call.yard, query.tag, query.limit, query.cursor)
+        page = search.tagged_anywhere(call.services, query.tag, query.limit, query.cursor)
     elif query.id and not query.tag:
-        page = search.with_id_anywhere(call.yard, query.id, query.limit, query.cursor)
+        page = search.with_id_anywhere(call.services, query.id, query.limit, query.cursor)
     else:
         raise invalid("tag", "give either tag or id")
     return ListOf[FoundEvent].of(

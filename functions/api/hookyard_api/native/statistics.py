@@ -38,7 +38,12 @@ class Statistics(View):
 def _read(call: Call, query: StatisticsQuery, tenant: Tenant | None, webhook_id: int | None) -> Statistics:
     since_us, until_us = query.span()
     buckets = statistics.read(
-        call.yard, tenant=tenant, webhook_id=webhook_id, since_us=since_us, until_us=until_us, step=query.step
+        call.services,
+        tenant=tenant,
+        webhook_id=webhook_id,
+        since_us=since_us,
+        until_us=until_us,
+        step=query.step,
     )
     return Statistics(
         totals=Totals(**asdict(statistics.total(buckets))),

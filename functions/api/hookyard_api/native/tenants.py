@@ -87,7 +87,7 @@ def _view(call: Call, tenant: Tenant) -> TenantView:
         number=tenant.number,
         name=tenant.name,
         email=tenant.email,
-        app_key=tenants.secrets_of(call.yard, tenant).app_key,
+        app_key=tenants.secrets_of(call.services, tenant).app_key,
         uid=tenant.uid,
         metadata=tenant.metadata,
         profile=tenant.profile,
@@ -100,7 +100,7 @@ def _view(call: Call, tenant: Tenant) -> TenantView:
 @endpoint("POST", "/v1/tenants", OPERATORS, 201)
 def create_tenant(call: Call, body: NewTenant) -> TenantView:
     """Create a tenant."""
-    tenant = tenants.create(call.yard, body.id, body.given())
+    tenant = tenants.create(call.services, body.id, body.given())
     locate(call, tenant.id)
     return _view(call, etags.tagged(call, tenant))
 
@@ -109,7 +109,7 @@ def create_tenant(call: Call, body: NewTenant) -> TenantView:
 def list_tenants(call: Call, query: PageQuery) -> ListOf[TenantView]:
     """List tenants, by id."""
     return ListOf[TenantView].of(
-        tenants.page(call.yard, query.limit, query.cursor), lambda each: _view(call, each)
+        tenants.page(call.services, query.limit, query.cursor), lambda each: _view(call, each)
     )
 
 
@@ -128,7 +128,7 @@ def put_tenant(call: Call, body: WholeTenant) -> TenantView:
     slug, fields = call.params["tenant"], body.given()
     if fields.pop("id", slug) != slug:
         raise invalid("id", "must be the same as in the path")
-    tenant, created = tenants.create_or_update(call.yard, slug, etags.if_match(call, fields))
+    tenant, created = tenants.create_or_update(call.services, slug, etags.if_match(call, fields))
     if created:
         call.reply_status, call.reply_headers["Location"] = 201, call.request.base_url + call.request.path
     return _view(call, etags.tagged(call, tenant))
@@ -137,7 +137,7 @@ def put_tenant(call: Call, body: WholeTenant) -> TenantView:
 @endpoint("PATCH", TENANT, OPERATORS)
 def update_tenant(call: Call, body: TenantChange) -> TenantView:
     """Change a tenant."""
-    tenant = tenants.update(call.yard, call.tenant, etags.if_match(call, body.given()))
+    tenant = tenants.update(call.services, call.tenant, etags.if_match(call, body.given()))
     return _view(call, etags.tagged(call, tenant))
 
 
@@ -147,11 +147,11 @@ def delete_tenant(call: Call) -> None:
 
     Its keys and deliveries stop at once, and its data is removed in the background.
     """
-    tenants.delete(call.yard, call.tenant, etags.if_match(call, None))
+    tenants.delete(call.services, call.tenant, etags.if_match(call, None))
 
 
 @endpoint("GET", TENANT + "/encryption-file", ADMINS)
 def get_encryption_file(call: Call) -> EncryptionFile:
     """Download the tenant's encryption file, for the profiles that use one."""
-    audit.reveal(call.yard, call.tenant, "encryption_file.revealed")
-    return EncryptionFile.model_validate(tenants.secrets_of(call.yard, call.tenant).encryption_file)
+    audit.reveal(call.services, call.tenant, "encryption_file.revealed")
+    return EncryptionFile.model_validate(tenants.secrets_of(call.services, call.tenant).encryption_file)

@@ -43,19 +43,19 @@ def preview_webhook(call: Call, body: Trial) -> Preview:
     webhook, given = webhook_of(call), body.given()
     if body.event_id is None:
         data = bytes(body.data) if "data" in given else None
-        event = preview.sample(call.yard, call.tenant, body.type, data)
+        event = preview.sample(call.services, call.tenant, body.type, data)
     elif body.type is not None or "data" in given:
         raise invalid("event_id", "takes the place of type and data; give one or the other")
     else:
-        event = history.event(call.yard, call.tenant, body.event_id)
+        event = history.event(call.services, call.tenant, body.event_id)
     unsaved: Any = {name: given[name] for name in _TRIED if name in given}
-    return Preview(**vars(preview.of(call.yard, call.tenant, webhook, unsaved, event)))
+    return Preview(**vars(preview.of(call.services, call.tenant, webhook, unsaved, event)))
 
 
 @endpoint("GET", TENANT + "/trust-policy", ADMINS)
 def get_trust_policy(call: Call) -> TrustPolicy:
     """Read the trust policy that the role of a destination needs."""
-    settings = call.yard.settings
+    settings = call.services.settings
     if not settings.allow_destinations:
         raise Conflict("destinations are not offered here; an operator can set AllowDestinations")
     policy = policies.trust_policy(settings.account_id, call.tenant)

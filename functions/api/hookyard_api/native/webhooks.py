@@ -54,9 +54,9 @@ class TestSend(Input):
 @endpoint("POST", TENANT + "/webhooks", ADMINS, 201)
 def create_webhook(call: Call, body: NewWebhook) -> CreatedWebhook:
     """Create a webhook."""
-    webhook = etags.tagged(call, webhooks.create(call.yard, call.caller, call.tenant, body.given()))
+    webhook = etags.tagged(call, webhooks.create(call.services, call.caller, call.tenant, body.given()))
     locate(call, webhook.id)
-    return CreatedWebhook(**dict(webhook_view(webhook)), secret=webhooks.secret(call.yard, webhook))
+    return CreatedWebhook(**dict(webhook_view(webhook)), secret=webhooks.secret(call.services, webhook))
 
 
 @endpoint("GET", TENANT + "/webhooks", READERS)
@@ -64,7 +64,7 @@ def list_webhooks(call: Call, query: WebhookQuery) -> ListOf[WebhookView]:
     """List webhooks of every profile, by id."""
     wanted = (
         webhook
-        for webhook in webhooks.of_tenant(call.yard, call.tenant)
+        for webhook in webhooks.of_tenant(call.services, call.tenant)
         if query.state in (None, webhook.state)
         and (query.event is None or matches(webhook.events, query.event))
     )
@@ -85,22 +85,22 @@ def update_webhook(call: Call, body: WebhookChange) -> WebhookView:
 
     Only the fields that are sent change. The next attempt of every waiting delivery uses the new values.
     """
-    webhook = webhooks.update(call.yard, call.tenant, call.webhook_id, etags.if_match(call, body.given()))
+    webhook = webhooks.update(call.services, call.tenant, call.webhook_id, etags.if_match(call, body.given()))
     return webhook_view(etags.tagged(call, webhook))
 
 
 @endpoint("DELETE", WEBHOOK, ADMINS, 204)
 def delete_webhook(call: Call) -> None:
     """Delete a webhook, and cancel its waiting deliveries."""
-    webhooks.delete(call.yard, call.tenant, call.webhook_id, only_if=etags.if_match(call, True))
+    webhooks.delete(call.services, call.tenant, call.webhook_id, only_if=etags.if_match(call, True))
 
 
 @endpoint("GET", WEBHOOK + "/secret", ADMINS)
 def get_secret(call: Call) -> Secret:
     """Read the signing secret."""
     webhook = webhook_of(call)
-    audit.reveal(call.yard, call.tenant, "secret.revealed", webhook_id=webhook.id)
-    return Secret(secret=webhooks.secret(call.yard, webhook))
+    audit.reveal(call.services, call.tenant, "secret.revealed", webhook_id=webhook.id)
+    return Secret(secret=webhooks.secret(call.services, webhook))
 
 
 @endpoint("POST", WEBHOOK + "/rotate-secret", ADMINS)
@@ -109,8 +109,8 @@ def rotate_secret(call: Call, body: Rotation) -> RotatedSecret:
 
     Both secrets sign during the grace period. An Ed25519 key pair is replaced in the same way.
     """
-    webhook = webhooks.rotate_secret(call.yard, call.tenant, call.webhook_id, body.grace_seconds)
-    return RotatedSecret(secret=webhooks.secret(call.yard, webhook), public_key=webhook.public_key)
+    webhook = webhooks.rotate_secret(call.services, call.tenant, call.webhook_id, body.grace_seconds)
+    return RotatedSecret(secret=webhooks.secret(call.services, webhook), public_key=webhook.public_key)
 
 
 @endpoint("POST", WEBHOOK + "/test", ADMINS)
@@ -121,7 +121,7 @@ def send_test(call: Call, body: TestSend) -> AttemptView:
     or challenges under way at most, and more get 429.
     """
     webhook = webhook_of(call)
-    return attempt_view(webhooks.send_test(call.yard, call.tenant, webhook, body.type), url=webhook.url)
+    return attempt_view(webhooks.send_test(call.services, call.tenant, webhook, body.type), url=webhook.url)
 
 
 @endpoint("POST", WEBHOOK + "/verify", ADMINS)
@@ -130,10 +130,10 @@ def verify_webhook(call: Call) -> WebhookView:
 
     `verification` and `verification_error` tell how it went. Five failures in a row block the webhook.
     """
-    return webhook_view(ownership.verify(call.yard, call.tenant, webhook_of(call)))
+    return webhook_view(ownership.verify(call.services, call.tenant, webhook_of(call)))
 
 
 @endpoint("POST", WEBHOOK + "/unblock", OPERATORS)
 def unblock_webhook(call: Call) -> WebhookView:
     """Lift a block, so that the webhook can be verified again."""
-    return webhook_view(ownership.unblock(call.yard, call.tenant, call.webhook_id))
+    return webhook_view(ownership.unblock(call.services, call.tenant, call.webhook_id))

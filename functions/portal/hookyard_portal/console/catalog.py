@@ -24,11 +24,11 @@ _READERS: dict[str, Callable[[str], object]] = {
 
 
 def listing(visit: Visit) -> Reply:
-    page = catalog.page(visit.yard, limits.MAX_PAGE, None, archived=True)
+    page = catalog.page(visit.services, limits.MAX_PAGE, None, archived=True)
     archived = list(page.items)
     while page.cursor:
-        archived += (page := catalog.page(visit.yard, limits.MAX_PAGE, page.cursor, archived=True)).items
-    return show(visit, sorted([*catalog.entries(visit.yard), *archived], key=lambda entry: entry.name))
+        archived += (page := catalog.page(visit.services, limits.MAX_PAGE, page.cursor, archived=True)).items
+    return show(visit, sorted([*catalog.entries(visit.services), *archived], key=lambda entry: entry.name))
 
 
 def form(visit: Visit) -> Reply:
@@ -47,7 +47,7 @@ def save(visit: Visit) -> Reply:
 
     try:
         if entry:
-            saved = catalog.update(visit.yard, entry.name, changes)
+            saved = catalog.update(visit.services, entry.name, changes)
         else:
             saved = _add(visit, form.texts["name"].strip(), _changes(form))
     except Invalid as refusal:
@@ -64,12 +64,12 @@ def save(visit: Visit) -> Reply:
 
 
 def delete(visit: Visit) -> Reply:
-    catalog.remove(visit.yard, name := visit.params["name"])
+    catalog.remove(visit.services, name := visit.params["name"])
     return visit.redirect(f"{visit.root}/catalog", Notice(f"Deleted {name}."))
 
 
 def _named(visit: Visit) -> EventType | None:
-    return catalog.get(visit.yard, visit.params["name"]) if "name" in visit.params else None
+    return catalog.get(visit.services, visit.params["name"]) if "name" in visit.params else None
 
 
 def _texts_of(entry: EventType | None) -> dict[str, str]:
@@ -92,7 +92,7 @@ def _changes(form: Form) -> catalog.EventTypeFields:
 
 def _add(visit: Visit, name: str, fields: catalog.EventTypeFields) -> EventType:
     return catalog.add(
-        visit.yard,
+        visit.services,
         name,
         fields.get("description"),
         fields.get("example"),

@@ -16,11 +16,11 @@ def download(visit: Visit) -> Reply:
     if "cursor" in visit.form:
         part = _part(visit, visit.form["cursor"] or None)
         return _file(visit, _lines(part), {"Next-Cursor": part.cursor or ""})
-    deadline, text, cursor = visit.yard.clock.now() + _SECONDS, "", None
+    deadline, text, cursor = visit.services.clock.now() + _SECONDS, "", None
     while True:
         part = _part(visit, cursor)
         text, cursor = text + _lines(part), part.cursor
-        if len(json.dumps(text)) > _REPLY_BYTES or (cursor and visit.yard.clock.now() > deadline):
+        if len(json.dumps(text)) > _REPLY_BYTES or (cursor and visit.services.clock.now() > deadline):
             advice = f"Turn JavaScript on, or run: hookyard export {visit.tenant.id}"
             return visit.redirect(
                 f"{visit.root}/account", Notice(f"Too much for one download. {advice}", "warn")
@@ -30,7 +30,7 @@ def download(visit: Visit) -> Reply:
 
 
 def _part(visit: Visit, cursor: str | None) -> Page[bytes]:
-    return export.page(visit.yard, visit.session.caller, visit.tenant, cursor)
+    return export.page(visit.services, visit.session.caller, visit.tenant, cursor)
 
 
 def _lines(part: Page[bytes]) -> str:

@@ -15,26 +15,26 @@ _FAILING_SHOWN = 6
 def home(visit: Visit) -> Reply:
     return visit.page(
         "console/overview.html",
-        chart=chart.of(visit.yard, visit.request.query.get("span")),
-        failing=failing_webhooks.with_backlogs(visit.yard, "failing", _FAILING_SHOWN),
+        chart=chart.of(visit.services, visit.request.query.get("span")),
+        failing=failing_webhooks.with_backlogs(visit.services, "failing", _FAILING_SHOWN),
     )
 
 
 def failing(visit: Visit) -> Reply:
     cursor = visit.request.query.get("cursor")
-    found = failing_webhooks.with_backlogs(visit.yard, "failing", limits.PAGE, cursor)
+    found = failing_webhooks.with_backlogs(visit.services, "failing", limits.PAGE, cursor)
     return visit.page("console/failing.html", failing=found, cursor=cursor)
 
 
 def find_event(visit: Visit) -> Reply:
     """By id and by tag. Each list has its own pages, and `by` says which one a cursor is for."""
-    yard, query = visit.yard, visit.request.query
+    services, query = visit.services, visit.request.query
     wanted, cursor, by = query.get("q", "").strip(), query.get("cursor"), query.get("by")
     found: dict[str, Page[search.Found]] = {}
     if wanted and by != "tag":
-        found["id"] = search.with_id_anywhere(yard, wanted, limits.PAGE, cursor if by else None)
+        found["id"] = search.with_id_anywhere(services, wanted, limits.PAGE, cursor if by else None)
     if LABEL.fullmatch(wanted) and by != "id":
-        found["tag"] = search.tagged_anywhere(yard, wanted, limits.PAGE, cursor if by else None)
+        found["tag"] = search.tagged_anywhere(services, wanted, limits.PAGE, cursor if by else None)
     places = {f"{tenant.id}/events/{event.id}" for page in found.values() for tenant, event in page.items}
     if len(places) == 1 and not by and not any(page.next for page in found.values()):
         return visit.redirect(f"{visit.root}/tenants/{places.pop()}")

@@ -23,7 +23,7 @@ def start(visit: Visit) -> Reply:
     try:
         since_us, until_us = span_in(texts)
         since_us = _start_of(visit, texts["period"]) if since_us is None else since_us
-        job, _ = requests.for_all(visit.yard, since_us, until_us, retrying=bool(texts["retrying"]))
+        job, _ = requests.for_all(visit.services, since_us, until_us, retrying=bool(texts["retrying"]))
     except Invalid as refusal:
         return _page(visit, texts, {error.field: error.message for error in refusal.errors})
     return visit.redirect(f"{visit.root}/recover?job={job.id}")
@@ -34,7 +34,7 @@ def _start_of(visit: Visit, period: str) -> int | None:
         raise invalid("period", "must be one of those listed")
     seconds = _PERIODS[period]
     # On the minute, so that a second click is the same request, and gets the same job.
-    return seconds and micros((visit.yard.clock.now() - seconds) // MINUTE * MINUTE)
+    return seconds and micros((visit.services.clock.now() - seconds) // MINUTE * MINUTE)
 
 
 def _page(visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str]) -> Reply:
@@ -45,5 +45,5 @@ def _page(visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str]) -> 
         form={"texts": texts, "errors": errors},
         progress=job,
         job=visit.request.query.get("job"),
-        refresh=refreshing.seconds([], visit.yard.clock.now(), job),
+        refresh=refreshing.seconds([], visit.services.clock.now(), job),
     )

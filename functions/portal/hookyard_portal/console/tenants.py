@@ -26,11 +26,11 @@ def listing(visit: Visit) -> Reply:
 def find(visit: Visit, search: str, cursor: str | None = None) -> Page[Tenant]:
     """By any part of the id, name, email or metadata. A whole id is found however far down the list it is."""
     if not search:
-        return tenants.page(visit.yard, limits.PAGE, cursor)
-    exact = tenants.find(visit.yard, search)
+        return tenants.page(visit.services, limits.PAGE, cursor)
+    exact = tenants.find(visit.services, search)
     found = [exact] if exact and not cursor else []
     for _ in range(_SEARCHED_PAGES):
-        page = tenants.page(visit.yard, limits.MAX_PAGE, cursor)
+        page = tenants.page(visit.services, limits.MAX_PAGE, cursor)
         found += (tenant for tenant in page.items if tenant.id != search and _fits(tenant, search))
         if len(found) > limits.PAGE:
             return Page(found[: limits.PAGE], found[limits.PAGE - 1].id)
@@ -53,7 +53,7 @@ def save(visit: Visit) -> Reply:
         return {"profile": texts["profile"] or None, "limits": _limits(texts)}
 
     try:
-        tenants.update(visit.yard, visit.tenant, changes)
+        tenants.update(visit.services, visit.tenant, changes)
     except Invalid as refusal:
         form.refuse(refusal.errors)
         return _page(visit, form)
@@ -73,7 +73,7 @@ def reinstate(visit: Visit) -> Reply:
 
 
 def end_sessions(visit: Visit) -> Reply:
-    sessions.end_all(visit.yard, visit.tenant)
+    sessions.end_all(visit.services, visit.tenant)
     return _back(visit, "All of its portal sessions and links have ended.")
 
 
@@ -101,7 +101,7 @@ def _limits(texts: Mapping[str, str]) -> tenants.LimitFields:
 
 
 def _set_state(visit: Visit, state: TenantState, text: str) -> Reply:
-    tenants.update(visit.yard, visit.tenant, {"state": state})
+    tenants.update(visit.services, visit.tenant, {"state": state})
     return _back(visit, text)
 
 

@@ -26,7 +26,7 @@ def confirm_disable(visit: Visit) -> Reply:
 
 
 def disable(visit: Visit) -> Reply:
-    webhooks.update(visit.yard, visit.tenant, visit.webhook.id, {"state": "disabled"})
+    webhooks.update(visit.services, visit.tenant, visit.webhook.id, {"state": "disabled"})
     return _back(visit, Notice("Webhook disabled."))
 
 
@@ -35,12 +35,12 @@ def confirm_delete(visit: Visit) -> Reply:
 
 
 def delete(visit: Visit) -> Reply:
-    webhooks.delete(visit.yard, visit.tenant, visit.webhook.id)
+    webhooks.delete(visit.services, visit.tenant, visit.webhook.id)
     return visit.redirect(f"{visit.root}/webhooks", Notice(f"Deleted {wording.label(visit.webhook)}."))
 
 
 def reveal(visit: Visit) -> Reply:
-    audit.reveal(visit.yard, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
+    audit.reveal(visit.services, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
     return _back(visit, Notice(reveal=visit.webhook.id), "#secret")
 
 
@@ -51,27 +51,27 @@ def confirm_rotate(visit: Visit) -> Reply:
 def rotate(visit: Visit) -> Reply:
     if (grace := whole_number(visit.form.get("grace_seconds", str(webhooks.GRACE_SECONDS)))) is None:
         raise invalid("grace_seconds", "must be a whole number")
-    webhooks.rotate_secret(visit.yard, visit.tenant, visit.webhook.id, grace)
+    webhooks.rotate_secret(visit.services, visit.tenant, visit.webhook.id, grace)
     old = f"also signs for {wording.duration(grace)}" if grace else "no longer signs"
     rotated = "Key" if visit.webhook.public_key else "Secret"
     return _back(visit, Notice(f"{rotated} rotated. The old one {old}."))
 
 
 def verify(visit: Visit) -> Reply:
-    checked = ownership.verify(visit.yard, visit.tenant, visit.webhook)
+    checked = ownership.verify(visit.services, visit.tenant, visit.webhook)
     if checked.ownership.status == "verified":
         return _back(visit, Notice("Verified. Your receiver answered the challenge."))
     return _back(visit, Notice("The challenge failed.", "warn"))
 
 
 def unblock(visit: Visit) -> Reply:
-    ownership.unblock(visit.yard, visit.tenant, visit.webhook.id)
+    ownership.unblock(visit.services, visit.tenant, visit.webhook.id)
     return _back(visit, Notice("Unblocked. It can be verified again."))
 
 
 def send_test(visit: Visit) -> Reply:
     try:
-        attempt = webhooks.send_test(visit.yard, visit.tenant, visit.webhook, visit.form.get("type"))
+        attempt = webhooks.send_test(visit.services, visit.tenant, visit.webhook, visit.form.get("type"))
     except Invalid as refusal:
         return _back(visit, Notice(f"No test was sent. {wording.fault(refusal.errors[0].message)}", "warn"))
     except TooMany as refusal:
@@ -89,7 +89,7 @@ def _set_state(visit: Visit, shown: State, wanted: State, text: str) -> Reply:
         return {"state": wanted}
 
     try:
-        webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes)
+        webhooks.update(visit.services, visit.tenant, visit.webhook.id, changes)
     except Invalid:
         if not form.conflicts:
             raise

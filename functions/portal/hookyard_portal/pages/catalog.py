@@ -19,10 +19,10 @@ _PAGE_CHARACTERS = 300_000
 
 
 def of_tenant(visit: Visit) -> Reply:
-    yard, tenant = visit.yard, visit.tenant
-    in_use = [tenants.profile_of(yard, tenant), *map(profile_of, webhooks.of_tenant(yard, tenant))]
+    services, tenant = visit.services, visit.tenant
+    in_use = [tenants.profile_of(services, tenant), *map(profile_of, webhooks.of_tenant(services, tenant))]
     profiles = {profile.name: profile for profile in in_use}
-    return listing(visit, event_types.of_profiles(catalog.entries(yard), profiles.values()))
+    return listing(visit, event_types.of_profiles(catalog.entries(services), profiles.values()))
 
 
 def listing(visit: Visit, types: Sequence[EventType]) -> Reply:

@@ -11,14 +11,14 @@ from hookyard_portal.visit import Notice, Visit
 
 
 def show(visit: Visit) -> Reply:
-    yard, webhook, (event, delivery) = visit.yard, visit.webhook_even_if_deleted, _delivery(visit)
-    attempts, number = request_log.attempts_of(yard, delivery), _number(visit)
+    services, webhook, (event, delivery) = visit.services, visit.webhook_even_if_deleted, _delivery(visit)
+    attempts, number = request_log.attempts_of(services, delivery), _number(visit)
     shown = next((each for each in attempts if each.number == (number or delivery.attempt_count)), None)
     if number and not shown:
         raise NotFound(f"there is no attempt {number} of this delivery, or it is no longer kept")
     request = missing = None
     try:
-        request = request_log.sent(yard, visit.tenant, event, delivery, shown.number) if shown else None
+        request = request_log.sent(services, visit.tenant, event, delivery, shown.number) if shown else None
     except (NotFound, Conflict) as refusal:
         missing = refusal
     return visit.page(
@@ -30,22 +30,22 @@ def show(visit: Visit) -> Reply:
         shown=shown,
         others=[each for each in reversed(attempts) if each is not shown],
         request=request,
-        missing=missing and str(missing).replace("Hookyard", yard.settings.portal_name),
+        missing=missing and str(missing).replace("Hookyard", services.settings.portal_name),
         inline=request and len(visit.as_shown(request).body) <= curl.INLINE_BYTES,
         body_masked=request and visit.as_shown(request).body != request.body,
-        refresh=refreshing.seconds([delivery], yard.clock.now()),
+        refresh=refreshing.seconds([delivery], services.clock.now()),
     )
 
 
 def body(visit: Visit) -> Reply:
-    request = request_log.sent(visit.yard, visit.tenant, *_delivery(visit), _number(visit))
+    request = request_log.sent(visit.services, visit.tenant, *_delivery(visit), _number(visit))
     download = {"Content-Disposition": f'attachment; filename="{curl.BODY_FILE}"'}
     return Reply(200, visit.as_shown(request).body.decode(), "application/octet-stream", download)
 
 
 def resend(visit: Visit) -> Reply:
     webhook = visit.webhook
-    event_id = resending.resend(visit.yard, visit.tenant, webhook, visit.params["event"]).ref.event
+    event_id = resending.resend(visit.services, visit.tenant, webhook, visit.params["event"]).ref.event
     held = webhook.holding or visit.tenant.state == "suspended"
     text = "Queued. It is held until the webhook can receive again." if held else "Queued to be sent again."
     delivery = f"{visit.root}/webhooks/{webhook.id}/deliveries/{event_id}"
@@ -53,8 +53,8 @@ def resend(visit: Visit) -> Reply:
 
 
 def _delivery(visit: Visit) -> tuple[Event, Delivery]:
-    event = history.event(visit.yard, visit.tenant, visit.params["event"])
-    return event, history.delivery(visit.yard, visit.tenant, visit.webhook_even_if_deleted.id, event)
+    event = history.event(visit.services, visit.tenant, visit.params["event"])
+    return event, history.delivery(visit.services, visit.tenant, visit.webhook_even_if_deleted.id, event)
 
 
 def _number(visit: Visit) -> int | None:

@@ -27,13 +27,13 @@ def new(visit: Visit) -> Reply:
 
 def edit(visit: Visit) -> Reply:
     form = _form(visit, visit.webhook)
-    form.catch_up(visit.webhook, attempts.secrets_of(visit.yard, visit.webhook))
+    form.catch_up(visit.webhook, attempts.secrets_of(visit.services, visit.webhook))
     return _page(visit, form)
 
 
 def create(visit: Visit) -> Reply:
     def write(form: WebhookForm) -> tuple[Webhook, str]:
-        saved = webhooks.create(visit.yard, visit.session.caller, visit.tenant, _changes(form))
+        saved = webhooks.create(visit.services, visit.session.caller, visit.tenant, _changes(form))
         needed = "public key" if saved.public_key else "secret"
         return saved, f"Webhook added. Copy its {needed} to your receiver, then send a test."
 
@@ -43,10 +43,10 @@ def create(visit: Visit) -> Reply:
 def update(visit: Visit) -> Reply:
     def write(form: WebhookForm) -> tuple[Webhook, str]:
         def changes(current: Webhook) -> WebhookFields:
-            form.catch_up(current, attempts.secrets_of(visit.yard, current))
+            form.catch_up(current, attempts.secrets_of(visit.services, current))
             return _changes(form)
 
-        return webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes), "Changes saved."
+        return webhooks.update(visit.services, visit.tenant, visit.webhook.id, changes), "Changes saved."
 
     return _save(visit, _form(visit, visit.webhook), write)
 
@@ -78,12 +78,14 @@ def _add_other_errors(visit: Visit, form: WebhookForm, fields: WebhookFields) ->
         name: value for name, value in fields.items() if not (form.webhook and name in _NEED_THE_WEBHOOK)
     }
     tried["profile"] = (form.profile or form.picker.profiles[0]).name
-    errors = webhooks.errors_in(visit.yard, visit.session.caller, visit.tenant, cast(WebhookFields, tried))
+    errors = webhooks.errors_in(
+        visit.services, visit.session.caller, visit.tenant, cast(WebhookFields, tried)
+    )
     form.refuse([error for error in errors if error.field.partition(".")[0] in tried])
 
 
 def _page(visit: Visit, form: WebhookForm) -> Reply:
-    settings, standard = visit.yard.settings, STANDARD in form.picker.profiles
+    settings, standard = visit.services.settings, STANDARD in form.picker.profiles
     destinations = (settings.allow_destinations and standard) or {
         form.opened["target"],
         form.texts["target"],
@@ -100,5 +102,5 @@ def _page(visit: Visit, form: WebhookForm) -> Reply:
 
 
 def _form(visit: Visit, webhook: Webhook | None) -> WebhookForm:
-    profiles = event_types.profiles_offered(visit.yard, visit.tenant, webhook)
-    return WebhookForm.about(webhook, Picker.of(visit.yard, profiles))
+    profiles = event_types.profiles_offered(visit.services, visit.tenant, webhook)
+    return WebhookForm.about(webhook, Picker.of(visit.services, profiles))

@@ -22,11 +22,11 @@ def enter(visit: Visit) -> Reply:
     """Good link or bad, the answer is a redirect, which takes the token out of the address bar."""
     token, held = visit.request.query.get("token", ""), visit.cookies.sessions.values()
     try:
-        cookie = sessions.begin_with_link(visit.yard, token, held)
+        cookie = sessions.begin_with_link(visit.services, token, held)
     except Unauthenticated as refusal:
         way_back = refusal.return_url if isinstance(refusal, sessions.Ended) else None
         # Sealed, or anyone could make this page offer a link to their own site.
-        query = f"?back={visit.yard.vault.seal(way_back, _WAY_BACK)}" if way_back else ""
+        query = f"?back={visit.services.vault.seal(way_back, _WAY_BACK)}" if way_back else ""
         return visit.redirect(f"{PORTAL}/link-expired{query}")
     note, place = _keep(visit, cookie)
     if not note.link_id:  # Format 1's links lead where they always did.
@@ -36,14 +36,14 @@ def enter(visit: Visit) -> Reply:
 
 def link_expired(visit: Visit) -> Reply:
     try:
-        way_back = visit.yard.vault.unseal(visit.request.query.get("back", ""), _WAY_BACK, str)
+        way_back = visit.services.vault.unseal(visit.request.query.get("back", ""), _WAY_BACK, str)
     except (CannotDecrypt, NewerFormat):
         way_back = None
     return visit.page("link_expired.html", Unauthenticated.status, way_back=way_back)
 
 
 def sign_in_form(visit: Visit) -> Reply:
-    query, origins = visit.request.query, visit.yard.settings.origins
+    query, origins = visit.request.query, visit.services.settings.origins
     wanted = query.get("next", "")
     if visit.framed and query and "key" not in query:
         # Whoever is sent here within the operator's product came by a link, and has no key to give.
@@ -57,7 +57,7 @@ def sign_in(visit: Visit) -> Reply:
     wanted = visit.form.get("next", "")
     begin = sessions.begin_console if visit.scope.in_console else sessions.begin_with_key
     try:
-        cookie = begin(visit.yard, visit.form.get("key", ""))
+        cookie = begin(visit.services, visit.form.get("key", ""))
     except (Unauthenticated, Forbidden) as refusal:
         return _form(visit, refusal.status, wanted, error=str(refusal))
     _, place = _keep(visit, cookie)
@@ -65,7 +65,7 @@ def sign_in(visit: Visit) -> Reply:
 
 
 def sign_out(visit: Visit) -> Reply:
-    sessions.sign_out(visit.yard, visit.holder)
+    sessions.sign_out(visit.services, visit.holder)
     if way_back := visit.return_url:
         # The cookie opens nothing now. It stays to tell the way back, for whoever presses Back.
         visit.signed_in = visit.console = None
@@ -75,7 +75,7 @@ def sign_out(visit: Visit) -> Reply:
 
 
 def asset(visit: Visit) -> Reply:
-    name, colour = visit.params["name"], visit.yard.settings.portal_accent
+    name, colour = visit.params["name"], visit.services.settings.portal_accent
     if name not in assets.CONTENT_TYPES:
         raise NotFound("there is no such file")
     # During a deployment, the old function must not answer for the new address for a year.
@@ -85,7 +85,7 @@ def asset(visit: Visit) -> Reply:
 
 
 def _keep(visit: Visit, cookie: str) -> tuple[sessions.Note, Scope]:
-    note = sessions.note_in(visit.yard, cookie)
+    note = sessions.note_in(visit.services, cookie)
     seconds = note.options.session_expires_in + (_WAY_BACK_SECONDS if note.options.return_url else 0)
     if note.slug:
         visit.cookies.keep_session(note.slug, cookie, seconds)

@@ -27,11 +27,11 @@ _SKIPPED = {
 
 
 def listing(visit: Visit) -> Reply:
-    yard, tenant, query = visit.yard, visit.tenant, visit.request.query
+    services, tenant, query = visit.services, visit.tenant, visit.request.query
     wanted, cursor = query.get("id", "").strip(), query.get("cursor")
     texts, errors = {name: query.get(name, "").strip() for name in _FILTERS}, {}
-    named = search.all_named(yard, tenant, wanted)
-    tagged = search.tagged(yard, tenant, wanted, PAGE_ROWS) if LABEL.fullmatch(wanted) else Page([])
+    named = search.all_named(services, tenant, wanted)
+    tagged = search.tagged(services, tenant, wanted, PAGE_ROWS) if LABEL.fullmatch(wanted) else Page([])
     if named and len({event.id for event in (*named, *tagged.items)}) == 1 and not tagged.next:
         return visit.redirect(f"{visit.root}/events/{named[0].id}")
     if tagged.items or tagged.next:
@@ -48,10 +48,10 @@ def listing(visit: Visit) -> Reply:
         "events.html",
         Invalid.status if errors else NotFound.status if unknown else 200,
         events=events,
-        outcomes=history.deliveries_by_event(yard, tenant, list(listed.values())),
+        outcomes=history.deliveries_by_event(services, tenant, list(listed.values())),
         named=named,
         unknown=unknown,
-        types=event_types.of_profiles(catalog.entries(yard), [tenants.profile_of(yard, tenant)]),
+        types=event_types.of_profiles(catalog.entries(services), [tenants.profile_of(services, tenant)]),
         form={"texts": texts, "errors": errors},
         cursor=cursor,
         wanted=wanted,
@@ -59,18 +59,20 @@ def listing(visit: Visit) -> Reply:
 
 
 def show(visit: Visit) -> Reply:
-    yard, tenant = visit.yard, visit.tenant
-    event = search.named(yard, tenant, visit.params["event"])
-    deliveries = {each.ref.webhook: each for each in history.deliveries_of(yard, tenant, event)}
-    current = {webhook.id: webhook for webhook in webhooks.of_tenant(yard, tenant)}
-    skipped = {id_: _SKIPPED[why] for id_, why in sorted(history.skipped(yard, tenant, event).items())}
+    services, tenant = visit.services, visit.tenant
+    event = search.named(services, tenant, visit.params["event"])
+    deliveries = {each.ref.webhook: each for each in history.deliveries_of(services, tenant, event)}
+    current = {webhook.id: webhook for webhook in webhooks.of_tenant(services, tenant)}
+    skipped = {id_: _SKIPPED[why] for id_, why in sorted(history.skipped(services, tenant, event).items())}
     return visit.page(
         "event.html",
         event=event,
         deliveries=deliveries,
         webhooks=current,
         latest={
-            id_: request_log.attempts_of(yard, each)[-1] for id_, each in deliveries.items() if each.attempts
+            id_: request_log.attempts_of(services, each)[-1]
+            for id_, each in deliveries.items()
+            if each.attempts
         },
         skipped={id_: why for id_, why in skipped.items() if id_ not in deliveries},
         others={
@@ -78,29 +80,29 @@ def show(visit: Visit) -> Reply:
             for id_, webhook in current.items()
             if id_ not in deliveries and id_ not in skipped
         },
-        refresh=refreshing.seconds(deliveries.values(), yard.clock.now()),
+        refresh=refreshing.seconds(deliveries.values(), services.clock.now()),
     )
 
 
 def confirm_erase(visit: Visit) -> Reply:
-    return visit.page("erase.html", event=history.event(visit.yard, visit.tenant, visit.params["event"]))
+    return visit.page("erase.html", event=history.event(visit.services, visit.tenant, visit.params["event"]))
 
 
 def erase(visit: Visit) -> Reply:
-    event = erasure.erase(visit.yard, visit.tenant, visit.params["event"])
+    event = erasure.erase(visit.services, visit.tenant, visit.params["event"])
     return visit.redirect(f"{visit.root}/events/{event.id}", Notice("Erased."))
 
 
 def _found(visit: Visit, texts: Mapping[str, str], cursor: str | None) -> Page[Event]:
-    yard, tenant, tag = visit.yard, visit.tenant, texts["tag"]
+    services, tenant, tag = visit.services, visit.tenant, texts["tag"]
     kind = check_pattern(texts["type"], "type") if texts["type"] else None
     since, until = span_in(texts)
     check_span(since, until)
     if tag:
         return search.tagged(
-            yard, tenant, tag, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until
+            services, tenant, tag, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until
         )
-    return history.events(yard, tenant, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until)
+    return history.events(services, tenant, PAGE_ROWS, cursor, pattern=kind, since_us=since, until_us=until)
 
 
 def _why_not(webhook: Webhook, event: Event) -> str:

@@ -16,7 +16,7 @@ _FIELDS = ("since", "until", "retrying", "backfill", "send_now", "resume")
 
 
 def form(visit: Visit) -> Reply:
-    found = backlog.of_webhook(visit.yard, visit.tenant, visit.webhook)
+    found = backlog.of_webhook(visit.services, visit.tenant, visit.webhook)
     # A count that stopped early may not have come to the oldest.
     oldest_us = None if found.more else found.oldest_us
     since = wording.utc(oldest_us // 1_000_000, "%Y-%m-%dT%H:%M") if oldest_us else ""
@@ -28,7 +28,7 @@ def form(visit: Visit) -> Reply:
 
 def start(visit: Visit) -> Reply:
     texts = {name: visit.form.get(name, "").strip() for name in _FIELDS}
-    yard, tenant, webhook = visit.yard, visit.tenant, visit.webhook
+    services, tenant, webhook = visit.services, visit.tenant, visit.webhook
     try:
         span = span_in(texts)
         # A paused webhook's form has a box of its own, so no form ends a pause that it never showed.
@@ -36,10 +36,13 @@ def start(visit: Visit) -> Reply:
             raise invalid("resume", "the webhook has been paused since this page was opened")
         if "preview" in visit.form or webhook.state == "disabled":
             return _page(
-                visit, texts, {}, backlog.of_webhook(yard, tenant, webhook, *requests.span(yard, *span))
+                visit,
+                texts,
+                {},
+                backlog.of_webhook(services, tenant, webhook, *requests.span(services, *span)),
             )
         job, _ = requests.for_webhook(
-            yard,
+            services,
             tenant,
             webhook,
             *span,
@@ -56,7 +59,7 @@ def progress(visit: Visit) -> Progress | None:
     """Of the job that the page's address names. A bookmark outlasts the job, and the page must still open."""
     if job_id := visit.request.query.get("job"):
         with suppress(NotFound):
-            return jobs.progress(visit.yard, job_id, visit.tenant if visit.signed_in else None)
+            return jobs.progress(visit.services, job_id, visit.tenant if visit.signed_in else None)
     return None
 
 

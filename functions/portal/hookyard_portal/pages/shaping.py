@@ -55,7 +55,7 @@ def save(visit: Visit) -> Reply:
         return _changes(form)
 
     try:
-        webhooks.update(visit.yard, visit.tenant, visit.webhook.id, changes)
+        webhooks.update(visit.services, visit.tenant, visit.webhook.id, changes)
     except Invalid as refusal:
         return _page(visit, form, refusal)
     except TooMany as refusal:  # An error page would lose what was typed.
@@ -95,10 +95,10 @@ def _changes(form: Form) -> WebhookFields:
 
 def _samples(visit: Visit, webhook: Webhook) -> dict[str, str]:
     """What the preview can be tried on, by the value that names each in the form."""
-    yard = visit.yard
-    recent = history.events(yard, visit.tenant, _RECENT_EVENTS).items
+    services = visit.services
+    recent = history.events(services, visit.tenant, _RECENT_EVENTS).items
     events = [event for event in recent if matches(webhook.events, event.type) and not event.erased]
-    types = event_types.of_profiles(catalog.entries(yard), [profile_of(webhook)])
+    types = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
     examples = [entry.name for entry in types if entry.example and matches(webhook.events, entry.name)]
     own = next((pattern for pattern in webhook.events if "*" not in pattern), webhooks.TEST_TYPE)
     samples = {f"event {event.id}": f"{event.type} · {event.id}" for event in events[:_SAMPLES]}
@@ -109,8 +109,8 @@ def _samples(visit: Visit, webhook: Webhook) -> dict[str, str]:
 def _event(visit: Visit, sample: str) -> Event:
     kind, _, name = sample.partition(" ")
     if kind == "event":
-        return history.event(visit.yard, visit.tenant, name)
-    return preview.sample(visit.yard, visit.tenant, name, None)
+        return history.event(visit.services, visit.tenant, name)
+    return preview.sample(visit.services, visit.tenant, name, None)
 
 
 def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.Chat | None = None) -> Reply:
@@ -121,7 +121,7 @@ def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.
     event, result, faults = None, None, list(refusal.errors if refusal else ())
     try:
         event = _event(visit, sample)
-        result = preview.of(visit.yard, visit.tenant, webhook, _changes(form), event)
+        result = preview.of(visit.services, visit.tenant, webhook, _changes(form), event)
     except Invalid as fault:
         faults += fault.errors
     except (NotFound, Conflict) as fault:

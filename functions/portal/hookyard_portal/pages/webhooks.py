@@ -46,12 +46,12 @@ class Row:
 
 
 def listing(visit: Visit) -> Reply:
-    yard, tenant, cursor = visit.yard, visit.tenant, visit.request.query.get("cursor")
-    theirs = webhooks.of_tenant(yard, tenant)
+    services, tenant, cursor = visit.services, visit.tenant, visit.request.query.get("cursor")
+    theirs = webhooks.of_tenant(services, tenant)
     page = ascending(theirs, lambda webhook: f"{webhook.id:012}", PAGE_ROWS, position_of(cursor))
-    counts = statistics.by_webhook(yard, tenant, micros(yard.clock.now() - DAY)) if theirs else {}
-    profiles = [tenants.profile_of(yard, tenant), *map(profile_of, theirs)]
-    backlogs = backlog.of_webhooks(yard, tenant, page.items)
+    counts = statistics.by_webhook(services, tenant, micros(services.clock.now() - DAY)) if theirs else {}
+    profiles = [tenants.profile_of(services, tenant), *map(profile_of, theirs)]
+    backlogs = backlog.of_webhooks(services, tenant, page.items)
     return visit.page(
         "webhooks.html",
         rows=[
@@ -65,8 +65,8 @@ def listing(visit: Visit) -> Reply:
 
 
 def show(visit: Visit) -> Reply:
-    yard, tenant, webhook, query = (
-        visit.yard,
+    services, tenant, webhook, query = (
+        visit.services,
         visit.tenant,
         visit.webhook_even_if_deleted,
         visit.request.query,
@@ -74,11 +74,11 @@ def show(visit: Visit) -> Reply:
     status, cursor = _STATUSES.get(query.get("status", "")), query.get("cursor")
     if query.get("status") and not status:
         raise invalid("status", f"must be one of {', '.join(_STATUSES)}")
-    deliveries = history.deliveries(yard, tenant, webhook.id, PAGE_ROWS, cursor, status)
+    deliveries = history.deliveries(services, tenant, webhook.id, PAGE_ROWS, cursor, status)
     progress, deleted = recovery.progress(visit), webhook.id not in tenant.roster
     managing = visit.is_admin and not deleted
-    undelivered = Backlog() if deleted else backlog.of_webhook(yard, tenant, webhook)
-    drawn = chart.of(yard, query.get("span"), tenant, webhook.id)
+    undelivered = Backlog() if deleted else backlog.of_webhook(services, tenant, webhook)
+    drawn = chart.of(services, query.get("span"), tenant, webhook.id)
     return visit.page(
         "webhook.html",
         **(_controls(visit, webhook) if managing else {}),
@@ -95,26 +95,26 @@ def show(visit: Visit) -> Reply:
         progress=progress,
         job=query.get("job"),
         refresh=refreshing.of_webhook(
-            deliveries.items, undelivered, drawn.totals, yard.clock.now(), progress
+            deliveries.items, undelivered, drawn.totals, services.clock.now(), progress
         ),
     )
 
 
 def encryption_file(visit: Visit) -> Reply:
-    audit.reveal(visit.yard, visit.tenant, "encryption_file.revealed")
+    audit.reveal(visit.services, visit.tenant, "encryption_file.revealed")
     download = {"Content-Disposition": 'attachment; filename="encryption-file.json"'}
-    return Reply.json(200, tenants.secrets_of(visit.yard, visit.tenant).encryption_file, download)
+    return Reply.json(200, tenants.secrets_of(visit.services, visit.tenant).encryption_file, download)
 
 
 def _last_delivery(visit: Visit, webhook: Webhook) -> Delivery | None:
-    return next(iter(history.deliveries(visit.yard, visit.tenant, webhook.id, 1).items), None)
+    return next(iter(history.deliveries(visit.services, visit.tenant, webhook.id, 1).items), None)
 
 
 def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
     """What only those see who may change the webhook."""
-    yard, destination = visit.yard, webhook.destination
-    current, *retiring = attempts.secrets_of(yard, webhook).signing_at(yard.clock.now())
-    known = event_types.of_profiles(catalog.entries(yard), [profile_of(webhook)])
+    services, destination = visit.services, webhook.destination
+    current, *retiring = attempts.secrets_of(services, webhook).signing_at(services.clock.now())
+    known = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
     own = [pattern for pattern in webhook.events if "*" not in pattern]
     return {
         "secret": current.secret if visit.notice.reveal == webhook.id else None,
@@ -127,7 +127,7 @@ def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
         ),
         "chat": shaping.chat_to_offer(webhook),
         "policies": {
-            "Trust policy": policies.trust_policy(yard.settings.account_id, visit.tenant),
+            "Trust policy": policies.trust_policy(services.settings.account_id, visit.tenant),
             "Permissions policy": policies.permissions_policy(destination),
         }
         if destination

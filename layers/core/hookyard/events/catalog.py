@@ -13,7 +13,7 @@ from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.text import clean_metadata, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import catalog as stored
 from hookyard.store import counters
 
@@ -31,7 +31,7 @@ class EventTypeFields(TypedDict, total=False):
 
 
 def add(
-    yard: Yard,
+    services: Services,
     name: str,
     description: str | None,
     example: bytes | None,
@@ -59,44 +59,46 @@ def add(
     )
 
     def write() -> EventType:
-        if stored.get(yard.table, name):
+        if stored.get(services.table, name):
             raise Conflict(f"the event type {name} already exists")
-        number = counters.take(yard.table, counters.EVENT_TYPES)[0]
-        entry = EventType(name=name, number=number, created_at=yard.clock.now(), **fields)
-        stored.add(yard.table, entry)
+        number = counters.take(services.table, counters.EVENT_TYPES)[0]
+        entry = EventType(name=name, number=number, created_at=services.clock.now(), **fields)
+        stored.add(services.table, entry)
         return entry
 
-    return yard.table.retry_on_conflict(write)
+    return services.table.retry_on_conflict(write)
 
 
-def update(yard: Yard, name: str, fields: Edit[EventTypeFields, EventType]) -> EventType:
+def update(services: Services, name: str, fields: Edit[EventTypeFields, EventType]) -> EventType:
     """Fields that are left out stay."""
 
     def change(entry: EventType) -> EventType:
-        return replace(entry, updated_at=yard.clock.now(), **_cleaned(fields_of(fields, entry)))
+        return replace(entry, updated_at=services.clock.now(), **_cleaned(fields_of(fields, entry)))
 
-    if TYPE.fullmatch(name) and (entry := stored.amend(yard.table, name, change)):
+    if TYPE.fullmatch(name) and (entry := stored.amend(services.table, name, change)):
         return entry
     raise _unknown(name)
 
 
-def find(yard: Yard, name: str) -> EventType | None:
-    return stored.get(yard.table, name) if TYPE.fullmatch(name) else None
+def find(services: Services, name: str) -> EventType | None:
+    return stored.get(services.table, name) if TYPE.fullmatch(name) else None
 
 
-def get(yard: Yard, name: str) -> EventType:
-    if (entry := find(yard, name)) is None:
+def get(services: Services, name: str) -> EventType:
+    if (entry := find(services, name)) is None:
         raise _unknown(name)
     return entry
 
 
-def entries(yard: Yard, *, archived_too: bool = False) -> list[EventType]:
+def entries(services: Services, *, archived_too: bool = False) -> list[EventType]:
     """What can be subscribed to, unless the archived ones are asked for too."""
-    return [entry for entry in stored.by_name(yard.table) if archived_too or not entry.archived]
+    return [entry for entry in stored.by_name(services.table) if archived_too or not entry.archived]
 
 
-def page(yard: Yard, limit: int, cursor: str | None, *, archived: bool | None = None) -> Page[EventType]:
-    wanted = (entry for entry in stored.by_name(yard.table) if archived in (None, entry.archived))
+def page(
+    services: Services, limit: int, cursor: str | None, *, archived: bool | None = None
+) -> Page[EventType]:
+    wanted = (entry for entry in stored.by_name(services.table) if archived in (None, entry.archived))
     found = ascending(wanted, lambda entry: entry.name, limit, position_of(cursor))
     size = 0
     for count, entry in enumerate(found.items):
@@ -106,18 +108,18 @@ def page(yard: Yard, limit: int, cursor: str | None, *, archived: bool | None = 
     return found
 
 
-def added_to(yard: Yard, profile: Profile) -> list[EventType]:
+def added_to(services: Services, profile: Profile) -> list[EventType]:
     """The entries that a dialect offers beside its vendor's own types."""
-    return [e for e in entries(yard) if profile.name in e.dialects and e.name not in profile.event_types]
+    return [e for e in entries(services) if profile.name in e.dialects and e.name not in profile.event_types]
 
 
-def offered(yard: Yard, profile: Profile) -> list[str]:
-    return [*profile.event_types, *(entry.name for entry in added_to(yard, profile))]
+def offered(services: Services, profile: Profile) -> list[str]:
+    return [*profile.event_types, *(entry.name for entry in added_to(services, profile))]
 
 
-def remove(yard: Yard, name: str, check: Callable[[EventType], None] = lambda _: None) -> None:
+def remove(services: Services, name: str, check: Callable[[EventType], None] = lambda _: None) -> None:
     """`check` sees the entry as it is removed, and may refuse."""
-    stored.remove(yard.table, get(yard, name).name, check)
+    stored.remove(services.table, get(services, name).name, check)
 
 
 def _unknown(name: str) -> NotFound:

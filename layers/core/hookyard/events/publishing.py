@@ -17,7 +17,7 @@ from hookyard.models.events import ID, Publication, check_id, check_type
 from hookyard.models.labels import clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import tenants as stored_tenants
 
 API_SOURCE = "hookyard.api"
@@ -45,20 +45,20 @@ class NotAllAccepted(Unavailable):
         self.results = results
 
 
-def publish(yard: Yard, tenant: Tenant, event: NewEvent, idempotency_key: str | None = None) -> str:
+def publish(services: Services, tenant: Tenant, event: NewEvent, idempotency_key: str | None = None) -> str:
     """Returns the event's id, once the bus has taken it."""
     key = idempotency_key
     fallback_id = key if not key or ID.fullmatch(key) else _derived_id(key)
-    return _put(yard, [_checked(tenant, event, fallback_id, micros(yard.clock.now()), "")])[0]
+    return _put(services, [_checked(tenant, event, fallback_id, micros(services.clock.now()), "")])[0]
 
 
 def publish_batch(
-    yard: Yard, tenant: Tenant, events: Sequence[NewEvent], idempotency_key: str | None = None
+    services: Services, tenant: Tenant, events: Sequence[NewEvent], idempotency_key: str | None = None
 ) -> list[str]:
     """One bad event refuses the whole batch."""
     if not 1 <= len(events) <= limits.BATCH_EVENTS:
         raise invalid("events", f"a batch must hold 1 to {limits.BATCH_EVENTS} events")
-    now_us = micros(yard.clock.now())
+    now_us = micros(services.clock.now())
     checked: list[Publication] = []
     errors: list[FieldError] = []
     for index, event in enumerate(events):
@@ -72,7 +72,7 @@ def publish_batch(
             errors += refusal.errors
     if errors:
         raise Invalid(*errors)
-    return _put(yard, checked)
+    return _put(services, checked)
 
 
 def _derived_id(key: str, place_in_batch: str = "") -> str:
@@ -96,8 +96,8 @@ def _checked(tenant: Tenant, event: NewEvent, fallback_id: str | None, now_us: i
     )
 
 
-def _put(yard: Yard, events: list[Publication]) -> list[str]:
-    refused = yard.bus.put([Entry(API_SOURCE, event.type, _message(yard, event)) for event in events])
+def _put(services: Services, events: list[Publication]) -> list[str]:
+    refused = services.bus.put([Entry(API_SOURCE, event.type, _message(services, event)) for event in events])
     results = [(event.id, index not in refused) for index, event in enumerate(events)]
     for event_id, accepted in results:
         logger.info("accepted" if accepted else "not accepted", tenant=events[0].slug, event_id=event_id)
@@ -106,11 +106,11 @@ def _put(yard: Yard, events: list[Publication]) -> list[str]:
     return [event.id for event in events]
 
 
-def _message(yard: Yard, event: Publication) -> bytes:
+def _message(services: Services, event: Publication) -> bytes:
     """In the lowest format that no release would misread."""
     if (version := formats.format_of(event)) == formats.FIRST:
         return _detail(event)
-    stored_tenants.expect_newer_messages(yard.table)
+    stored_tenants.expect_newer_messages(services.table)
     wrapper = {"v": version, "tenant": stored_tenants.NEWER_MESSAGES, "data": None}
     return msgspec.json.encode({**wrapper, "event": msgspec.Raw(_detail(event))})
 

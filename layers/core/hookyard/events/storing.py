@@ -19,7 +19,7 @@ from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lanes
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import aliases, events, periods, tags, tickets
 from hookyard.store.items import new_rev
 from hookyard.store.table import Changed
@@ -28,45 +28,47 @@ _TICKETS_FOR_A_THREAD = 200
 _routes_in = lru_cache(maxsize=1)(routing.Routes)
 
 
-def route(yard: Yard, tenant: Tenant, publication: Publication, found: routing.Route, bus_id: str) -> Event:
+def route(
+    services: Services, tenant: Tenant, publication: Publication, found: routing.Route, bus_id: str
+) -> Event:
     """The event as it is to be stored. `bus_id` is the same whenever this same publication comes again."""
-    event = found.event(publication, tenant.number, int(yard.clock.now()) + yard.settings.retention)
+    event = found.event(publication, tenant.number, int(services.clock.now()) + services.settings.retention)
     # Before the event is stored, so that the sweep sends it even if its tickets are never queued.
     if event.webhooks:
-        periods.mark(yard.table, tenant.number, tenant.id, event.accepted_us)
+        periods.mark(services.table, tenant.number, tenant.id, event.accepted_us)
     return replace(event, bus_id=bus_id)
 
 
-def store(yard: Yard, tenant: Tenant, event: Event, *, inserted: bool = False) -> tuple[Event, bool]:
+def store(services: Services, tenant: Tenant, event: Event, *, inserted: bool = False) -> tuple[Event, bool]:
     """Returns the event that holds the id, and whether it is this one. If not, it is a repeat: queue nothing.
 
     With `inserted`, the caller has written the item already, in a call shared with other events.
     """
-    stored = event if inserted else yard.table.retry_on_conflict(lambda: _store(yard, event))
-    tags.add(yard.table, tenant.id, stored, yard.settings.retention)
+    stored = event if inserted else services.table.retry_on_conflict(lambda: _store(services, event))
+    tags.add(services.table, tenant.id, stored, services.settings.retention)
     fields = {"tenant": tenant.id, "event_id": stored.id}
     if is_new := stored.bus_id == event.bus_id:
-        logger.info("stored", webhooks=len(stored.webhooks), stack=yard.settings.stack, extra=fields)
+        logger.info("stored", webhooks=len(stored.webhooks), stack=services.settings.stack, extra=fields)
     else:
         logger.info("repeated", extra=fields)
     return stored, is_new
 
 
-def queue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
+def queue(services: Services, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
     """Queue the events' first attempts, each in its lane.
 
     Returns the indexes of the events of which a ticket may not have been queued.
     """
     by_queue: dict[Queue, list[tuple[int, Outgoing]]] = defaultdict(list)
     for index, (tenant, event) in enumerate(stored):
-        copy = tickets.copy_for(event, yard.clock.now())
+        copy = tickets.copy_for(event, services.clock.now())
         for webhook_id in event.webhooks:
             delivery = Delivery.implied_by(event, tenant.id, webhook_id)
             # A costly filter would hold up a quick batch as a slow receiver does.
             queue = (
-                yard.slow_queue
+                services.slow_queue
                 if delivery.undecided or lanes.is_slow(tenant, webhook_id)
-                else yard.delivery_queue
+                else services.delivery_queue
             )
             by_queue[queue].append((index, tickets.message(delivery.ticket, copy=copy)))
 
@@ -82,37 +84,37 @@ def queue(yard: Yard, stored: Sequence[tuple[Tenant, Event]]) -> set[int]:
 
 
 def publish(
-    yard: Yard, tenant: Tenant, publication: Publication, only: Webhook | None = None
+    services: Services, tenant: Tenant, publication: Publication, only: Webhook | None = None
 ) -> tuple[Event, bool]:
     """Without the bus, so that the event can be read at once, and a taken alias is refused at once.
 
     Returns what `store` does. With `only`, the event goes to that webhook alone, whatever it subscribes to.
     """
-    routes = _routes_in(yard.table)
+    routes = _routes_in(services.table)
     found = routing.Route([only]) if only else routing.route(publication, routes.of(tenant))
-    stored, is_new = store(yard, tenant, route(yard, tenant, publication, found, new_rev()))
+    stored, is_new = store(services, tenant, route(services, tenant, publication, found, new_rev()))
     if is_new:
-        issue_tickets(yard, tenant, stored)
+        issue_tickets(services, tenant, stored)
     return stored, is_new
 
 
-def issue_tickets(yard: Yard, tenant: Tenant, event: Event) -> None:
+def issue_tickets(services: Services, tenant: Tenant, event: Event) -> None:
     """Repeat it only after a failure: a second ticket for a delivery under way can send it twice."""
-    if queue(yard, [(tenant, event)]):
+    if queue(services, [(tenant, event)]):
         raise Unavailable(
             "the event is stored but not yet queued; repeat the request with its idempotency key"
         )
 
 
-def _store(yard: Yard, event: Event) -> Event:
-    now = yard.clock.now()
+def _store(services: Services, event: Event) -> Event:
+    now = services.clock.now()
     if event.alias is None:
-        return events.add(yard.table, event, now)
+        return events.add(services.table, event, now)
     try:
-        return events.add(yard.table, event, now, aliases.for_event(event, event.alias, now))
+        return events.add(services.table, event, now, aliases.for_event(event, event.alias, now))
     except Changed:
-        if earlier := events.get_many(yard.table, event.tenant, [event.id], now):
+        if earlier := events.get_many(services.table, event.tenant, [event.id], now):
             return earlier[event.id]
-        if holder := aliases.event_named(yard.table, event.tenant, event.alias, now):
+        if holder := aliases.event_named(services.table, event.tenant, event.alias, now):
             raise Conflict(f"{event.alias} already names the event {holder}") from None
         raise

@@ -14,7 +14,7 @@ from hookyard.models.events import Event
 from hookyard.models.jobs import Erase
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import archive, deliveries, events, webhooks
 from hookyard.tenants import audit
 from hookyard.webhooks import changes
@@ -23,70 +23,72 @@ _WEBHOOKS_AT_ONCE = 25
 _SECONDS_FOR_A_REQUEST = 12
 
 
-def erase(yard: Yard, tenant: Tenant, event_id: str) -> Event:
+def erase(services: Services, tenant: Tenant, event_id: str) -> Event:
     """When it returns, nothing of the event can be read or sent.
 
     Its job, which is stored first, covers a crash, and the archived replies that a request has no time for.
     """
-    event, ends_at = history.event(yard, tenant, event_id), yard.clock.now() + _SECONDS_FOR_A_REQUEST
+    event, ends_at = history.event(services, tenant, event_id), services.clock.now() + _SECONDS_FOR_A_REQUEST
     if not event.erased:
-        entry = audit.entry(yard, tenant, "event.erased", changes={"event_id": (event.id, None)})
-        lines = {each.ref.webhook: each.line for each in _written(yard, event) if each.line is not None}
-        jobs.start(yard, tenant, [Erase(event=event.id, accepted_us=event.accepted_us, lines=lines)], entry)
-    event = _erase(yard, tenant, event)
-    written = _written(yard, event)
+        entry = audit.entry(services, tenant, "event.erased", changes={"event_id": (event.id, None)})
+        lines = {each.ref.webhook: each.line for each in _written(services, event) if each.line is not None}
+        jobs.start(
+            services, tenant, [Erase(event=event.id, accepted_us=event.accepted_us, lines=lines)], entry
+        )
+    event = _erase(services, tenant, event)
+    written = _written(services, event)
     for start in range(0, len(written), _WEBHOOKS_AT_ONCE):
-        if yard.clock.now() < ends_at:
-            archive.erase_replies(yard.table, written[start : start + _WEBHOOKS_AT_ONCE])
+        if services.clock.now() < ends_at:
+            archive.erase_replies(services.table, written[start : start + _WEBHOOKS_AT_ONCE])
     return event
 
 
-def erase_reply(yard: Yard, delivery: Delivery, attempt: Attempt) -> None:
+def erase_reply(services: Services, delivery: Delivery, attempt: Attempt) -> None:
     def erased(stored: Delivery | None) -> Delivery | None:
-        return stored and archive.without_replies(yard.table, stored, only_at=attempt.at)
+        return stored and archive.without_replies(services.table, stored, only_at=attempt.at)
 
-    stored = deliveries.get_many(yard.table, [delivery.ref]).get(delivery.ref)
-    deliveries.revise(yard.table, delivery.ref, stored, erased)
+    stored = deliveries.get_many(services.table, [delivery.ref]).get(delivery.ref)
+    deliveries.revise(services.table, delivery.ref, stored, erased)
 
 
-def finish(yard: Yard, tenant: Tenant, task: Erase, after_id: int = 0) -> Sequence[int]:
+def finish(services: Services, tenant: Tenant, task: Erase, after_id: int = 0) -> Sequence[int]:
     """One step of the job. Returns the ids, above `after_id`, of the webhooks that it has dealt with."""
-    event = history.events_by_id(yard, tenant, [task.event]).get(task.event)
+    event = history.events_by_id(services, tenant, [task.event]).get(task.event)
     if event is None or event.accepted_us != task.accepted_us:
         return []
     if not after_id:
-        _erase(yard, tenant, event)
+        _erase(services, tenant, event)
     ids = sorted(id_ for id_ in event.recipients if id_ > after_id)[:_WEBHOOKS_AT_ONCE]
-    archive.erase_replies(yard.table, _written(yard, event, ids))
+    archive.erase_replies(services.table, _written(services, event, ids))
     return ids
 
 
-def unquote_last_errors(yard: Yard, tenant: Tenant, webhook_ids: Iterable[int]) -> None:
+def unquote_last_errors(services: Services, tenant: Tenant, webhook_ids: Iterable[int]) -> None:
     """Earlier releases quoted a reply in a webhook's last error."""
 
     def without_quote(webhook: Webhook) -> Webhook:
         error = webhook.health.last_error
         return replace(webhook, health=replace(webhook.health, last_error=error and unquoted(error)))
 
-    items = yard.table.get_many(webhooks.key(tenant.number, id_) for id_ in webhook_ids)
+    items = services.table.get_many(webhooks.key(tenant.number, id_) for id_ in webhook_ids)
     for webhook in map(webhooks.read, items.values()):
         if webhook and without_quote(webhook) != webhook:
             with suppress(NotFound):
-                changes.amend(yard, tenant, webhook.id, without_quote, automatic=True)
+                changes.amend(services, tenant, webhook.id, without_quote, automatic=True)
 
 
-def _erase(yard: Yard, tenant: Tenant, event: Event) -> Event:
+def _erase(services: Services, tenant: Tenant, event: Event) -> Event:
     if not event.erased:
         # A ticket may carry a copy, so its delivery is cancelled before the event can show as erased.
-        _erase_deliveries(yard, tenant, event)
-        event = events.erase(yard.table, event)
-    _erase_deliveries(yard, tenant, event)  # Until then, someone could still resend it.
-    unquote_last_errors(yard, tenant, event.recipients)
+        _erase_deliveries(services, tenant, event)
+        event = events.erase(services.table, event)
+    _erase_deliveries(services, tenant, event)  # Until then, someone could still resend it.
+    unquote_last_errors(services, tenant, event.recipients)
     return event
 
 
-def _erase_deliveries(yard: Yard, tenant: Tenant, event: Event) -> None:
-    now, written = yard.clock.now(), {each.ref.webhook: each for each in _written(yard, event)}
+def _erase_deliveries(services: Services, tenant: Tenant, event: Event) -> None:
+    now, written = services.clock.now(), {each.ref.webhook: each for each in _written(services, event)}
 
     def erased(webhook_id: int, stored: Delivery | None) -> Delivery | None:
         if stored is None:
@@ -95,9 +97,9 @@ def _erase_deliveries(yard: Yard, tenant: Tenant, event: Event) -> None:
         return None if (after := stored.erased(now)) == stored else after
 
     for id_ in event.recipients:
-        deliveries.revise(yard.table, Ref.of(event, id_), written.get(id_), partial(erased, id_))
+        deliveries.revise(services.table, Ref.of(event, id_), written.get(id_), partial(erased, id_))
 
 
-def _written(yard: Yard, event: Event, webhook_ids: Iterable[int] | None = None) -> list[Delivery]:
+def _written(services: Services, event: Event, webhook_ids: Iterable[int] | None = None) -> list[Delivery]:
     refs = (Ref.of(event, id_) for id_ in (event.recipients if webhook_ids is None else webhook_ids))
-    return list(deliveries.get_many(yard.table, refs).values())
+    return list(deliveries.get_many(services.table, refs).values())

@@ -13,7 +13,7 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.statistics import statistics
 from hookyard.store import export as stored
 from hookyard.tenants import audit, keys
@@ -27,12 +27,12 @@ _PLACE = re.compile(r"([0-9]{1,9})#(.*)")
 _LONGEST_PLACE = 300  # It can hold an email address.
 
 
-def page(yard: Yard, caller: Caller, tenant: Tenant, cursor: str | None = None) -> Page[bytes]:
+def page(services: Services, caller: Caller, tenant: Tenant, cursor: str | None = None) -> Page[bytes]:
     """Each item is one line of JSON, whose `kind` says what it is. A page can be empty and not the last."""
-    walk = _Walk(yard, caller, tenant)
+    walk = _Walk(services, caller, tenant)
     part, after = _place(cursor)
     if cursor is None:
-        audit.note(yard, tenant, "tenant.exported")
+        audit.note(services, tenant, "tenant.exported")
     found: list[bytes] = []
     for _ in range(_STEPS_A_PAGE):
         if (step := walk.step(part, after)) is None:
@@ -52,7 +52,7 @@ def _place(cursor: str | None) -> tuple[int, str | None]:
 
 @dataclass(frozen=True)
 class _Walk:
-    yard: Yard
+    services: Services
     caller: Caller
     tenant: Tenant
 
@@ -69,32 +69,33 @@ class _Walk:
         return Page([export_records.tenant(self.tenant)])
 
     def _keys(self, after: str | None) -> Page[bytes]:
-        return _each(keys.page(self.yard, self.tenant, _SMALL_THINGS, _cursor(after)), export_records.key)
+        return _each(keys.page(self.services, self.tenant, _SMALL_THINGS, _cursor(after)), export_records.key)
 
     def _users(self, after: str | None) -> Page[bytes]:
-        users = stored.users(self.yard.table, self.tenant.number, after, _SMALL_THINGS)
+        users = stored.users(self.services.table, self.tenant.number, after, _SMALL_THINGS)
         return _each(users, lambda user: export_records.line("user", user._asdict()))
 
     def _webhooks(self, after: str | None) -> Page[bytes]:
         return _each(
-            stored.webhooks(self.yard.table, self.tenant.number, after, _LARGE_THINGS), export_records.webhook
+            stored.webhooks(self.services.table, self.tenant.number, after, _LARGE_THINGS),
+            export_records.webhook,
         )
 
     def _revisions(self, after: str | None) -> Page[bytes]:
-        revisions = stored.revisions(self.yard.table, self.tenant.number, after, _LARGE_THINGS)
+        revisions = stored.revisions(self.services.table, self.tenant.number, after, _LARGE_THINGS)
         return _each(revisions, export_records.revision)
 
     def _audit(self, after: str | None) -> Page[bytes]:
-        entries = audit.page(self.yard, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
+        entries = audit.page(self.services, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
         return _each(entries, export_records.audit_entry)
 
     def _statistics(self, _: str | None) -> Page[bytes]:
-        since_us = micros(self.yard.clock.now() - counts.KEPT + HOUR)
-        days = statistics.read(self.yard, tenant=self.tenant, since_us=since_us, step="day")
+        since_us = micros(self.services.clock.now() - counts.KEPT + HOUR)
+        days = statistics.read(self.services, tenant=self.tenant, since_us=since_us, step="day")
         return Page([export_records.day(each) for each in days if each.counts])
 
     def _events(self, after: str | None) -> Page[bytes]:
-        listed = history.events(self.yard, self.tenant, _SMALL_THINGS, _cursor(after))
+        listed = history.events(self.services, self.tenant, _SMALL_THINGS, _cursor(after))
         return _until_full(
             ((e.position, export_records.event(e)) for e in self._with_data(listed.items)), listed.next
         )
@@ -103,12 +104,14 @@ class _Walk:
         # A few at a time, so that a page which large events fill early has not read all the others.
         for start in range(0, len(events), _LARGE_THINGS):
             ids = [event.id for event in events[start : start + _LARGE_THINGS]]
-            whole = history.events_by_id(self.yard, self.tenant, ids)
+            whole = history.events_by_id(self.services, self.tenant, ids)
             yield from (whole[event_id] for event_id in ids if event_id in whole)
 
     def _deliveries(self, webhook_id: int, after: str | None) -> Page[bytes]:
-        listed = history.deliveries(self.yard, self.tenant, webhook_id, _SMALL_THINGS // 2, _cursor(after))
-        urls = request_log.Urls(self.yard, self.tenant.number, webhook_id)
+        listed = history.deliveries(
+            self.services, self.tenant, webhook_id, _SMALL_THINGS // 2, _cursor(after)
+        )
+        urls = request_log.Urls(self.services, self.tenant.number, webhook_id)
         whole = map(self._with_attempts, listed.items)
         return _until_full(
             ((d.position, export_records.delivery(d, urls.attempts_of(d))) for d in whole), listed.next
@@ -118,8 +121,8 @@ class _Walk:
         if len(row.attempts) >= row.attempt_count:
             return row
         try:
-            event = history.event(self.yard, self.tenant, row.ref.event)
-            return history.delivery(self.yard, self.tenant, row.ref.webhook, event)
+            event = history.event(self.services, self.tenant, row.ref.event)
+            return history.delivery(self.services, self.tenant, row.ref.webhook, event)
         except NotFound:  # It expired since it was listed.
             return row
 

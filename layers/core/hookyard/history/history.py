@@ -10,7 +10,7 @@ from hookyard.models.events import ID, Event, SkipReason, matches
 from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import archive, periods
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import events as stored_events
@@ -20,7 +20,7 @@ _MOST_NAMED = 400
 
 
 def events(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     limit: int,
     cursor: str | None = None,
@@ -38,44 +38,48 @@ def events(
         oldest_first=oldest_first,
     )
     return stored_events.page(
-        yard.table,
+        services.table,
         tenant.number,
         window,
-        yard.clock.now(),
+        services.clock.now(),
         lambda event: matches([pattern or "*"], event.type),
     )
 
 
-def events_by_id(yard: Yard, tenant: Tenant, event_ids: Iterable[str]) -> dict[str, Event]:
+def events_by_id(services: Services, tenant: Tenant, event_ids: Iterable[str]) -> dict[str, Event]:
     """With their data. Those that are unknown or expired are left out."""
     return stored_events.get_many(
-        yard.table, tenant.number, filter(ID.fullmatch, event_ids), yard.clock.now()
+        services.table, tenant.number, filter(ID.fullmatch, event_ids), services.clock.now()
     )
 
 
-def event(yard: Yard, tenant: Tenant, event_id: str) -> Event:
-    if found := events_by_id(yard, tenant, [event_id]):
+def event(services: Services, tenant: Tenant, event_id: str) -> Event:
+    if found := events_by_id(services, tenant, [event_id]):
         return found[event_id]
     raise NotFound(f"there is no event {quoted(event_id)}")
 
 
-def deliveries_of(yard: Yard, tenant: Tenant, event: Event, only: int | None = None) -> list[Delivery]:
+def deliveries_of(
+    services: Services, tenant: Tenant, event: Event, only: int | None = None
+) -> list[Delivery]:
     """Each with at least its latest attempt."""
-    return [each for each in _of_events(yard, tenant, [event], only) if not each.skipped]
+    return [each for each in _of_events(services, tenant, [event], only) if not each.skipped]
 
 
-def deliveries_by_event(yard: Yard, tenant: Tenant, events: Iterable[Event]) -> dict[str, list[Delivery]]:
+def deliveries_by_event(
+    services: Services, tenant: Tenant, events: Iterable[Event]
+) -> dict[str, list[Delivery]]:
     found: dict[str, list[Delivery]] = defaultdict(list)
-    for each in _of_events(yard, tenant, events):
+    for each in _of_events(services, tenant, events):
         if not each.skipped:
             found[each.ref.event].append(each)
     return found
 
 
-def skipped(yard: Yard, tenant: Tenant, event: Event) -> dict[int, SkipReason]:
+def skipped(services: Services, tenant: Tenant, event: Event) -> dict[int, SkipReason]:
     """The webhooks that took its type, but have not been sent it, each with the reason."""
     reasons: dict[int, SkipReason] = event.skipped | dict.fromkeys(event.missed, "disabled")
-    for each in _of_events(yard, tenant, [event]):
+    for each in _of_events(services, tenant, [event]):
         if each.skipped:
             reasons[each.ref.webhook] = "filter"
         else:
@@ -83,15 +87,15 @@ def skipped(yard: Yard, tenant: Tenant, event: Event) -> dict[int, SkipReason]:
     return dict(sorted(reasons.items()))
 
 
-def delivery(yard: Yard, tenant: Tenant, webhook_id: int, event: Event) -> Delivery:
+def delivery(services: Services, tenant: Tenant, webhook_id: int, event: Event) -> Delivery:
     """With its attempts."""
-    if found := deliveries_of(yard, tenant, event, only=webhook_id):
-        return archive.with_attempts(yard.table, found[0])
+    if found := deliveries_of(services, tenant, event, only=webhook_id):
+        return archive.with_attempts(services.table, found[0])
     raise NotFound(f"the event {event.id} has no delivery to webhook {webhook_id}")
 
 
 def deliveries(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     webhook_id: int,
     limit: int,
@@ -109,32 +113,32 @@ def deliveries(
         return matches([pattern or "*"], event_type)
 
     page = stored_deliveries.page(
-        yard.table,
+        services.table,
         tenant.number,
         webhook_id,
         status,
         window,
-        yard.clock.now(),
+        services.clock.now(),
         lambda delivery: not delivery.skipped and wanted(delivery.type),
     )
     if status not in (None, "delivered"):
         # The index holds no attempts, and lags.
-        fresh = stored_deliveries.get_many(yard.table, (delivery.ref for delivery in page.items))
+        fresh = stored_deliveries.get_many(services.table, (delivery.ref for delivery in page.items))
         rows = [
             fresh[each.ref] for each in page.items if each.ref in fresh and fresh[each.ref].status == status
         ]
         page = Page(rows, page.next)
     if status in (None, "pending"):
-        return _merged(page, _unwritten(yard, tenant, webhook_id, window, page, wanted), limit)
+        return _merged(page, _unwritten(services, tenant, webhook_id, window, page, wanted), limit)
     return page
 
 
 def _of_events(
-    yard: Yard, tenant: Tenant, events: Iterable[Event], only: int | None = None
+    services: Services, tenant: Tenant, events: Iterable[Event], only: int | None = None
 ) -> list[Delivery]:
-    now = yard.clock.now()
+    now = services.clock.now()
     named = {Ref.of(e, id_): e for e in events for id_ in e.recipients if only in (None, id_)}
-    written = stored_deliveries.get_many(yard.table, named)
+    written = stored_deliveries.get_many(services.table, named)
     found = [written.get(ref) or _implied(event, tenant, ref.webhook, now) for ref, event in named.items()]
     return [delivery for delivery in found if delivery and not delivery.expired(now)]
 
@@ -147,7 +151,7 @@ def _implied(event: Event, tenant: Tenant, webhook_id: int, now: float) -> Deliv
 
 
 def _unwritten(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     webhook_id: int,
     window: Window,
@@ -158,15 +162,15 @@ def _unwritten(
 
     They come from the events that name them, and only the minutes that the sweep has not closed can hold any.
     """
-    if (since_us := periods.unwritten_since(yard.table, tenant)) is None:
+    if (since_us := periods.unwritten_since(services.table, tenant)) is None:
         return Page([])
     page_ends_us = (
         written.items[-1].ref.accepted_us if written.next and len(written.items) == window.limit else 0
     )
-    listed, now = {delivery.position for delivery in written.items}, yard.clock.now()
+    listed, now = {delivery.position for delivery in written.items}, services.clock.now()
     since_us = max(since_us, page_ends_us, window.since_us or 0)
     named = stored_events.page(
-        yard.table,
+        services.table,
         tenant.number,
         replace(window, limit=_MOST_NAMED, since_us=since_us),
         now,
@@ -177,7 +181,7 @@ def _unwritten(
         ),
     )
     implied = [Delivery.implied_by(event, tenant.id, webhook_id) for event in named.items]
-    have_items = stored_deliveries.get_many(yard.table, (delivery.ref for delivery in implied))
+    have_items = stored_deliveries.get_many(services.table, (delivery.ref for delivery in implied))
     return Page([delivery for delivery in implied if delivery.ref not in have_items], named.next)
 
 

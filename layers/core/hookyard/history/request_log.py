@@ -10,8 +10,8 @@ from hookyard.models.errors import Conflict, NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
-from hookyard.profiles.profile import Parties
-from hookyard.services import Yard
+from hookyard.profiles.profile import SendContext
+from hookyard.services import Services
 from hookyard.store import revisions
 from hookyard.webhooks import attempts, changes, sent_headers
 
@@ -43,16 +43,16 @@ def attempt_id(ref: Ref, number: int) -> str:
     return "att_" + hashlib.sha256(named.encode()).hexdigest()[:26]
 
 
-def attempts_of(yard: Yard, delivery: Delivery) -> list[Made]:
+def attempts_of(services: Services, delivery: Delivery) -> list[Made]:
     """Oldest first."""
-    return Urls(yard, delivery.ref.tenant, delivery.ref.webhook).attempts_of(delivery)
+    return Urls(services, delivery.ref.tenant, delivery.ref.webhook).attempts_of(delivery)
 
 
 class Urls:
     """For many deliveries of one webhook: each of its revisions is read once."""
 
-    def __init__(self, yard: Yard, tenant: int, webhook_id: int) -> None:
-        self._read = partial(revisions.get_many, yard.table, tenant, webhook_id)
+    def __init__(self, services: Services, tenant: int, webhook_id: int) -> None:
+        self._read = partial(revisions.get_many, services.table, tenant, webhook_id)
         self._known: dict[int | None, str | None] = {}
 
     def attempts_of(self, delivery: Delivery) -> list[Made]:
@@ -66,7 +66,7 @@ class Urls:
 
 
 def sent(
-    yard: Yard, tenant: Tenant, event: Event, delivery: Delivery, number: int | None = None
+    services: Services, tenant: Tenant, event: Event, delivery: Delivery, number: int | None = None
 ) -> SentRequest:
     """The request of that attempt, or of the latest. It is refused rather than guessed at."""
     number = delivery.attempt_count if number is None else number
@@ -75,13 +75,13 @@ def sent(
         raise Conflict(f"the data of {event.id} has been erased, and its requests with it")
     if attempt.revision is None or not attempt.extra:
         raise NotFound(f"attempt {number} was made before Hookyard kept requests")
-    webhook = revisions.get_many(yard.table, ref.tenant, ref.webhook, [attempt.revision]).get(
+    webhook = revisions.get_many(services.table, ref.tenant, ref.webhook, [attempt.revision]).get(
         attempt.revision
     )
     if webhook is None:
         raise NotFound(f"the settings that attempt {number} was sent with are no longer kept")
     try:
-        body = attempts.body_of(yard, Parties(tenant, webhook, _NO_SECRETS, dict), event)
+        body = attempts.body_of(services, SendContext(tenant, webhook, _NO_SECRETS, dict), event)
     except Unsendable:
         body = None
     if body is None or not sent_headers.vouch_for(attempt.extra, body):
@@ -90,12 +90,12 @@ def sent(
     return SentRequest(number, "POST", webhook.url, headers, body)
 
 
-def webhook_even_if_deleted(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
+def webhook_even_if_deleted(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
     """A deleted one is as it last was, without its secrets."""
     try:
-        return changes.get(yard, tenant, webhook_id)
+        return changes.get(services, tenant, webhook_id)
     except NotFound:
-        if last := revisions.last(yard.table, tenant.number, webhook_id):
+        if last := revisions.last(services.table, tenant.number, webhook_id):
             return last
         raise
 

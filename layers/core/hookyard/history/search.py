@@ -10,7 +10,7 @@ from hookyard.models.pages import Page, position_of
 from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import aliases, lookups, tags
 from hookyard.store.lists import Window
 from hookyard.tenants import tenants
@@ -23,18 +23,18 @@ class Found(NamedTuple):
     event: Event
 
 
-def named(yard: Yard, tenant: Tenant, name: str) -> Event:
+def named(services: Services, tenant: Tenant, name: str) -> Event:
     """With its data. An id comes before an alias, so no alias can hide an event."""
     try:
-        return history.event(yard, tenant, name)
+        return history.event(services, tenant, name)
     except NotFound:
-        if aliased := walks.event_named(yard, tenant, name):
+        if aliased := walks.event_named(services, tenant, name):
             return aliased
         raise
 
 
 def tagged(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     tag: str,
     limit: int,
@@ -46,28 +46,30 @@ def tagged(
 ) -> Page[Event]:
     """Newest first."""
     window = Window(limit=limit, after=time_position(cursor), since_us=since_us, until_us=until_us)
-    page = tags.of_tenant(yard.table, tenant.number, check_label(tag, "tag"), window)
-    return Page([e for e in _events(yard, page.items) if matches([pattern or "*"], e.type)], page.next)
+    page = tags.of_tenant(services.table, tenant.number, check_label(tag, "tag"), window)
+    return Page([e for e in _events(services, page.items) if matches([pattern or "*"], e.type)], page.next)
 
 
-def tagged_anywhere(yard: Yard, tag: str, limit: int, cursor: str | None = None) -> Page[Found]:
+def tagged_anywhere(services: Services, tag: str, limit: int, cursor: str | None = None) -> Page[Found]:
     """Newest first."""
-    page = tags.of_all(yard.table, check_label(tag, "tag"), Window(limit=limit, after=time_position(cursor)))
-    owners = lookups.tenants_by_number(yard.table, (each.slug for each in page.items))
-    events = _events(yard, [each for each in page.items if each.tenant in owners])
+    page = tags.of_all(
+        services.table, check_label(tag, "tag"), Window(limit=limit, after=time_position(cursor))
+    )
+    owners = lookups.tenants_by_number(services.table, (each.slug for each in page.items))
+    events = _events(services, [each for each in page.items if each.tenant in owners])
     return Page([Found(owners[event.tenant], event) for event in events], page.next)
 
 
-def with_id_anywhere(yard: Yard, event_id: str, limit: int, cursor: str | None = None) -> Page[Found]:
+def with_id_anywhere(services: Services, event_id: str, limit: int, cursor: str | None = None) -> Page[Found]:
     """By id or alias, in order of tenant. Neither is indexed across tenants, so a page asks only so many."""
     if not ID.fullmatch(event_id) and not UID.fullmatch(event_id):
         return Page([])
     # A tenant can have one event with the id and another with the alias, and a page can end between them.
     # So a position is a tenant, then how many of the next tenant's events have been given.
     after, _, given = (position_of(cursor) or "").partition("/")
-    owners = tenants.page(yard, TENANTS_A_PAGE, Page([], after or None).cursor)
+    owners = tenants.page(services, TENANTS_A_PAGE, Page([], after or None).cursor)
     found: list[tuple[str, Found]] = []
-    for place, (tenant, events) in enumerate(_named_in(yard, owners.items, event_id)):
+    for place, (tenant, events) in enumerate(_named_in(services, owners.items, event_id)):
         for count, event in enumerate(events, 1):
             if place or count > 1 or not given:
                 found.append(
@@ -77,18 +79,18 @@ def with_id_anywhere(yard: Yard, event_id: str, limit: int, cursor: str | None =
     return Page([each for _, each in found[:limit]], found[limit - 1][0] if found[limit:] else owners.next)
 
 
-def all_named(yard: Yard, tenant: Tenant, name: str) -> list[Event]:
+def all_named(services: Services, tenant: Tenant, name: str) -> list[Event]:
     """The event with this id, then the one with this alias."""
-    [(_, events)] = _named_in(yard, [tenant], name)
+    [(_, events)] = _named_in(services, [tenant], name)
     return events
 
 
-def _named_in(yard: Yard, owners: list[Tenant], name: str) -> list[tuple[Tenant, list[Event]]]:
-    numbers, now = [tenant.number for tenant in owners], yard.clock.now()
+def _named_in(services: Services, owners: list[Tenant], name: str) -> list[tuple[Tenant, list[Event]]]:
+    numbers, now = [tenant.number for tenant in owners], services.clock.now()
     wanted = [(number, name) for number in numbers] if ID.fullmatch(name) else []
     if UID.fullmatch(name):
-        wanted += aliases.events_named(yard.table, numbers, name, now).items()
-    events = lookups.events_without_data(yard.table, wanted, now)
+        wanted += aliases.events_named(services.table, numbers, name, now).items()
+    events = lookups.events_without_data(services.table, wanted, now)
     by_tenant: dict[int, list[Event]] = {number: [] for number in numbers}
     for key in dict.fromkeys(wanted):
         if key in events:
@@ -96,8 +98,10 @@ def _named_in(yard: Yard, owners: list[Tenant], name: str) -> list[tuple[Tenant,
     return [(tenant, by_tenant[tenant.number]) for tenant in owners]
 
 
-def _events(yard: Yard, rows: list[tags.Tagged]) -> list[Event]:
-    events = lookups.events_without_data(yard.table, ((r.tenant, r.event) for r in rows), yard.clock.now())
+def _events(services: Services, rows: list[tags.Tagged]) -> list[Event]:
+    events = lookups.events_without_data(
+        services.table, ((r.tenant, r.event) for r in rows), services.clock.now()
+    )
     return [
         event
         for row in rows

@@ -10,7 +10,7 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import aliases, archive
 from hookyard.store import deliveries as stored
 from hookyard.store.lists import Window
@@ -29,12 +29,12 @@ class Course:
     until_us: int | None = None
 
 
-def events(yard: Yard, tenant: Tenant, course: Course) -> Iterator[Event]:
+def events(services: Services, tenant: Tenant, course: Course) -> Iterator[Event]:
     """Without their data."""
 
     def read(after: str | None) -> Page[Event]:
         return history.events(
-            yard,
+            services,
             tenant,
             _PAGE,
             _cursor(after),
@@ -46,30 +46,34 @@ def events(yard: Yard, tenant: Tenant, course: Course) -> Iterator[Event]:
     return _walk(read, course.after)
 
 
-def deliveries(yard: Yard, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
+def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
     """Oldest first, it leaves out the newest pending ones, which have no item yet."""
     since, until = course.since_us, course.until_us
 
     def read(after: str | None) -> Page[Delivery]:
         if not course.oldest_first:
             cursor = _cursor(after)
-            return history.deliveries(yard, tenant, webhook_id, _PAGE, cursor, since_us=since, until_us=until)
+            return history.deliveries(
+                services, tenant, webhook_id, _PAGE, cursor, since_us=since, until_us=until
+            )
         window = Window(limit=_PAGE, after=after, since_us=since, until_us=until, oldest_first=True)
-        return stored.page(yard.table, tenant.number, webhook_id, None, window, yard.clock.now())
+        return stored.page(services.table, tenant.number, webhook_id, None, window, services.clock.now())
 
     return _walk(read, course.after)
 
 
-def with_attempts(yard: Yard, delivery: Delivery) -> Delivery:
+def with_attempts(services: Services, delivery: Delivery) -> Delivery:
     """A walk gives each delivery with only its latest ones."""
-    return archive.with_attempts(yard.table, delivery)
+    return archive.with_attempts(services.table, delivery)
 
 
-def event_named(yard: Yard, tenant: Tenant, name: str) -> Event | None:
+def event_named(services: Services, tenant: Tenant, name: str) -> Event | None:
     """By its alias, or else by its id."""
-    aliased = UID.fullmatch(name) and aliases.event_named(yard.table, tenant.number, name, yard.clock.now())
+    aliased = UID.fullmatch(name) and aliases.event_named(
+        services.table, tenant.number, name, services.clock.now()
+    )
     event_id = aliased or name
-    return history.events_by_id(yard, tenant, [event_id]).get(event_id)
+    return history.events_by_id(services, tenant, [event_id]).get(event_id)
 
 
 def _walk(read: Callable[[str | None], Page[T]], after: str | None) -> Iterator[T]:

@@ -8,10 +8,10 @@ import msgspec
 
 from hookyard.aws.queues import Outgoing
 from hookyard.models.errors import NotFound
-from hookyard.models.jobs import Job, JobTicket, Place, Progress, Task
+from hookyard.models.jobs import Checkpoint, Job, JobTicket, Progress, Task
 from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.text import quoted
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import jobs as stored
 from hookyard.store.table import Delete, Put
 
@@ -19,35 +19,39 @@ _ID = re.compile(r"job_([0-9]{1,12})_[0-9a-f]{20}")
 
 
 def new(
-    yard: Yard, tenant: Tenant | None, task: Task, job_id: str | None = None, place: Place | None = None
+    services: Services,
+    tenant: Tenant | None,
+    task: Task,
+    job_id: str | None = None,
+    place: Checkpoint | None = None,
 ) -> Job:
     """Its id holds its tenant's number, under which its result is kept."""
-    now, number = yard.clock.now(), tenant.number if tenant else NO_TENANT
+    now, number = services.clock.now(), tenant.number if tenant else NO_TENANT
     return Job(
         id=job_id or f"job_{number}_{uuid.uuid4().hex[:20]}",
         tenant=number,
         slug=tenant.id if tenant else "",
         task=task,
-        place=place or Place(),
+        place=place or Checkpoint(),
         requested_at=now,
         due_at=now,
     )
 
 
-def start(yard: Yard, tenant: Tenant, tasks: Sequence[Task], *writes: Put | Delete) -> None:
-    launch(yard, [new(yard, tenant, task) for task in tasks], *writes)
+def start(services: Services, tenant: Tenant, tasks: Sequence[Task], *writes: Put | Delete) -> None:
+    launch(services, [new(services, tenant, task) for task in tasks], *writes)
 
 
-def launch(yard: Yard, jobs: Sequence[Job], *writes: Put | Delete) -> None:
+def launch(services: Services, jobs: Sequence[Job], *writes: Put | Delete) -> None:
     """Store jobs in one transaction with the writes that call for them, so no crash comes between."""
-    yard.table.write(*writes, *(stored.put(job)[0] for job in jobs))
-    nudge(yard, jobs)
+    services.table.write(*writes, *(stored.put(job)[0] for job in jobs))
+    nudge(services, jobs)
 
 
-def nudge(yard: Yard, jobs: Sequence[Job]) -> None:
+def nudge(services: Services, jobs: Sequence[Job]) -> None:
     """Have wake start them when they are due. If this fails, its next run finds them."""
-    now = yard.clock.now()
-    yard.job_queue.send_all(
+    now = services.clock.now()
+    services.job_queue.send_all(
         [
             Outgoing(
                 msgspec.json.encode(JobTicket(v=1, job=job.id)).decode(), str(job.tenant), job.due_at - now
@@ -57,12 +61,12 @@ def nudge(yard: Yard, jobs: Sequence[Job]) -> None:
     )
 
 
-def progress(yard: Yard, job_id: str, tenant: Tenant | None = None) -> Progress:
+def progress(services: Services, job_id: str, tenant: Tenant | None = None) -> Progress:
     """With a tenant, only its own jobs are found."""
     named = _ID.fullmatch(job_id)
     if named and (tenant is None or tenant.number == int(named[1])):
-        if job := stored.get(yard.table, job_id):
+        if job := stored.get(services.table, job_id):
             return job.progress
-        if result := stored.get_result(yard.table, int(named[1]), job_id):
+        if result := stored.get_result(services.table, int(named[1]), job_id):
             return result
     raise NotFound(f"there is no job {quoted(job_id)}")

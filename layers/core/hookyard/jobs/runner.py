@@ -11,10 +11,10 @@ from hookyard.jobs import jobs
 from hookyard.jobs.steps import TIME_FOR_A_STEP, Step
 from hookyard.models.jobs import (
     Announce,
+    Checkpoint,
     Job,
     JobTicket,
     Notify,
-    Place,
     Recover,
     RecoverAll,
     Review,
@@ -24,12 +24,12 @@ from hookyard.models.jobs import (
 )
 from hookyard.models.tenants import NO_TENANT
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.store import jobs as stored
 from hookyard.store import slots, tenants, tickets
 from hookyard.store.table import Changed
 
-DoStep = Callable[[Yard, Job, Step], Place | None]
+DoStep = Callable[[Services, Job, Step], Checkpoint | None]
 """Does one step of a job. Returns where the next begins, or None at the end of a pass."""
 
 WORKERS_A_TENANT = 2
@@ -42,53 +42,55 @@ _TURN_SECONDS = 15
 
 
 def run(
-    yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft, do_step: DoStep
+    services: Services, messages: list[Incoming], tally: Tally, time_left: TimeLeft, do_step: DoStep
 ) -> list[Incoming]:
     """Returns the messages that must come again."""
     kept = []
     for message in messages:
         try:
-            job = stored.get(yard.table, tickets.read(message.body, JobTicket).job)
-            if job and job.due_at <= yard.clock.now() + _CLOCK_SKEW:
-                _take_a_turn(yard, job, time_left, do_step)
+            job = stored.get(services.table, tickets.read(message.body, JobTicket).job)
+            if job and job.due_at <= services.clock.now() + _CLOCK_SKEW:
+                _take_a_turn(services, job, time_left, do_step)
         except Exception:
             tally.error("a job will be tried again")
             kept.append(message)
     return kept
 
 
-def _take_a_turn(yard: Yard, job: Job, time_left: TimeLeft, do_step: DoStep) -> None:
+def _take_a_turn(services: Services, job: Job, time_left: TimeLeft, do_step: DoStep) -> None:
     """Without a slot it stays due, and whoever frees one calls it. If that worker dies, wake does."""
     later = None
     with ExitStack() as stack:
 
         def take_slot() -> bool:
-            now = yard.clock.now()
-            slot = slots.held(yard.table, job.tenant, "job", count=WORKERS_A_TENANT, now=now, seconds=_LEASE)
+            now = services.clock.now()
+            slot = slots.held(
+                services.table, job.tenant, "job", count=WORKERS_A_TENANT, now=now, seconds=_LEASE
+            )
             return stack.enter_context(slot)
 
         if not take_slot():
-            stored.wait_for_slot(yard.table, job)
+            stored.wait_for_slot(services.table, job)
             if not take_slot():  # Both may have been freed just before it began to wait.
                 return
         with suppress(Changed):  # Another worker has it.
-            later = _work(yard, job, time_left, do_step)
-    waiting = stored.next_waiting(yard.table, job.tenant, yard.clock.now() + _CLOCK_SKEW)
-    jobs.nudge(yard, [each for each in (waiting, later) if each])
+            later = _work(services, job, time_left, do_step)
+    waiting = stored.next_waiting(services.table, job.tenant, services.clock.now() + _CLOCK_SKEW)
+    jobs.nudge(services, [each for each in (waiting, later) if each])
 
 
-def _work(yard: Yard, job: Job, time_left: TimeLeft, do_step: DoStep) -> Job | None:
+def _work(services: Services, job: Job, time_left: TimeLeft, do_step: DoStep) -> Job | None:
     """Returns the job if it needs another turn."""
-    turn_ends_at = yard.clock.now() + _TURN_SECONDS
-    while time_left() >= TIME_FOR_A_STEP and yard.clock.now() < turn_ends_at:
-        job, step = _save(yard, job, _LEASE), Step()
-        place = do_step(yard, job, step)
-        job = replace(_counting(job, step), place=place or Place())
+    turn_ends_at = services.clock.now() + _TURN_SECONDS
+    while time_left() >= TIME_FOR_A_STEP and services.clock.now() < turn_ends_at:
+        job, step = _save(services, job, _LEASE), Step()
+        place = do_step(services, job, step)
+        job = replace(_counting(job, step), place=place or Checkpoint())
         if place is None:
-            return _end_pass(yard, job)
+            return _end_pass(services, job)
         if step.pause:
-            return _save(yard, job, step.pause)
-    return _save(yard, job, 0)
+            return _save(services, job, step.pause)
+    return _save(services, job, 0)
 
 
 def _counting(job: Job, step: Step) -> Job:
@@ -104,22 +106,22 @@ def _counting(job: Job, step: Step) -> Job:
     return replace(job, more_skipped=job.more_skipped + 1)
 
 
-def _end_pass(yard: Yard, job: Job) -> Job | None:
+def _end_pass(services: Services, job: Job) -> Job | None:
     pauses = pauses_between_passes(job)
     if job.passes_done < len(pauses):
-        return _save(yard, replace(job, passes_done=job.passes_done + 1), pauses[job.passes_done])
+        return _save(services, replace(job, passes_done=job.passes_done + 1), pauses[job.passes_done])
     # A result filed under a tenant that has been deleted could come after its purge.
     followed = isinstance(job.task, RecoverAll) or (
-        isinstance(job.task, Recover) and tenants.get(yard.table, job.slug, job.tenant)
+        isinstance(job.task, Recover) and tenants.get(services.table, job.slug, job.tenant)
     )
-    result = [stored.put_result(job, yard.clock.now())] if followed else []
-    yard.table.write(stored.delete(job), *result)
+    result = [stored.put_result(job, services.clock.now())] if followed else []
+    services.table.write(stored.delete(job), *result)
     return None
 
 
-def _save(yard: Yard, job: Job, due_in: float) -> Job:
-    write, saved = stored.put(replace(job, due_at=yard.clock.now() + due_in))
-    yard.table.write(write)
+def _save(services: Services, job: Job, due_in: float) -> Job:
+    write, saved = stored.put(replace(job, due_at=services.clock.now() + due_in))
+    services.table.write(write)
     return saved
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Skipped
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import deliveries, tickets
 
 
@@ -22,9 +22,11 @@ class Step:
     """Seconds before the next step may run."""
 
 
-def move_all(yard: Yard, seen: Sequence[Delivery], decide: Callable[[Delivery], Delivery | None]) -> int:
+def move_all(
+    services: Services, seen: Sequence[Delivery], decide: Callable[[Delivery], Delivery | None]
+) -> int:
     """Returns how many got a ticket. Lists lag, so `decide` sees each as it is now, if it has an item."""
-    table = yard.table
+    table = services.table
     current = deliveries.get_many(table, (delivery.ref for delivery in seen))
 
     def move(delivery: Delivery) -> Delivery | None:
@@ -38,9 +40,9 @@ def move_all(yard: Yard, seen: Sequence[Delivery], decide: Callable[[Delivery], 
     # Tickets go out for what was written even if another write failed, since a repeated step skips it.
     written = [each.result() for each in moves if not each.exception()]
     waiting = [delivery for delivery in written if delivery and delivery.status in ("pending", "retrying")]
-    now = yard.clock.now()
-    tickets.issue(yard.delivery_queue, [each for each in waiting if each.line is None], now)
-    tickets.issue(yard.retry_queue, [each for each in waiting if each.line is not None], now)
+    now = services.clock.now()
+    tickets.issue(services.delivery_queue, [each for each in waiting if each.line is None], now)
+    tickets.issue(services.retry_queue, [each for each in waiting if each.line is not None], now)
     for each in moves:
         each.result()
     return len(waiting)

@@ -99,7 +99,7 @@ class Purge(_Task, frozen=True):
 Task = Review | ReviewAll | Recover | RecoverAll | Erase | Sweep | Upgrade | Notify | Announce | Purge
 
 
-class Place(Struct, frozen=True):
+class Checkpoint(Struct, frozen=True):
     """How far a pass has come: which of its lists, and where in it."""
 
     part: int = 0
@@ -125,7 +125,7 @@ class Job(Struct, frozen=True, kw_only=True):
     task: Task
     requested_at: float
     passes_done: int = 0
-    place: Place = Place()
+    place: Checkpoint = Checkpoint()
     due_at: float
     """No worker may start it before then. A worker pushes it ahead to keep others out."""
     examined: int = 0

@@ -7,10 +7,10 @@ from hookyard.jobs import runner
 from hookyard.jobs.steps import Step
 from hookyard.models.jobs import (
     Announce,
+    Checkpoint,
     Erase,
     Job,
     Notify,
-    Place,
     Purge,
     Recover,
     RecoverAll,
@@ -23,49 +23,51 @@ from hookyard.models.tenants import NO_TENANT
 from hookyard.pipeline import upgrade
 from hookyard.ratelimit import lines
 from hookyard.recovery import steps
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.statistics import sweep
 from hookyard.store import periods, purge, tenants
 from hookyard.webhooks import notices, review
 
 
-def run(yard: Yard, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
+def run(services: Services, messages: list[Incoming], tally: Tally, time_left: TimeLeft) -> list[Incoming]:
     """A batch from the job queue. Returns the messages that must come again."""
-    return runner.run(yard, messages, tally, time_left, step)
+    return runner.run(services, messages, tally, time_left, step)
 
 
-def step(yard: Yard, job: Job, this: Step | None = None) -> Place | None:
+def step(services: Services, job: Job, this: Step | None = None) -> Checkpoint | None:
     """Where the next step begins, or None at the end of a pass."""
     this = this or Step()
     match task := job.task:
         case Purge():
-            return purge.step(yard.table, job.tenant, task.last_webhook_id, job.place)
+            return purge.step(services.table, job.tenant, task.last_webhook_id, job.place)
         case RecoverAll():
-            return steps.of_stack(yard, job, task, this)
+            return steps.of_stack(services, job, task, this)
         case Upgrade() if job.tenant == NO_TENANT:
-            return upgrade.of_stack(yard, job)
-    if (tenant := tenants.get(yard.table, job.slug, job.tenant)) is None:
+            return upgrade.of_stack(services, job)
+    if (tenant := tenants.get(services.table, job.slug, job.tenant)) is None:
         return None
     match task:
         case Review():
-            return review.of_webhook(yard, job, task, tenant, this)
+            return review.of_webhook(services, job, task, tenant, this)
         case ReviewAll():
-            return review.of_tenant(yard, job, task, tenant)
+            return review.of_tenant(services, job, task, tenant)
         case Recover():
-            return steps.of_webhook(yard, job, task, tenant, this)
+            return steps.of_webhook(services, job, task, tenant, this)
         case Upgrade():
-            return upgrade.of_tenant(yard, job, tenant)
+            return upgrade.of_tenant(services, job, tenant)
         case Sweep():
-            period = periods.get(yard.table, job.tenant, task.minute)
-            count = sweep.step(yard, period, job.place.count) if period else None
-            return Place(count=count) if count else None
+            period = periods.get(services.table, job.tenant, task.minute)
+            count = sweep.step(services, period, job.place.count) if period else None
+            return Checkpoint(count=count) if count else None
         case Erase():
-            ids = erasure.finish(yard, tenant, task, job.place.part)
+            ids = erasure.finish(services, tenant, task, job.place.part)
             if not job.passes_done:
-                lines.after_erasing(yard, tenant, {id_: task.lines[id_] for id_ in ids if id_ in task.lines})
-            return Place(ids[-1]) if ids else None
+                lines.after_erasing(
+                    services, tenant, {id_: task.lines[id_] for id_ in ids if id_ in task.lines}
+                )
+            return Checkpoint(ids[-1]) if ids else None
         case Notify():
-            notices.send_failure(yard, tenant, task)
+            notices.send_failure(services, tenant, task)
         case Announce():
-            notices.send_disabled(yard, tenant, task)
+            notices.send_disabled(services, tenant, task)
     return None

@@ -52,9 +52,9 @@ def instead_of_attempt(
 
 
 def judge(
-    webhook: Webhook, delivery: Delivery, attempt: Attempt, outcome: Outcome, now: float, luck: float
+    webhook: Webhook, delivery: Delivery, attempt: Attempt, outcome: Outcome, now: float, jitter: float
 ) -> Verdict:
-    """`luck` is the jitter, from -1 to 1, that spreads the retries of deliveries that failed together."""
+    """`jitter` is the jitter, from -1 to 1, that spreads the retries of deliveries that failed together."""
     profile = profile_of(webhook)
     own = webhook.retry_schedule
     waits = (profile.waits if own is None else own)[delivery.round_attempts :]
@@ -70,7 +70,7 @@ def judge(
         return verdict
     asked = min(asked, latest_start(webhook, _tried(delivery, attempt)) - now)
     overloaded = verdict.timed_out or verdict.asked_wait is not None
-    planned = waits[0] * (1 + luck * profile.jitter)
+    planned = waits[0] * (1 + jitter * profile.jitter)
     wait = profile.wait(planned, asked, overloaded) if own is None else max(waits[0], asked)
     failing_for = now - (webhook.health.failing_since or now)
     parked = wait > LONGEST_HIDDEN_WAIT or failing_for >= LONGEST_HIDDEN_WAIT
@@ -113,7 +113,7 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
     return tried.wait(verdict.retry_at, parked=verdict.parked or current.serial != started.serial)
 
 
-def unheeded(delivery: Delivery, webhook: Webhook) -> Verdict | None:
+def unsaved_verdict(delivery: Delivery, webhook: Webhook) -> Verdict | None:
     """The verdict on a finished delivery, if a crash may have kept it from its webhook's health."""
     last = delivery.attempts[-1] if delivery.attempts and not delivery.reason else None
     if last is None or delivery.status != ("delivered" if last.success else "failed"):

@@ -9,11 +9,11 @@ from hookyard.history.erasure import unquote_last_errors
 from hookyard.jobs import jobs
 from hookyard.models.counts import minute_of
 from hookyard.models.events import position
-from hookyard.models.jobs import Job, Place, Upgrade
+from hookyard.models.jobs import Checkpoint, Job, Upgrade
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE, micros
 from hookyard.recovery.failing_webhooks import list_failed_challenges, list_old_webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.statistics import sweep
 from hookyard.store import events, periods, tenants
 from hookyard.store import jobs as stored_jobs
@@ -24,55 +24,55 @@ _TENANTS_A_STEP = 25
 _MINUTES_A_STEP = 10
 
 
-def begin(yard: Yard) -> None:
-    if not stored_jobs.upgrade_begun(yard.table):
+def begin(services: Services) -> None:
+    if not stored_jobs.upgrade_begun(services.table):
         with suppress(Changed):
-            jobs.launch(yard, [jobs.new(yard, None, Upgrade())], stored_jobs.begin_upgrade())
+            jobs.launch(services, [jobs.new(services, None, Upgrade())], stored_jobs.begin_upgrade())
 
 
-def of_stack(yard: Yard, job: Job) -> Place | None:
+def of_stack(services: Services, job: Job) -> Checkpoint | None:
     """Starts a job for each tenant that needs one."""
-    some = list(islice(tenants.listed(yard.table, job.place.slug, _TENANTS_A_STEP), _TENANTS_A_STEP))
+    some = list(islice(tenants.listed(services.table, job.place.slug, _TENANTS_A_STEP), _TENANTS_A_STEP))
     for tenant in some:
-        unquote_last_errors(yard, tenant, tenant.roster)
+        unquote_last_errors(services, tenant, tenant.roster)
         if tenant.swept:
-            list_failed_challenges(yard, tenant)
+            list_failed_challenges(services, tenant)
         else:
             with suppress(Changed):  # It has one.
-                jobs.launch(yard, [jobs.new(yard, tenant, Upgrade(), f"upgrade-{tenant.number}")])
-    return Place(slug=some[-1].id) if len(some) == _TENANTS_A_STEP else None
+                jobs.launch(services, [jobs.new(services, tenant, Upgrade(), f"upgrade-{tenant.number}")])
+    return Checkpoint(slug=some[-1].id) if len(some) == _TENANTS_A_STEP else None
 
 
-def of_tenant(yard: Yard, job: Job, tenant: Tenant) -> Place | None:
+def of_tenant(services: Services, job: Job, tenant: Tenant) -> Checkpoint | None:
     """Part 0 lists its webhooks by their health, and part 1 sweeps each minute that has events."""
     if job.place.part == 0:
         for webhook_id in tenant.roster:
-            list_old_webhook(yard, tenant, webhook_id)
+            list_old_webhook(services, tenant, webhook_id)
         # A later pass is for what the earlier release's workers stored while the stack was being updated.
-        return Place(1, position(micros(job.requested_at - HOUR)) if job.passes_done else None)
+        return Checkpoint(1, position(micros(job.requested_at - HOUR)) if job.passes_done else None)
     after = job.place.after
     for _ in range(_MINUTES_A_STEP):
         window = Window(limit=1, after=after, oldest_first=True)
-        page = events.page(yard.table, tenant.number, window, yard.clock.now(), lambda _: True)
+        page = events.page(services.table, tenant.number, window, services.clock.now(), lambda _: True)
         if page.items:
-            after = _sweep(yard, tenant, page.items[0].accepted_us)
+            after = _sweep(services, tenant, page.items[0].accepted_us)
         elif page.next:
             after = page.next
         else:
-            yard.table.retry_on_conflict(lambda: _note_swept(yard, tenant))
+            services.table.retry_on_conflict(lambda: _note_swept(services, tenant))
             return None
-    return Place(1, after)
+    return Checkpoint(1, after)
 
 
-def _sweep(yard: Yard, tenant: Tenant, accepted_us: int) -> str:
+def _sweep(services: Services, tenant: Tenant, accepted_us: int) -> str:
     """Counts it now if one step will do, and wake closes it later. Returns the position of its end."""
     minute = minute_of(accepted_us)
-    periods.mark(yard.table, tenant.number, tenant.id, accepted_us)
-    if period := periods.get(yard.table, tenant.number, minute):
-        sweep.step(yard, period)
+    periods.mark(services.table, tenant.number, tenant.id, accepted_us)
+    if period := periods.get(services.table, tenant.number, minute):
+        sweep.step(services, period)
     return position(micros(minute + MINUTE))
 
 
-def _note_swept(yard: Yard, seen: Tenant) -> None:
-    if (tenant := tenants.get(yard.table, seen.id, seen.number)) and not tenant.swept:
-        yard.table.write(tenants.put(replace(tenant, swept=True))[0])
+def _note_swept(services: Services, seen: Tenant) -> None:
+    if (tenant := tenants.get(services.table, seen.id, seen.number)) and not tenant.swept:
+        services.table.write(tenants.put(replace(tenant, swept=True))[0])

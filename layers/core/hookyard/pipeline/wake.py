@@ -1,4 +1,4 @@
-"""Each minute: issue the tickets that are nearly due or were lost, nudge jobs, and close the books."""
+"""Each minute: issue the tickets that are nearly due or were lost, nudge jobs, and count the statistics."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -9,9 +9,9 @@ from hookyard.jobs import jobs
 from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
-from hookyard.models.jobs import Job, Place, Sweep
+from hookyard.models.jobs import Checkpoint, Job, Sweep
 from hookyard.pipeline import upgrade
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.statistics import sweep as sweeping
 from hookyard.store import deliveries, due, periods, tenants, tickets, totals
 from hookyard.store import jobs as stored_jobs
@@ -19,52 +19,52 @@ from hookyard.store.items import Item
 from hookyard.store.table import NOT_NEWER, Changed, Delete
 
 _OVERDUE = 180
-_TIME_FOR_THE_BOOKS = 40
+_TIME_TO_SWEEP = 40
 """Seconds after which the minutes that are left become jobs, so that this run ends before the next begins."""
 
 
-def sweep(yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
+def sweep(services: Services, tally: Tally, time_left: TimeLeft) -> None:
     """Runs may be late, doubled or overlapping. Whichever writes a delivery first issues its ticket."""
 
     def claim(item: Item) -> Delivery | Job | Period | None:
         try:
-            waiting, now = due.read(item), yard.clock.now()
+            waiting, now = due.read(item), services.clock.now()
             if not isinstance(waiting, Delivery):
                 return waiting
             tally.longest("WakeLag", now - max(waiting.wake_at or now, waiting.due_at))
-            return deliveries.put(yard.table, waiting.woken(now))
+            return deliveries.put(services.table, waiting.woken(now))
         except Changed:
             return None
         except Exception:
             tally.error("an item stays due")
             return None
 
-    hand_over_at = time_left() - _TIME_FOR_THE_BOOKS
+    hand_over_at = time_left() - _TIME_TO_SWEEP
     marked: list[Period] = []
-    for items in due.batches(yard.table, yard.clock.now()):
+    for items in due.batches(services.table, services.clock.now()):
         with Threads(at_once=WRITERS) as threads:
             claims = [threads.submit(claim, item) for item in items]
         claimed = [future.result() for future in claims]
         woken = [each for each in claimed if isinstance(each, Delivery)]
-        tickets.issue(yard.retry_queue, woken, yard.clock.now())
-        jobs.nudge(yard, [each for each in claimed if isinstance(each, Job)])
+        tickets.issue(services.retry_queue, woken, services.clock.now())
+        jobs.nudge(services, [each for each in claimed if isinstance(each, Job)])
         marked += [each for each in claimed if isinstance(each, Period)]
         tally.count("TicketsIssued", len(woken))
         if time_left() < TIME_FOR_A_STEP:
             return
-    _close_the_books(yard, tally, marked, time_left, hand_over_at)
-    upgrade.begin(yard)
+    _sweep_minutes(services, tally, marked, time_left, hand_over_at)
+    upgrade.begin(services)
 
 
-def _close_the_books(
-    yard: Yard, tally: Tally, marked: list[Period], time_left: TimeLeft, hand_over_at: float
+def _sweep_minutes(
+    services: Services, tally: Tally, marked: list[Period], time_left: TimeLeft, hand_over_at: float
 ) -> None:
     def sweep_in_turn(theirs: list[Period]) -> None:
         for period in theirs:
             if time_left() < TIME_FOR_A_STEP:
                 return
             try:
-                _sweep_or_hand_over(yard, period, has_time=time_left() > hand_over_at)
+                _sweep_or_hand_over(services, period, has_time=time_left() > hand_over_at)
             except Exception:
                 tally.error("a minute stays due", tenant=period.slug)
 
@@ -78,20 +78,21 @@ def _close_the_books(
         future.result()
 
 
-def _sweep_or_hand_over(yard: Yard, period: Period, *, has_time: bool) -> None:
+def _sweep_or_hand_over(services: Services, period: Period, *, has_time: bool) -> None:
     """A minute that takes more than one step goes on as a job, of which it has one at a time."""
     job_id = f"sweep-{period.tenant}-{period.minute}"
-    if (tenant := tenants.get(yard.table, period.slug, period.tenant)) is None:
-        yard.table.write(Delete(periods.key(period.tenant, period.minute), NOT_NEWER))
+    if (tenant := tenants.get(services.table, period.slug, period.tenant)) is None:
+        services.table.write(Delete(periods.key(period.tenant, period.minute), NOT_NEWER))
         return
     # A minute this overdue is probably waiting for its job, and counting it here too would waste the time.
-    if (period.due_at or 0) < yard.clock.now() - _OVERDUE and stored_jobs.get(yard.table, job_id):
+    if (period.due_at or 0) < services.clock.now() - _OVERDUE and stored_jobs.get(services.table, job_id):
         return
     count = None
-    if has_time and (count := sweeping.step(yard, period)) is None:
+    if has_time and (count := sweeping.step(services, period)) is None:
         return
-    if stored_jobs.get(yard.table, job_id) is None:
+    if stored_jobs.get(services.table, job_id) is None:
         with suppress(Changed):
             jobs.launch(
-                yard, [jobs.new(yard, tenant, Sweep(minute=period.minute), job_id, Place(count=count))]
+                services,
+                [jobs.new(services, tenant, Sweep(minute=period.minute), job_id, Checkpoint(count=count))],
             )

@@ -3,7 +3,7 @@
 from hookyard.models.events import Event
 from hookyard.models.times import MINUTE, rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Gone, Parties, Profile, growing, json_object
+from hookyard.profiles.profile import Gone, Profile, SendContext, growing, json_object
 
 _EVENTS = {
     "payment.status.changed": "A payment's status changed.",
@@ -25,8 +25,8 @@ def hook(webhook: Webhook) -> dict[str, object]:
     }
 
 
-def _body(parties: Parties, event: Event) -> bytes:
-    return json_object(hook=hook(parties.webhook), data=event.data)
+def _body(send_context: SendContext, event: Event) -> bytes:
+    return json_object(hook=hook(send_context.webhook), data=event.data)
 
 
 BEYONIC = Profile(

@@ -5,7 +5,7 @@ from cryptography.fernet import Fernet, InvalidToken
 from hookyard.models.errors import FieldError
 from hookyard.models.events import Event, matches
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Parties, Profile, data_alone
+from hookyard.profiles.profile import Profile, SendContext, data_alone
 
 EVENT_NAMES = {
     "user-registration": "User Registration",
@@ -19,14 +19,14 @@ EVENT_NAMES = {
 }
 
 
-def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
-    cipher = Fernet(parties.encryption_file()["webhook-event"])
+def _headers(send_context: SendContext, event: Event, body: bytes) -> dict[str, str]:
+    cipher = Fernet(send_context.encryption_file()["webhook-event"])
     return {"X-Event-Signature": cipher.encrypt(event.type.encode()).decode()}
 
 
-def _proves(parties: Parties, code: str, response: str) -> bool:
+def _proves(send_context: SendContext, code: str, response: str) -> bool:
     try:
-        return Fernet(parties.encryption_file()["webhook"]).decrypt(response.encode()) == code.encode()
+        return Fernet(send_context.encryption_file()["webhook"]).decrypt(response.encode()) == code.encode()
     except InvalidToken:
         return False
 

@@ -33,7 +33,7 @@ class Http(Enum):
 
 
 @dataclass(frozen=True)
-class Parties:
+class SendContext:
     """Who is sending to whom, and their secrets."""
 
     tenant: Tenant
@@ -42,7 +42,8 @@ class Parties:
     encryption_file: Callable[[], dict[str, str]]
 
 
-def _no_headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
+# A caller may pass the SendContext by the keyword `parties`, which the first release gave it.
+def _no_headers(parties: SendContext, event: Event, body: bytes) -> dict[str, str]:
     return {}
 
 
@@ -50,7 +51,7 @@ def _what_is_asked(planned: float, asked: float, overloaded: bool) -> float:
     return max(planned, asked)
 
 
-def _hmac_proves(parties: Parties, code: str, response: str) -> bool:
+def _hmac_proves(parties: SendContext, code: str, response: str) -> bool:
     return response.lower() == signing.challenge_response(parties.secrets.current.secret, code)
 
 
@@ -58,8 +59,8 @@ def _hmac_proves(parties: Parties, code: str, response: str) -> bool:
 class Profile:
     name: str
     title: str
-    body: Callable[[Parties, Event], bytes]
-    headers: Callable[[Parties, Event, bytes], dict[str, str]] = _no_headers
+    body: Callable[[SendContext, Event], bytes]
+    headers: Callable[[SendContext, Event, bytes], dict[str, str]] = _no_headers
     """Beside the Standard Webhooks headers, which every profile sends."""
     signature_prefix: str | None = None
     """The three Standard Webhooks headers are sent again, with this in place of `webhook-`."""
@@ -100,7 +101,7 @@ class Profile:
     """The type of a test that names none, from the webhook's patterns."""
     single_event: bool = False
     always_verified: bool = False
-    proves: Callable[[Parties, str, str], bool] = _hmac_proves
+    proves: Callable[[SendContext, str, str], bool] = _hmac_proves
     """Whether a response answers an ownership challenge's code."""
     clash: Callable[[Webhook, Webhook], FieldError | None] | None = None
     """Why a webhook cannot stand beside another of the same tenant and profile."""
@@ -128,7 +129,7 @@ class Profile:
         return list(dict.fromkeys(whole.get(pattern, pattern) for pattern in patterns))
 
 
-def data_alone(parties: Parties, event: Event) -> bytes:
+def data_alone(parties: SendContext, event: Event) -> bytes:
     return event.data
 
 

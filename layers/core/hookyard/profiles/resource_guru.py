@@ -7,7 +7,7 @@ from hookyard.models import jsontext
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.times import DAY, HOUR
-from hookyard.profiles.profile import Http, Parties, Profile, growing, json_object
+from hookyard.profiles.profile import Http, Profile, SendContext, growing, json_object
 
 TYPES = ("account", "booking", "client", "project", "resource", "resource_type")
 _ACTIONS = ("create", "update", "delete")
@@ -41,9 +41,9 @@ def _test_type(patterns: Sequence[str]) -> str:
     return f"{type_and_action(subscribed)[0]}.update"
 
 
-def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
+def _headers(send_context: SendContext, event: Event, body: bytes) -> dict[str, str]:
     headers = {"User-Agent": "ResourceGuru/Webhooks"}
-    if secret := parties.secrets.shared_secret:
+    if secret := send_context.secrets.shared_secret:
         headers["X-ResourceGuru-Key"] = secret
         headers["X-ResourceGuru-Signature"] = hmac.digest(secret.encode(), body, "sha256").hex()
     return headers
@@ -52,7 +52,7 @@ def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
 RESOURCE_GURU = Profile(
     name="resource-guru",
     title="Resource Guru",
-    body=lambda parties, event: model(event, payload(event)),
+    body=lambda send_context, event: model(event, payload(event)),
     headers=_headers,
     numbered=True,
     uses_shared_secret=True,

@@ -2,10 +2,10 @@
 
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, rfc3339_us
-from hookyard.profiles.profile import Gone, Http, Parties, Profile, json_object
+from hookyard.profiles.profile import Gone, Http, Profile, SendContext, json_object
 
 
-def _body(parties: Parties, event: Event) -> bytes:
+def _body(send_context: SendContext, event: Event) -> bytes:
     return json_object(type=event.type, timestamp=rfc3339_us(event.timestamp_us), data=event.data)
 
 

@@ -6,7 +6,7 @@ from hookyard.models.errors import FieldError
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, HOUR, MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles.profile import Http, Parties, Profile
+from hookyard.profiles.profile import Http, Profile, SendContext
 
 _raw_text = msgspec.json.Decoder(str)
 
@@ -15,7 +15,7 @@ def body_of(event: Event) -> bytes:
     return _raw_text.decode(event.data).encode() if event.media_type else event.data
 
 
-def _headers(parties: Parties, event: Event, body: bytes) -> dict[str, str]:
+def _headers(send_context: SendContext, event: Event, body: bytes) -> dict[str, str]:
     return {"Content-Type": event.media_type} if event.media_type else {}
 
 
@@ -34,7 +34,7 @@ def _same_name(webhook: Webhook, other: Webhook) -> FieldError | None:
 SVIX = Profile(
     name="svix",
     title="Svix",
-    body=lambda parties, event: body_of(event),
+    body=lambda send_context, event: body_of(event),
     headers=_headers,
     signature_prefix="svix-",
     timeout=30,

@@ -3,7 +3,7 @@
 from hookyard.models import jsontext
 from hookyard.models.events import Event
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.profiles.profile import Parties, Profile, growing, json_object
+from hookyard.profiles.profile import Profile, SendContext, growing, json_object
 
 _EVENTS = {
     "app/uninstalled": "The app was uninstalled.",
@@ -16,10 +16,10 @@ _EVENTS = {
 }
 
 
-def _body(parties: Parties, event: Event) -> bytes:
+def _body(send_context: SendContext, event: Event) -> bytes:
     data = jsontext.members(event.data) or {}
     subject = {"id": data["id"]} if "id" in data else {}
-    return json_object(business_id=parties.tenant.id, event=event.type, **subject)
+    return json_object(business_id=send_context.tenant.id, event=event.type, **subject)
 
 
 ZALA = Profile(

@@ -11,7 +11,7 @@ from hookyard.models.pace import HORIZON, LAPSED
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import tenants
 
 SLOW_SECONDS = 2.0
@@ -43,36 +43,40 @@ def needs_slow_lane(tenant: Tenant, webhook: Webhook) -> bool:
     return untried or is_slow(tenant, webhook.id)
 
 
-def horizon(yard: Yard, queue_name: str) -> float:
+def horizon(services: Services, queue_name: str) -> float:
     """How long a worker may sleep for a throttled webhook's turn. The quick lane can spare little."""
-    return _QUICK_HORIZON if queue_name == yard.delivery_queue.name else HORIZON
+    return _QUICK_HORIZON if queue_name == services.delivery_queue.name else HORIZON
 
 
 def are_slow(durations: Sequence[float]) -> bool:
     return any(seconds >= SLOW_SECONDS for seconds in durations)
 
 
-def update(yard: Yard, seen: Tenant, durations: Mapping[int, Sequence[float]]) -> None:
+def update(services: Services, seen: Tenant, durations: Mapping[int, Sequence[float]]) -> None:
     """`durations` are of attempts, by webhook. Writes nothing for webhooks that are quick and stay so."""
-    now = int(yard.clock.now())
-    marks = {id_: _slow_at(yard, seen, id_, seconds, now) for id_, seconds in durations.items() if seconds}
+    now = int(services.clock.now())
+    marks = {
+        id_: _slow_at(services, seen, id_, seconds, now) for id_, seconds in durations.items() if seconds
+    }
     if _has_many(seen):  # Those that have had no events for a day must not keep the others slow for good.
         marks = {id_: LAPSED for id_, at in seen.slow.items() if now >= at + _MARK_LASTS} | marks
     changes = {id_: at for id_, at in marks.items() if at != seen.slow.get(id_)}
 
     def write() -> None:
-        if tenant := tenants.get(yard.table, seen.id, seen.number):
+        if tenant := tenants.get(services.table, seen.id, seen.number):
             # Where another worker has marked a webhook meanwhile, its mark stands.
             ours = {id_: at for id_, at in changes.items() if tenant.slow.get(id_) == seen.slow.get(id_)}
             slow = {id_: at for id_, at in (tenant.slow | ours).items() if at and id_ in tenant.roster}
             if slow != tenant.slow:
-                yard.table.write(tenants.put(replace(tenant, slow=slow))[0])
+                services.table.write(tenants.put(replace(tenant, slow=slow))[0])
 
     if changes:
-        yard.table.retry_on_conflict(write)
+        services.table.retry_on_conflict(write)
 
 
-def _slow_at(yard: Yard, tenant: Tenant, webhook_id: int, seconds: Sequence[float], now: int) -> int | None:
+def _slow_at(
+    services: Services, tenant: Tenant, webhook_id: int, seconds: Sequence[float], now: int
+) -> int | None:
     """The webhook's mark after these attempts, or None if it is quick.
 
     Each worker counts a run of quick answers by itself, or every answer would cost a write. A new mark ends
@@ -81,14 +85,14 @@ def _slow_at(yard: Yard, tenant: Tenant, webhook_id: int, seconds: Sequence[floa
     if (marked_at := tenant.slow.get(webhook_id)) is None:
         return now if are_slow(seconds) else None
     key = tenant.number, webhook_id, marked_at
-    run = yard.quick_runs.pop(key, 0) + len(seconds)
+    run = services.quick_runs.pop(key, 0) + len(seconds)
     if max(seconds) >= QUICK_SECONDS:
         return now if now >= marked_at + _MARK_RENEWED_AFTER else marked_at
     if run >= QUICK_RUN or now >= marked_at + _MARK_LASTS:
         return None
-    if len(yard.quick_runs) >= _RUNS_REMEMBERED:
-        yard.quick_runs.clear()
-    yard.quick_runs[key] = run
+    if len(services.quick_runs) >= _RUNS_REMEMBERED:
+        services.quick_runs.clear()
+    services.quick_runs[key] = run
     return marked_at
 
 

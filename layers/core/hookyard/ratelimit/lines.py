@@ -16,52 +16,52 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
 from hookyard.ratelimit.pace import line_pace_of
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import paces, tenants, webhooks
 
 _TOLERATED_SECONDS = 10
 _TOLERATED_SHARE = 0.1
 
 
-def give_up(yard: Yard, tenant: Tenant, webhook: Webhook, turns: int) -> None:
+def give_up(services: Services, tenant: Tenant, webhook: Webhook, turns: int) -> None:
     """For deliveries that leave the present line of a webhook which goes on sending."""
     rate, shared = line_pace_of(webhook), tenant.limits.rate
     if rate is None or (shared and shared <= rate):
-        give_up_shared(yard, tenant, turns)
-    elif _has_long_gaps(yard, tenant, webhook.id, throttle.line_of(tenant, webhook), turns / rate):
-        _renew_line(yard, tenant, webhook)
+        give_up_shared(services, tenant, turns)
+    elif _has_long_gaps(services, tenant, webhook.id, throttle.line_of(tenant, webhook), turns / rate):
+        _renew_line(services, tenant, webhook)
 
 
-def give_up_shared(yard: Yard, seen: Tenant, turns: int) -> None:
+def give_up_shared(services: Services, seen: Tenant, turns: int) -> None:
     """For deliveries that leave the tenant's present line."""
 
     def renew() -> None:
-        if (tenant := tenants.get(yard.table, seen.id, seen.number)) and tenant.line == seen.line:
+        if (tenant := tenants.get(services.table, seen.id, seen.number)) and tenant.line == seen.line:
             renewed, tasks = new_shared_line(tenant)
-            jobs.start(yard, tenant, tasks, tenants.put(renewed)[0])
+            jobs.start(services, tenant, tasks, tenants.put(renewed)[0])
 
     if (rate := seen.limits.rate) is None:
         return
     # A new line means a job for each of its webhooks, so it counts as at least a turn long for each.
-    if _has_long_gaps(yard, seen, paces.WHOLE_TENANT, seen.line, turns / rate, len(seen.roster) / rate):
-        yard.table.retry_on_conflict(renew)
+    if _has_long_gaps(services, seen, paces.WHOLE_TENANT, seen.line, turns / rate, len(seen.roster) / rate):
+        services.table.retry_on_conflict(renew)
 
 
-def after_erasing(yard: Yard, tenant: Tenant, lines: Mapping[int, int]) -> None:
+def after_erasing(services: Services, tenant: Tenant, lines: Mapping[int, int]) -> None:
     """`lines` has the line in which each of an event's deliveries had a turn, by webhook."""
     for webhook_id, line in lines.items():
-        webhook = webhooks.get(yard.table, tenant.number, webhook_id)
+        webhook = webhooks.get(services.table, tenant.number, webhook_id)
         if webhook and line == throttle.line_of(tenant, webhook):
-            give_up(yard, tenant, webhook, 1)
+            give_up(services, tenant, webhook, 1)
 
 
 def _has_long_gaps(
-    yard: Yard, tenant: Tenant, webhook_id: int, line: int, seconds: float, least_length: float = 0
+    services: Services, tenant: Tenant, webhook_id: int, line: int, seconds: float, least_length: float = 0
 ) -> bool:
     """With `seconds` more of them. A step that is repeated adds them twice, which only renews it sooner."""
     if not seconds:
         return False
-    left, unused = paces.give_up(yard.table, tenant.number, webhook_id, line, seconds)
+    left, unused = paces.give_up(services.table, tenant.number, webhook_id, line, seconds)
     return min(left, unused) >= max(_TOLERATED_SECONDS, max(left, least_length) * _TOLERATED_SHARE)
 
 
@@ -85,12 +85,12 @@ def quickens(before: float | None, after: float | None) -> bool:
     return (after or math.inf) > (before or math.inf)
 
 
-def _renew_line(yard: Yard, tenant: Tenant, seen: Webhook) -> None:
+def _renew_line(services: Services, tenant: Tenant, seen: Webhook) -> None:
     """Have its waiting deliveries move up in a new line, unless one has begun since it was read."""
 
     def write() -> None:
-        if (webhook := webhooks.get(yard.table, tenant.number, seen.id)) and webhook.line == seen.line:
+        if (webhook := webhooks.get(services.table, tenant.number, seen.id)) and webhook.line == seen.line:
             renewed, tasks = lines.new_line(webhook)
-            jobs.start(yard, tenant, tasks, webhooks.put(renewed, tenant.id)[0])
+            jobs.start(services, tenant, tasks, webhooks.put(renewed, tenant.id)[0])
 
-    yard.table.retry_on_conflict(write)
+    services.table.retry_on_conflict(write)

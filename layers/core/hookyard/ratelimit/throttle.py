@@ -11,7 +11,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of, line_pace_of, pace_of, take_turns
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import paces, tenants, webhooks
 
@@ -42,7 +42,7 @@ def rate_of(tenant: Tenant, webhook: Webhook) -> float | None:
 
 
 def turns(
-    yard: Yard,
+    services: Services,
     webhook: Webhook,
     deliveries: Sequence[Delivery],
     tenant: Tenant | None = None,
@@ -51,7 +51,7 @@ def turns(
     """A turn for each. Costs a read and a write or two, and nothing where there is no limit."""
     if pace_of(webhook) is None and _tenant_gate(tenant) is None:
         return [_AT_ONCE] * len(deliveries)
-    now, given = yard.clock.now(), {}
+    now, given = services.clock.now(), {}
     # A backoff is our own caution, so it yields to the window within which a vendor promises its attempts.
     latest = {delivery.ref: profiles.latest_start(webhook, delivery) for delivery in deliveries}
     for urgent in (True, False):
@@ -59,7 +59,7 @@ def turns(
             gate = _first_gate(tenant, webhook, now, with_backoff=not urgent)
             # A backoff changes with the answers, which a worker heeds only when its batch has ended.
             steady, line = backoff_of(webhook) is None, line_of(tenant, webhook)
-            booked = _book(yard, gate, group, line, horizon, may_catch_up=steady) if gate else None
+            booked = _book(services, gate, group, line, horizon, may_catch_up=steady) if gate else None
             for index, delivery in enumerate(group):
                 turn = booked[index] if booked else _AT_ONCE
                 capped = not urgent and not turn.admitted and turn.at > latest[delivery.ref]
@@ -67,7 +67,7 @@ def turns(
     return [given[delivery.ref] for delivery in deliveries]
 
 
-def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn) -> Turn:
+def wait_for(services: Services, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn) -> Turn:
     """Sleep until an admitted turn. Returns it if the attempt may start now, and else a place in line."""
     if not turn.admitted or turn is _AT_ONCE:
         return turn
@@ -75,24 +75,24 @@ def wait_for(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, t
     gate = _first_gate(tenant, webhook, turn.at, with_backoff=True)
     if gate is None:
         return turn
-    if turn.distant and not _is_still_due(yard, tenant, webhook, delivery, turn):
-        return Turn(yard.clock.now(), admitted=False)
-    if not _sleep_until(yard, turn, gate):
-        return _book(yard, gate, [delivery], line, -math.inf)[0]
+    if turn.distant and not _is_still_due(services, tenant, webhook, delivery, turn):
+        return Turn(services.clock.now(), admitted=False)
+    if not _sleep_until(services, turn, gate):
+        return _book(services, gate, [delivery], line, -math.inf)[0]
     if shared is None or gate.webhook == paces.WHOLE_TENANT:
         return turn
     # Its own pace is the stricter, but its tenant's other webhooks share the tenant's limit with it.
-    [turn] = _book(yard, shared, [delivery], line, HORIZON)
+    [turn] = _book(services, shared, [delivery], line, HORIZON)
     if not turn.admitted:
         return turn
-    if _sleep_until(yard, turn, shared):
-        now, starts = yard.clock.now(), paces.starts(webhook.tenant, webhook.id)
+    if _sleep_until(services, turn, shared):
+        now, starts = services.clock.now(), paces.starts(webhook.tenant, webhook.id)
         # That wait may have brought two of the webhook's attempts too close. Only the first then starts.
         leeway = min(_LATENESS, 0.1 / gate.rate)
-        if started := paces.book(yard.table, starts, 1, gate.rate, now, now + leeway):
-            yard.clock.sleep(started[0] - yard.clock.now())
+        if started := paces.book(services.table, starts, 1, gate.rate, now, now + leeway):
+            services.clock.sleep(started[0] - services.clock.now())
             return turn
-    return _book(yard, gate, [delivery], line, -math.inf)[0]
+    return _book(services, gate, [delivery], line, -math.inf)[0]
 
 
 def _first_gate(tenant: Tenant | None, webhook: Webhook, now: float, *, with_backoff: bool) -> _Gate | None:
@@ -112,7 +112,7 @@ def _tenant_gate(tenant: Tenant | None) -> _Gate | None:
 
 
 def _book(
-    yard: Yard,
+    services: Services,
     gate: _Gate,
     deliveries: Sequence[Delivery],
     line: int,
@@ -121,13 +121,13 @@ def _book(
     may_catch_up: bool = False,
 ) -> list[Turn]:
     """Admit those that the gate has room for within the horizon. The others go to the end of its line."""
-    pace, at_gate, in_line = paces.read(yard.table, gate.tenant, gate.webhook, gate.line, gate.rate)
-    now = yard.clock.now()
+    pace, at_gate, in_line = paces.read(services.table, gate.tenant, gate.webhook, gate.line, gate.rate)
+    now = services.clock.now()
     opens = max(now, pace.gate_free_at, gate.closed_until)
     waited = [delivery.line == line for delivery in deliveries]
     if may_catch_up and any(waited):
         turn_at = min(each.due_at for each in deliveries if each.line == line)
-        horizon = max(horizon, _time_to_catch_up(yard, at_gate, now, opens, turn_at))
+        horizon = max(horizon, _time_to_catch_up(services, at_gate, now, opens, turn_at))
     closes = now + horizon
     _, plan = take_turns(pace, gate.rate, now, waited, horizon=horizon)
     candidates = [index for index, turn in enumerate(plan) if turn.admitted and opens <= closes]
@@ -136,49 +136,58 @@ def _book(
     line_starts = opens
     if candidates:
         # Other workers book too, so there may be fewer turns than the plan has.
-        booked = paces.book(yard.table, at_gate, len(candidates), gate.rate, opens, closes)
+        booked = paces.book(services.table, at_gate, len(candidates), gate.rate, opens, closes)
         given = {
             index: Turn(at, admitted=True, distant=at > now + HORIZON)
             for index, at in zip(candidates, booked, strict=False)
         }
         line_starts = booked[-1] + 1 / gate.rate if booked else closes
     if rest := [index for index in range(len(deliveries)) if index not in given]:
-        places = _join_line(yard, gate, pace, in_line, [deliveries[index] for index in rest], line_starts)
+        places = _join_line(services, gate, pace, in_line, [deliveries[index] for index in rest], line_starts)
         given |= {index: Turn(at, admitted=False) for index, at in zip(rest, places, strict=True)}
     return [given[index] for index in range(len(deliveries))]
 
 
-def _time_to_catch_up(yard: Yard, gate: paces.Schedule, now: float, opens: float, turn_at: float) -> float:
+def _time_to_catch_up(
+    services: Services, gate: paces.Schedule, now: float, opens: float, turn_at: float
+) -> float:
     """Tickets that come late, in bunches, would leave the gate idle from one bunch to the next.
 
     So a worker may sleep through its whole bunch at the gate's pace. Only one that finds the gate open may,
     or a single backlog could hold every worker. It remembers that, for the other webhooks in its batch.
     """
     if now - turn_at > HORIZON and opens <= now + HORIZON:
-        yard.table.recent[gate.key] = now + HORIZON + _LONGEST_POLL
-    return yard.table.recent.get(gate.key, now) - now
+        services.table.recent[gate.key] = now + HORIZON + _LONGEST_POLL
+    return services.table.recent.get(gate.key, now) - now
 
 
 def _join_line(
-    yard: Yard, gate: _Gate, pace: Pace, line: paces.Schedule, deliveries: list[Delivery], earliest: float
+    services: Services,
+    gate: _Gate,
+    pace: Pace,
+    line: paces.Schedule,
+    deliveries: list[Delivery],
+    earliest: float,
 ) -> list[float]:
     """When each is to come back to the gate."""
     count, deadline = len(deliveries), max(delivery.deadline for delivery in deliveries)
     if line.last_us is None:  # Format 1 kept the line's end in another item.
         earliest = max(earliest, pace.line_ends_at)
-    places = paces.book(yard.table, line, count, gate.line_rate, earliest, deadline)
+    places = paces.book(services.table, line, count, gate.line_rate, earliest, deadline)
     # One without a place found the line too long or too busy. If the line reaches past its deadline, it waits
     # until then and fails, unless the pace quickens. Otherwise it asks again soon.
     too_long = max(earliest, pace.line_ends_at) + count / gate.rate > deadline
     return places + [deadline if too_long else earliest] * (count - len(places))
 
 
-def _is_still_due(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn) -> bool:
+def _is_still_due(
+    services: Services, tenant: Tenant, webhook: Webhook, delivery: Delivery, turn: Turn
+) -> bool:
     """Sleeps until just before the turn, and looks whether a pause, a change or an erasing has come since."""
-    yard.clock.sleep(max(0, turn.at - _TIME_TO_LOOK - yard.clock.now()))
-    stored = stored_deliveries.get_many(yard.table, [delivery.ref]).get(delivery.ref, delivery)
-    hook = webhooks.get(yard.table, tenant.number, webhook.id)
-    owner = tenants.get(yard.table, tenant.id, tenant.number)
+    services.clock.sleep(max(0, turn.at - _TIME_TO_LOOK - services.clock.now()))
+    stored = stored_deliveries.get_many(services.table, [delivery.ref]).get(delivery.ref, delivery)
+    hook = webhooks.get(services.table, tenant.number, webhook.id)
+    owner = tenants.get(services.table, tenant.id, tenant.number)
     return bool(
         stored.rev == delivery.rev
         and hook
@@ -188,7 +197,7 @@ def _is_still_due(yard: Yard, tenant: Tenant, webhook: Webhook, delivery: Delive
     )
 
 
-def _sleep_until(yard: Yard, turn: Turn, gate: _Gate) -> bool:
+def _sleep_until(services: Services, turn: Turn, gate: _Gate) -> bool:
     """Returns whether it is in time."""
-    yard.clock.sleep(max(0, turn.at - yard.clock.now()))
-    return yard.clock.now() - turn.at <= max(_LATENESS, 0.1 / gate.rate)
+    services.clock.sleep(max(0, turn.at - services.clock.now()))
+    return services.clock.now() - turn.at <= max(_LATENESS, 0.1 / gate.rate)

@@ -15,7 +15,7 @@ from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit.pace import backoff_of
 from hookyard.recovery.steps import is_lost
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.statistics import statistics
 from hookyard.store import deliveries, events, periods
 from hookyard.store.lists import Window
@@ -59,7 +59,7 @@ class Backlog:
 
 
 def of_webhook(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     webhook: Webhook,
     since_us: int | None = None,
@@ -68,17 +68,17 @@ def of_webhook(
     most: int = MOST_COUNTED,
 ) -> Backlog:
     """Of the events that were accepted in the span."""
-    reader = _Reader(yard, tenant, [webhook], most, since_us, until_us)
+    reader = _Reader(services, tenant, [webhook], most, since_us, until_us)
     return reader.count(webhook, reader.named_by_events(webhook))
 
 
-def of_webhooks(yard: Yard, tenant: Tenant, webhooks: Sequence[Webhook]) -> dict[int, Backlog]:
+def of_webhooks(services: Services, tenant: Tenant, webhooks: Sequence[Webhook]) -> dict[int, Backlog]:
     """For one page of a list. Counting takes 16 reads or more, so a webhook that is up to date is spared."""
     if not webhooks:
         return {}
-    reader = _Reader(yard, tenant, webhooks, MOST_IN_A_LIST)
-    kept_for = min(yard.settings.retention + RESEND_WINDOW, KEPT - RESEND_WINDOW)
-    counts = statistics.by_webhook(yard, tenant, micros(reader.now - kept_for))
+    reader = _Reader(services, tenant, webhooks, MOST_IN_A_LIST)
+    kept_for = min(services.settings.retention + RESEND_WINDOW, KEPT - RESEND_WINDOW)
+    counts = statistics.by_webhook(services, tenant, micros(reader.now - kept_for))
     behind = {webhook_id for webhook_id, each in counts.items() if each.delivered < each.total}
     found = {}
     for webhook in webhooks:
@@ -109,27 +109,31 @@ class _Reader:
 
     def __init__(
         self,
-        yard: Yard,
+        services: Services,
         tenant: Tenant,
         webhooks: Sequence[Webhook],
         most: int,
         since_us: int | None = None,
         until_us: int | None = None,
     ) -> None:
-        self._table, self._tenant, self.now = yard.table, tenant, yard.clock.now()
+        self._table, self._tenant, self.now = services.table, tenant, services.clock.now()
         self._window = Window(limit=most, since_us=since_us, until_us=until_us, oldest_first=True)
         self._recent: Page[Event] = Page([])
         self._missed: Page[Event] = Page([])
-        if (open_since := periods.unwritten_since(yard.table, tenant)) is not None:
+        if (open_since := periods.unwritten_since(services.table, tenant)) is not None:
             ids = {webhook.id for webhook in webhooks}
             window = Window(limit=most, since_us=max(open_since, since_us or 0), until_us=until_us)
             self._recent = events.page(
-                yard.table, tenant.number, window, self.now, lambda e: not ids.isdisjoint(e.webhooks)
+                services.table, tenant.number, window, self.now, lambda e: not ids.isdisjoint(e.webhooks)
             )
         if once_disabled := {webhook.id for webhook in webhooks if _may_have_missed(webhook)}:
             window = Window(limit=most, since_us=since_us, until_us=until_us)
             self._missed = events.page(
-                yard.table, tenant.number, window, self.now, lambda e: not once_disabled.isdisjoint(e.missed)
+                services.table,
+                tenant.number,
+                window,
+                self.now,
+                lambda e: not once_disabled.isdisjoint(e.missed),
             )
 
     def named_by_events(self, webhook: Webhook) -> list[Delivery]:

@@ -12,7 +12,7 @@ from hookyard.models.spans import time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Health, HealthStatus, Webhook
 from hookyard.recovery.backlog import MOST_IN_A_LIST, Backlog, of_webhook
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import lookups
 from hookyard.store import webhooks as stored
 from hookyard.store.lists import Window
@@ -33,7 +33,9 @@ class Found(NamedTuple):
         return failure_of(self.webhook)
 
 
-def by_health(yard: Yard, health: HealthFilter | None, limit: int, cursor: str | None = None) -> Page[Found]:
+def by_health(
+    services: Services, health: HealthFilter | None, limit: int, cursor: str | None = None
+) -> Page[Found]:
     """Those that have been failing longest come first, and the rest by tenant.
 
     One that failed its challenge is failing too, and still has the health that its attempts gave it.
@@ -41,56 +43,56 @@ def by_health(yard: Yard, health: HealthFilter | None, limit: int, cursor: str |
     statuses = get_args(HealthStatus) if health is None else FAILING if health == "failing" else (health,)
     window = Window(limit=limit, after=time_position(cursor), oldest_first=True)
     page = stored.by_health(
-        yard.table,
+        services.table,
         sorted({*statuses, "failed"}),
         window,
         lambda webhook: health == "failing" or webhook.health.status in statuses,
     )
-    owners = lookups.tenants_by_number(yard.table, (slug for slug, _ in page.items))
+    owners = lookups.tenants_by_number(services.table, (slug for slug, _ in page.items))
     return Page([Found(owners[w.tenant], w) for _, w in page.items if w.tenant in owners], page.next)
 
 
 def with_backlogs(
-    yard: Yard, health: HealthFilter | None, limit: int, cursor: str | None = None
+    services: Services, health: HealthFilter | None, limit: int, cursor: str | None = None
 ) -> Page[Found]:
     """Each backlog takes reads of its own, so these pages are shorter."""
-    page = by_health(yard, health, min(limit, _MOST_WITH_BACKLOGS), cursor)
-    rows = [Found(t, w, of_webhook(yard, t, w, most=MOST_IN_A_LIST)) for t, w, _ in page.items]
+    page = by_health(services, health, min(limit, _MOST_WITH_BACKLOGS), cursor)
+    rows = [Found(t, w, of_webhook(services, t, w, most=MOST_IN_A_LIST)) for t, w, _ in page.items]
     return Page(rows, page.next)
 
 
-def list_failed_challenges(yard: Yard, tenant: Tenant) -> None:
+def list_failed_challenges(services: Services, tenant: Tenant) -> None:
     """An earlier release listed these as healthy. Safe to repeat."""
-    for webhook in filter(fails_challenge, stored.of_tenant(yard.table, tenant.number)):
-        list_old_webhook(yard, tenant, webhook.id)
+    for webhook in filter(fails_challenge, stored.of_tenant(services.table, tenant.number)):
+        list_old_webhook(services, tenant, webhook.id)
 
 
-def list_old_webhook(yard: Yard, tenant: Tenant, webhook_id: int) -> None:
+def list_old_webhook(services: Services, tenant: Tenant, webhook_id: int) -> None:
     """Format 1 put no webhook in the list by health, and kept no cause with it. Safe to repeat."""
 
     def write() -> None:
-        if webhook := stored.get(yard.table, tenant.number, webhook_id):
-            explained = replace(webhook, health=_with_cause(yard, tenant, webhook))
-            yard.table.write(stored.put(explained, tenant.id)[0])
+        if webhook := stored.get(services.table, tenant.number, webhook_id):
+            explained = replace(webhook, health=_with_cause(services, tenant, webhook))
+            services.table.write(stored.put(explained, tenant.id)[0])
 
-    yard.table.retry_on_conflict(write)
+    services.table.retry_on_conflict(write)
 
 
-def _with_cause(yard: Yard, tenant: Tenant, webhook: Webhook) -> Health:
+def _with_cause(services: Services, tenant: Tenant, webhook: Webhook) -> Health:
     health = webhook.health
     if (
         health.status not in FAILING
         or health.last_error
-        or not (last := _last_failure(yard, tenant, webhook))
+        or not (last := _last_failure(services, tenant, webhook))
     ):
         return health
     return replace(health, last_error=unquoted(last.cause), last_error_at=last.at)
 
 
-def _last_failure(yard: Yard, tenant: Tenant, webhook: Webhook) -> Attempt | None:
+def _last_failure(services: Services, tenant: Tenant, webhook: Webhook) -> Attempt | None:
     # By status too, since the newest deliveries of a failing webhook are often held and never tried.
     pages = (
-        history.deliveries(yard, tenant, webhook.id, _DELIVERIES_ASKED, status=status)
+        history.deliveries(services, tenant, webhook.id, _DELIVERIES_ASKED, status=status)
         for status in (None, "retrying", "failed")
     )
     tried = (each.attempts[-1] for page in pages for each in page.items if each.attempts)

@@ -11,14 +11,14 @@ from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery.backlog import hold_on
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import jobs as stored
 from hookyard.tenants import audit
 from hookyard.webhooks import changes, webhooks
 
 
 def for_webhook(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     webhook: Webhook,
     since_us: int | None = None,
@@ -30,9 +30,9 @@ def for_webhook(
 ) -> tuple[Job, Recover]:
     """`send_now` is a person's word that the receiver works again, so that nothing need wait for it."""
     check_enabled(webhook)
-    since, until = span(yard, since_us, until_us)
+    since, until = span(services, since_us, until_us)
     if send_now:
-        webhook, retrying = _end_waits(yard, tenant, webhook), True
+        webhook, retrying = _end_waits(services, tenant, webhook), True
     task = Recover(
         webhook=webhook.id,
         era=webhook.era,
@@ -41,21 +41,21 @@ def for_webhook(
         retrying=retrying,
         backfill=backfill,
     )
-    job = _once(yard, tenant, task, (webhook.id, webhook.era, since, until_us, retrying, backfill))
+    job = _once(services, tenant, task, (webhook.id, webhook.era, since, until_us, retrying, backfill))
     return job, job.task if isinstance(job.task, Recover) else task
 
 
 def for_all(
-    yard: Yard,
+    services: Services,
     since_us: int | None = None,
     until_us: int | None = None,
     *,
     retrying: bool = False,
     backfill: bool = False,
 ) -> tuple[Job, RecoverAll]:
-    since, until = span(yard, since_us, until_us)
+    since, until = span(services, since_us, until_us)
     task = RecoverAll(since_us=since, until_us=until, retrying=retrying, backfill=backfill)
-    job = _once(yard, None, task, (since, until_us, retrying, backfill))
+    job = _once(services, None, task, (since, until_us, retrying, backfill))
     return job, job.task if isinstance(job.task, RecoverAll) else task
 
 
@@ -64,8 +64,8 @@ def check_enabled(webhook: Webhook) -> None:
         raise Conflict("the webhook is disabled; enable it first")
 
 
-def span(yard: Yard, since_us: int | None, until_us: int | None) -> tuple[int, int]:
-    now_us = micros(yard.clock.now())
+def span(services: Services, since_us: int | None, until_us: int | None) -> tuple[int, int]:
+    now_us = micros(services.clock.now())
     since, until = since_us or 0, now_us if until_us is None else min(until_us, now_us)
     if since > now_us:
         raise invalid("since", "may not be in the future")
@@ -74,7 +74,7 @@ def span(yard: Yard, since_us: int | None, until_us: int | None) -> tuple[int, i
     return since, until
 
 
-def _end_waits(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+def _end_waits(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
     """These changes start the jobs that let go whatever is held, or waits its turn. Rate limits stay."""
     if (hold := hold_on(tenant, webhook)) == "suspended":
         raise Conflict("nothing can be sent while the tenant is suspended")
@@ -86,22 +86,24 @@ def _end_waits(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         return replace(current, health=health)
 
     # The backoff goes first, or what a pause held would queue behind it.
-    webhook = changes.amend(yard, tenant, webhook.id, lift)
+    webhook = changes.amend(services, tenant, webhook.id, lift)
     check_enabled(webhook)
-    return webhooks.update(yard, tenant, webhook.id, {"state": "active"}) if hold == "paused" else webhook
+    return webhooks.update(services, tenant, webhook.id, {"state": "active"}) if hold == "paused" else webhook
 
 
-def _once(yard: Yard, tenant: Tenant | None, task: Recover | RecoverAll, asked: tuple[object, ...]) -> Job:
+def _once(
+    services: Services, tenant: Tenant | None, task: Recover | RecoverAll, asked: tuple[object, ...]
+) -> Job:
     request = hashlib.sha256(repr(asked).encode()).hexdigest()[:32]
 
     def find_or_start() -> Job:
-        running, rev = stored.for_request(yard.table, tenant.number if tenant else NO_TENANT, request)
+        running, rev = stored.for_request(services.table, tenant.number if tenant else NO_TENANT, request)
         if running and not running.passes_done:
             return running
         if tenant:
-            audit.charge(yard, tenant)  # Each job walks the history.
-        job = jobs.new(yard, tenant, task)
-        jobs.launch(yard, [job], stored.put_request(job, request, rev))
+            audit.charge(services, tenant)  # Each job walks the history.
+        job = jobs.new(services, tenant, task)
+        jobs.launch(services, [job], stored.put_request(job, request, rev))
         return job
 
-    return yard.table.retry_on_conflict(find_or_start)
+    return services.table.retry_on_conflict(find_or_start)

@@ -6,13 +6,13 @@ from hookyard.events import routing
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
-from hookyard.models.jobs import Job, Place, Recover, RecoverAll, Skipped
+from hookyard.models.jobs import Checkpoint, Job, Recover, RecoverAll, Skipped
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE, micros
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window
 
@@ -38,32 +38,32 @@ def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: f
     )
 
 
-def of_webhook(yard: Yard, job: Job, task: Recover, tenant: Tenant, step: Step) -> Place | None:
-    webhook = webhooks.get(yard.table, tenant.number, task.webhook)
+def of_webhook(services: Services, job: Job, task: Recover, tenant: Tenant, step: Step) -> Checkpoint | None:
+    webhook = webhooks.get(services.table, tenant.number, task.webhook)
     if webhook is None or webhook.era != task.era:
         step.skipped = Skipped(tenant.id, task.webhook, "disabled" if webhook else "deleted")
         return None
-    after = _step(yard, job, task, tenant, webhook, step)
-    return Place(after=after) if after else None
+    after = _step(services, job, task, tenant, webhook, step)
+    return Checkpoint(after=after) if after else None
 
 
-def of_stack(yard: Yard, job: Job, task: RecoverAll, step: Step) -> Place | None:
+def of_stack(services: Services, job: Job, task: RecoverAll, step: Step) -> Checkpoint | None:
     """Its place is a tenant, a webhook's id, and a position among that tenant's events."""
     place = job.place
-    tenant = tenants.get(yard.table, place.slug) if place.slug else None
+    tenant = tenants.get(services.table, place.slug) if place.slug else None
     webhook_id = min((each for each in tenant.roster if each >= place.part), default=None) if tenant else None
     if tenant is None or webhook_id is None:
-        following = next(tenants.listed(yard.table, place.slug, 1), None)
-        return Place(slug=following.id) if following else None
-    webhook = webhooks.get(yard.table, tenant.number, webhook_id)
+        following = next(tenants.listed(services.table, place.slug, 1), None)
+        return Checkpoint(slug=following.id) if following else None
+    webhook = webhooks.get(services.table, tenant.number, webhook_id)
     if webhook is None or webhook.state != "active":
         step.skipped = _skipped(tenant, webhook_id, webhook)
-        return Place(webhook_id + 1, slug=place.slug)
+        return Checkpoint(webhook_id + 1, slug=place.slug)
     if webhook.id != place.part:
-        job = replace(job, place=Place(webhook.id, slug=place.slug))
+        job = replace(job, place=Checkpoint(webhook.id, slug=place.slug))
     one = Recover(webhook=webhook.id, era=webhook.era, **asdict(task))
-    after = _step(yard, job, one, tenant, webhook, step)
-    return Place(webhook.id if after else webhook.id + 1, after, place.slug)
+    after = _step(services, job, one, tenant, webhook, step)
+    return Checkpoint(webhook.id if after else webhook.id + 1, after, place.slug)
 
 
 def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skipped:
@@ -72,9 +72,11 @@ def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skippe
     return Skipped(tenant.id, webhook_id, "paused" if webhook.state == "paused" else "disabled")
 
 
-def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step) -> str | None:
+def _step(
+    services: Services, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step
+) -> str | None:
     """Returns the position to go on from."""
-    now = yard.clock.now()
+    now = services.clock.now()
     # A step that died has queued deliveries that nothing has counted. The pass knows its own by this mark.
     mark = f"{job.id}#{job.passes_done}" if job.passes_done else job.id
     uncounted: set[Ref] = set()
@@ -97,33 +99,33 @@ def _step(yard: Yard, job: Job, task: Recover, tenant: Tenant, webhook: Webhook,
         if not delivery.rev and delivery.ref.event in unnamed:
             if delivery.ref.event not in backfilled:
                 return None
-            events.add_webhook(yard.table, delivery.ref)
+            events.add_webhook(services.table, delivery.ref)
             delivery = replace(delivery, undecided=backfilled[delivery.ref.event])
         if delivery.line == throttle.line_of(tenant, webhook):
             out_of_line.add(delivery.ref)
-        return delivery.restart(webhook, now, yard.settings.retention, recovery=mark)
+        return delivery.restart(webhook, now, services.settings.retention, recovery=mark)
 
     # Only the newest events can have been missing from the index, so later passes read no others.
     since_us = max(task.since_us, micros(job.requested_at - 5 * MINUTE)) if job.passes_done else task.since_us
     window = Window(
         limit=step.size, after=job.place.after, since_us=since_us, until_us=task.until_us, oldest_first=True
     )
-    page = events.page(yard.table, tenant.number, window, now, concerns)
+    page = events.page(services.table, tenant.number, window, now, concerns)
     # A page looks at one event past its end, which the next step looks at again.
     step.examined += sum(page.next is None or position <= page.next for position in examined)
     # An event that does not name the webhook can still have a delivery to it, from a resend or a backfill.
     unnamed = {event.id: event for event in page.items if not named_by(event)}
-    backfilled = _matching(yard, tenant, webhook, list(unnamed.values())) if task.backfill else {}
+    backfilled = _matching(services, tenant, webhook, list(unnamed.values())) if task.backfill else {}
     implied = [Delivery.implied_by(event, tenant.id, webhook.id) for event in page.items]
-    step.queued += move_all(yard, implied, recovered) + len(uncounted)
-    lines.give_up(yard, tenant, webhook, len(out_of_line))
+    step.queued += move_all(services, implied, recovered) + len(uncounted)
+    lines.give_up(services, tenant, webhook, len(out_of_line))
     return page.next
 
 
-def _matching(yard: Yard, tenant: Tenant, webhook: Webhook, listed: list[Event]) -> dict[str, bool]:
+def _matching(services: Services, tenant: Tenant, webhook: Webhook, listed: list[Event]) -> dict[str, bool]:
     """The events that the webhook would get today, each with whether its filter is left to deliver."""
     if webhook.filter is not None:
         ids = (event.id for event in listed)
-        listed = list(events.get_many(yard.table, tenant.number, ids, yard.clock.now()).values())
+        listed = list(events.get_many(services.table, tenant.number, ids, services.clock.now()).values())
     routes = {event.id: routing.route(event, [webhook]) for event in listed if not event.erased}
     return {event_id: bool(route.undecided) for event_id, route in routes.items() if route.wanted_by}

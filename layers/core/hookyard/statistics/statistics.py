@@ -8,7 +8,7 @@ from hookyard.models.counts import KEPT, Counts, Ledger, merged
 from hookyard.models.errors import invalid
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import DAY, HOUR, MINUTE, micros
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import totals
 
 
@@ -27,7 +27,7 @@ class Bucket(NamedTuple):
 
 
 def read(
-    yard: Yard,
+    services: Services,
     *,
     tenant: Tenant | None = None,
     webhook_id: int | None = None,
@@ -39,13 +39,13 @@ def read(
     if step not in STEPS:
         raise invalid("step", f"must be {' or '.join(STEPS)}")
     size = STEPS[step].seconds
-    first, last = _hours(yard, since_us, until_us, step)
+    first, last = _hours(services, since_us, until_us, step)
     if tenant is None:
-        hours = totals.of_stack(yard.table, first, last)
+        hours = totals.of_stack(services.table, first, last)
     else:
         hours = (
             (hour, counts.total(each for id_, each in ledger.items() if webhook_id in (None, id_)))
-            for hour, ledger in totals.of_tenant(yard.table, tenant.number, first, last)
+            for hour, ledger in totals.of_tenant(services.table, tenant.number, first, last)
         )
     found = merged(*({hour // size * size: each} for hour, each in hours))
     return [
@@ -57,14 +57,14 @@ def total(buckets: Iterable[Bucket]) -> Counts:
     return counts.total(bucket.counts for bucket in buckets)
 
 
-def by_webhook(yard: Yard, tenant: Tenant, since_us: int) -> Ledger:
-    hours = totals.of_tenant(yard.table, tenant.number, *_hours(yard, since_us, None, "day"))
+def by_webhook(services: Services, tenant: Tenant, since_us: int) -> Ledger:
+    hours = totals.of_tenant(services.table, tenant.number, *_hours(services, since_us, None, "day"))
     return merged(*(ledger for _, ledger in hours))
 
 
-def _hours(yard: Yard, since_us: int | None, until_us: int | None, step: str) -> tuple[int, int]:
+def _hours(services: Services, since_us: int | None, until_us: int | None, step: str) -> tuple[int, int]:
     """When the span's first and last hours begin."""
-    now_us, (size, usual_span, longest_span) = micros(yard.clock.now()), STEPS[step]
+    now_us, (size, usual_span, longest_span) = micros(services.clock.now()), STEPS[step]
     end_us = now_us + 1 if until_us is None else until_us
     if (end_us + 1) % micros(HOUR) == micros(MINUTE):
         # "Until 10:00" takes in that minute, which is no reason to count the whole of the next hour.

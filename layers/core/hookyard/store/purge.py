@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from hookyard.models.jobs import Place
+from hookyard.models.jobs import Checkpoint
 from hookyard.store import (
     aliases,
     archive,
@@ -25,7 +25,7 @@ _STEP = 200
 _HOURS_A_STEP = 25
 
 
-def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place | None:
+def step(table: Table, tenant: int, last_webhook_id: int, place: Checkpoint) -> Checkpoint | None:
     """Part 0 is keys and webhooks, part 1 events, then a part for each webhook, and last the statistics."""
     if place.part == 0:
         for key in islice(keys.of_tenant(table, tenant), _STEP):
@@ -41,7 +41,7 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place
         page = read_page(table, events.timeline(tenant), window, ItemKey.of, indexed=True)
         table.delete_many(page.items)
         if page.next:
-            return Place(place.part, page.next)
+            return Checkpoint(place.part, page.next)
         done = True
     elif (webhook_id := place.part - 1) <= last_webhook_id:
         theirs = deliveries.partitions(tenant, webhook_id) + archive.partitions(tenant, webhook_id)
@@ -52,7 +52,7 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Place) -> Place
         return None
     else:
         done = False
-    return Place(place.part + 1) if done else place
+    return Checkpoint(place.part + 1) if done else place
 
 
 def _delete_some(table: Table, partitions: Iterable[str]) -> bool:

@@ -11,7 +11,7 @@ from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Role, Tenant
 from hookyard.models.text import check_token, clean_email, quoted
 from hookyard.models.times import DAY
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import keys as stored
 from hookyard.store import tenants
 from hookyard.store.table import Changed, Put
@@ -22,20 +22,20 @@ _FIRST = "first_"
 _ID = re.compile(r"key_[0-9a-f]{20}")
 
 
-def authenticate(yard: Yard, token: str | None) -> Caller:
+def authenticate(services: Services, token: str | None) -> Caller:
     if not (token := (token or "").strip()):
         raise Unauthenticated("no key was given")
-    return _caller(yard, _by_digest(yard, _digest(token)))
+    return _caller(services, _by_digest(services, _digest(token)))
 
 
-def holder(yard: Yard, tenant: int, key_id: str) -> Caller:
+def holder(services: Services, tenant: int, key_id: str) -> Caller:
     """Who holds a key that authenticated earlier, unless it has been revoked since."""
-    key = _first_key(yard) if key_id.startswith(_FIRST) else stored.get(yard.table, tenant, key_id)
-    return _caller(yard, key if key and key.id == key_id else None)
+    key = _first_key(services) if key_id.startswith(_FIRST) else stored.get(services.table, tenant, key_id)
+    return _caller(services, key if key and key.id == key_id else None)
 
 
 def create(
-    yard: Yard,
+    services: Services,
     caller: Caller,
     tenant: Tenant | None,
     role: Role,
@@ -49,22 +49,22 @@ def create(
         raise Forbidden("only an operator may import a key or grant more than admin")
     if role not in roles:
         raise invalid("role", f"must be {' or '.join(roles)} here")
-    email, now = clean_email(email), yard.clock.now()
+    email, now = clean_email(email), services.clock.now()
     expires_at = _end(caller, now, expires_in)
     token = "hky_" + secrets.token_hex(24) if imported is None else check_token(imported, "key", shortest=20)
     digest = _digest(token)
     in_use = Conflict("this key is already in use")
-    earlier = _by_digest(yard, digest)
+    earlier = _by_digest(services, digest)
     if earlier and not earlier.expired(now):
         raise in_use
     if earlier:
-        stored.remove(yard.table, earlier)
+        stored.remove(services.table, earlier)
     number = tenant.number if tenant else NO_TENANT
     key = Key(
         id=f"key_{int(now * 1000):012x}{secrets.token_hex(4)}",
         digest=digest,
         role=role,
-        user_id=stored.user_id(yard.table, number, email),
+        user_id=stored.user_id(services.table, number, email),
         email=email,
         tenant=number,
         slug=tenant.id if tenant else None,
@@ -72,45 +72,45 @@ def create(
         expires_at=expires_at,
     )
     try:
-        stored.add(yard.table, key, *_audited(yard, tenant, key, created=True))
+        stored.add(services.table, key, *_audited(services, tenant, key, created=True))
     except Changed:
         raise in_use from None
     return key, token
 
 
-def get(yard: Yard, tenant: Tenant | None, key_id: str) -> Key:
+def get(services: Services, tenant: Tenant | None, key_id: str) -> Key:
     number = tenant.number if tenant else NO_TENANT
-    key = stored.get(yard.table, number, key_id) if _ID.fullmatch(key_id) else None
-    if key is None or key.expired(yard.clock.now()):
+    key = stored.get(services.table, number, key_id) if _ID.fullmatch(key_id) else None
+    if key is None or key.expired(services.clock.now()):
         raise NotFound(f"there is no key {quoted(key_id)}")
     return key
 
 
-def page(yard: Yard, tenant: Tenant | None, limit: int, cursor: str | None) -> Page[Key]:
-    after, now = position_of(cursor), yard.clock.now()
-    keys = stored.of_tenant(yard.table, tenant.number if tenant else NO_TENANT, after)
+def page(services: Services, tenant: Tenant | None, limit: int, cursor: str | None) -> Page[Key]:
+    after, now = position_of(cursor), services.clock.now()
+    keys = stored.of_tenant(services.table, tenant.number if tenant else NO_TENANT, after)
     return ascending((key for key in keys if not key.expired(now)), lambda key: key.id, limit, after)
 
 
-def revoke(yard: Yard, tenant: Tenant | None, key_id: str) -> None:
+def revoke(services: Services, tenant: Tenant | None, key_id: str) -> None:
     def remove() -> None:
-        key = get(yard, tenant, key_id)
-        stored.remove(yard.table, key, *_audited(yard, tenant, key, created=False))
+        key = get(services, tenant, key_id)
+        stored.remove(services.table, key, *_audited(services, tenant, key, created=False))
 
-    yard.table.retry_on_conflict(remove)
+    services.table.retry_on_conflict(remove)
 
 
-def creator(yard: Yard, caller: Caller, tenant: Tenant) -> tuple[int, str | None]:
+def creator(services: Services, caller: Caller, tenant: Tenant) -> tuple[int, str | None]:
     """The user id and the address of whoever is making something for this tenant."""
     key = caller.key
     if caller.email:
-        return stored.user_id(yard.table, tenant.number, caller.email), caller.email
+        return stored.user_id(services.table, tenant.number, caller.email), caller.email
     if key.tenant == tenant.number:
         return key.user_id, key.email
     # An operator's address is not the customer's to see, nor the one to write to.
     if key.user_id and caller.via == "api":
         return key.user_id, None
-    return stored.user_id(yard.table, tenant.number, stored.THE_TENANT_ITSELF), None
+    return stored.user_id(services.table, tenant.number, stored.THE_TENANT_ITSELF), None
 
 
 def _end(caller: Caller, now: float, expires_in: int | None) -> float | None:
@@ -120,33 +120,35 @@ def _end(caller: Caller, now: float, expires_in: int | None) -> float | None:
     return min(filter(None, (expires_in and now + expires_in, caller.key.expires_at)), default=None)
 
 
-def _caller(yard: Yard, key: Key | None) -> Caller:
-    if key and key.expired(yard.clock.now()):
+def _caller(services: Services, key: Key | None) -> Caller:
+    if key and key.expired(services.clock.now()):
         raise Unauthenticated("the key has expired")
-    tenant = tenants.get(yard.table, key.slug, key.tenant) if key and key.slug else None
+    tenant = tenants.get(services.table, key.slug, key.tenant) if key and key.slug else None
     if key is None or (key.slug and tenant is None):
         raise Unauthenticated("the key is unknown or has been revoked")
     return Caller(key, key.role, tenant)
 
 
-def _audited(yard: Yard, tenant: Tenant | None, key: Key, *, created: bool) -> list[Put]:
-    return [audit.key_entry(yard, tenant, key, created=created)] if tenant else []
+def _audited(services: Services, tenant: Tenant | None, key: Key, *, created: bool) -> list[Put]:
+    return [audit.key_entry(services, tenant, key, created=created)] if tenant else []
 
 
-def _by_digest(yard: Yard, digest: str) -> Key | None:
+def _by_digest(services: Services, digest: str) -> Key | None:
     try:
-        first = _first_key(yard)
+        first = _first_key(services)
     except AWS_ERRORS:
         # The other keys are in the table, and need not share an outage of Secrets Manager.
-        if key := stored.find(yard.table, digest):
+        if key := stored.find(services.table, digest):
             return key
         raise
-    return first if first and hmac.compare_digest(digest, first.digest) else stored.find(yard.table, digest)
+    return (
+        first if first and hmac.compare_digest(digest, first.digest) else stored.find(services.table, digest)
+    )
 
 
-def _first_key(yard: Yard) -> Key | None:
+def _first_key(services: Services) -> Key | None:
     """The operator key that came with the stack. Changing or deleting its secret revokes it."""
-    if not (token := yard.vault.secret_unless_deleted(yard.settings.operator_key_secret)):
+    if not (token := services.vault.secret_unless_deleted(services.settings.operator_key_secret)):
         return None
     digest = _digest(token)
     return Key(id=_FIRST + digest[:16], digest=digest, role="operator", user_id=0, created_at=0)

@@ -20,7 +20,7 @@ from hookyard.models.formats import IGNORABLE
 from hookyard.models.portal_links import LinkOptions
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Tenant
 from hookyard.models.text import clean_email
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import keys as stored_keys
 from hookyard.store import portal_marks, tenants
 from hookyard.store.table import Changed
@@ -90,7 +90,7 @@ class ConsoleSession:
 
 
 def link(
-    yard: Yard,
+    services: Services,
     caller: Caller,
     tenant: Tenant | None,
     role: PortalRole,
@@ -101,55 +101,59 @@ def link(
     if not 1 <= expires_in <= limits.PORTAL_LINK_SECONDS:
         raise invalid("expires_in", f"must be 1 to {limits.PORTAL_LINK_SECONDS:,} seconds")
     note = replace(
-        _note(yard, caller.key, tenant, role, options.checked()),
-        expires_at=yard.clock.now() + expires_in,
+        _note(services, caller.key, tenant, role, options.checked()),
+        expires_at=services.clock.now() + expires_in,
         link_id=secrets.token_urlsafe(9),
     )
-    return f"{ENTRY_PATH}?token={yard.vault.seal(note, 'portal/link')}", note.expires_at
+    return f"{ENTRY_PATH}?token={services.vault.seal(note, 'portal/link')}", note.expires_at
 
 
-def begin_with_link(yard: Yard, token: str, held: Iterable[str] = ()) -> str:
+def begin_with_link(services: Services, token: str, held: Iterable[str] = ()) -> str:
     """Returns the session's cookie value. `held` are the values of the browser's other sessions."""
-    note = _unsealed(yard, token, "link")
-    cookie, earlier = _same_person(yard, note, held)
+    note = _unsealed(services, token, "link")
+    cookie, earlier = _same_person(services, note, held)
     # A frame that is loaded again, or the Back button, opens the link a second time.
     if earlier and note.options.single_use and earlier.link_id == note.link_id:
         return cookie
-    _check(yard, note, "link")
+    _check(services, note, "link")
     if note.options.single_use:
         try:
-            portal_marks.put(yard.table, note.tenant, f"USED#{note.link_id}", note.expires_at + 1, once=True)
+            portal_marks.put(
+                services.table, note.tenant, f"USED#{note.link_id}", note.expires_at + 1, once=True
+            )
         except Changed:
             raise Ended("this link has been used", note) from None
     # With the same token, the forms in this person's other tabs go on working.
-    return _begin(yard, note, earlier.csrf if earlier else None)
+    return _begin(services, note, earlier.csrf if earlier else None)
 
 
-def begin_with_key(yard: Yard, token: str) -> str:
+def begin_with_key(services: Services, token: str) -> str:
     """Returns the session's cookie value."""
-    caller = keys.authenticate(yard, token)
+    caller = keys.authenticate(services, token)
     if caller.tenant is None:
         raise Forbidden("this key belongs to no tenant; use an admin or viewer key, or a portal link")
     role: PortalRole = "admin" if caller.key.role == "admin" else "viewer"
-    return _begin(yard, _note(yard, caller.key, caller.tenant, role, LinkOptions(email=caller.key.email)))
+    return _begin(
+        services, _note(services, caller.key, caller.tenant, role, LinkOptions(email=caller.key.email))
+    )
 
 
-def begin_console(yard: Yard, token: str) -> str:
+def begin_console(services: Services, token: str) -> str:
     """Returns the session's cookie value."""
-    key = keys.authenticate(yard, token).key
+    key = keys.authenticate(services, token).key
     if key.role != "operator":
         raise Forbidden(f"the console needs an operator key, and this one's role is {key.role}")
-    return _begin(yard, _note(yard, key, None, "admin", LinkOptions(email=key.email)))
+    return _begin(services, _note(services, key, None, "admin", LinkOptions(email=key.email)))
 
 
-def note_in(yard: Yard, cookie: str) -> Note:
+def note_in(services: Services, cookie: str) -> Note:
     """What a cookie says, whether or not its session still runs."""
-    return _unsealed(yard, cookie, "session")
+    return _unsealed(services, cookie, "session")
 
 
-def resume(yard: Yard, cookie: str) -> Session:
-    note = note_in(yard, cookie)
-    key, tenant = _check(yard, note, "session")
+def resume(services: Services, cookie: str) -> Session:
+    note = note_in(services, cookie)
+    key, tenant = _check(services, note, "session")
     if tenant is None:
         raise Unauthenticated("this session belongs to no tenant")
     caller = Caller(
@@ -158,9 +162,9 @@ def resume(yard: Yard, cookie: str) -> Session:
     return Session(caller, tenant, note.csrf, note.options)
 
 
-def resume_console(yard: Yard, cookie: str) -> ConsoleSession:
-    note = note_in(yard, cookie)
-    key, tenant = _check(yard, note, "session")
+def resume_console(services: Services, cookie: str) -> ConsoleSession:
+    note = note_in(services, cookie)
+    key, tenant = _check(services, note, "session")
     if tenant or key.role != "operator":
         raise Unauthenticated("this session is not an operator's")
     # Not as the caller's email, which would make the operator the owner of a tenant's new webhooks.
@@ -169,44 +173,50 @@ def resume_console(yard: Yard, cookie: str) -> ConsoleSession:
     return ConsoleSession(caller, note.csrf, note.options)
 
 
-def sign_out(yard: Yard, session: Session | ConsoleSession) -> None:
-    _mark(yard, session.caller.tenant, f"LEFT#{session.csrf}")
+def sign_out(services: Services, session: Session | ConsoleSession) -> None:
+    _mark(services, session.caller.tenant, f"LEFT#{session.csrf}")
 
 
-def end_all(yard: Yard, tenant: Tenant | None, email: str | None = None) -> None:
+def end_all(services: Services, tenant: Tenant | None, email: str | None = None) -> None:
     """End the sessions and links that a tenant has now, or one of its users. None stands for the console."""
     email = clean_email(email)
     if tenant and email:
         # Each address is a mark of its own, so it counts against the day's changes.
-        audit.note(yard, tenant, "portal_sessions.ended", changes={"email": (email, None)})
+        audit.note(services, tenant, "portal_sessions.ended", changes={"email": (email, None)})
     elif tenant:
         # An intruder must not be able to keep a session by using up the day's changes.
         with suppress(TooMany):
-            audit.note(yard, tenant, "portal_sessions.ended")
-    _mark(yard, tenant, _ending(email))
-    if email and _holds_a_key(yard, tenant, email):
+            audit.note(services, tenant, "portal_sessions.ended")
+    _mark(services, tenant, _ending(email))
+    if email and _holds_a_key(services, tenant, email):
         # Release 9d36a9b reads only the tenant's mark for a link that names nobody. So that a rollback does
         # not bring such a link back, that mark gets a new suffix, which there ends all of the tenant's.
         number = tenant.number if tenant else NO_TENANT
-        portal_marks.change_suffix(yard.table, number, _ending(None), yard.clock.now() + _MARK_SECONDS)
+        portal_marks.change_suffix(
+            services.table, number, _ending(None), services.clock.now() + _MARK_SECONDS
+        )
 
 
-def seal(yard: Yard, session: Session | ConsoleSession, value: object, purpose: str) -> str:
+def seal(services: Services, session: Session | ConsoleSession, value: object, purpose: str) -> str:
     """For a value that the browser carries to a later page of this session, and must not read or change."""
-    return yard.vault.seal(value, f"portal/{session.csrf}/{purpose}")
+    return services.vault.seal(value, f"portal/{session.csrf}/{purpose}")
 
 
-def unseal(yard: Yard, session: Session | ConsoleSession, text: str, purpose: str, kind: type[T]) -> T | None:
+def unseal(
+    services: Services, session: Session | ConsoleSession, text: str, purpose: str, kind: type[T]
+) -> T | None:
     try:
-        return yard.vault.unseal(text, f"portal/{session.csrf}/{purpose}", kind)
+        return services.vault.unseal(text, f"portal/{session.csrf}/{purpose}", kind)
     except (CannotDecrypt, NewerFormat):
         return None
 
 
-def _note(yard: Yard, key: Key, tenant: Tenant | None, role: PortalRole, options: LinkOptions) -> Note:
+def _note(
+    services: Services, key: Key, tenant: Tenant | None, role: PortalRole, options: LinkOptions
+) -> Note:
     slug, number = (tenant.id, tenant.number) if tenant else ("", NO_TENANT)
     everyone, user = portal_marks.read(
-        yard.table, number, [_ending(None), _ending(options.email or key.email)]
+        services.table, number, [_ending(None), _ending(options.email or key.email)]
     )
     note = Note(slug, number, role, key.tenant, key.id, 0, options=options, endings=(everyone, user))
     if key.email and not options.email:
@@ -215,57 +225,57 @@ def _note(yard: Yard, key: Key, tenant: Tenant | None, role: PortalRole, options
     return note
 
 
-def _begin(yard: Yard, note: Note, csrf: str | None = None) -> str:
-    expires_at = yard.clock.now() + note.options.session_expires_in
+def _begin(services: Services, note: Note, csrf: str | None = None) -> str:
+    expires_at = services.clock.now() + note.options.session_expires_in
     session = replace(note, expires_at=expires_at, csrf=csrf or secrets.token_urlsafe(24))
-    return yard.vault.seal(session, "portal/session")
+    return services.vault.seal(session, "portal/session")
 
 
-def _unsealed(yard: Yard, text: str, kind: str) -> Note:
+def _unsealed(services: Services, text: str, kind: str) -> Note:
     try:
-        return yard.vault.unseal(text, f"portal/{kind}", Note)
+        return services.vault.unseal(text, f"portal/{kind}", Note)
     except (CannotDecrypt, NewerFormat):
         raise Unauthenticated(f"this {kind} is not valid") from None
 
 
-def _check(yard: Yard, note: Note, kind: str) -> tuple[Key, Tenant | None]:
+def _check(services: Services, note: Note, kind: str) -> tuple[Key, Tenant | None]:
     """The key that made the note, and the note's tenant. Raises Ended."""
-    if yard.clock.now() >= note.expires_at:
+    if services.clock.now() >= note.expires_at:
         raise Ended(f"this {kind} has expired", note)
     try:
-        holder = keys.holder(yard, note.key_tenant, note.key_id)
+        holder = keys.holder(services, note.key_tenant, note.key_id)
     except Unauthenticated as refusal:
         raise Ended(str(refusal), note) from None
-    tenant = holder.tenant or (tenants.get(yard.table, note.slug, note.tenant) if note.slug else None)
+    tenant = holder.tenant or (tenants.get(services.table, note.slug, note.tenant) if note.slug else None)
     if note.slug and tenant is None:
         raise Ended("this account no longer exists", note)
-    if _marked_since(yard, note, holder.key):
+    if _marked_since(services, note, holder.key):
         raise Ended(f"this {kind} has been ended", note)
     return holder.key, tenant
 
 
-def _marked_since(yard: Yard, note: Note, key: Key) -> bool:
+def _marked_since(services: Services, note: Note, key: Key) -> bool:
     email = note.options.email or key.email
     names = [f"LEFT#{note.csrf}", _ending(None), _ending(email)]
-    left, everyone, user = portal_marks.read(yard.table, note.tenant, names)
+    left, everyone, user = portal_marks.read(services.table, note.tenant, names)
     if left or portal_marks.stem(everyone) not in ("", portal_marks.stem(note.endings[0])):
         return True
     return bool(email) and user not in ("", note.endings[1] if note.options.email else note.holder_ending)
 
 
-def _holds_a_key(yard: Yard, tenant: Tenant | None, email: str) -> bool:
+def _holds_a_key(services: Services, tenant: Tenant | None, email: str) -> bool:
     """One of the tenant's, or one of the operator's."""
     owners = {NO_TENANT, tenant.number if tenant else NO_TENANT}
-    held = (key for owner in owners for key in stored_keys.of_tenant(yard.table, owner))
+    held = (key for owner in owners for key in stored_keys.of_tenant(services.table, owner))
     return any((key.email or "").lower() == email.lower() for key in held)
 
 
-def _same_person(yard: Yard, link: Note, held: Iterable[str]) -> tuple[str, Note | None]:
+def _same_person(services: Services, link: Note, held: Iterable[str]) -> tuple[str, Note | None]:
     """The browser's running session of the link's tenant, key, role and user, if it has one."""
     for cookie in held:
         try:
-            if _person(note := note_in(yard, cookie)) == _person(link):
-                _check(yard, note, "session")
+            if _person(note := note_in(services, cookie)) == _person(link):
+                _check(services, note, "session")
                 return cookie, note
         except Unauthenticated:
             continue
@@ -280,6 +290,6 @@ def _ending(email: str | None) -> str:
     return f"ENDED#{hashlib.sha256(email.lower().encode()).hexdigest()[:32]}" if email else "ENDED"
 
 
-def _mark(yard: Yard, tenant: Tenant | None, name: str) -> None:
+def _mark(services: Services, tenant: Tenant | None, name: str) -> None:
     number = tenant.number if tenant else NO_TENANT
-    portal_marks.put(yard.table, number, name, yard.clock.now() + _MARK_SECONDS)
+    portal_marks.put(services.table, number, name, services.clock.now() + _MARK_SECONDS)

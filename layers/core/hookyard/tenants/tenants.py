@@ -18,7 +18,7 @@ from hookyard.models.text import UID, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
 from hookyard.tenants import audit
@@ -30,96 +30,100 @@ SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")
 _RESERVED = {"webhooks"}  # /v1/tenants/webhooks is a dialect's route.
 
 
-def create(yard: Yard, slug: str, fields: TenantFields) -> Tenant:
+def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
     _check_slug(slug)
     changes = tenant_fields.cleaned(fields)
 
     def add() -> Tenant:
-        if stored.get(yard.table, slug):
+        if stored.get(services.table, slug):
             raise Conflict(f"the tenant {slug} already exists")
-        return _add(yard, slug, changes)
+        return _add(services, slug, changes)
 
-    return yard.table.retry_on_conflict(add)
+    return services.table.retry_on_conflict(add)
 
 
-def create_or_update(yard: Yard, slug: str, fields: Edit[TenantFields, Tenant | None]) -> tuple[Tenant, bool]:
+def create_or_update(
+    services: Services, slug: str, fields: Edit[TenantFields, Tenant | None]
+) -> tuple[Tenant, bool]:
     """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
     _check_slug(slug)
 
     def write() -> tuple[Tenant, bool]:
-        current = stored.get(yard.table, slug)
+        current = stored.get(services.table, slug)
         changes = tenant_fields.cleaned(fields_of(fields, current))
         if current:
-            return _change(yard, current, changes), False
-        return _add(yard, slug, changes), True
+            return _change(services, current, changes), False
+        return _add(services, slug, changes), True
 
-    return yard.table.retry_on_conflict(write)
-
-
-def find(yard: Yard, slug: str, number: int | None = None) -> Tenant | None:
-    return stored.get(yard.table, slug, number) if SLUG.fullmatch(slug) else None
+    return services.table.retry_on_conflict(write)
 
 
-def get(yard: Yard, slug: str, number: int | None = None) -> Tenant:
-    if (tenant := find(yard, slug, number)) is None:
+def find(services: Services, slug: str, number: int | None = None) -> Tenant | None:
+    return stored.get(services.table, slug, number) if SLUG.fullmatch(slug) else None
+
+
+def get(services: Services, slug: str, number: int | None = None) -> Tenant:
+    if (tenant := find(services, slug, number)) is None:
         raise unknown(slug)
     return tenant
 
 
-def named(yard: Yard, name: str) -> Tenant | None:
+def named(services: Services, name: str) -> Tenant | None:
     """By its id or its uid."""
-    if tenant := find(yard, name):
+    if tenant := find(services, name):
         return tenant
-    found = aliases.tenant_named(yard.table, name) if UID.fullmatch(name) else None
-    return find(yard, *found) if found else None
+    found = aliases.tenant_named(services.table, name) if UID.fullmatch(name) else None
+    return find(services, *found) if found else None
 
 
 def unknown(slug: str) -> NotFound:
     return NotFound(f"there is no tenant {quoted(slug)}")
 
 
-def page(yard: Yard, limit: int, cursor: str | None) -> Page[Tenant]:
+def page(services: Services, limit: int, cursor: str | None) -> Page[Tenant]:
     after = position_of(cursor)
-    return ascending(stored.listed(yard.table, after, limit + 1), lambda tenant: tenant.id, limit, after)
+    return ascending(stored.listed(services.table, after, limit + 1), lambda tenant: tenant.id, limit, after)
 
 
-def in_order(yard: Yard, after: str | None, first_page: int, *, descending: bool = False) -> Iterator[Tenant]:
+def in_order(
+    services: Services, after: str | None, first_page: int, *, descending: bool = False
+) -> Iterator[Tenant]:
     """By id, from the one that follows `after`."""
-    return stored.listed(yard.table, after, first_page, descending=descending)
+    return stored.listed(services.table, after, first_page, descending=descending)
 
 
-def update(yard: Yard, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
+def update(services: Services, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
     def write() -> Tenant:
-        current = get(yard, tenant.id, tenant.number)
-        return _change(yard, current, tenant_fields.cleaned(fields_of(fields, current)))
+        current = get(services, tenant.id, tenant.number)
+        return _change(services, current, tenant_fields.cleaned(fields_of(fields, current)))
 
-    return yard.table.retry_on_conflict(write)
+    return services.table.retry_on_conflict(write)
 
 
-def delete(yard: Yard, tenant: Tenant, check: Callable[[Tenant], None] = lambda _: None) -> None:
+def delete(services: Services, tenant: Tenant, check: Callable[[Tenant], None] = lambda _: None) -> None:
     """Keys and tickets look their tenant up on every use, so they stop with this one write.
 
     `check` sees the tenant as it is deleted, and may refuse.
     """
 
     def remove() -> None:
-        check(current := get(yard, tenant.id, tenant.number))
+        check(current := get(services, tenant.id, tenant.number))
         purge = Purge(last_webhook_id=current.last_webhook_id)
-        jobs.start(yard, current, [purge], stored.delete(current), *aliases.following(current, None))
+        jobs.start(services, current, [purge], stored.delete(current), *aliases.following(current, None))
 
-    yard.table.retry_on_conflict(remove)
+    services.table.retry_on_conflict(remove)
 
 
-def profile_of(yard: Yard, tenant: Tenant) -> Profile:
+def profile_of(services: Services, tenant: Tenant) -> Profile:
     """Of the webhooks that it makes in the portal."""
-    name = tenant.profile or yard.settings.default_profile
+    name = tenant.profile or services.settings.default_profile
     if name not in PROFILES:
         raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
     return PROFILES[name]
 
 
-def secrets_of(yard: Yard, tenant: Tenant) -> TenantSecrets:
-    return yard.vault.unseal(tenant.sealed, _context(tenant), TenantSecrets)
+def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
+    return services.vault.unseal(tenant.sealed, _context(tenant), TenantSecrets)
 
 
 def _check_slug(slug: str) -> None:
@@ -129,43 +133,43 @@ def _check_slug(slug: str) -> None:
         raise invalid("id", f"{slug} is reserved")
 
 
-def _check_uid_is_free(yard: Yard, uid: str | None, slug: str) -> None:
+def _check_uid_is_free(services: Services, uid: str | None, slug: str) -> None:
     """Ids and uids can stand in the same paths, so they share one set of names."""
-    if uid and (holder := named(yard, uid)) and holder.id != slug:
+    if uid and (holder := named(services, uid)) and holder.id != slug:
         raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
 
 
-def _add(yard: Yard, slug: str, changes: dict[str, Any]) -> Tenant:
-    if holder := aliases.tenant_named(yard.table, slug):
+def _add(services: Services, slug: str, changes: dict[str, Any]) -> Tenant:
+    if holder := aliases.tenant_named(services.table, slug):
         raise Conflict(f"{slug} is the uid of the tenant {holder[0]}")
-    _check_uid_is_free(yard, changes.get("uid"), slug)
-    number = counters.take(yard.table, counters.TENANTS)[0]
-    blank = Tenant(id=slug, number=number, created_at=yard.clock.now(), sealed="", swept=True)
+    _check_uid_is_free(services, changes.get("uid"), slug)
+    number = counters.take(services.table, counters.TENANTS)[0]
+    blank = Tenant(id=slug, number=number, created_at=services.clock.now(), sealed="", swept=True)
     fresh = TenantSecrets(
         secrets.token_urlsafe(24), {"webhook": _fernet_key(), "webhook-event": _fernet_key()}
     )
-    write, saved = stored.put(_with(yard, blank, fresh, changes))
-    entries = audit.tenant_entries(yard, None, saved, new_app_key=False)
-    yard.table.write(write, *aliases.following(None, saved), *entries)
+    write, saved = stored.put(_with(services, blank, fresh, changes))
+    entries = audit.tenant_entries(services, None, saved, new_app_key=False)
+    services.table.write(write, *aliases.following(None, saved), *entries)
     return saved
 
 
-def _change(yard: Yard, before: Tenant, changes: dict[str, Any]) -> Tenant:
-    _check_uid_is_free(yard, changes.get("uid"), before.id)
-    kept = secrets_of(yard, before)
-    after = _with(yard, replace(before, updated_at=yard.clock.now()), kept, changes)
+def _change(services: Services, before: Tenant, changes: dict[str, Any]) -> Tenant:
+    _check_uid_is_free(services, changes.get("uid"), before.id)
+    kept = secrets_of(services, before)
+    after = _with(services, replace(before, updated_at=services.clock.now()), kept, changes)
     after, tasks = _with_jobs(before, after)
     write, saved = stored.put(after)
     new_app_key = changes.get("app_key", kept.app_key) != kept.app_key
-    entries = audit.tenant_entries(yard, before, saved, new_app_key=new_app_key)
-    jobs.start(yard, saved, tasks, write, *aliases.following(before, saved), *entries)
+    entries = audit.tenant_entries(services, before, saved, new_app_key=new_app_key)
+    jobs.start(services, saved, tasks, write, *aliases.following(before, saved), *entries)
     return saved
 
 
-def _with(yard: Yard, tenant: Tenant, kept: TenantSecrets, changes: dict[str, Any]) -> Tenant:
+def _with(services: Services, tenant: Tenant, kept: TenantSecrets, changes: dict[str, Any]) -> Tenant:
     plain = {name: value for name, value in changes.items() if name != "app_key"}
     kept = replace(kept, app_key=changes.get("app_key", kept.app_key))
-    return replace(tenant, **plain, sealed=yard.vault.seal(kept, _context(tenant)))
+    return replace(tenant, **plain, sealed=services.vault.seal(kept, _context(tenant)))
 
 
 def _context(tenant: Tenant) -> str:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from hookyard.aws.clients import AWS_ERRORS
 from hookyard.models.errors import Conflict, Refusal, TooMany, Unavailable, Unreadable, invalid
 from hookyard.models.times import DAY
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import claims
 from hookyard.store.claims import Claim
 from hookyard.store.table import Changed
@@ -75,15 +75,15 @@ class _Answer(Struct, frozen=True):
 
 
 def once(
-    yard: Yard, identity: Identity, respond: Callable[[str], Reply], seconds: int = KEPT_SECONDS
+    services: Services, identity: Identity, respond: Callable[[str], Reply], seconds: int = KEPT_SECONDS
 ) -> Reply:
     """The first success is given again for `seconds`. A refusal is not kept, so the request can be corrected.
 
     A try that breaks may have made its thing already. So every try is handed the same UUID to make it with.
     """
-    claim, first = yard.table.retry_on_conflict(lambda: _take(yard, identity, seconds))
+    claim, first = services.table.retry_on_conflict(lambda: _take(services, identity, seconds))
     if claim.sealed:
-        kept = yard.vault.unseal(claim.sealed, claims.context_of(claim), _Answer)
+        kept = services.vault.unseal(claim.sealed, claims.context_of(claim), _Answer)
         return Reply(
             kept.status, kept.body, kept.content_type, kept.headers | {"Idempotent-Replayed": "true"}
         )
@@ -92,68 +92,69 @@ def once(
     except Exception as error:
         with suppress(Changed, *AWS_ERRORS):
             if first and _changed_nothing(error):
-                claims.remove(yard.table, claim)
+                claims.remove(services.table, claim)
             else:
-                claims.save(yard.table, replace(claim, busy_until=0))
+                claims.save(services.table, replace(claim, busy_until=0))
         raise
     # The caller is better off with its answer than with an error about keeping it.
     with suppress(Changed, Unavailable, *AWS_ERRORS):
         answer = _Answer(reply.status, reply.body, reply.content_type, reply.headers)
-        sealed = yard.vault.seal(answer, claims.context_of(claim))
+        sealed = services.vault.seal(answer, claims.context_of(claim))
         claims.save(
-            yard.table, replace(claim, busy_until=0, sealed=sealed if len(sealed) <= _LARGEST_ANSWER else "")
+            services.table,
+            replace(claim, busy_until=0, sealed=sealed if len(sealed) <= _LARGEST_ANSWER else ""),
         )
     return reply
 
 
-def alike(yard: Yard, identity: Identity, seconds: int, respond: Callable[[], Reply]) -> Reply:
+def alike(services: Services, identity: Identity, seconds: int, respond: Callable[[], Reply]) -> Reply:
     """For a request that is harmless to repeat, so long as its key always comes with the same content."""
 
     def take() -> Claim | None:
-        found = claims.get(yard.table, identity.name)
-        if _holds(yard, found, identity):
+        found = claims.get(services.table, identity.name)
+        if _holds(services, found, identity):
             return None
-        return claims.save(yard.table, _fresh(yard, identity, seconds, found))
+        return claims.save(services.table, _fresh(services, identity, seconds, found))
 
-    made = yard.table.retry_on_conflict(take)
+    made = services.table.retry_on_conflict(take)
     try:
         return respond()
     except Refusal as refusal:
         if made and _changed_nothing(refusal):
             with suppress(Changed, *AWS_ERRORS):
-                claims.remove(yard.table, made)
+                claims.remove(services.table, made)
         raise
 
 
-def _take(yard: Yard, identity: Identity, seconds: int) -> tuple[Claim, bool]:
+def _take(services: Services, identity: Identity, seconds: int) -> tuple[Claim, bool]:
     """The claim, which has an answer or is now this request's, and whether this is the first try."""
     for wait in (*_WAITS, 0):
-        found, now = claims.get(yard.table, identity.name), yard.clock.now()
-        if found is None or not _holds(yard, found, identity):
-            fresh = replace(_fresh(yard, identity, seconds, found), seed=str(uuid.uuid4()))
-            return claims.save(yard.table, replace(fresh, busy_until=now + _LEASE_SECONDS)), True
+        found, now = claims.get(services.table, identity.name), services.clock.now()
+        if found is None or not _holds(services, found, identity):
+            fresh = replace(_fresh(services, identity, seconds, found), seed=str(uuid.uuid4()))
+            return claims.save(services.table, replace(fresh, busy_until=now + _LEASE_SECONDS)), True
         if found.sealed:
             return found, False
         if now >= found.busy_until:
-            return claims.save(yard.table, replace(found, busy_until=now + _LEASE_SECONDS)), False
-        yard.clock.sleep(wait)
+            return claims.save(services.table, replace(found, busy_until=now + _LEASE_SECONDS)), False
+        services.clock.sleep(wait)
     raise Conflict(f"the first request with this {HEADER} is still under way; try again in a moment")
 
 
-def _holds(yard: Yard, claim: Claim | None, identity: Identity) -> bool:
+def _holds(services: Services, claim: Claim | None, identity: Identity) -> bool:
     """Whether the key is in use. Raises Invalid if that is for other content."""
-    if claim is None or yard.clock.now() >= claim.expires_at:
+    if claim is None or services.clock.now() >= claim.expires_at:
         return False
     if claim.fingerprint != identity.fingerprint:
         raise invalid(HEADER, "was already used for another body; send a new key with each new request")
     return True
 
 
-def _fresh(yard: Yard, identity: Identity, seconds: int, expired: Claim | None) -> Claim:
+def _fresh(services: Services, identity: Identity, seconds: int, expired: Claim | None) -> Claim:
     return Claim(
         name=identity.name,
         fingerprint=identity.fingerprint,
-        expires_at=int(yard.clock.now()) + seconds,
+        expires_at=int(services.clock.now()) + seconds,
         rev=expired.rev if expired else "",
     )
 

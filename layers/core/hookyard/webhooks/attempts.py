@@ -15,8 +15,8 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
-from hookyard.profiles.profile import Parties
-from hookyard.services import Yard
+from hookyard.profiles.profile import SendContext
+from hookyard.services import Services
 from hookyard.store import slots
 from hookyard.tenants import tenants
 from hookyard.transports import signing
@@ -34,14 +34,14 @@ class Slot(ExitStack):
     All tenants share those functions' concurrency, so each has only a few. It is taken when first needed.
     """
 
-    def __init__(self, yard: Yard, tenant: Tenant) -> None:
+    def __init__(self, services: Services, tenant: Tenant) -> None:
         super().__init__()
-        self._yard, self._tenant = yard, tenant
+        self._services, self._tenant = services, tenant
         self._taken = False
 
     def try_to_take(self) -> bool:
         if not self._taken:
-            table, now = self._yard.table, self._yard.clock.now()
+            table, now = self._services.table, self._services.clock.now()
             self._taken = self.enter_context(
                 slots.held(table, self._tenant.number, "send", count=SLOTS, now=now, seconds=_SLOT_SECONDS)
             )
@@ -54,65 +54,79 @@ class Slot(ExitStack):
             )
 
 
-def secrets_of(yard: Yard, webhook: Webhook) -> WebhookSecrets:
-    return yard.vault.unseal(webhook.sealed, _context(webhook), WebhookSecrets)
+def secrets_of(services: Services, webhook: Webhook) -> WebhookSecrets:
+    return services.vault.unseal(webhook.sealed, _context(webhook), WebhookSecrets)
 
 
-def sealing(yard: Yard, webhook: Webhook, secrets: WebhookSecrets) -> Webhook:
-    return replace(webhook, sealed=yard.vault.seal(secrets, _context(webhook)))
+def sealing(services: Services, webhook: Webhook, secrets: WebhookSecrets) -> Webhook:
+    return replace(webhook, sealed=services.vault.seal(secrets, _context(webhook)))
 
 
-def parties_to(yard: Yard, tenant: Tenant, webhook: Webhook) -> Parties:
-    return Parties(
-        tenant, webhook, secrets_of(yard, webhook), lambda: tenants.secrets_of(yard, tenant).encryption_file
+def send_context_of(services: Services, tenant: Tenant, webhook: Webhook) -> SendContext:
+    return SendContext(
+        tenant,
+        webhook,
+        secrets_of(services, webhook),
+        lambda: tenants.secrets_of(services, tenant).encryption_file,
     )
 
 
-def transport_of(yard: Yard, tenant: Tenant, webhook: Webhook) -> Transport:
+def transport_of(services: Services, tenant: Tenant, webhook: Webhook) -> Transport:
     # Imported late, here and below, so that a webhook pays nothing for what it does not use.
     if webhook.destination:
         from hookyard.transports.destinations.transport import DestinationTransport
 
-        return DestinationTransport(lambda: yard.roles, yard.settings, tenant.id, webhook.destination)
+        return DestinationTransport(lambda: services.roles, services.settings, tenant.id, webhook.destination)
     if webhook.transform:
         from hookyard.transports.chat import ChatTransport
 
-        return ChatTransport(lambda: yard.sender)
-    return HttpTransport(lambda: yard.sender)
+        return ChatTransport(lambda: services.sender)
+    return HttpTransport(lambda: services.sender)
 
 
-def body_of(yard: Yard, parties: Parties, event: Event, steps: int | None = None) -> bytes:
+def body_of(services: Services, send_context: SendContext, event: Event, steps: int | None = None) -> bytes:
     """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
-    tenant, webhook = parties.tenant, parties.webhook
+    tenant, webhook = send_context.tenant, send_context.webhook
     if webhook.transform:
         from hookyard.expressions.transforms.rendering import render
 
         body = render(webhook.transform, tenant.id, event, steps)
     else:
-        body = profile_of(webhook).body(parties, event)
-    return transport_of(yard, tenant, webhook).encode(body)
+        body = profile_of(webhook).body(send_context, event)
+    return transport_of(services, tenant, webhook).encode(body)
 
 
-def get_ready(yard: Yard, tenant: Tenant, webhook: Webhook) -> None:
+def get_ready(services: Services, tenant: Tenant, webhook: Webhook) -> None:
     """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
-    tls = _own_tls(parties_to(yard, tenant, webhook))
-    transport_of(yard, tenant, webhook).warm_up(Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls))
+    tls = _own_tls(send_context_of(services, tenant, webhook))
+    transport_of(services, tenant, webhook).warm_up(
+        Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls)
+    )
 
 
 def make(
-    yard: Yard, tenant: Tenant, webhook: Webhook, event: Event, timeout: float, body: bytes | None = None
+    services: Services,
+    tenant: Tenant,
+    webhook: Webhook,
+    event: Event,
+    timeout: float,
+    body: bytes | None = None,
 ) -> tuple[Attempt, Outcome]:
     """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form.
 
     `body` is what `body_of` gave, if the caller has it already.
     """
-    profile, parties, now = profile_of(webhook), parties_to(yard, tenant, webhook), round(yard.clock.now(), 3)
-    body = body_of(yard, parties, event) if body is None else body
-    extra = profile.headers(parties, event, body)
+    profile, send_context, now = (
+        profile_of(webhook),
+        send_context_of(services, tenant, webhook),
+        round(services.clock.now(), 3),
+    )
+    body = body_of(services, send_context, event) if body is None else body
+    extra = profile.headers(send_context, event, body)
     if webhook.transform and webhook.transform.format == "form":
         extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
-    transport = transport_of(yard, tenant, webhook)
-    request = transport.adapt(signed(parties, event.id, body, extra, now, timeout))
+    transport = transport_of(services, tenant, webhook)
+    request = transport.adapt(signed(send_context, event.id, body, extra, now, timeout))
     outcome = transport.send(request, event)
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
@@ -121,17 +135,17 @@ def make(
         status_code=outcome.answered or outcome.status_code,
         error=None if success else _error(webhook, outcome, now),
         duration_ms=outcome.duration_ms,
-        response=_kept(_masked(outcome.body, parties)),
+        response=_kept(_masked(outcome.body, send_context)),
         revision=webhook.version,
-        extra=sent_headers.take(request, parties, event.id, now),
+        extra=sent_headers.take(request, send_context, event.id, now),
     )
     return attempt, outcome
 
 
 def signed(
-    parties: Parties, event_id: str, body: bytes, extra: dict[str, str], now: float, timeout: float
+    send_context: SendContext, event_id: str, body: bytes, extra: dict[str, str], now: float, timeout: float
 ) -> Request:
-    webhook, secrets = parties.webhook, parties.secrets
+    webhook, secrets = send_context.webhook, send_context.secrets
     keys = [keys.private_key or keys.secret for keys in secrets.signing_at(now)]
     signatures = signing.signed_headers(keys, event_id, int(now), body)
     if prefix := profile_of(webhook).signature_prefix:
@@ -145,8 +159,8 @@ def signed(
         *signatures.items(),
     ]
     if webhook.basic_auth:
-        headers.append(("Authorization", f"Basic {_basic(parties)}"))
-    oauth2, tls = None, _own_tls(parties)
+        headers.append(("Authorization", f"Basic {_basic(send_context)}"))
+    oauth2, tls = None, _own_tls(send_context)
     if client := webhook.oauth2:
         oauth2 = ClientCredentials(
             client.token_url,
@@ -163,12 +177,12 @@ def signed(
     )
 
 
-def _own_tls(parties: Parties) -> OwnTls | None:
-    webhook, client = parties.webhook, parties.webhook.client_certificate
+def _own_tls(send_context: SendContext) -> OwnTls | None:
+    webhook, client = send_context.webhook, send_context.webhook.client_certificate
     if not client and not webhook.ca:
         return None
     owner = f"{webhook.tenant}/{webhook.id}"
-    return OwnTls(owner, webhook.ca, client.certificate if client else None, parties.secrets.client_key)
+    return OwnTls(owner, webhook.ca, client.certificate if client else None, send_context.secrets.client_key)
 
 
 def _error(webhook: Webhook, outcome: Outcome, now: float) -> str | None:
@@ -193,21 +207,23 @@ def _cause(webhook: Webhook, outcome: Outcome) -> str | None:
     return None
 
 
-def _basic(parties: Parties) -> str | None:
-    user, password = parties.webhook.basic_auth, parties.secrets.basic_password
+def _basic(send_context: SendContext) -> str | None:
+    user, password = send_context.webhook.basic_auth, send_context.secrets.basic_password
     return base64.b64encode(f"{user.username}:{password}".encode()).decode() if user else None
 
 
-def _masked(reply: bytes, parties: Parties) -> bytes:
+def _masked(reply: bytes, send_context: SendContext) -> bytes:
     """Debug pages and errors echo the request's headers, and a viewer may read the reply."""
-    secrets = parties.secrets
-    sent = [*secrets.headers.values(), secrets.shared_secret, secrets.basic_password, _basic(parties)]
+    secrets = send_context.secrets
+    sent = [*secrets.headers.values(), secrets.shared_secret, secrets.basic_password, _basic(send_context)]
     # Masking a very short value would garble replies, and such a value protects nothing.
     for text in sorted((text for text in sent if text and len(text) >= 6), key=len, reverse=True):
         in_json = json.dumps(text)[1:-1]
         for spelling in (text, in_json, in_json.replace("/", "\\/")):
             reply = reply.replace(spelling.encode(), b"[secret]")
-    return re.sub(rb"Bearer [\w.~+/=\\-]+", b"Bearer [secret]", reply) if parties.webhook.oauth2 else reply
+    return (
+        re.sub(rb"Bearer [\w.~+/=\\-]+", b"Bearer [secret]", reply) if send_context.webhook.oauth2 else reply
+    )
 
 
 def _kept(reply: bytes) -> str:

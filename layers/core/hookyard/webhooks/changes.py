@@ -17,7 +17,7 @@ from hookyard.profiles import profile_of
 from hookyard.ratelimit import lanes
 from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
 from hookyard.ratelimit.pace import line_pace_of
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.table import Changed
@@ -25,26 +25,26 @@ from hookyard.tenants import audit, tenants
 from hookyard.webhooks import revisions
 
 
-def get(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
-    if (webhook := stored.get(yard.table, tenant.number, webhook_id)) is None:
+def get(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
+    if (webhook := stored.get(services.table, tenant.number, webhook_id)) is None:
         raise NotFound(f"there is no webhook {webhook_id}")
     return webhook
 
 
-def add(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+def add(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
     def write() -> Webhook:
-        current = tenants.get(yard, tenant.id, tenant.number)
+        current = tenants.get(services, tenant.id, tenant.number)
         _check_room(current)
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
         # One that starts disabled misses events like any other, and only its era tells of that later.
         added = replace(webhook, id=current.last_webhook_id, era=int(webhook.state == "disabled"))
-        return _save(yard, current, None, added, [])
+        return _save(services, current, None, added, [])
 
-    return yard.table.retry_on_conflict(write)
+    return services.table.retry_on_conflict(write)
 
 
 def amend(
-    yard: Yard,
+    services: Services,
     tenant: Tenant,
     webhook_id: int,
     change: Callable[[Webhook], Webhook],
@@ -54,34 +54,34 @@ def amend(
     """`change` runs again, on the newer webhook, whenever another writer came first."""
 
     def write() -> Webhook:
-        before = get(yard, tenant, webhook_id)
+        before = get(services, tenant, webhook_id)
         if (after := change(before)) == before:
             return before
         health_alone = replace(after, health=before.health) == before
         after, tasks = _with_jobs(before, after, automatic, tenant)
         if not health_alone:
-            return _save(yard, tenants.get(yard, tenant.id, tenant.number), before, after, tasks)
+            return _save(services, tenants.get(services, tenant.id, tenant.number), before, after, tasks)
         put, saved = stored.put(after, tenant.id)
-        jobs.start(yard, tenant, tasks, put)
+        jobs.start(services, tenant, tasks, put)
         return saved
 
     with audit.automatically() if automatic else nullcontext():
-        return yard.table.retry_on_conflict(write)
+        return services.table.retry_on_conflict(write)
 
 
 def remove(
-    yard: Yard, tenant: Tenant, webhook_id: int, only_if: Callable[[Webhook], bool] = lambda _: True
+    services: Services, tenant: Tenant, webhook_id: int, only_if: Callable[[Webhook], bool] = lambda _: True
 ) -> None:
     def write() -> None:
-        if only_if(webhook := get(yard, tenant, webhook_id)):
-            current = lanes.after_change(tenants.get(yard, tenant.id, tenant.number), webhook, None)
+        if only_if(webhook := get(services, tenant, webhook_id)):
+            current = lanes.after_change(tenants.get(services, tenant.id, tenant.number), webhook, None)
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED, left_line=webhook.line)
-            record = revisions.of_change(yard, current, webhook, None)
-            jobs.start(yard, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
+            record = revisions.of_change(services, current, webhook, None)
+            jobs.start(services, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
 
-    yard.table.retry_on_conflict(write)
+    services.table.retry_on_conflict(write)
 
 
 def _check_room(tenant: Tenant) -> None:
@@ -92,10 +92,12 @@ def _check_room(tenant: Tenant) -> None:
         raise invalid("webhooks", f"a tenant may have at most {limits.WEBHOOKS_PER_TENANT} webhooks", "limit")
 
 
-def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, tasks: list[Task]) -> Webhook:
+def _save(
+    services: Services, tenant: Tenant, before: Webhook | None, webhook: Webhook, tasks: list[Task]
+) -> Webhook:
     """The write to the tenant fails if any of its webhooks changed since it was read."""
     if clash := profile_of(webhook).clash:
-        others = stored.of_tenant(yard.table, tenant.number)
+        others = stored.of_tenant(services.table, tenant.number)
         if not stored.agree(tenant, others):
             raise Changed
         for other in others:
@@ -109,7 +111,9 @@ def _save(yard: Yard, tenant: Tenant, before: Webhook | None, webhook: Webhook, 
         tenant = lanes.after_change(tenant, before, webhook)
     put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
-    jobs.start(yard, tenant, tasks, put_tenant, put, *revisions.of_change(yard, tenant, before, saved))
+    jobs.start(
+        services, tenant, tasks, put_tenant, put, *revisions.of_change(services, tenant, before, saved)
+    )
     return saved
 
 

@@ -12,26 +12,32 @@ from hookyard.models.times import DAY
 from hookyard.models.urls import host_of
 from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Gone
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import counters, tenants, webhooks
 from hookyard.store.table import Changed
 
 
-def mail(yard: Yard, tenant: Tenant, owner: str | None, subject: str, text: str) -> None:
+def mail(services: Services, tenant: Tenant, owner: str | None, subject: str, text: str) -> None:
     """A tenant chooses the address and can cause mail at will, and the operator's reputation pays for it."""
-    today = int(yard.clock.now() // DAY)
-    if counters.count_mail(yard.table, tenant.number, today) > limits.MAILS_A_DAY:
+    today = int(services.clock.now() // DAY)
+    if counters.count_mail(services.table, tenant.number, today) > limits.MAILS_A_DAY:
         logger.warning("no mail was sent, because the tenant has had its share for today", subject=subject)
     else:
-        yard.mailer.send(owner or tenant.email, subject, text)
+        services.mailer.send(owner or tenant.email, subject, text)
 
 
-def of_failure(yard: Yard, delivery: Delivery) -> None:
+def of_failure(services: Services, delivery: Delivery) -> None:
     """Have the owner told that a delivery has failed for good, at most once a day for each webhook."""
-    ref, now = delivery.ref, yard.clock.now()
-    if not yard.settings.mail_from or (claim := counters.daily_notice(yard.table, *ref[:2], now)) is None:
+    ref, now = delivery.ref, services.clock.now()
+    if (
+        not services.settings.mail_from
+        or (claim := counters.daily_notice(services.table, *ref[:2], now)) is None
+    ):
         return
-    tenant, webhook = tenants.get(yard.table, delivery.slug, ref.tenant), webhooks.get(yard.table, *ref[:2])
+    tenant, webhook = (
+        tenants.get(services.table, delivery.slug, ref.tenant),
+        webhooks.get(services.table, *ref[:2]),
+    )
     if tenant is None or webhook is None:
         return
     last, profile = None if delivery.reason else delivery.attempts[-1], profile_of(webhook)
@@ -40,11 +46,11 @@ def of_failure(yard: Yard, delivery: Delivery) -> None:
     cause = unquoted(last.cause) if last else delivery.reason or ""
     task = Notify(webhook=ref.webhook, event=ref.event, cause=cause, exhausted=bool(last))
     with suppress(Changed):  # Another failure came first.
-        jobs.start(yard, tenant, [task], claim)
+        jobs.start(services, tenant, [task], claim)
 
 
-def send_failure(yard: Yard, tenant: Tenant, task: Notify) -> None:
-    webhook = webhooks.get(yard.table, tenant.number, task.webhook)
+def send_failure(services: Services, tenant: Tenant, task: Notify) -> None:
+    webhook = webhooks.get(services.table, tenant.number, task.webhook)
     if webhook is None or webhook.state == "disabled":
         return
     holds = task.exhausted and profile_of(webhook).holds_when_exhausted
@@ -54,7 +60,7 @@ def send_failure(yard: Yard, tenant: Tenant, task: Notify) -> None:
         else "Once the cause is mended, resend it or recover the webhook."
     )
     mail(
-        yard,
+        services,
         tenant,
         webhook.owner_email,
         f"Webhook {webhook.id} of {tenant.id} {'is holding its deliveries' if holds else 'missed an event'}",
@@ -64,17 +70,17 @@ def send_failure(yard: Yard, tenant: Tenant, task: Notify) -> None:
     )
 
 
-def send_disabled(yard: Yard, tenant: Tenant, task: Announce) -> None:
+def send_disabled(services: Services, tenant: Tenant, task: Announce) -> None:
     detail = {
         "tenant": tenant.id,
         "webhook_id": task.webhook,
         "reason": task.reason,
         "automatic": task.automatic,
     }
-    yard.bus.report("webhook.disabled", detail)
+    services.bus.report("webhook.disabled", detail)
     if task.automatic:
         mail(
-            yard,
+            services,
             tenant,
             task.email,
             f"Webhook {task.webhook} of {tenant.id} was disabled",

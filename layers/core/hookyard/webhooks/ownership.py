@@ -13,8 +13,8 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.urls import parse_url
 from hookyard.models.webhooks import Ownership, Webhook
 from hookyard.profiles import profile_of
-from hookyard.profiles.profile import Parties
-from hookyard.services import Yard
+from hookyard.profiles.profile import SendContext
+from hookyard.services import Services
 from hookyard.transports.transport import Outcome
 from hookyard.webhooks import attempts, changes, notices
 
@@ -42,23 +42,23 @@ def after_change(before: Webhook | None, after: Webhook) -> Webhook:
     return replace(after, require_verification=required, ownership=ownership)
 
 
-def verify(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+def verify(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
     if webhook.ownership.status == "blocked":
         raise Conflict(
             f"the webhook is blocked after {MAX_FAILURES} failed challenges; an operator can unblock it"
         )
     if webhook.ownership.status == "not_required":
         raise Conflict("the webhook does not require verification; set require_verification first")
-    with attempts.Slot(yard, tenant) as slot:
+    with attempts.Slot(services, tenant) as slot:
         slot.take()
-        return challenge(yard, tenant, webhook)
+        return challenge(services, tenant, webhook)
 
 
-def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
+def challenge(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
     """Returns the webhook with the result in its ownership. The caller holds a Slot."""
-    code, parties = str(uuid.uuid4()), attempts.parties_to(yard, tenant, webhook)
-    outcome = _ask(yard, parties, code)
-    error = _fault(parties, code, outcome)
+    code, send_context = str(uuid.uuid4()), attempts.send_context_of(services, tenant, webhook)
+    outcome = _ask(services, send_context, code)
+    error = _fault(send_context, code, outcome)
 
     def record(current: Webhook) -> Webhook:
         ownership = current.ownership
@@ -72,33 +72,35 @@ def challenge(yard: Yard, tenant: Tenant, webhook: Webhook) -> Webhook:
         status = "blocked" if failures >= MAX_FAILURES else "pending"
         failed = replace(ownership, status=status, failures=failures, error=error)
         # The list of failing webhooks takes `updated_at` for the start of the failure.
-        began_at = yard.clock.now() if ownership.status == "verified" else current.updated_at
+        began_at = services.clock.now() if ownership.status == "verified" else current.updated_at
         return replace(current, ownership=failed, updated_at=began_at)
 
-    saved = changes.amend(yard, tenant, webhook.id, record)
+    saved = changes.amend(services, tenant, webhook.id, record)
     if error and not outcome.ours and saved.url == webhook.url:
-        _tell(yard, tenant, saved, error)
+        _tell(services, tenant, saved, error)
     return saved
 
 
-def unblock(yard: Yard, tenant: Tenant, webhook_id: int) -> Webhook:
+def unblock(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
     def lift(current: Webhook) -> Webhook:
         if current.ownership.status != "blocked":
             return current
         lifted = Ownership("pending", never_proved=current.ownership.never_proved)
         return after_change(current, replace(current, ownership=lifted))
 
-    return changes.amend(yard, tenant, webhook_id, lift)
+    return changes.amend(services, tenant, webhook_id, lift)
 
 
-def _ask(yard: Yard, parties: Parties, code: str) -> Outcome:
+def _ask(services: Services, send_context: SendContext, code: str) -> Outcome:
     body = msgspec.json.encode({"challenge_code": code})
-    request = attempts.signed(parties, f"challenge_{uuid.uuid4().hex}", body, {}, yard.clock.now(), _TIMEOUT)
-    url = parse_url(parties.webhook.url).with_query("challenge_code", code)
-    return yard.sender.send(redirected(request, url=url, needs_body=True))
+    request = attempts.signed(
+        send_context, f"challenge_{uuid.uuid4().hex}", body, {}, services.clock.now(), _TIMEOUT
+    )
+    url = parse_url(send_context.webhook.url).with_query("challenge_code", code)
+    return services.sender.send(redirected(request, url=url, needs_body=True))
 
 
-def _fault(parties: Parties, code: str, outcome: Outcome) -> str | None:
+def _fault(send_context: SendContext, code: str, outcome: Outcome) -> str | None:
     """Why the receiver failed, or None."""
     if outcome.status_code != 200:
         return outcome.error or f"the receiver answered {outcome.status_code}, not 200"
@@ -110,12 +112,12 @@ def _fault(parties: Parties, code: str, outcome: Outcome) -> str | None:
         return "the answer does not repeat the challenge_code"
     return (
         None
-        if profile_of(parties.webhook).proves(parties, code, answer.challenge_response)
+        if profile_of(send_context.webhook).proves(send_context, code, answer.challenge_response)
         else "the challenge_response is wrong"
     )
 
 
-def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
+def _tell(services: Services, tenant: Tenant, webhook: Webhook, error: str) -> None:
     failures, blocked = webhook.ownership.failures, webhook.ownership.status == "blocked"
     outlook = (
         "It is now blocked. Ask your provider to unblock it."
@@ -123,7 +125,7 @@ def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
         else f"Fix the receiver and verify again. This is failure {failures}; {MAX_FAILURES} block it."
     )
     notices.mail(
-        yard,
+        services,
         tenant,
         webhook.owner_email,
         f"Webhook {webhook.id} of {tenant.id} failed verification",
@@ -138,7 +140,7 @@ def _tell(yard: Yard, tenant: Tenant, webhook: Webhook, error: str) -> None:
         "blocked": blocked,
     }
     try:
-        yard.bus.report("webhook.verification_failed", detail)
+        services.bus.report("webhook.verification_failed", detail)
     except NotReported:
         # The webhook is saved, and the caller is about to see this failure in the answer.
         logger.exception("a failed verification was not reported", tenant=tenant.id, webhook_id=webhook.id)

@@ -10,7 +10,7 @@ from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.webhooks import attempts, webhooks
 from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard.webhooks.webhooks import sample
@@ -27,11 +27,11 @@ class Preview:
     error: str | None
 
 
-def of(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields, event: Event) -> Preview:
+def of(services: Services, tenant: Tenant, webhook: Webhook, fields: WebhookFields, event: Event) -> Preview:
     """`fields` are changes that are not saved. Raises Invalid as saving them would."""
     if event.erased:
         raise Conflict(f"the data of the event {event.id} has been erased")
-    webhook = webhooks.unsaved(yard, tenant, webhook, fields)
+    webhook = webhooks.unsaved(services, tenant, webhook, fields)
     wanted, error, body = _subscribed(webhook, event), None, None
     if webhook.filter:
         try:
@@ -39,8 +39,8 @@ def of(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields, even
         except Exception as failure:
             wanted, error = False, f"the filter failed: {filters.cause_of(failure)}"
     try:
-        parties = attempts.parties_to(yard, tenant, webhook)
-        body = attempts.body_of(yard, parties, replace(event, number=event.number or 0)).decode()
+        send_context = attempts.send_context_of(services, tenant, webhook)
+        body = attempts.body_of(services, send_context, replace(event, number=event.number or 0)).decode()
     except Unsendable as reason:
         error = error or str(reason)
     return Preview(wanted, body, error)

@@ -7,13 +7,13 @@ from msgspec.structs import replace
 from hookyard.jobs import jobs
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery
-from hookyard.models.jobs import Job, Place, Review, ReviewAll
+from hookyard.models.jobs import Checkpoint, Job, Review, ReviewAll
 from hookyard.models.pace import HORIZON
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import Clock
 from hookyard.models.webhooks import Webhook
 from hookyard.ratelimit import lines, throttle
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
 
@@ -22,11 +22,11 @@ _HEAD_SECONDS = 10
 _JOBS_A_STEP = 25
 
 
-def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -> Place | None:
+def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step: Step) -> Checkpoint | None:
     """Cancels what may not wait any longer, lets go what was held, and empties earlier lines."""
     if task.tenant_line is not None and task.tenant_line < tenant.line:
         return None
-    webhook, now = webhooks.get(yard.table, job.tenant, task.webhook), yard.clock.now()
+    webhook, now = webhooks.get(services.table, job.tenant, task.webhook), services.clock.now()
     if webhook and task.line is not None and _is_overtaken(task.line, webhook):
         return None
     part, status = job.place.part, task.statuses[job.place.part]
@@ -39,35 +39,37 @@ def of_webhook(yard: Yard, job: Job, task: Review, tenant: Tenant, step: Step) -
 
     def reviewed(delivery: Delivery) -> Delivery | None:
         turn = turns.get(delivery.position, now) if rate else None
-        return _reviewed(delivery, tenant, webhook, now, turn, yard.clock)
+        return _reviewed(delivery, tenant, webhook, now, turn, services.clock)
 
     window = Window(limit=head, after=job.place.after, oldest_first=True)
-    page = deliveries.page(yard.table, job.tenant, task.webhook, status, window, now, reviewed)
+    page = deliveries.page(services.table, job.tenant, task.webhook, status, window, now, reviewed)
     if rate:
         turns.update((delivery.position, now + index / rate) for index, delivery in enumerate(page.items))
     if task.left_line is not None:
         # Before they are moved: a step that is repeated after a crash would no longer find them.
         left = task.left_line + tenant.line
-        lines.give_up_shared(yard, tenant, sum(each.line == left for each in page.items))
-    queued = move_all(yard, page.items, reviewed)
+        lines.give_up_shared(services, tenant, sum(each.line == left for each in page.items))
+    queued = move_all(services, page.items, reviewed)
     if not page.next:
-        return Place(part + 1) if part + 1 < len(task.statuses) else None
+        return Checkpoint(part + 1) if part + 1 < len(task.statuses) else None
     step.pause = 0
     if queued and status != "held":
         step.pause = queued / rate if rate else 1  # Until those that were let go have been sent.
-    return Place(part, page.next)
+    return Checkpoint(part, page.next)
 
 
-def of_tenant(yard: Yard, job: Job, task: ReviewAll, tenant: Tenant) -> Place | None:
+def of_tenant(services: Services, job: Job, task: ReviewAll, tenant: Tenant) -> Checkpoint | None:
     """Starts a review of each webhook. Its place is the id of the last."""
     if task.line is not None and task.line < tenant.line:
         return None
     ids = sorted(webhook_id for webhook_id in tenant.roster if webhook_id > job.place.part)[:_JOBS_A_STEP]
     if ids:
         jobs.start(
-            yard, tenant, [Review(webhook=id_, statuses=task.statuses, tenant_line=task.line) for id_ in ids]
+            services,
+            tenant,
+            [Review(webhook=id_, statuses=task.statuses, tenant_line=task.line) for id_ in ids],
         )
-    return Place(ids[-1]) if len(ids) == _JOBS_A_STEP else None
+    return Checkpoint(ids[-1]) if len(ids) == _JOBS_A_STEP else None
 
 
 def _reviewed(

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from hookyard.models.audit import SECRET
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard.profiles.profile import Parties
+from hookyard.profiles.profile import SendContext
 from hookyard.transports.transport import Request
 
 # No header can have these names. They are short because a first success must fit one write unit.
@@ -17,18 +17,18 @@ _CHECKSUM, _SIGNATURE, _LEFT_OUT, _REPEATED_UNDER = "=", "@", ":", "/"
 _SIGNING = ("id", "timestamp", "signature")
 
 
-def take(request: Request, parties: Parties, event_id: str, at: float) -> dict[str, str]:
+def take(request: Request, send_context: SendContext, event_id: str, at: float) -> dict[str, str]:
     """The value for Attempt.extra. `at` is its time, of which the attempt keeps the milliseconds."""
-    secrets = parties.secrets
+    secrets = send_context.secrets
     custom = {name.lower(): value for name, value in secrets.headers.items()}
     sent = {"authorization": SECRET} if request.oauth2 else {}
     for spelled, value in request.headers.items():
         name = spelled.lower()
         credential = name == "authorization" or value in (custom.get(name), secrets.shared_secret)
         sent[name] = SECRET if credential else value
-    usual = _usual(parties.webhook, event_id, round(at, 3))
+    usual = _usual(send_context.webhook, event_id, round(at, 3))
     notes = {name: value for name, value in sent.items() if usual.get(name) != value}
-    prefix = profile_of(parties.webhook).signature_prefix
+    prefix = profile_of(send_context.webhook).signature_prefix
     if prefix and (copies := _repeated(sent, prefix)).items() <= notes.items():
         notes = {name: notes[name] for name in notes if name not in copies} | {_REPEATED_UNDER: prefix}
     if "webhook-signature" in notes:

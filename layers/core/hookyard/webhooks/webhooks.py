@@ -16,7 +16,7 @@ from hookyard.models.times import DAY, micros
 from hookyard.models.webhooks import Health, SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import TEST_TYPE
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
 from hookyard.tenants import keys
@@ -47,72 +47,84 @@ GRACE_SECONDS = DAY
 _TEST_TIMEOUT = 25  # The gateway hangs up at 30 s.
 
 
-def of_tenant(yard: Yard, tenant: Tenant, profile: str | None = None) -> list[Webhook]:
+def of_tenant(services: Services, tenant: Tenant, profile: str | None = None) -> list[Webhook]:
     """In order of id."""
-    return [w for w in stored.of_tenant(yard.table, tenant.number) if profile in (None, w.profile)]
+    return [w for w in stored.of_tenant(services.table, tenant.number) if profile in (None, w.profile)]
 
 
-def create(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
-    if caller.seed and (made := next((w for w in of_tenant(yard, tenant) if w.uuid == caller.seed), None)):
+def create(services: Services, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
+    if caller.seed and (
+        made := next((w for w in of_tenant(services, tenant) if w.uuid == caller.seed), None)
+    ):
         return made  # An earlier try of this request got this far.
-    blank, secrets = _blank(yard, tenant, caller.seed)
-    with attempts.Slot(yard, tenant) as slot:
+    blank, secrets = _blank(services, tenant, caller.seed)
+    with attempts.Slot(services, tenant) as slot:
         webhook, secrets = webhook_fields.apply(
-            blank, secrets, {"url": "", "events": (), **fields}, _policy(yard, tenant, slot)
+            blank, secrets, {"url": "", "events": (), **fields}, _policy(services, tenant, slot)
         )
-        webhook = ownership.after_change(None, attempts.sealing(yard, webhook, secrets))
+        webhook = ownership.after_change(None, attempts.sealing(services, webhook, secrets))
         if must_prove := webhook.ownership.status == "pending":
             slot.take()  # Before the write, so that a refusal leaves nothing behind.
-        created_by, owner_email = keys.creator(yard, caller, tenant)
-        webhook = changes.add(yard, tenant, replace(webhook, created_by=created_by, owner_email=owner_email))
-        return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
+        created_by, owner_email = keys.creator(services, caller, tenant)
+        webhook = changes.add(
+            services, tenant, replace(webhook, created_by=created_by, owner_email=owner_email)
+        )
+        return ownership.challenge(services, tenant, webhook) if must_prove else webhook
 
 
-def errors_in(yard: Yard, caller: Caller, tenant: Tenant, fields: WebhookFields) -> tuple[FieldError, ...]:
+def errors_in(
+    services: Services, caller: Caller, tenant: Tenant, fields: WebhookFields
+) -> tuple[FieldError, ...]:
     """For a caller that has errors of its own, and wants to show them all at once. Stores nothing."""
     try:
-        with attempts.Slot(yard, tenant) as slot:
-            webhook_fields.apply(*_blank(yard, tenant), fields, _policy(yard, tenant, slot))
+        with attempts.Slot(services, tenant) as slot:
+            webhook_fields.apply(*_blank(services, tenant), fields, _policy(services, tenant, slot))
     except Invalid as refusal:
         return refusal.errors
     return ()
 
 
-def update(yard: Yard, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFields, Webhook]) -> Webhook:
-    slot = attempts.Slot(yard, tenant)
-    policy = _policy(yard, tenant, slot)
+def update(
+    services: Services, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFields, Webhook]
+) -> Webhook:
+    slot = attempts.Slot(services, tenant)
+    policy = _policy(services, tenant, slot)
     must_prove = False
 
     def change(before: Webhook) -> Webhook:
         nonlocal must_prove
         given = fields_of(fields, before)
-        after, secrets = webhook_fields.apply(before, attempts.secrets_of(yard, before), given, policy)
-        after = ownership.after_change(before, attempts.sealing(yard, after, secrets))
+        after, secrets = webhook_fields.apply(before, attempts.secrets_of(services, before), given, policy)
+        after = ownership.after_change(before, attempts.sealing(services, after, secrets))
         asked_anew = after.ownership != before.ownership or after.url != before.url
         must_prove = asked_anew and after.ownership.status == "pending"
         if must_prove:
             slot.take()
-        now = yard.clock.now()
+        now = services.clock.now()
         return replace(after, health=_health_after_update(before, after, now), updated_at=now)
 
     with slot:
-        webhook = changes.amend(yard, tenant, webhook_id, change)
-        return ownership.challenge(yard, tenant, webhook) if must_prove else webhook
+        webhook = changes.amend(services, tenant, webhook_id, change)
+        return ownership.challenge(services, tenant, webhook) if must_prove else webhook
 
 
-def unsaved(yard: Yard, tenant: Tenant, webhook: Webhook, fields: WebhookFields) -> Webhook:
+def unsaved(services: Services, tenant: Tenant, webhook: Webhook, fields: WebhookFields) -> Webhook:
     """The webhook as it would be with these changes, but for its secrets."""
-    with attempts.Slot(yard, tenant) as slot:
-        secrets = attempts.secrets_of(yard, webhook)
-        return webhook_fields.apply(webhook, secrets, fields, _policy(yard, tenant, slot))[0]
+    with attempts.Slot(services, tenant) as slot:
+        secrets = attempts.secrets_of(services, webhook)
+        return webhook_fields.apply(webhook, secrets, fields, _policy(services, tenant, slot))[0]
 
 
-def secret(yard: Yard, webhook: Webhook) -> str:
-    return attempts.secrets_of(yard, webhook).current.secret
+def secret(services: Services, webhook: Webhook) -> str:
+    return attempts.secrets_of(services, webhook).current.secret
 
 
 def rotate_secret(
-    yard: Yard, tenant: Tenant, webhook_id: int, grace_seconds: int = GRACE_SECONDS, to: str | None = None
+    services: Services,
+    tenant: Tenant,
+    webhook_id: int,
+    grace_seconds: int = GRACE_SECONDS,
+    to: str | None = None,
 ) -> Webhook:
     """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period.
 
@@ -122,7 +134,7 @@ def rotate_secret(
         raise invalid("grace_seconds", f"must be 0 to {limits.GRACE_SECONDS:,}")
 
     def change(before: Webhook) -> Webhook:
-        now, secrets = yard.clock.now(), attempts.secrets_of(yard, before)
+        now, secrets = services.clock.now(), attempts.secrets_of(services, before)
         end = now + grace_seconds
         retiring = tuple(replace(old, until=min(old.until or end, end)) for old in secrets.signing_at(now))
         profile = profile_of(before)
@@ -136,17 +148,19 @@ def rotate_secret(
             before, signing="ed25519" if public_key else "hmac", public_key=public_key, updated_at=now
         )
         return attempts.sealing(
-            yard, after, replace(secrets, current=current, retiring=retiring[: profile.old_secrets_kept])
+            services, after, replace(secrets, current=current, retiring=retiring[: profile.old_secrets_kept])
         )
 
-    return changes.amend(yard, tenant, webhook_id, change)
+    return changes.amend(services, tenant, webhook_id, change)
 
 
-def sample(yard: Yard, tenant: Tenant, event_type: str | None = None, data: bytes | None = None) -> Event:
+def sample(
+    services: Services, tenant: Tenant, event_type: str | None = None, data: bytes | None = None
+) -> Event:
     """An event that is never stored. Without `data`, it has the catalog's example."""
-    event_type, now_us = check_type(event_type or TEST_TYPE), micros(yard.clock.now())
+    event_type, now_us = check_type(event_type or TEST_TYPE), micros(services.clock.now())
     if data is None:
-        entry = catalog.find(yard, event_type)
+        entry = catalog.find(services, event_type)
         data = entry.example.encode() if entry and entry.example else b'{"test":true}'
     jsontext.check_data(data)
     return Event(
@@ -159,16 +173,16 @@ def sample(yard: Yard, tenant: Tenant, event_type: str | None = None, data: byte
     )
 
 
-def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
+def send_test(services: Services, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
     """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
-    event = sample(yard, tenant, event_type or profile_of(webhook).test_type(webhook.events))
+    event = sample(services, tenant, event_type or profile_of(webhook).test_type(webhook.events))
     if profile_of(webhook).numbered:
-        event = replace(event, number=counters.take(yard.table, counters.event_numbers(tenant.number))[0])
+        event = replace(event, number=counters.take(services.table, counters.event_numbers(tenant.number))[0])
     try:
-        with attempts.Slot(yard, tenant) as slot:
+        with attempts.Slot(services, tenant) as slot:
             slot.take()
             attempt, outcome = attempts.make(
-                yard, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT)
+                services, tenant, webhook, event, min(timeout_of(webhook), _TEST_TIMEOUT)
             )
     except Unsendable as reason:
         raise invalid("transform" if webhook.transform else "type", str(reason)) from None
@@ -177,7 +191,7 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
     if attempt.success:
         healthy = Health("success")
         changes.amend(
-            yard,
+            services,
             tenant,
             webhook.id,
             lambda now: replace(now, health=healthy) if now.url == webhook.url else now,
@@ -185,8 +199,8 @@ def send_test(yard: Yard, tenant: Tenant, webhook: Webhook, event_type: str | No
     return attempt
 
 
-def _blank(yard: Yard, tenant: Tenant, seed: str | None = None) -> tuple[Webhook, WebhookSecrets]:
-    now = yard.clock.now()
+def _blank(services: Services, tenant: Tenant, seed: str | None = None) -> tuple[Webhook, WebhookSecrets]:
+    now = services.clock.now()
     webhook = Webhook(
         tenant=tenant.number,
         id=0,
@@ -202,16 +216,16 @@ def _blank(yard: Yard, tenant: Tenant, seed: str | None = None) -> tuple[Webhook
     return webhook, WebhookSecrets(SigningKeys(signing.new_secret()))
 
 
-def _policy(yard: Yard, tenant: Tenant, slot: attempts.Slot) -> Policy:
+def _policy(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
     """Its answers are kept for the request, so a write that must be tried again looks nothing up twice."""
-    entries = cache(lambda: catalog.entries(yard, archived_too=True))
+    entries = cache(lambda: catalog.entries(services, archived_too=True))
     return Policy(
-        allow_http=yard.settings.allow_http,
-        vet=cache(lambda url: yard.sender.vet(url, tenant.number, slot.try_to_take)),
+        allow_http=services.settings.allow_http,
+        vet=cache(lambda url: services.sender.vet(url, tenant.number, slot.try_to_take)),
         catalog=lambda: [entry.name for entry in entries() if not entry.archived],
         archived=lambda: [entry.name for entry in entries() if entry.archived],
-        now=yard.clock.now(),
-        settings=yard.settings,
+        now=services.clock.now(),
+        settings=services.settings,
         external_id=external_id(tenant),
     )
 

@@ -31,10 +31,10 @@ def grant_access(call: Call) -> Reply:
     tenant, seconds = app_of(call, body.application), body.expiry or 7 * DAY
     lesser = body.read_only or (body.capabilities is not None and not set(body.capabilities) >= _ADMIN_CAN)
     role: sessions.PortalRole = "viewer" if lesser else "admin"
-    key, token = keys.create(call.yard, call.caller, tenant, role, None, None, seconds)
+    key, token = keys.create(call.services, call.caller, tenant, role, None, None, seconds)
     # The link is the new key's own, so that logging out ends both.
     holder = Caller(key, role, tenant)
-    path, _ = sessions.link(call.yard, holder, tenant, role, min(seconds, limits.PORTAL_LINK_SECONDS))
+    path, _ = sessions.link(call.services, holder, tenant, role, min(seconds, limits.PORTAL_LINK_SECONDS))
     return Reply.json(200, {"url": call.request.base_url + path, "token": token})
 
 
@@ -42,7 +42,7 @@ def grant_access(call: Call) -> Reply:
 def log_out(call: Call) -> Reply:
     if call.caller.key.expires_at is None:
         raise Forbidden("only a token that expires can log out; revoke this key through the native API")
-    keys.revoke(call.yard, call.tenant, call.caller.key.id)
+    keys.revoke(call.services, call.tenant, call.caller.key.id)
     return Reply(204)
 
 

@@ -36,7 +36,7 @@ class _Creation(Query):
 @route("GET", "/app", roles=OPERATORS)
 def list_applications(call: Call) -> Reply:
     query = lists.ListQuery.of(call)
-    walk = tenants.in_order(call.yard, query.start, query.limit + 1, descending=query.descends(False))
+    walk = tenants.in_order(call.services, query.start, query.limit + 1, descending=query.descends(False))
     return lists.page(query, (lists.Row(tenant.id, _shown(tenant)) for tenant in walk))
 
 
@@ -57,7 +57,7 @@ def get_application(call: Call) -> Reply:
 @route("PUT", APP, roles=OPERATORS)
 def put_application(call: Call) -> Reply:
     body, name = ApplicationIn.of(call), call.params["app"]
-    if tenant := tenants.named(call.yard, name):
+    if tenant := tenants.named(call.services, name):
         return Reply.json(200, _shown(_update(call, tenant, body, whole=True)))
     # Keeping an id that is in the path lets an application move here under it.
     return Reply.json(201, _shown(_create(call, body, name if ids.has_form("app_", name) else None)))
@@ -70,14 +70,14 @@ def patch_application(call: Call) -> Reply:
 
 @route("DELETE", APP, roles=OPERATORS)
 def delete_application(call: Call) -> Reply:
-    tenants.delete(call.yard, app_of(call))
+    tenants.delete(call.services, app_of(call))
     return Reply(204)
 
 
 def app_of(call: Call, if_absent: ApplicationIn | None = None) -> Tenant:
     """The one that the path names, by id or by uid. To an application's token, no other exists."""
     name, own = call.params["app"], call.caller.tenant
-    tenant = (own if name in (own.id, own.uid) else None) if own else tenants.named(call.yard, name)
+    tenant = (own if name in (own.id, own.uid) else None) if own else tenants.named(call.services, name)
     if tenant:
         return tenant
     if if_absent is None:
@@ -93,7 +93,7 @@ def _find_or_create(call: Call, body: ApplicationIn) -> tuple[Tenant, bool]:
     try:
         return _create(call, body), True
     except Conflict:
-        if body.uid and (tenant := tenants.named(call.yard, body.uid)):
+        if body.uid and (tenant := tenants.named(call.services, body.uid)):
             return tenant, False
         raise
 
@@ -101,12 +101,12 @@ def _find_or_create(call: Call, body: ApplicationIn) -> tuple[Tenant, bool]:
 def _create(call: Call, body: ApplicationIn, app_id: str | None = None) -> Tenant:
     with renamed(_NAMES):
         fields: TenantFields = {**_fields(body, None, whole=True), "profile": SVIX.name}
-        return tenants.create(call.yard, app_id or ids.fresh("app_", call.yard.clock.now()), fields)
+        return tenants.create(call.services, app_id or ids.fresh("app_", call.services.clock.now()), fields)
 
 
 def _update(call: Call, tenant: Tenant, body: ApplicationPatch, whole: bool) -> Tenant:
     with renamed(_NAMES):
-        return tenants.update(call.yard, tenant, _fields(body, tenant, whole))
+        return tenants.update(call.services, tenant, _fields(body, tenant, whole))
 
 
 def _fields(body: ApplicationPatch, tenant: Tenant | None, whole: bool) -> TenantFields:

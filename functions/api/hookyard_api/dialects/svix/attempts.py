@@ -79,7 +79,7 @@ def list_by_message(call: Call) -> Reply:
         reverse=query.descends(True),
     )
     found = list(islice(merged, query.limit + 1))
-    urls = lookups.urls_of(call.yard, tenant, [(each.webhook, each.attempt) for each in found])
+    urls = lookups.urls_of(call.services, tenant, [(each.webhook, each.attempt) for each in found])
     rows = (
         lists.Row(each.id, _shown(each, url, query.with_content))
         for each, url in zip(found, urls, strict=True)
@@ -90,14 +90,14 @@ def list_by_message(call: Call) -> Reply:
 @route("GET", _ONE, roles=READERS)
 def get_attempt(call: Call) -> Reply:
     found = _named(call, tenant := app_of(call))
-    [url] = lookups.urls_of(call.yard, tenant, [(found.webhook, found.attempt)])
+    [url] = lookups.urls_of(call.services, tenant, [(found.webhook, found.attempt)])
     return Reply.json(200, _shown(found, url, with_content=True))
 
 
 @route("DELETE", _ONE + "/content", roles=OPERATORS)
 def expunge_attempt(call: Call) -> Reply:
     found = _named(call, app_of(call))
-    erasure.erase_reply(call.yard, found.delivery, found.attempt)
+    erasure.erase_reply(call.services, found.delivery, found.attempt)
     return Reply(204)
 
 
@@ -106,7 +106,7 @@ def _named(call: Call, tenant: Tenant) -> _Found:
     if place := ids.place_of(name):
         marked = [w for w in endpoints.endpoints_of(call, tenant).values() if ids.mark_of(w.id) == place.mark]
         for webhook, delivery in _deliveries(call, tenant, event, marked):
-            for attempt in walks.with_attempts(call.yard, delivery).attempts:
+            for attempt in walks.with_attempts(call.services, delivery).attempts:
                 if (found := _Found.of(webhook, delivery, attempt)).id == name:
                     return found
     raise NotFound(f"there is no attempt {quoted(name)}")
@@ -116,7 +116,7 @@ def _deliveries(
     call: Call, tenant: Tenant, event: Event, webhooks: Iterable[Webhook]
 ) -> list[tuple[Webhook, Delivery]]:
     by_id = {each.id: each for each in webhooks}
-    return [(by_id[d.ref.webhook], d) for d in lookups.deliveries_to(call.yard, tenant, event, by_id)]
+    return [(by_id[d.ref.webhook], d) for d in lookups.deliveries_to(call.services, tenant, event, by_id)]
 
 
 def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Delivery) -> Iterator[_Found]:
@@ -130,7 +130,7 @@ def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Deli
     def archived() -> list[_Found]:
         if not query.may_want_archived(delivery):
             return []
-        return wanted(walks.with_attempts(call.yard, delivery).attempts[: -len(delivery.attempts)])
+        return wanted(walks.with_attempts(call.services, delivery).attempts[: -len(delivery.attempts)])
 
     if query.descends(True):
         yield from wanted(delivery.attempts)
@@ -143,7 +143,7 @@ def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Deli
 
 def _walk(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) -> Iterator[lists.Row]:
     """Message by message, newest first, and within each its attempts, newest first."""
-    urls, needs_event = Urls(call.yard, tenant.number, webhook.id), query.by_label or query.with_msg
+    urls, needs_event = Urls(call.services, tenant.number, webhook.id), query.by_label or query.with_msg
     deliveries = _from_iterator(call, tenant, webhook, query)
     pairs: Iterable[tuple[Delivery, Event | None]] = ((each, None) for each in deliveries)
     if needs_event:
@@ -155,7 +155,9 @@ def _walk(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) -> Iterat
         rows = [lists.Row(edge, None)]
         if event or (not needs_event and query.wants_type(delivery.type)):
             whole = (
-                walks.with_attempts(call.yard, delivery) if query.may_want_archived(delivery) else delivery
+                walks.with_attempts(call.services, delivery)
+                if query.may_want_archived(delivery)
+                else delivery
             )
             for made in (each for each in urls.attempts_of(whole) if query.wants_attempt(each.attempt)):
                 found = _Found.of(webhook, delivery, made.attempt)
@@ -173,7 +175,7 @@ def _from_iterator(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) 
     """From the delivery that holds the iterator's attempt, that one included."""
     if query.start is None:
         # No attempt is older than its message.
-        return walks.deliveries(call.yard, tenant, webhook.id, walks.Course(until_us=query.before))
+        return walks.deliveries(call.services, tenant, webhook.id, walks.Course(until_us=query.before))
     if (place := ids.place_of(query.start)) is None:
         raise invalid(IN_QUERY + "iterator", "is not an attempt's id")
     if query.backwards:
@@ -185,7 +187,7 @@ def _from_iterator(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) 
         lambda each: (
             each.ref.accepted_us == place.accepted_us and ids.checksum(each.ref.event) != place.checksum
         ),
-        walks.deliveries(call.yard, tenant, webhook.id, course),
+        walks.deliveries(call.services, tenant, webhook.id, course),
     )
 
 

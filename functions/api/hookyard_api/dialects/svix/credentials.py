@@ -40,7 +40,7 @@ class _HeadersPatch(Body):
 @route("GET", ENDPOINT + "/secret", roles=ADMINS)
 def get_secret(call: Call) -> Reply:
     tenant, webhook = endpoint_of(call)
-    audit.reveal(call.yard, tenant, "secret.revealed", webhook_id=webhook.id)
+    audit.reveal(call.services, tenant, "secret.revealed", webhook_id=webhook.id)
     return Reply.json(200, _key(call, webhook))
 
 
@@ -48,12 +48,12 @@ def get_secret(call: Call) -> Reply:
 def rotate_secret(call: Call) -> Reply:
     (tenant, webhook), body = endpoint_of(call), _Rotation.of(call)
     grace = DAY if body.grace_period_seconds is None else body.grace_period_seconds
-    signing = attempts.secrets_of(call.yard, webhook).signing_at(call.yard.clock.now())
+    signing = attempts.secrets_of(call.services, webhook).signing_at(call.services.clock.now())
     if grace and len(signing) > SVIX.old_secrets_kept:
         raise Coded("limit_reached", f"{SVIX.old_secrets_kept} old secrets are still in their grace period")
     with renamed({"secret": "key"}):
         new = None if body.key is None else whsec(body.key)
-        rotated = webhooks.rotate_secret(call.yard, tenant, webhook.id, grace, to=new)
+        rotated = webhooks.rotate_secret(call.services, tenant, webhook.id, grace, to=new)
     # The open-source server answers 204, but the current SDKs read the new key from the answer.
     return Reply.json(200, _key(call, rotated))
 
@@ -61,11 +61,11 @@ def rotate_secret(call: Call) -> Reply:
 @route("GET", ENDPOINT + "/headers", roles=READERS)
 def get_headers(call: Call) -> Reply:
     tenant, webhook = endpoint_of(call)
-    headers = attempts.secrets_of(call.yard, webhook).headers
+    headers = attempts.secrets_of(call.services, webhook).headers
     hidden = [name for name in headers if name.lower() in _SENSITIVE or call.caller.role == "viewer"]
     plain = {name: text for name, text in headers.items() if name not in hidden}
     if plain:  # The native API never shows a header's value.
-        audit.reveal(call.yard, tenant, "headers.revealed", webhook_id=webhook.id)
+        audit.reveal(call.services, tenant, "headers.revealed", webhook_id=webhook.id)
     return Reply.json(200, {"headers": plain, "sensitive": hidden})
 
 
@@ -88,4 +88,4 @@ def patch_headers(call: Call) -> Reply:
 
 def _key(call: Call, webhook: Webhook) -> dict[str, str]:
     """What a receiver verifies with."""
-    return {"key": webhook.public_key or webhooks.secret(call.yard, webhook)}
+    return {"key": webhook.public_key or webhooks.secret(call.services, webhook)}

@@ -77,12 +77,12 @@ def patch_endpoint(call: Call) -> Reply:
 @route("DELETE", ENDPOINT, roles=ADMINS)
 def delete_endpoint(call: Call) -> Reply:
     tenant, webhook = endpoint_of(call)
-    webhooks.delete(call.yard, tenant, webhook.id)
+    webhooks.delete(call.services, tenant, webhook.id)
     return Reply(204)
 
 
 def endpoints_of(call: Call, tenant: Tenant) -> dict[str, Webhook]:
-    return {ids.of_endpoint(each): each for each in webhooks.of_tenant(call.yard, tenant, SVIX.name)}
+    return {ids.of_endpoint(each): each for each in webhooks.of_tenant(call.services, tenant, SVIX.name)}
 
 
 def named(endpoints: Mapping[str, Webhook], name: str) -> Webhook | None:
@@ -98,7 +98,7 @@ def endpoint_of(call: Call) -> tuple[Tenant, Webhook]:
 
 def change(call: Call, tenant: Tenant, webhook: Webhook, fields: WebhookFields) -> Webhook:
     with renamed(_NAMES):
-        return webhooks.update(call.yard, tenant, webhook.id, fields)
+        return webhooks.update(call.services, tenant, webhook.id, fields)
 
 
 def whsec(secret: str) -> str:
@@ -138,7 +138,7 @@ def _create(call: Call, tenant: Tenant, body: EndpointIn, imported_id: str | Non
     if body.secret is not None:
         fields["secret"] = whsec(body.secret)
     with renamed(_NAMES):
-        return webhooks.create(call.yard, call.caller, tenant, fields)
+        return webhooks.create(call.services, call.caller, tenant, fields)
 
 
 def _fields(call: Call, body: EndpointPatch, webhook: Webhook | None, whole: bool) -> WebhookFields:
@@ -166,7 +166,7 @@ def _fields(call: Call, body: EndpointPatch, webhook: Webhook | None, whole: boo
 
 def _known(call: Call, types: list[str] | None, webhook: Webhook | None) -> list[str] | None:
     if added := set(types or ()) - set(webhook.events if webhook else ()):
-        offered = {entry.name for entry in catalog.entries(call.yard)}
+        offered = {entry.name for entry in catalog.entries(call.services)}
         if strange := sorted(added - offered):
             raise invalid("eventTypes", f"the event type {quoted(strange[0])} does not exist, or is archived")
     return types

@@ -52,14 +52,14 @@ class _Deletion(Query):
 @route("GET", _ALL, roles=ANY_KEY)
 def list_event_types(call: Call) -> Reply:
     query = _ListQuery.of(call)
-    entries = {e.name: e for e in catalog.entries(call.yard, archived_too=query.include_archived)}
+    entries = {e.name: e for e in catalog.entries(call.services, archived_too=query.include_archived)}
     return lists.page(query, lists.by_id(query, entries, lambda entry: _shown(entry, query.with_content)))
 
 
 @route("POST", _ALL, roles=OPERATORS)
 def create_event_type(call: Call) -> Reply:
     body = _New.of(call)
-    entry = catalog.find(call.yard, type_name(body.name, "name"))
+    entry = catalog.find(call.services, type_name(body.name, "name"))
     try:
         if entry and not entry.archived:
             raise Conflict
@@ -70,29 +70,29 @@ def create_event_type(call: Call) -> Reply:
 
 @route("GET", _ONE, roles=ANY_KEY)
 def get_event_type(call: Call) -> Reply:
-    return Reply.json(200, _shown(catalog.get(call.yard, call.params["name"])))
+    return Reply.json(200, _shown(catalog.get(call.services, call.params["name"])))
 
 
 @route("PUT", _ONE, roles=OPERATORS)
 def put_event_type(call: Call) -> Reply:
     name = call.params["name"]
-    entry = catalog.find(call.yard, name)
+    entry = catalog.find(call.services, name)
     saved = _save(call, name if entry else type_name(name, "name"), entry, _Whole.of(call), whole=True)
     return Reply.json(200 if entry else 201, _shown(saved))
 
 
 @route("PATCH", _ONE, roles=OPERATORS)
 def patch_event_type(call: Call) -> Reply:
-    entry = catalog.get(call.yard, call.params["name"])
+    entry = catalog.get(call.services, call.params["name"])
     return Reply.json(200, _shown(_save(call, entry.name, entry, _Patch.of(call), whole=False)))
 
 
 @route("DELETE", _ONE, roles=OPERATORS)
 def delete_event_type(call: Call) -> Reply:
     if _Deletion.of(call).expunge:
-        catalog.remove(call.yard, call.params["name"])
+        catalog.remove(call.services, call.params["name"])
     else:
-        catalog.update(call.yard, call.params["name"], {"archived": True})
+        catalog.update(call.services, call.params["name"], {"archived": True})
     return Reply(204)
 
 
@@ -114,9 +114,9 @@ def _save(call: Call, name: str, entry: EventType | None, body: _Patch, whole: b
         fields["schema"] = _schema(bytes(body.schemas or b"null"))
     with renamed(_NAMES):
         if entry:
-            return catalog.update(call.yard, name, fields)
+            return catalog.update(call.services, name, fields)
         unset: EventTypeFields = {"description": None, "example": None, "dialects": ()}
-        return catalog.add(call.yard, name, **unset | fields)
+        return catalog.add(call.services, name, **unset | fields)
 
 
 def _schema(schemas: bytes) -> bytes | None:

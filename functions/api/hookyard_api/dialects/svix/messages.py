@@ -55,7 +55,9 @@ class MessagesQuery(lists.ListQuery, ContentQuery):
 
     def course(self, call: Call, tenant: Tenant) -> walks.Course | None:
         """From the message that the iterator names. None if that one has expired."""
-        start = history.events_by_id(call.yard, tenant, [self.start]).get(self.start) if self.start else None
+        start = (
+            history.events_by_id(call.services, tenant, [self.start]).get(self.start) if self.start else None
+        )
         if self.start and start is None:
             return None
         return walks.Course(
@@ -70,7 +72,7 @@ class MessagesQuery(lists.ListQuery, ContentQuery):
 def list_messages(call: Call) -> Reply:
     tenant, query = app_of(call), MessagesQuery.of(call)
     course = query.course(call, tenant)
-    walk = walks.events(call.yard, tenant, course) if course else ()
+    walk = walks.events(call.services, tenant, course) if course else ()
     found = _with_whole(
         call, tenant, query, walk, lambda e: e.id if query.with_content and query.wants(e) else None
     )
@@ -91,13 +93,13 @@ def get_message(call: Call) -> Reply:
 @route("DELETE", MESSAGE + "/content", roles=OPERATORS)
 def expunge_message(call: Call) -> Reply:
     tenant = app_of(call)
-    erasure.erase(call.yard, tenant, message_of(call, tenant).id)
+    erasure.erase(call.services, tenant, message_of(call, tenant).id)
     return Reply(204)
 
 
 def message_of(call: Call, tenant: Tenant) -> Event:
     """The one that the path names, by id or by eventId."""
-    if (event := walks.event_named(call.yard, tenant, call.params["message"])) is None:
+    if (event := walks.event_named(call.services, tenant, call.params["message"])) is None:
         raise NotFound(f"there is no message {quoted(call.params['message'])}")
     return event
 
@@ -131,7 +133,7 @@ def _with_outlines(
     call: Call, query: MessagesQuery, deliveries: Iterable[Delivery], kept: Callable[[Delivery], bool]
 ) -> Iterator[tuple[Delivery, Event | None]]:
     for run in query.runs(deliveries, _OUTLINES_AT_ONCE):
-        events = lookups.events_without_data(call.yard, [each.ref for each in run if kept(each)])
+        events = lookups.events_without_data(call.services, [each.ref for each in run if kept(each)])
         wanted = {name: event for name, event in events.items() if query.wants(event)}
         yield from ((each, wanted.get(each.ref.event)) for each in run)
 
@@ -141,7 +143,7 @@ def _with_whole(
 ) -> Iterator[tuple[T, Event | None]]:
     """Each thing with the whole event whose id `needed` gives for it, if any."""
     for run in query.runs(things, _EVENTS_AT_ONCE):
-        events = history.events_by_id(call.yard, tenant, filter(None, map(needed, run)))
+        events = history.events_by_id(call.services, tenant, filter(None, map(needed, run)))
         yield from ((thing, events.get(needed(thing) or "")) for thing in run)
 
 

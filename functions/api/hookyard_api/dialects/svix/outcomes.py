@@ -64,7 +64,7 @@ def list_attempted_messages(call: Call) -> Reply:
         return lists.Row(event.id, messages.shown(event, query.with_content) | progress(delivery))
 
     course = query.course(call, tenant)
-    walk = walks.deliveries(call.yard, tenant, webhook.id, course) if course else ()
+    walk = walks.deliveries(call.services, tenant, webhook.id, course) if course else ()
     found = messages.with_events(call, tenant, query, walk, keep, with_content=query.with_content)
     return lists.page(query, (row(*each) for each in found))
 
@@ -78,7 +78,7 @@ def list_attempted_endpoints(call: Call) -> Reply:
 
     def rows() -> Iterator[lists.Row]:
         for run in query.runs(names, _DELIVERIES_AT_ONCE):
-            found = lookups.deliveries_to(call.yard, tenant, event, (every[name].id for name in run))
+            found = lookups.deliveries_to(call.services, tenant, event, (every[name].id for name in run))
             deliveries = {each.ref.webhook: each for each in found}
             for name in run:
                 if delivery := deliveries.get(every[name].id):
@@ -97,16 +97,16 @@ def resend(call: Call) -> Reply:
     event = messages.message_of(call, tenant)
     if event.erased:
         raise Coded("missing_payload", "the message's payload was expunged, so it cannot be sent again")
-    resending.resend(call.yard, tenant, webhook, event.id)
+    resending.resend(call.services, tenant, webhook, event.id)
     return Reply.json(202, {})
 
 
 @route("POST", ENDPOINT + "/recover", roles=ADMINS)
 def recover(call: Call) -> Reply:
     (tenant, webhook), body = endpoints.endpoint_of(call), _Recovery.of(call)
-    if micros(call.yard.clock.now()) - body.since > micros(_RECOVERY_DAYS * DAY):
+    if micros(call.services.clock.now()) - body.since > micros(_RECOVERY_DAYS * DAY):
         raise invalid("since", f"may be at most {_RECOVERY_DAYS} days ago; the native API goes further back")
-    job, _ = recovery.for_webhook(call.yard, tenant, webhook, body.since, body.until)
+    job, _ = recovery.for_webhook(call.services, tenant, webhook, body.since, body.until)
     task = {"id": ids.derived("qtask_", job.id), "status": "running", "task": "endpoint.recover"}
     return Reply.json(202, task | {"updatedAt": rfc3339(job.requested_at)})
 
@@ -114,16 +114,18 @@ def recover(call: Call) -> Reply:
 @route("GET", ENDPOINT + "/stats", roles=READERS)
 def get_stats(call: Call) -> Reply:
     (tenant, webhook), query = endpoints.endpoint_of(call), _StatsQuery.of(call)
-    until = query.until or micros(call.yard.clock.now())
+    until = query.until or micros(call.services.clock.now())
     since = max(0, until - micros(_STATS_DAYS * DAY)) if query.since is None else query.since
     if not 0 <= until - since <= micros(_STATS_DAYS * DAY):
         raise invalid(IN_QUERY + "since", f"must be before until, by at most {_STATS_DAYS} days")
-    walk = walks.deliveries(call.yard, tenant, webhook.id, walks.Course(since_us=since, until_us=until))
+    walk = walks.deliveries(call.services, tenant, webhook.id, walks.Course(since_us=since, until_us=until))
     if len(deliveries := list(islice(walk, _MOST_COUNTED + 1))) <= _MOST_COUNTED:
         counts = _attempts_in(call, deliveries)
     else:
         total = statistics.total(
-            statistics.read(call.yard, tenant=tenant, webhook_id=webhook.id, since_us=since, until_us=until)
+            statistics.read(
+                call.services, tenant=tenant, webhook_id=webhook.id, since_us=since, until_us=until
+            )
         )
         counts = Counter(
             success=total.delivered, fail=total.failed, canceled=total.cancelled, pending=total.waiting
@@ -136,7 +138,7 @@ def _attempts_in(call: Call, deliveries: Iterable[Delivery]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for delivery in deliveries:
         # Before its first resend, only a delivery's last attempt can be a success.
-        attempts = (walks.with_attempts(call.yard, delivery) if delivery.round else delivery).attempts
+        attempts = (walks.with_attempts(call.services, delivery) if delivery.round else delivery).attempts
         successes = sum(attempt.success for attempt in attempts)
         counts.update(success=successes, fail=max(delivery.attempt_count - successes, 0))
         if delivery.status not in ("delivered", "failed") or not delivery.attempt_count:

@@ -83,7 +83,7 @@ def send_example(call: Call) -> Reply:
 def _example(call: Call, body: _Example) -> bytes:
     if body.event_type == _PING:
         return b'{"success":true}'
-    entry = catalog.get(call.yard, body.event_type)
+    entry = catalog.get(call.services, body.event_type)
     examples, index = examples_of(entry), body.example_index or 0
     if not examples and entry.example:  # As in Svix, the index counts only where the schema lists examples.
         examples, index = [entry.example.encode()], 0
@@ -111,7 +111,7 @@ def _content(payload: bytes, raw: _Raw) -> tuple[bytes, str | None]:
 
 
 def _publication(call: Call, event_type: str, data: bytes) -> Publication:
-    now_us = micros(call.yard.clock.now())
+    now_us = micros(call.services.clock.now())
     check_type(type_name(event_type, "eventType"), "eventType")
     return Publication(
         slug="", tenant=None, id="", type=event_type, timestamp_us=now_us, accepted_us=now_us, data=data
@@ -121,13 +121,13 @@ def _publication(call: Call, event_type: str, data: bytes) -> Publication:
 def _publish(call: Call, tenant: Tenant, publication: Publication, only: Webhook | None = None) -> Event:
     publication = replace(publication, slug=tenant.id, tenant=tenant.number)
     for message_id in _candidate_ids(call):
-        event, is_new = storing.publish(call.yard, tenant, replace(publication, id=message_id), only)
+        event, is_new = storing.publish(call.services, tenant, replace(publication, id=message_id), only)
         if is_new:
             return event
         if publication.accepted_us - event.accepted_us < micros(REPLAY_SECONDS):
             # An SDK marks the retries that follow a failure, which may have left the message without tickets.
             if "svix-retry-count" in call.request.headers:
-                storing.issue_tickets(call.yard, tenant, event)
+                storing.issue_tickets(call.services, tenant, event)
             return event
     raise Conflict("this idempotency-key has been used for too many messages; send a new one with each")
 
@@ -138,7 +138,7 @@ def _candidate_ids(call: Call) -> Iterator[str]:
     A key is free again after twelve hours, but its message stays. So each later use takes the next id.
     """
     if (key := idempotency.key_of(call.request)) is None:
-        yield ids.fresh("msg_", call.yard.clock.now())
+        yield ids.fresh("msg_", call.services.clock.now())
         return
     for use in range(_MOST_USES_OF_A_KEY):
         yield ids.derived("msg_", call.caller.key.id, call.request.path, key, use)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unreadable
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.times import HOUR
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard_api.dialects.translation import refused
@@ -59,8 +59,8 @@ def refuse(refusal: Refusal) -> Reply:
     return refused(refusal, {"detail": [_item(error) for error in refusal.errors]})
 
 
-def authenticate(yard: Yard, request: HttpRequest) -> Caller:
-    return keys.authenticate(yard, request.credential("Bearer"))
+def authenticate(services: Services, request: HttpRequest) -> Caller:
+    return keys.authenticate(services, request.credential("Bearer"))
 
 
 API = Surface(ROOT + r"/(app|auth|event-type|health)(/.*)?", authenticate, refuse)

@@ -10,10 +10,10 @@ from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
 from hookyard.pipeline import rules
 from hookyard.pipeline.deliver import triage
-from hookyard.pipeline.deliver.invocation import Batch, Due
+from hookyard.pipeline.deliver.invocation import Due, Invocation
 from hookyard.pipeline.deliver.webhook_run import WebhookRun, update_health
 from hookyard.ratelimit import lanes
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.store import tickets
 from hookyard.store.snapshot import Snapshot
 
@@ -23,9 +23,9 @@ _WATCH_EVERY = 0.25
 class Deliver:
     """One batch from the delivery queue, the slow queue or the retry queue."""
 
-    def __init__(self, yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
-        self._yard = yard
-        self._batch = Batch(yard, tally, time_left)
+    def __init__(self, services: Services, tally: Tally, time_left: TimeLeft) -> None:
+        self._services = services
+        self._invocation = Invocation(services, tally, time_left)
 
     def run(self, messages: list[Incoming]) -> list[Incoming]:
         """Returns the messages that must come again."""
@@ -33,52 +33,56 @@ class Deliver:
         in_wrong_lane: list[Due] = []
         for due in self._triage_all(messages):
             (in_wrong_lane if self._is_in_wrong_lane(due) else by_webhook[due.webhook.uuid]).append(due)
-        runs = [WebhookRun(self._batch, dues) for dues in by_webhook.values()]
+        runs = [WebhookRun(self._invocation, dues) for dues in by_webhook.values()]
         with Threads() as threads:
             running = [threads.submit(run.send_all) for run in runs]
-            self._batch.to_slow_lane(in_wrong_lane)
+            self._invocation.to_slow_lane(in_wrong_lane)
             # Other workers must learn of a slow receiver now, not when it answers at last.
             while wait(running, _WATCH_EVERY).not_done:
                 self._update_lanes([run for run in runs if run.has_just_turned_slow()])
         for future in running:
             future.result()
         self._update_lanes(runs)
-        return list(self._batch.kept.values())
+        return list(self._invocation.kept.values())
 
     def _triage_all(self, messages: list[Incoming]) -> list[Due]:
         """Deals with every ticket that needs no attempt, and returns the rest, oldest event first."""
         by_ticket: dict[Ticket, Incoming] = {}
         carried: dict[Ref, Event] = {}
         for message in messages:
-            with self._batch.guard(message):
+            with self._invocation.guard(message):
                 ticket = tickets.read(message.body, Ticket)
-                if event := tickets.carried(message.body, ticket, self._yard.clock.now()):
+                if event := tickets.carried(message.body, ticket, self._services.clock.now()):
                     carried[ticket.ref] = event
                 by_ticket.setdefault(ticket, message)
-        snapshot = Snapshot(self._yard.table, tickets=by_ticket, carried=carried)
+        snapshot = Snapshot(self._services.table, tickets=by_ticket, carried=carried)
         dues = []
         for ticket, message in sorted(by_ticket.items(), key=lambda each: each[0].ref.accepted_us):
-            with self._batch.guard(message, ref=ticket.ref):
+            with self._invocation.guard(message, ref=ticket.ref):
                 if due := self._triage(message, ticket, snapshot):
                     dues.append(due)
         return dues
 
     def _triage(self, message: Incoming, ticket: Ticket, snapshot: Snapshot) -> Due | None:
-        ref, now = ticket.ref, self._yard.clock.now()
+        ref, now = ticket.ref, self._services.clock.now()
         if (tenant := snapshot.tenant(ticket.slug, ref.tenant)) is None:
             return None
         webhook, event = snapshot.webhook(ref), snapshot.event(ref)
         delivery = snapshot.delivery(ref) or _unwritten(ticket, event)
-        if webhook and ticket.serial == delivery.serial and (verdict := rules.unheeded(delivery, webhook)):
-            update_health(self._yard, tenant, webhook, [verdict])
+        if (
+            webhook
+            and ticket.serial == delivery.serial
+            and (verdict := rules.unsaved_verdict(delivery, webhook))
+        ):
+            update_health(self._services, tenant, webhook, [verdict])
         decision = triage.of_ticket(ticket.serial, delivery, tenant, webhook, event, now)
         if isinstance(decision, triage.Attempt) and webhook and event:
             return Due(message, tenant, webhook, event, delivery)
-        self._batch.carry_out(message, delivery, decision)
+        self._invocation.carry_out(message, delivery, decision)
         return None
 
     def _is_in_wrong_lane(self, due: Due) -> bool:
-        if not self._yard.settings.slow_queue or due.message.queue_name == self._yard.slow_queue.name:
+        if not self._services.settings.slow_queue or due.message.queue_name == self._services.slow_queue.name:
             return False
         return due.delivery.undecided or lanes.needs_slow_lane(due.tenant, due.webhook)
 
@@ -88,9 +92,9 @@ class Deliver:
             by_tenant[run.tenant.number].append(run)
         for theirs in by_tenant.values():
             # No message need come again for this: the next attempt shows the same.
-            with self._batch.guard():
+            with self._invocation.guard():
                 lanes.update(
-                    self._yard, theirs[0].tenant, {run.webhook.id: run.durations() for run in theirs}
+                    self._services, theirs[0].tenant, {run.webhook.id: run.durations() for run in theirs}
                 )
 
 

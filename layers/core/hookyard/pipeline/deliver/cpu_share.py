@@ -15,7 +15,7 @@ class NoRoom(Exception):
     """The invocation has too little time or memory left."""
 
 
-class Allowance:
+class CpuShare:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._busy = False

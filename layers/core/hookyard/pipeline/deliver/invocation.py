@@ -15,9 +15,9 @@ from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline.deliver import triage
-from hookyard.pipeline.deliver.cpu_share import Allowance
+from hookyard.pipeline.deliver.cpu_share import CpuShare
 from hookyard.profiles import timeout_of
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.store import deliveries, tickets
 from hookyard.store.inserts import Inserts
 from hookyard.store.table import Changed
@@ -39,16 +39,16 @@ class Due:
     """What the webhook's transform has made of the event."""
 
 
-class Batch:
+class Invocation:
     """Lambda deletes every message that is not in `kept`."""
 
-    def __init__(self, yard: Yard, tally: Tally, time_left: TimeLeft) -> None:
-        self.yard = yard
+    def __init__(self, services: Services, tally: Tally, time_left: TimeLeft) -> None:
+        self.services = services
         self.tally = tally
         self.time_left = time_left
         self.kept: dict[str, Incoming] = {}
-        self.inserts = Inserts(yard.table)
-        self.allowance = Allowance()
+        self.inserts = Inserts(services.table)
+        self.cpu_share = CpuShare()
         self._time_at_first = time_left()
         self._first_attempt = threading.Lock()
 
@@ -85,18 +85,18 @@ class Batch:
             case triage.Move(moved):
                 self._move(message, delivery, moved)
             case triage.Wait(until):
-                self._come_back(message, delivery.ticket, until - self.yard.clock.now())
+                self._come_back(message, delivery.ticket, until - self.services.clock.now())
             case triage.Report():
                 self._report(delivery)
 
     def to_slow_lane(self, dues: list[Due]) -> None:
         outgoing = [tickets.message(due.delivery.ticket) for due in dues]
-        for index in self.yard.slow_queue.send_all(outgoing):
+        for index in self.services.slow_queue.send_all(outgoing):
             self.kept[dues[index].message.id] = dues[index].message
 
     def _move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
         try:
-            saved = deliveries.put(self.yard.table, moved)
+            saved = deliveries.put(self.services.table, moved)
         except Changed:  # Someone else wrote first, so the ticket comes again to see what.
             self._come_back(message, delivery.ticket, 1)
             return
@@ -112,15 +112,15 @@ class Batch:
             "status_code": last and last.status_code,
             "error": delivery.reason or (last and last.error and unquoted(last.error)),
         }
-        self.yard.bus.report("delivery.failed", detail)
-        notices.of_failure(self.yard, delivery)
+        self.services.bus.report("delivery.failed", detail)
+        notices.of_failure(self.services, delivery)
         self.tally.count("DeliveriesFailed")
         with suppress(Changed):
-            deliveries.put(self.yard.table, replace(delivery, wake_at=None))
+            deliveries.put(self.services.table, replace(delivery, wake_at=None))
 
     def _come_back(self, message: Incoming, ticket: Ticket, seconds: float) -> None:
         """Hidden messages count against a queue's in-flight cap, so only the retry queue hides any."""
-        retry_queue = self.yard.retry_queue
+        retry_queue = self.services.retry_queue
         if message.queue_name == retry_queue.name:
             retry_queue.hide(message, seconds)
             self.kept[message.id] = message

@@ -9,7 +9,7 @@ from hookyard.models import limits
 from hookyard.models.errors import Unsendable
 from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.cpu_share import NoRoom
-from hookyard.pipeline.deliver.invocation import Batch, Due
+from hookyard.pipeline.deliver.invocation import Due, Invocation
 from hookyard.webhooks import attempts
 
 _LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB
@@ -21,8 +21,8 @@ _TIME_FOR_COSTLY, _TIME_FOR_LIGHT = 10, 3
 class Preparation:
     """For one webhook's share of a batch. It comes before the turns, which a slow transform would miss."""
 
-    def __init__(self, batch: Batch) -> None:
-        self._batch, self._yard = batch, batch.yard
+    def __init__(self, invocation: Invocation) -> None:
+        self._invocation, self._services = invocation, invocation.services
         self.ready: list[Due] = []
         self.put_off: list[Due] = []
         """For another invocation."""
@@ -33,7 +33,7 @@ class Preparation:
         if self.put_off:
             self.put_off.append(due)
             return
-        with self._batch.guard(due.message, ref=due.delivery.ref):
+        with self._invocation.guard(due.message, ref=due.delivery.ref):
             try:
                 prepared = self._if_light(due) or self._in_turn(due)
             except NoRoom:
@@ -42,7 +42,7 @@ class Preparation:
             if isinstance(prepared, Due):
                 self.ready.append(prepared)
             else:
-                self._batch.carry_out(due.message, due.delivery, prepared)
+                self._invocation.carry_out(due.message, due.delivery, prepared)
 
     def _if_light(self, due: Due) -> Due | None:
         if due.delivery.undecided:
@@ -58,8 +58,8 @@ class Preparation:
 
     def _in_turn(self, due: Due) -> Due | triage.Move:
         """One turn covers filter and transform, or other webhooks' filters could use up the time between."""
-        clock = self._yard.clock
-        with self._batch.allowance.computing(due.tenant.number, self._patience(due, _TIME_FOR_COSTLY)):
+        clock = self._services.clock
+        with self._invocation.cpu_share.computing(due.tenant.number, self._patience(due, _TIME_FOR_COSTLY)):
             try:
                 if due.delivery.undecided:
                     matches = routing.decide(due.webhook, due.event)
@@ -74,16 +74,16 @@ class Preparation:
                 return triage.unsendable(due.delivery, str(reason), clock.now())
 
     def _transformed(self, due: Due, steps: int | None) -> Due:
-        parties = attempts.parties_to(self._yard, due.tenant, due.webhook)
+        send_context = attempts.send_context_of(self._services, due.tenant, due.webhook)
         started = time.monotonic()
         try:
-            body = attempts.body_of(self._yard, parties, due.event, steps)
+            body = attempts.body_of(self._services, send_context, due.event, steps)
         finally:
             self.seconds += time.monotonic() - started
         if len(body) > limits.DATA_BYTES:
-            self._batch.allowance.take_large_body(due.tenant.number)
+            self._invocation.cpu_share.take_large_body(due.tenant.number)
         return replace(due, body=body)
 
     def _patience(self, due: Due, needed: float) -> float:
         """Seconds within which its preparation must begin, so that what is ready still gets sent."""
-        return self._batch.time_to_start(due) - (needed if self.ready else 0)
+        return self._invocation.time_to_start(due) - (needed if self.ready else 0)

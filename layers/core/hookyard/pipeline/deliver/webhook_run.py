@@ -23,13 +23,13 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.pipeline import rules
 from hookyard.pipeline.deliver import triage
-from hookyard.pipeline.deliver.invocation import Batch, Due, names
+from hookyard.pipeline.deliver.invocation import Due, Invocation, names
 from hookyard.pipeline.deliver.preparation import Preparation
 from hookyard.pipeline.rules import Verdict
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone
 from hookyard.ratelimit import lanes, throttle
-from hookyard.services import Yard
+from hookyard.services import Services
 from hookyard.store import counters, deliveries, events
 from hookyard.transports.transport import Outcome
 from hookyard.webhooks import attempts, changes
@@ -38,11 +38,11 @@ _WAIT_OUT_A_SHORTAGE = 5
 
 
 class WebhookRun:
-    def __init__(self, batch: Batch, dues: list[Due]) -> None:
+    def __init__(self, invocation: Invocation, dues: list[Due]) -> None:
         self.tenant, self.webhook = dues[0].tenant, dues[0].webhook
-        self._batch, self._yard, self._dues = batch, batch.yard, dues
+        self._invocation, self._services, self._dues = invocation, invocation.services, dues
         self._verdicts: dict[Due, Verdict] = {}
-        self._prepared = Preparation(batch)
+        self._prepared = Preparation(invocation)
         self._longest = 0.0
         self._sending_since: dict[Ref, float] = {}
         self._turned_slow = False
@@ -52,7 +52,7 @@ class WebhookRun:
             self._prepared.add(due)
         steps: list[Callable[[], None]] = [partial(self._put_off, due, 0) for due in self._prepared.put_off]
         if ready := self._prepared.ready:
-            with self._batch.guard(*(due.message for due in ready)):
+            with self._invocation.guard(*(due.message for due in ready)):
                 steps += self._take_turns(ready)
         all_at_once(steps)
         verdicts = sorted(self._verdicts.values(), key=lambda verdict: verdict.attempt.ended_at)
@@ -60,8 +60,8 @@ class WebhookRun:
         # message must come again.
         final = [due.message for due, verdict in self._verdicts.items() if verdict.retry_at is None]
         if verdicts:
-            with self._batch.guard(*final):
-                update_health(self._yard, self.tenant, self.webhook, verdicts)
+            with self._invocation.guard(*final):
+                update_health(self._services, self.tenant, self.webhook, verdicts)
 
     def durations(self) -> list[float]:
         """Of its attempts, in seconds, those that are still under way included."""
@@ -81,24 +81,24 @@ class WebhookRun:
     def _take_turns(self, dues: list[Due]) -> list[Callable[[], None]]:
         """Returns what is then to be done for each."""
         # On a cold start this takes long enough to make an attempt miss its turn, or its receiver seem slow.
-        attempts.get_ready(self._yard, self.tenant, self.webhook)
+        attempts.get_ready(self._services, self.tenant, self.webhook)
         waiting, horizon = (
             [due.delivery for due in dues],
-            lanes.horizon(self._yard, dues[0].message.queue_name),
+            lanes.horizon(self._services, dues[0].message.queue_name),
         )
-        turns = throttle.turns(self._yard, self.webhook, waiting, self.tenant, horizon)
+        turns = throttle.turns(self._services, self.webhook, waiting, self.tenant, horizon)
         return [partial(self._take_turn, *each) for each in zip(dues, turns, strict=True)]
 
     def _take_turn(self, due: Due, turn: Turn) -> None:
-        delivery, clock = due.delivery, self._yard.clock
-        with self._batch.guard(due.message, ref=delivery.ref):
+        delivery, clock = due.delivery, self._services.clock
+        with self._invocation.guard(due.message, ref=delivery.ref):
             timeout: float | None = timeout_of(due.webhook)
             if turn.admitted:
-                timeout = self._batch.grant_timeout(due, max(0, turn.at - clock.now()))
+                timeout = self._invocation.grant_timeout(due, max(0, turn.at - clock.now()))
             if timeout is None:
                 self._put_off(due, 0)
                 return
-            turn = throttle.wait_for(self._yard, self.tenant, self.webhook, delivery, turn)
+            turn = throttle.wait_for(self._services, self.tenant, self.webhook, delivery, turn)
             line = throttle.line_of(self.tenant, self.webhook)
             decision = triage.at_turn(delivery, turn, line, clock.now())
             if isinstance(decision, triage.Attempt):
@@ -107,36 +107,40 @@ class WebhookRun:
                     return
                 except Unsendable as reason:
                     decision = triage.unsendable(delivery, str(reason), clock.now())
-            self._batch.carry_out(due.message, delivery, decision)
+            self._invocation.carry_out(due.message, delivery, decision)
 
     def _put_off(self, due: Due, seconds: float) -> None:
-        with self._batch.guard(due.message, ref=due.delivery.ref):
-            self._batch.carry_out(
-                due.message, due.delivery, triage.put_off(due.delivery, self._yard.clock.now() + seconds)
+        with self._invocation.guard(due.message, ref=due.delivery.ref):
+            self._invocation.carry_out(
+                due.message, due.delivery, triage.put_off(due.delivery, self._services.clock.now() + seconds)
             )
 
     def _attempt(self, due: Due, timeout: float) -> None:
-        yard, started = self._yard, due.delivery
+        services, started = self._services, due.delivery
         # A delivery that has no item yet gets it with its result, and can share that call with others.
-        with nullcontext(yard.table.write) if started.rev else self._batch.inserts.expecting() as write:
+        with (
+            nullcontext(services.table.write)
+            if started.rev
+            else self._invocation.inserts.expecting() as write
+        ):
             attempt, outcome = self._send(due, timeout)
             if outcome.ours:
                 logger.warning("put off", cause=outcome.error, extra=names(started))
                 self._put_off(due, _WAIT_OUT_A_SHORTAGE)
                 return
-            attempt, jitter = replace(attempt, trigger=started.trigger), yard.random.uniform(-1, 1)
-            verdict = rules.judge(due.webhook, started, attempt, outcome, yard.clock.now(), jitter)
+            attempt, jitter = replace(attempt, trigger=started.trigger), services.random.uniform(-1, 1)
+            verdict = rules.judge(due.webhook, started, attempt, outcome, services.clock.now(), jitter)
             saved = self._record(started, verdict, write)
         self._verdicts[due] = verdict
         self._note(started, saved, verdict, outcome.error)
         if saved:
-            self._batch.carry_out(due.message, saved, triage.after_write(started.serial, saved))
+            self._invocation.carry_out(due.message, saved, triage.after_write(started.serial, saved))
 
     def _send(self, due: Due, timeout: float) -> tuple[Attempt, Outcome]:
         event, ref = self._numbered(due), due.delivery.ref
         self._sending_since[ref] = time.monotonic()
         try:
-            return attempts.make(self._yard, due.tenant, due.webhook, event, timeout, due.body)
+            return attempts.make(self._services, due.tenant, due.webhook, event, timeout, due.body)
         finally:
             self._longest = max(self._longest, time.monotonic() - self._sending_since.pop(ref))
 
@@ -144,21 +148,21 @@ class WebhookRun:
         """fanout numbers an event only where a profile needs it, and this one may have changed since."""
         if due.event.number is not None or not profile_of(due.webhook).numbered:
             return due.event
-        number = counters.take(self._yard.table, counters.event_numbers(due.tenant.number))[0]
-        return replace(due.event, number=events.give_number(self._yard.table, due.delivery.ref, number))
+        number = counters.take(self._services.table, counters.event_numbers(due.tenant.number))[0]
+        return replace(due.event, number=events.give_number(self._services.table, due.delivery.ref, number))
 
     def _record(self, started: Delivery, verdict: Verdict, write: deliveries.Write) -> Delivery | None:
         """The request has gone out, so its result is merged with whatever happened meanwhile."""
 
         def merged(current: Delivery | None) -> Delivery | None:
-            return current and rules.recorded(current, started, verdict, self._yard.clock.now())
+            return current and rules.recorded(current, started, verdict, self._services.clock.now())
 
-        return deliveries.revise(self._yard.table, started.ref, started, merged, write)
+        return deliveries.revise(self._services.table, started.ref, started, merged, write)
 
     def _note(self, started: Delivery, saved: Delivery | None, verdict: Verdict, error: str | None) -> None:
         attempt, shown = verdict.attempt, saved or started
         if not attempt.success:
-            self._batch.tally.count("AttemptsFailed")
+            self._invocation.tally.count("AttemptsFailed")
         lag = round(max(0, attempt.at - (started.due_at or attempt.at)), 2)
         logger.info(
             "attempt",
@@ -172,12 +176,12 @@ class WebhookRun:
                 "next_attempt_at": shown.next_attempt_at and rfc3339(shown.next_attempt_at),
                 # The slow queue has a more patient alarm.
                 "lag": None if lanes.is_slow(self.tenant, self.webhook.id) else lag,
-                "stack": self._yard.settings.stack,
+                "stack": self._services.settings.stack,
             },
         )
 
 
-def update_health(yard: Yard, tenant: Tenant, tried: Webhook, verdicts: list[Verdict]) -> None:
+def update_health(services: Services, tenant: Tenant, tried: Webhook, verdicts: list[Verdict]) -> None:
     """`tried` is the webhook as the attempts saw it."""
 
     def same_target(current: Webhook) -> bool:
@@ -185,10 +189,12 @@ def update_health(yard: Yard, tenant: Tenant, tried: Webhook, verdicts: list[Ver
         return (current.url, current.profile, current.era) == (tried.url, tried.profile, tried.era)
 
     def change(current: Webhook) -> Webhook:
-        return rules.after_attempts(current, verdicts, yard.clock.now()) if same_target(current) else current
+        return (
+            rules.after_attempts(current, verdicts, services.clock.now()) if same_target(current) else current
+        )
 
     with suppress(NotFound):
         if profile_of(tried).on_gone is Gone.DELETE and any(verdict.gone for verdict in verdicts):
-            changes.remove(yard, tenant, tried.id, only_if=same_target)
+            changes.remove(services, tenant, tried.id, only_if=same_target)
         elif change(tried) != tried:
-            changes.amend(yard, tenant, tried.id, change, automatic=True)
+            changes.amend(services, tenant, tried.id, change, automatic=True)

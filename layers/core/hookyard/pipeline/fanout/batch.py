@@ -18,7 +18,7 @@ from hookyard.models.events import Event, Publication
 from hookyard.models.tenants import Tenant
 from hookyard.pipeline.fanout import intake
 from hookyard.profiles import profile_of
-from hookyard.services import TimeLeft, Yard
+from hookyard.services import Services, TimeLeft
 from hookyard.store import counters, events
 from hookyard.store.snapshot import Snapshot
 from hookyard.tenants.tenants import unknown
@@ -46,8 +46,8 @@ class _Routed(_Arrival):
 class Fanout:
     """One batch from the ingest queue."""
 
-    def __init__(self, yard: Yard, routes: routing.Routes, tally: Tally, time_left: TimeLeft) -> None:
-        self._yard = yard
+    def __init__(self, services: Services, routes: routing.Routes, tally: Tally, time_left: TimeLeft) -> None:
+        self._services = services
         self._routes = routes
         self._tally = tally
         self._time_left = time_left
@@ -68,7 +68,7 @@ class Fanout:
         return list(self._kept.values())
 
     def _route(self, arrivals: list[_Arrival]) -> list[_Routed]:
-        snapshot = Snapshot(self._yard.table, slugs=[arrival.publication.slug for arrival in arrivals])
+        snapshot = Snapshot(self._services.table, slugs=[arrival.publication.slug for arrival in arrivals])
         routed: list[_Routed] = []
         for arrival in arrivals:
             publication = arrival.publication
@@ -80,7 +80,7 @@ class Fanout:
                 if (tenant := snapshot.tenant(publication.slug, publication.tenant)) is None:
                     raise unknown(publication.slug)
                 route = routing.route(publication, self._routes.of(tenant))
-                event = storing.route(self._yard, tenant, publication, route, arrival.bus_id)
+                event = storing.route(self._services, tenant, publication, route, arrival.bus_id)
                 numbered = any(profile_of(webhook).numbered for webhook in route.wanted_by)
                 routed.append(_Routed(arrival.message, publication, arrival.bus_id, tenant, event, numbered))
         return routed
@@ -93,7 +93,7 @@ class Fanout:
                 by_tenant[arrival.tenant.number].append(arrival)
         for tenant, theirs in by_tenant.items():
             try:
-                numbers = counters.take(self._yard.table, counters.event_numbers(tenant), len(theirs))
+                numbers = counters.take(self._services.table, counters.event_numbers(tenant), len(theirs))
             except Exception:
                 self._tally.error("events will be tried again")
                 return False
@@ -109,7 +109,7 @@ class Fanout:
         firsts = [same[0] for same in by_id.values()]
         # What is left is stored singly, where an error costs only its own event.
         with suppress(Exception):
-            for index in events.add_many(self._yard.table, [first.event for first in firsts]):
+            for index in events.add_many(self._services.table, [first.event for first in firsts]):
                 firsts[index].inserted = True
         done, calls = [], []
         for same in by_id.values():
@@ -124,7 +124,7 @@ class Fanout:
         for arrival in arrivals:
             with self._guard(arrival.message, arrival.publication):
                 event, is_new = storing.store(
-                    self._yard, arrival.tenant, arrival.event, inserted=arrival.inserted
+                    self._services, arrival.tenant, arrival.event, inserted=arrival.inserted
                 )
                 if is_new:
                     stored.append((arrival, event))
@@ -133,7 +133,7 @@ class Fanout:
         return stored
 
     def _issue(self, stored: list[tuple[_Routed, Event]]) -> None:
-        for index in storing.queue(self._yard, [(arrival.tenant, event) for arrival, event in stored]):
+        for index in storing.queue(self._services, [(arrival.tenant, event) for arrival, event in stored]):
             message = stored[index][0].message
             self._kept[message.id] = message
 
@@ -156,8 +156,8 @@ class Fanout:
         # Logged first: an event at SQS's size limit has no room for a reason, and ends as a dead letter.
         logger.warning("rejected", reason=reason, extra=detail)
         body = msgspec.json.encode({"reason": reason, "event": original}).decode()
-        self._yard.rejected_queue.send(Outgoing(body, "rejected"))
-        self._yard.bus.report("event.rejected", {**detail, "reason": reason})
+        self._services.rejected_queue.send(Outgoing(body, "rejected"))
+        self._services.bus.report("event.rejected", {**detail, "reason": reason})
         self._tally.count("EventsRejected")
 
 
