@@ -9,7 +9,7 @@ import pytest
 import standardwebhooks
 
 from hookyard.models.times import DAY, HOUR
-from hookyard_portal import advice, colouring, schemas
+from hookyard_portal.display import highlighting, schemas, troubleshooting
 from tests.support.customer import ok
 from tests.support.portal import signed_in
 from tests.support.receiver import Reply, drop
@@ -78,7 +78,7 @@ def test_a_webhook_that_its_failures_disabled_still_says_what_to_try(stack, acme
     ],
 )
 def test_each_cause_has_its_own_advice(cause, tip):
-    assert tip in advice.for_failure(cause)
+    assert tip in troubleshooting.for_failure(cause)
 
 
 def test_a_row_shows_its_last_answer_and_resends_without_leaving_the_list(stack, acme, receiver, admin):
@@ -257,7 +257,7 @@ def test_the_page_says_when_the_old_secret_ends(stack, acme, receiver, admin):
 
 
 def test_colouring_marks_keys_texts_and_numbers_and_escapes_them():
-    html = str(colouring.coloured('{"<a>":["\\":1",-1.50e3,null]}'))
+    html = str(highlighting.coloured('{"<a>":["\\":1",-1.50e3,null]}'))
 
     assert [line.strip() for line in html.splitlines()] == [
         "{",
@@ -268,7 +268,7 @@ def test_colouring_marks_keys_texts_and_numbers_and_escapes_them():
         "]",
         "}",
     ]
-    assert colouring.coloured("<p>no JSON") == "&lt;p&gt;no JSON"
+    assert highlighting.coloured("<p>no JSON") == "&lt;p&gt;no JSON"
 
 
 def test_a_schema_is_listed_by_field_whatever_is_in_it():

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from hookyard_portal import accent
+from hookyard_portal.display import accent
 from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES
 from tests.support.customer import Customer, ok
 from tests.support.portal import Visitor, in_console, signed_in

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from hookyard.profiles import PROFILES
-from hookyard_portal import accent
+from hookyard_portal.display import accent
 
 CONTENT_TYPES = {
     "portal.css": "text/css; charset=utf-8",

@@ -15,8 +15,8 @@ with uncollected():
     from hookyard.web.http import HttpRequest, Reply
     from hookyard.web.router import Params, Router
     from hookyard_portal import access
+    from hookyard_portal.context import RequestContext
     from hookyard_portal.routes import CONSOLE_ROUTES, ROUTES, Route
-    from hookyard_portal.visit import Visit
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -35,12 +35,12 @@ def build(services: Services) -> Handler:
     )
 
     def add(route: Route) -> None:
-        def respond(visit: Visit, params: Params) -> Reply:
-            visit.params = params
-            if refusal := access.turn_away(visit, route.role, route.only_reads):
+        def respond(ctx: RequestContext, params: Params) -> Reply:
+            ctx.params = params
+            if refusal := access.turn_away(ctx, route.role, route.only_reads):
                 return refusal
-            with audit.acting(None if route.role == "anyone" else visit.holder.caller):
-                return route.respond(visit)
+            with audit.acting(None if route.role == "anyone" else ctx.holder.caller):
+                return route.respond(ctx)
 
         router.add(route.method, route.path, respond)
 
@@ -48,30 +48,30 @@ def build(services: Services) -> Handler:
         add(route)
 
     def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-        visit = Visit(services, HttpRequest(event, services.settings.public_url))
-        return router.serve(visit.request, visit, path=visit.routed_path)
+        ctx = RequestContext(services, HttpRequest(event, services.settings.public_url))
+        return router.serve(ctx.request, ctx, path=ctx.routed_path)
 
     return handle
 
 
-def _failed(visit: Visit, error: Exception) -> Reply:
+def _failed(ctx: RequestContext, error: Exception) -> Reply:
     if not isinstance(error, Refusal) or error.status >= 500:
-        note_server_error(visit.services.settings.stack, error)
+        note_server_error(ctx.services.settings.stack, error)
         # What an operator must do about a 503 is in the log. A customer can only wait.
         status = error.status if isinstance(error, Refusal) else Broken.status
-        return visit.page("error.html", status, code=status, cause=None)
-    return visit.page("error.html", error.status, code=error.status, cause=str(error))
+        return ctx.page("error.html", status, code=status, cause=None)
+    return ctx.page("error.html", error.status, code=error.status, cause=str(error))
 
 
-def _finished(visit: Visit, reply: Reply) -> Reply:
-    reply.headers = _HEADERS | {"Content-Security-Policy": _policy(visit)} | reply.headers
-    reply.cookies = visit.cookies.changed
+def _finished(ctx: RequestContext, reply: Reply) -> Reply:
+    reply.headers = _HEADERS | {"Content-Security-Policy": _policy(ctx)} | reply.headers
+    reply.cookies = ctx.cookies.changed
     return reply
 
 
-def _policy(visit: Visit) -> str:
-    settings = visit.services.settings
-    framers = () if visit.scope.in_console else settings.origins
+def _policy(ctx: RequestContext) -> str:
+    settings = ctx.services.settings
+    framers = () if ctx.scope.in_console else settings.origins
     sources: dict[str, list[str | None]] = {
         "default-src": ["'none'"],
         "style-src": ["'self'"],
@@ -79,7 +79,7 @@ def _policy(visit: Visit) -> str:
         "connect-src": ["'self'"],
         "img-src": ["'self'", origin_of(settings.portal_logo)],
         # Browsers hold the redirect that follows a form to this too, and signing out leads back.
-        "form-action": ["'self'", origin_of(visit.return_url or "")],
+        "form-action": ["'self'", origin_of(ctx.return_url or "")],
         "base-uri": ["'none'"],
         "frame-ancestors": [*framers] or ["'none'"],
     }

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from hookyard.expressions import filters
 from hookyard.models import times
-from hookyard_portal import advice, assets, chart, colouring, curl, schemas, wording
+from hookyard_portal import assets
+from hookyard_portal.display import chart, curl, formatting, highlighting, schemas, troubleshooting
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -30,26 +31,26 @@ def _environment() -> "Environment":
     )
     environment.globals |= {"asset_url": assets.url, "series": chart.SERIES, "spans": chart.SPANS}
     environment.filters |= {
-        "action": wording.action,
-        "advice": advice.for_failure,
-        "answer": wording.answer,
-        "coloured": colouring.coloured,
-        "condition": wording.condition,
-        "counted": wording.counted,
+        "action": formatting.action,
+        "advice": troubleshooting.for_failure,
+        "answer": formatting.answer,
+        "coloured": highlighting.coloured,
+        "condition": formatting.condition,
+        "counted": formatting.counted,
         "curl": curl.command,
-        "duration": wording.duration,
-        "fault": wording.fault,
+        "duration": formatting.duration,
+        "fault": formatting.fault,
         "filter_warning": filters.warning_for,
-        "label": wording.label,
+        "label": formatting.label,
         "number": "{:,}".format,
-        "percent": wording.percent,
-        "relative": wording.relative,
-        "retries": wording.retries,
+        "percent": formatting.percent,
+        "relative": formatting.relative,
+        "retries": formatting.retries,
         "rfc3339": times.rfc3339,
         "schema_fields": schemas.members,
-        "sentence": wording.sentence,
-        "setting": wording.setting,
-        "utc": wording.utc,
-        "verbatim": colouring.verbatim,
+        "sentence": formatting.sentence,
+        "setting": formatting.setting,
+        "utc": formatting.utc,
+        "verbatim": highlighting.verbatim,
     }
     return environment

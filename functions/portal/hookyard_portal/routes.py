@@ -9,44 +9,44 @@ from hookyard_portal.access import Role
 from hookyard_portal.console import catalog as catalog_editing
 from hookyard_portal.console import export, overview, tenants
 from hookyard_portal.console import recovery as recovery_for_all
+from hookyard_portal.context import RequestContext
 from hookyard_portal.pages import (
     actions,
     audit,
     catalog,
     deliveries,
-    editing,
-    entry,
     events,
     recovery,
-    shaping,
+    sign_in,
+    transforms,
+    webhook_editor,
     webhooks,
 )
-from hookyard_portal.visit import Visit
 
 
 class Route(NamedTuple):
     method: str
     path: str
     role: Role
-    respond: Callable[[Visit], Reply]
+    respond: Callable[[RequestContext], Reply]
     only_reads: bool = False
     """An admin's page that stays open while the tenant is suspended."""
 
 
 ROUTES = (
-    Route("GET", ENTRY_PATH, "anyone", entry.enter),
-    Route("GET", "/portal/link-expired", "anyone", entry.link_expired),
-    Route("GET", "/portal/sign-in", "anyone", entry.sign_in_form),
-    Route("POST", "/portal/sign-in", "anyone", entry.sign_in),
-    Route("GET", "/portal/static/{name}", "anyone", entry.asset),
-    Route("POST", "/portal/sign-out", "viewer", entry.sign_out),
-    Route("GET", "/portal", "viewer", entry.home),
+    Route("GET", ENTRY_PATH, "anyone", sign_in.enter),
+    Route("GET", "/portal/link-expired", "anyone", sign_in.link_expired),
+    Route("GET", "/portal/sign-in", "anyone", sign_in.sign_in_form),
+    Route("POST", "/portal/sign-in", "anyone", sign_in.sign_in),
+    Route("GET", "/portal/static/{name}", "anyone", sign_in.asset),
+    Route("POST", "/portal/sign-out", "viewer", sign_in.sign_out),
+    Route("GET", "/portal", "viewer", sign_in.home),
     Route("GET", "/portal/webhooks", "viewer", webhooks.listing),
-    Route("GET", "/portal/webhooks/new", "admin", editing.new),
-    Route("POST", "/portal/webhooks/new", "admin", editing.create),
+    Route("GET", "/portal/webhooks/new", "admin", webhook_editor.new),
+    Route("POST", "/portal/webhooks/new", "admin", webhook_editor.create),
     Route("GET", "/portal/webhooks/{id}", "viewer", webhooks.show),
-    Route("GET", "/portal/webhooks/{id}/edit", "admin", editing.edit),
-    Route("POST", "/portal/webhooks/{id}/edit", "admin", editing.update),
+    Route("GET", "/portal/webhooks/{id}/edit", "admin", webhook_editor.edit),
+    Route("POST", "/portal/webhooks/{id}/edit", "admin", webhook_editor.update),
     Route("POST", "/portal/webhooks/{id}/pause", "admin", actions.pause),
     Route("POST", "/portal/webhooks/{id}/activate", "admin", actions.activate),
     Route("GET", "/portal/webhooks/{id}/disable", "admin", actions.confirm_disable),
@@ -59,8 +59,8 @@ ROUTES = (
     Route("POST", "/portal/webhooks/{id}/verify", "admin", actions.verify),
     Route("POST", "/portal/webhooks/{id}/test", "admin", actions.send_test),
     Route("POST", "/portal/webhooks/{id}/unblock", "operator", actions.unblock),
-    Route("GET", "/portal/webhooks/{id}/shape", "admin", shaping.form),
-    Route("POST", "/portal/webhooks/{id}/shape", "admin", shaping.save),
+    Route("GET", "/portal/webhooks/{id}/shape", "admin", transforms.form),
+    Route("POST", "/portal/webhooks/{id}/shape", "admin", transforms.save),
     Route("GET", "/portal/webhooks/{id}/recover", "admin", recovery.form),
     Route("POST", "/portal/webhooks/{id}/recover", "admin", recovery.start),
     Route("GET", "/portal/webhooks/{id}/deliveries/{event}", "viewer", deliveries.show),
@@ -84,9 +84,9 @@ ROUTES = (
 """Those that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
 
 CONSOLE_ROUTES = (
-    Route("GET", "/portal/operator/sign-in", "anyone", entry.sign_in_form),
-    Route("POST", "/portal/operator/sign-in", "anyone", entry.sign_in),
-    Route("POST", "/portal/operator/sign-out", "operator", entry.sign_out),
+    Route("GET", "/portal/operator/sign-in", "anyone", sign_in.sign_in_form),
+    Route("POST", "/portal/operator/sign-in", "anyone", sign_in.sign_in),
+    Route("POST", "/portal/operator/sign-out", "operator", sign_in.sign_out),
     Route("GET", "/portal/operator", "operator", overview.home),
     Route("GET", "/portal/operator/failing", "operator", overview.failing),
     Route("GET", "/portal/operator/events", "operator", overview.find_event),

@@ -113,6 +113,21 @@ MODULES: dict[str, str] = {
     "hookyard.webhook_fields": "hookyard.webhooks.validation.fields",
     "hookyard.webhooks": "hookyard.webhooks.webhooks",
     "hookyard.yard": "hookyard.services",
+    "hookyard_portal.accent": "hookyard_portal.display.accent",
+    "hookyard_portal.advice": "hookyard_portal.display.troubleshooting",
+    "hookyard_portal.chart": "hookyard_portal.display.chart",
+    "hookyard_portal.colouring": "hookyard_portal.display.highlighting",
+    "hookyard_portal.curl": "hookyard_portal.display.curl",
+    "hookyard_portal.form_values": "hookyard_portal.forms.values",
+    "hookyard_portal.pages.editing": "hookyard_portal.pages.webhook_editor",
+    "hookyard_portal.pages.entry": "hookyard_portal.pages.sign_in",
+    "hookyard_portal.pages.shaping": "hookyard_portal.pages.transforms",
+    "hookyard_portal.picker": "hookyard_portal.forms.picker",
+    "hookyard_portal.refreshing": "hookyard_portal.display.polling",
+    "hookyard_portal.schemas": "hookyard_portal.display.schemas",
+    "hookyard_portal.visit": "hookyard_portal.context",
+    "hookyard_portal.webhook_form": "hookyard_portal.forms.webhook_form",
+    "hookyard_portal.wording": "hookyard_portal.display.formatting",
 }
 """The module that has an old one's names, but for those in NAMES. An old package that is gone has none."""
 
@@ -135,6 +150,7 @@ NAMES: dict[str, str] = {
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
     "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",
     "hookyard.yard.Yard": "hookyard.services.Services",
+    "hookyard_portal.visit.Visit": "hookyard_portal.context.RequestContext",
 }
 
 ATTRIBUTES = {

@@ -10,9 +10,9 @@ from hookyard.models.errors import Conflict, Invalid, TooLarge
 from hookyard.models.events import EventType
 from hookyard.profiles import PROFILES
 from hookyard.web.http import Reply
-from hookyard_portal.forms import Form
+from hookyard_portal.context import Notice, RequestContext
+from hookyard_portal.forms.form import Form
 from hookyard_portal.pages.catalog import listing as show
-from hookyard_portal.visit import Notice, Visit
 
 _READERS: dict[str, Callable[[str], object]] = {
     "description": str,
@@ -23,23 +23,23 @@ _READERS: dict[str, Callable[[str], object]] = {
 }
 
 
-def listing(visit: Visit) -> Reply:
-    page = catalog.page(visit.services, limits.MAX_PAGE, None, archived=True)
+def listing(ctx: RequestContext) -> Reply:
+    page = catalog.page(ctx.services, limits.MAX_PAGE, None, archived=True)
     archived = list(page.items)
     while page.cursor:
-        archived += (page := catalog.page(visit.services, limits.MAX_PAGE, page.cursor, archived=True)).items
-    return show(visit, sorted([*catalog.entries(visit.services), *archived], key=lambda entry: entry.name))
+        archived += (page := catalog.page(ctx.services, limits.MAX_PAGE, page.cursor, archived=True)).items
+    return show(ctx, sorted([*catalog.entries(ctx.services), *archived], key=lambda entry: entry.name))
 
 
-def form(visit: Visit) -> Reply:
-    entry = _named(visit)
-    return _page(visit, entry, Form.of(_texts_of(entry)))
+def form(ctx: RequestContext) -> Reply:
+    entry = _named(ctx)
+    return _page(ctx, entry, Form.of(_texts_of(entry)))
 
 
-def save(visit: Visit) -> Reply:
-    entry = _named(visit)
-    dialects = " ".join(sorted(value for name, value in visit.request.form() if name == "dialects"))
-    form = Form.posted(visit, _texts_of(entry), dialects=dialects, archived=visit.form.get("archived", ""))
+def save(ctx: RequestContext) -> Reply:
+    entry = _named(ctx)
+    dialects = " ".join(sorted(value for name, value in ctx.request.form() if name == "dialects"))
+    form = Form.posted(ctx, _texts_of(entry), dialects=dialects, archived=ctx.form.get("archived", ""))
 
     def changes(current: EventType) -> catalog.EventTypeFields:
         form.merge(_texts_of(current))
@@ -47,9 +47,9 @@ def save(visit: Visit) -> Reply:
 
     try:
         if entry:
-            saved = catalog.update(visit.services, entry.name, changes)
+            saved = catalog.update(ctx.services, entry.name, changes)
         else:
-            saved = _add(visit, form.texts["name"].strip(), _changes(form))
+            saved = _add(ctx, form.texts["name"].strip(), _changes(form))
     except Invalid as refusal:
         form.refuse(refusal.errors)
     except Conflict as refusal:
@@ -58,18 +58,18 @@ def save(visit: Visit) -> Reply:
         name, _, message = str(refusal).partition(" ")
         form.errors[name] = message
     if form.errors:
-        return _page(visit, entry, form)
+        return _page(ctx, entry, form)
     found = urlencode({"q": saved.name})
-    return visit.redirect(f"{visit.root}/catalog?{found}", Notice(f"Saved {saved.name}."))
+    return ctx.redirect(f"{ctx.root}/catalog?{found}", Notice(f"Saved {saved.name}."))
 
 
-def delete(visit: Visit) -> Reply:
-    catalog.remove(visit.services, name := visit.params["name"])
-    return visit.redirect(f"{visit.root}/catalog", Notice(f"Deleted {name}."))
+def delete(ctx: RequestContext) -> Reply:
+    catalog.remove(ctx.services, name := ctx.params["name"])
+    return ctx.redirect(f"{ctx.root}/catalog", Notice(f"Deleted {name}."))
 
 
-def _named(visit: Visit) -> EventType | None:
-    return catalog.get(visit.services, visit.params["name"]) if "name" in visit.params else None
+def _named(ctx: RequestContext) -> EventType | None:
+    return catalog.get(ctx.services, ctx.params["name"]) if "name" in ctx.params else None
 
 
 def _texts_of(entry: EventType | None) -> dict[str, str]:
@@ -90,9 +90,9 @@ def _changes(form: Form) -> catalog.EventTypeFields:
     return cast(catalog.EventTypeFields, fields)
 
 
-def _add(visit: Visit, name: str, fields: catalog.EventTypeFields) -> EventType:
+def _add(ctx: RequestContext, name: str, fields: catalog.EventTypeFields) -> EventType:
     return catalog.add(
-        visit.services,
+        ctx.services,
         name,
         fields.get("description"),
         fields.get("example"),
@@ -102,8 +102,8 @@ def _add(visit: Visit, name: str, fields: catalog.EventTypeFields) -> EventType:
     )
 
 
-def _page(visit: Visit, entry: EventType | None, form: Form) -> Reply:
+def _page(ctx: RequestContext, entry: EventType | None, form: Form) -> Reply:
     dialects = form.texts["dialects"].split()
     shown = {*dialects, *form.opened["dialects"].split()}
     vendors = [each for each in PROFILES.values() if each.event_types or each.name in shown]
-    return form.page(visit, "console/event_type.html", entry=entry, dialects=dialects, vendors=vendors)
+    return form.page(ctx, "console/event_type.html", entry=entry, dialects=dialects, vendors=vendors)

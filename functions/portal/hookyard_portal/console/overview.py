@@ -6,29 +6,29 @@ from hookyard.models.labels import LABEL
 from hookyard.models.pages import Page
 from hookyard.recovery import failing_webhooks
 from hookyard.web.http import Reply
-from hookyard_portal import chart
-from hookyard_portal.visit import Visit
+from hookyard_portal.context import RequestContext
+from hookyard_portal.display import chart
 
 _FAILING_SHOWN = 6
 
 
-def home(visit: Visit) -> Reply:
-    return visit.page(
+def home(ctx: RequestContext) -> Reply:
+    return ctx.page(
         "console/overview.html",
-        chart=chart.of(visit.services, visit.request.query.get("span")),
-        failing=failing_webhooks.with_backlogs(visit.services, "failing", _FAILING_SHOWN),
+        chart=chart.of(ctx.services, ctx.request.query.get("span")),
+        failing=failing_webhooks.with_backlogs(ctx.services, "failing", _FAILING_SHOWN),
     )
 
 
-def failing(visit: Visit) -> Reply:
-    cursor = visit.request.query.get("cursor")
-    found = failing_webhooks.with_backlogs(visit.services, "failing", limits.PAGE, cursor)
-    return visit.page("console/failing.html", failing=found, cursor=cursor)
+def failing(ctx: RequestContext) -> Reply:
+    cursor = ctx.request.query.get("cursor")
+    found = failing_webhooks.with_backlogs(ctx.services, "failing", limits.PAGE, cursor)
+    return ctx.page("console/failing.html", failing=found, cursor=cursor)
 
 
-def find_event(visit: Visit) -> Reply:
+def find_event(ctx: RequestContext) -> Reply:
     """By id and by tag. Each list has its own pages, and `by` says which one a cursor is for."""
-    services, query = visit.services, visit.request.query
+    services, query = ctx.services, ctx.request.query
     wanted, cursor, by = query.get("q", "").strip(), query.get("cursor"), query.get("by")
     found: dict[str, Page[search.Found]] = {}
     if wanted and by != "tag":
@@ -37,6 +37,6 @@ def find_event(visit: Visit) -> Reply:
         found["tag"] = search.tagged_anywhere(services, wanted, limits.PAGE, cursor if by else None)
     places = {f"{tenant.id}/events/{event.id}" for page in found.values() for tenant, event in page.items}
     if len(places) == 1 and not by and not any(page.next for page in found.values()):
-        return visit.redirect(f"{visit.root}/tenants/{places.pop()}")
+        return ctx.redirect(f"{ctx.root}/tenants/{places.pop()}")
     lists = {name: page for name, page in found.items() if page.items or page.next}
-    return visit.page("console/events.html", wanted=wanted, lists=lists, cursor=cursor)
+    return ctx.page("console/events.html", wanted=wanted, lists=lists, cursor=cursor)

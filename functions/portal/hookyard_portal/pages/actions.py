@@ -6,80 +6,80 @@ from hookyard.tenants import audit
 from hookyard.web.http import Reply, whole_number
 from hookyard.webhooks import ownership, webhooks
 from hookyard.webhooks.validation.fields import WebhookFields
-from hookyard_portal import wording
-from hookyard_portal.forms import Form
-from hookyard_portal.visit import Notice, Visit
+from hookyard_portal.context import Notice, RequestContext
+from hookyard_portal.display import formatting
+from hookyard_portal.forms.form import Form
 
 
-def pause(visit: Visit) -> Reply:
-    return _set_state(visit, "active", "paused", "Webhook paused.")
+def pause(ctx: RequestContext) -> Reply:
+    return _set_state(ctx, "active", "paused", "Webhook paused.")
 
 
-def activate(visit: Visit) -> Reply:
-    if visit.form.get("was", visit.webhook.state) == "disabled":
-        return _set_state(visit, "disabled", "active", "Webhook enabled. Use Recover to send what it missed.")
-    return _set_state(visit, "paused", "active", "Webhook resumed.")
+def activate(ctx: RequestContext) -> Reply:
+    if ctx.form.get("was", ctx.webhook.state) == "disabled":
+        return _set_state(ctx, "disabled", "active", "Webhook enabled. Use Recover to send what it missed.")
+    return _set_state(ctx, "paused", "active", "Webhook resumed.")
 
 
-def confirm_disable(visit: Visit) -> Reply:
-    return visit.page("disable.html", webhook=visit.webhook)
+def confirm_disable(ctx: RequestContext) -> Reply:
+    return ctx.page("disable.html", webhook=ctx.webhook)
 
 
-def disable(visit: Visit) -> Reply:
-    webhooks.update(visit.services, visit.tenant, visit.webhook.id, {"state": "disabled"})
-    return _back(visit, Notice("Webhook disabled."))
+def disable(ctx: RequestContext) -> Reply:
+    webhooks.update(ctx.services, ctx.tenant, ctx.webhook.id, {"state": "disabled"})
+    return _back(ctx, Notice("Webhook disabled."))
 
 
-def confirm_delete(visit: Visit) -> Reply:
-    return visit.page("delete.html", webhook=visit.webhook)
+def confirm_delete(ctx: RequestContext) -> Reply:
+    return ctx.page("delete.html", webhook=ctx.webhook)
 
 
-def delete(visit: Visit) -> Reply:
-    webhooks.delete(visit.services, visit.tenant, visit.webhook.id)
-    return visit.redirect(f"{visit.root}/webhooks", Notice(f"Deleted {wording.label(visit.webhook)}."))
+def delete(ctx: RequestContext) -> Reply:
+    webhooks.delete(ctx.services, ctx.tenant, ctx.webhook.id)
+    return ctx.redirect(f"{ctx.root}/webhooks", Notice(f"Deleted {formatting.label(ctx.webhook)}."))
 
 
-def reveal(visit: Visit) -> Reply:
-    audit.reveal(visit.services, visit.tenant, "secret.revealed", webhook_id=visit.webhook.id)
-    return _back(visit, Notice(reveal=visit.webhook.id), "#secret")
+def reveal(ctx: RequestContext) -> Reply:
+    audit.reveal(ctx.services, ctx.tenant, "secret.revealed", webhook_id=ctx.webhook.id)
+    return _back(ctx, Notice(reveal=ctx.webhook.id), "#secret")
 
 
-def confirm_rotate(visit: Visit) -> Reply:
-    return visit.page("rotate.html", webhook=visit.webhook, usual=webhooks.GRACE_SECONDS)
+def confirm_rotate(ctx: RequestContext) -> Reply:
+    return ctx.page("rotate.html", webhook=ctx.webhook, usual=webhooks.GRACE_SECONDS)
 
 
-def rotate(visit: Visit) -> Reply:
-    if (grace := whole_number(visit.form.get("grace_seconds", str(webhooks.GRACE_SECONDS)))) is None:
+def rotate(ctx: RequestContext) -> Reply:
+    if (grace := whole_number(ctx.form.get("grace_seconds", str(webhooks.GRACE_SECONDS)))) is None:
         raise invalid("grace_seconds", "must be a whole number")
-    webhooks.rotate_secret(visit.services, visit.tenant, visit.webhook.id, grace)
-    old = f"also signs for {wording.duration(grace)}" if grace else "no longer signs"
-    rotated = "Key" if visit.webhook.public_key else "Secret"
-    return _back(visit, Notice(f"{rotated} rotated. The old one {old}."))
+    webhooks.rotate_secret(ctx.services, ctx.tenant, ctx.webhook.id, grace)
+    old = f"also signs for {formatting.duration(grace)}" if grace else "no longer signs"
+    rotated = "Key" if ctx.webhook.public_key else "Secret"
+    return _back(ctx, Notice(f"{rotated} rotated. The old one {old}."))
 
 
-def verify(visit: Visit) -> Reply:
-    checked = ownership.verify(visit.services, visit.tenant, visit.webhook)
+def verify(ctx: RequestContext) -> Reply:
+    checked = ownership.verify(ctx.services, ctx.tenant, ctx.webhook)
     if checked.ownership.status == "verified":
-        return _back(visit, Notice("Verified. Your receiver answered the challenge."))
-    return _back(visit, Notice("The challenge failed.", "warn"))
+        return _back(ctx, Notice("Verified. Your receiver answered the challenge."))
+    return _back(ctx, Notice("The challenge failed.", "warn"))
 
 
-def unblock(visit: Visit) -> Reply:
-    ownership.unblock(visit.services, visit.tenant, visit.webhook.id)
-    return _back(visit, Notice("Unblocked. It can be verified again."))
+def unblock(ctx: RequestContext) -> Reply:
+    ownership.unblock(ctx.services, ctx.tenant, ctx.webhook.id)
+    return _back(ctx, Notice("Unblocked. It can be verified again."))
 
 
-def send_test(visit: Visit) -> Reply:
+def send_test(ctx: RequestContext) -> Reply:
     try:
-        attempt = webhooks.send_test(visit.services, visit.tenant, visit.webhook, visit.form.get("type"))
+        attempt = webhooks.send_test(ctx.services, ctx.tenant, ctx.webhook, ctx.form.get("type"))
     except Invalid as refusal:
-        return _back(visit, Notice(f"No test was sent. {wording.fault(refusal.errors[0].message)}", "warn"))
+        return _back(ctx, Notice(f"No test was sent. {formatting.fault(refusal.errors[0].message)}", "warn"))
     except TooMany as refusal:
-        return _back(visit, Notice(f"No test was sent. {wording.sentence(str(refusal))}", "warn"))
-    return _back(visit, Notice(test=attempt))
+        return _back(ctx, Notice(f"No test was sent. {formatting.sentence(str(refusal))}", "warn"))
+    return _back(ctx, Notice(test=attempt))
 
 
-def _set_state(visit: Visit, shown: State, wanted: State, text: str) -> Reply:
+def _set_state(ctx: RequestContext, shown: State, wanted: State, text: str) -> Reply:
     """The button is a form with one input, which its page showed as `shown`."""
     form = Form(opened={"state": shown}, texts={"state": wanted})
 
@@ -89,16 +89,16 @@ def _set_state(visit: Visit, shown: State, wanted: State, text: str) -> Reply:
         return {"state": wanted}
 
     try:
-        webhooks.update(visit.services, visit.tenant, visit.webhook.id, changes)
+        webhooks.update(ctx.services, ctx.tenant, ctx.webhook.id, changes)
     except Invalid:
         if not form.conflicts:
             raise
         text = (
             f"Nothing was changed: this webhook has been {form.conflicts['state']} since the page was opened."
         )
-        return _back(visit, Notice(text, "warn"))
-    return _back(visit, Notice(text))
+        return _back(ctx, Notice(text, "warn"))
+    return _back(ctx, Notice(text))
 
 
-def _back(visit: Visit, notice: Notice, place: str = "") -> Reply:
-    return visit.redirect(f"{visit.root}/webhooks/{visit.webhook.id}{place}", notice)
+def _back(ctx: RequestContext, notice: Notice, place: str = "") -> Reply:
+    return ctx.redirect(f"{ctx.root}/webhooks/{ctx.webhook.id}{place}", notice)

@@ -12,21 +12,21 @@ from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
 from hookyard_portal import event_types
-from hookyard_portal.visit import Visit
+from hookyard_portal.context import RequestContext
 
 _PAGE_CHARACTERS = 300_000
 """Of examples and schemas, which grow eightfold when they are coloured."""
 
 
-def of_tenant(visit: Visit) -> Reply:
-    services, tenant = visit.services, visit.tenant
+def of_tenant(ctx: RequestContext) -> Reply:
+    services, tenant = ctx.services, ctx.tenant
     in_use = [tenants.profile_of(services, tenant), *map(profile_of, webhooks.of_tenant(services, tenant))]
     profiles = {profile.name: profile for profile in in_use}
-    return listing(visit, event_types.of_profiles(catalog.entries(services), profiles.values()))
+    return listing(ctx, event_types.of_profiles(catalog.entries(services), profiles.values()))
 
 
-def listing(visit: Visit, types: Sequence[EventType]) -> Reply:
-    search, group, cursor = (visit.request.query.get(name, "").strip() for name in ("q", "group", "cursor"))
+def listing(ctx: RequestContext, types: Sequence[EventType]) -> Reply:
+    search, group, cursor = (ctx.request.query.get(name, "").strip() for name in ("q", "group", "cursor"))
     ranks = event_types.matching(types, search)
 
     def position(entry: EventType) -> str:
@@ -39,7 +39,7 @@ def listing(visit: Visit, types: Sequence[EventType]) -> Reply:
     sizes = accumulate(len(entry.example or "") + len(entry.schema or "") for entry in entries.items)
     if (fitting := sum(size <= _PAGE_CHARACTERS for size in sizes) or 1) < len(entries.items):
         entries = Page(entries.items[:fitting], position(entries.items[fitting - 1]))
-    return visit.page(
+    return ctx.page(
         "catalog.html",
         groups=groups,
         shown=_by_match(entries.items, ranks) if search else event_types.grouped(entries.items),

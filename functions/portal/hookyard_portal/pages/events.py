@@ -13,9 +13,10 @@ from hookyard.models.webhooks import Webhook
 from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
-from hookyard_portal import event_types, refreshing
+from hookyard_portal import event_types
+from hookyard_portal.context import PAGE_ROWS, Notice, RequestContext
+from hookyard_portal.display import polling
 from hookyard_portal.pages.recovery import span_in
-from hookyard_portal.visit import PAGE_ROWS, Notice, Visit
 
 _FILTERS = ("type", "tag", "since", "until")
 _SKIPPED = {
@@ -26,25 +27,25 @@ _SKIPPED = {
 }
 
 
-def listing(visit: Visit) -> Reply:
-    services, tenant, query = visit.services, visit.tenant, visit.request.query
+def listing(ctx: RequestContext) -> Reply:
+    services, tenant, query = ctx.services, ctx.tenant, ctx.request.query
     wanted, cursor = query.get("id", "").strip(), query.get("cursor")
     texts, errors = {name: query.get(name, "").strip() for name in _FILTERS}, {}
     named = search.all_named(services, tenant, wanted)
     tagged = search.tagged(services, tenant, wanted, PAGE_ROWS) if LABEL.fullmatch(wanted) else Page([])
     if named and len({event.id for event in (*named, *tagged.items)}) == 1 and not tagged.next:
-        return visit.redirect(f"{visit.root}/events/{named[0].id}")
+        return ctx.redirect(f"{ctx.root}/events/{named[0].id}")
     if tagged.items or tagged.next:
         texts["tag"] = wanted
     unknown = bool(wanted) and not named and texts["tag"] != wanted
     try:
-        events = Page([]) if named and not texts["tag"] else _found(visit, texts, cursor)
+        events = Page([]) if named and not texts["tag"] else _found(ctx, texts, cursor)
     except Invalid as refusal:
         events, errors = Page([]), {error.field: error.message for error in refusal.errors}
         if "cursor" in errors:
             raise
     listed = {event.id: event for event in (*named, *events.items)}
-    return visit.page(
+    return ctx.page(
         "events.html",
         Invalid.status if errors else NotFound.status if unknown else 200,
         events=events,
@@ -58,13 +59,13 @@ def listing(visit: Visit) -> Reply:
     )
 
 
-def show(visit: Visit) -> Reply:
-    services, tenant = visit.services, visit.tenant
-    event = search.named(services, tenant, visit.params["event"])
+def show(ctx: RequestContext) -> Reply:
+    services, tenant = ctx.services, ctx.tenant
+    event = search.named(services, tenant, ctx.params["event"])
     deliveries = {each.ref.webhook: each for each in history.deliveries_of(services, tenant, event)}
     current = {webhook.id: webhook for webhook in webhooks.of_tenant(services, tenant)}
     skipped = {id_: _SKIPPED[why] for id_, why in sorted(history.skipped(services, tenant, event).items())}
-    return visit.page(
+    return ctx.page(
         "event.html",
         event=event,
         deliveries=deliveries,
@@ -80,21 +81,21 @@ def show(visit: Visit) -> Reply:
             for id_, webhook in current.items()
             if id_ not in deliveries and id_ not in skipped
         },
-        refresh=refreshing.seconds(deliveries.values(), services.clock.now()),
+        refresh=polling.seconds(deliveries.values(), services.clock.now()),
     )
 
 
-def confirm_erase(visit: Visit) -> Reply:
-    return visit.page("erase.html", event=history.event(visit.services, visit.tenant, visit.params["event"]))
+def confirm_erase(ctx: RequestContext) -> Reply:
+    return ctx.page("erase.html", event=history.event(ctx.services, ctx.tenant, ctx.params["event"]))
 
 
-def erase(visit: Visit) -> Reply:
-    event = erasure.erase(visit.services, visit.tenant, visit.params["event"])
-    return visit.redirect(f"{visit.root}/events/{event.id}", Notice("Erased."))
+def erase(ctx: RequestContext) -> Reply:
+    event = erasure.erase(ctx.services, ctx.tenant, ctx.params["event"])
+    return ctx.redirect(f"{ctx.root}/events/{event.id}", Notice("Erased."))
 
 
-def _found(visit: Visit, texts: Mapping[str, str], cursor: str | None) -> Page[Event]:
-    services, tenant, tag = visit.services, visit.tenant, texts["tag"]
+def _found(ctx: RequestContext, texts: Mapping[str, str], cursor: str | None) -> Page[Event]:
+    services, tenant, tag = ctx.services, ctx.tenant, texts["tag"]
     kind = check_pattern(texts["type"], "type") if texts["type"] else None
     since, until = span_in(texts)
     check_span(since, until)

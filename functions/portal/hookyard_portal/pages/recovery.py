@@ -9,34 +9,34 @@ from hookyard.models.jobs import Progress
 from hookyard.models.times import parse_until_us, parse_us
 from hookyard.recovery import backlog, requests
 from hookyard.web.http import Reply
-from hookyard_portal import wording
-from hookyard_portal.visit import Visit
+from hookyard_portal.context import RequestContext
+from hookyard_portal.display import formatting
 
 _FIELDS = ("since", "until", "retrying", "backfill", "send_now", "resume")
 
 
-def form(visit: Visit) -> Reply:
-    found = backlog.of_webhook(visit.services, visit.tenant, visit.webhook)
+def form(ctx: RequestContext) -> Reply:
+    found = backlog.of_webhook(ctx.services, ctx.tenant, ctx.webhook)
     # A count that stopped early may not have come to the oldest.
     oldest_us = None if found.more else found.oldest_us
-    since = wording.utc(oldest_us // 1_000_000, "%Y-%m-%dT%H:%M") if oldest_us else ""
+    since = formatting.utc(oldest_us // 1_000_000, "%Y-%m-%dT%H:%M") if oldest_us else ""
     texts = dict.fromkeys(_FIELDS, "") | {"since": since, "retrying": "on"}
-    if visit.request.query.get("send_now"):
-        texts["resume" if visit.webhook.state == "paused" else "send_now"] = "on"
-    return _page(visit, texts, {}, found)
+    if ctx.request.query.get("send_now"):
+        texts["resume" if ctx.webhook.state == "paused" else "send_now"] = "on"
+    return _page(ctx, texts, {}, found)
 
 
-def start(visit: Visit) -> Reply:
-    texts = {name: visit.form.get(name, "").strip() for name in _FIELDS}
-    services, tenant, webhook = visit.services, visit.tenant, visit.webhook
+def start(ctx: RequestContext) -> Reply:
+    texts = {name: ctx.form.get(name, "").strip() for name in _FIELDS}
+    services, tenant, webhook = ctx.services, ctx.tenant, ctx.webhook
     try:
         span = span_in(texts)
         # A paused webhook's form has a box of its own, so no form ends a pause that it never showed.
         if webhook.state == "paused" and texts["send_now"]:
             raise invalid("resume", "the webhook has been paused since this page was opened")
-        if "preview" in visit.form or webhook.state == "disabled":
+        if "preview" in ctx.form or webhook.state == "disabled":
             return _page(
-                visit,
+                ctx,
                 texts,
                 {},
                 backlog.of_webhook(services, tenant, webhook, *requests.span(services, *span)),
@@ -51,15 +51,15 @@ def start(visit: Visit) -> Reply:
             send_now=bool(texts["send_now"] or texts["resume"]),
         )
     except Invalid as refusal:
-        return _page(visit, texts, {error.field: error.message for error in refusal.errors}, None)
-    return visit.redirect(f"{visit.root}/webhooks/{webhook.id}?job={job.id}")
+        return _page(ctx, texts, {error.field: error.message for error in refusal.errors}, None)
+    return ctx.redirect(f"{ctx.root}/webhooks/{webhook.id}?job={job.id}")
 
 
-def progress(visit: Visit) -> Progress | None:
+def progress(ctx: RequestContext) -> Progress | None:
     """Of the job that the page's address names. A bookmark outlasts the job, and the page must still open."""
-    if job_id := visit.request.query.get("job"):
+    if job_id := ctx.request.query.get("job"):
         with suppress(NotFound):
-            return jobs.progress(visit.services, job_id, visit.tenant if visit.signed_in else None)
+            return jobs.progress(ctx.services, job_id, ctx.tenant if ctx.signed_in else None)
     return None
 
 
@@ -69,13 +69,13 @@ def span_in(texts: Mapping[str, str]) -> tuple[int | None, int | None]:
 
 
 def _page(
-    visit: Visit, texts: Mapping[str, str], errors: Mapping[str, str], found: backlog.Backlog | None
+    ctx: RequestContext, texts: Mapping[str, str], errors: Mapping[str, str], found: backlog.Backlog | None
 ) -> Reply:
-    return visit.page(
+    return ctx.page(
         "recover.html",
         Invalid.status if errors else 200,
-        webhook=visit.webhook,
+        webhook=ctx.webhook,
         form={"texts": texts, "errors": errors},
         backlog=found,
-        hold=backlog.hold_on(visit.tenant, visit.webhook),
+        hold=backlog.hold_on(ctx.tenant, ctx.webhook),
     )

@@ -19,9 +19,10 @@ from hookyard.tenants import audit, tenants
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply
 from hookyard.webhooks import attempts, ownership, webhooks
-from hookyard_portal import chart, event_types, refreshing, snippets
-from hookyard_portal.pages import recovery, shaping
-from hookyard_portal.visit import PAGE_ROWS, Visit
+from hookyard_portal import event_types, snippets
+from hookyard_portal.context import PAGE_ROWS, RequestContext
+from hookyard_portal.display import chart, polling
+from hookyard_portal.pages import recovery, transforms
 
 _STATUSES: dict[str, Status] = {status: status for status in get_args(Status)}
 
@@ -45,43 +46,41 @@ class Row:
         return self.counts.delivered + self.errors
 
 
-def listing(visit: Visit) -> Reply:
-    services, tenant, cursor = visit.services, visit.tenant, visit.request.query.get("cursor")
+def listing(ctx: RequestContext) -> Reply:
+    services, tenant, cursor = ctx.services, ctx.tenant, ctx.request.query.get("cursor")
     theirs = webhooks.of_tenant(services, tenant)
     page = ascending(theirs, lambda webhook: f"{webhook.id:012}", PAGE_ROWS, position_of(cursor))
     counts = statistics.by_webhook(services, tenant, micros(services.clock.now() - DAY)) if theirs else {}
     profiles = [tenants.profile_of(services, tenant), *map(profile_of, theirs)]
     backlogs = backlog.of_webhooks(services, tenant, page.items)
-    return visit.page(
+    return ctx.page(
         "webhooks.html",
-        rows=[
-            Row(w, counts.get(w.id, Counts()), backlogs[w.id], _last_delivery(visit, w)) for w in page.items
-        ],
-        refresh=refreshing.of_list(backlogs.values()),
+        rows=[Row(w, counts.get(w.id, Counts()), backlogs[w.id], _last_delivery(ctx, w)) for w in page.items],
+        refresh=polling.of_list(backlogs.values()),
         page=page,
         cursor=cursor,
         encrypting=any(profile.uses_encryption_file for profile in profiles),
     )
 
 
-def show(visit: Visit) -> Reply:
+def show(ctx: RequestContext) -> Reply:
     services, tenant, webhook, query = (
-        visit.services,
-        visit.tenant,
-        visit.webhook_even_if_deleted,
-        visit.request.query,
+        ctx.services,
+        ctx.tenant,
+        ctx.webhook_even_if_deleted,
+        ctx.request.query,
     )
     status, cursor = _STATUSES.get(query.get("status", "")), query.get("cursor")
     if query.get("status") and not status:
         raise invalid("status", f"must be one of {', '.join(_STATUSES)}")
     deliveries = history.deliveries(services, tenant, webhook.id, PAGE_ROWS, cursor, status)
-    progress, deleted = recovery.progress(visit), webhook.id not in tenant.roster
-    managing = visit.is_admin and not deleted
+    progress, deleted = recovery.progress(ctx), webhook.id not in tenant.roster
+    managing = ctx.is_admin and not deleted
     undelivered = Backlog() if deleted else backlog.of_webhook(services, tenant, webhook)
     drawn = chart.of(services, query.get("span"), tenant, webhook.id)
-    return visit.page(
+    return ctx.page(
         "webhook.html",
-        **(_controls(visit, webhook) if managing else {}),
+        **(_controls(ctx, webhook) if managing else {}),
         webhook=webhook,
         deleted=deleted,
         managing=managing,
@@ -94,30 +93,30 @@ def show(visit: Visit) -> Reply:
         cursor=cursor,
         progress=progress,
         job=query.get("job"),
-        refresh=refreshing.of_webhook(
+        refresh=polling.of_webhook(
             deliveries.items, undelivered, drawn.totals, services.clock.now(), progress
         ),
     )
 
 
-def encryption_file(visit: Visit) -> Reply:
-    audit.reveal(visit.services, visit.tenant, "encryption_file.revealed")
+def encryption_file(ctx: RequestContext) -> Reply:
+    audit.reveal(ctx.services, ctx.tenant, "encryption_file.revealed")
     download = {"Content-Disposition": 'attachment; filename="encryption-file.json"'}
-    return Reply.json(200, tenants.secrets_of(visit.services, visit.tenant).encryption_file, download)
+    return Reply.json(200, tenants.secrets_of(ctx.services, ctx.tenant).encryption_file, download)
 
 
-def _last_delivery(visit: Visit, webhook: Webhook) -> Delivery | None:
-    return next(iter(history.deliveries(visit.services, visit.tenant, webhook.id, 1).items), None)
+def _last_delivery(ctx: RequestContext, webhook: Webhook) -> Delivery | None:
+    return next(iter(history.deliveries(ctx.services, ctx.tenant, webhook.id, 1).items), None)
 
 
-def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
+def _controls(ctx: RequestContext, webhook: Webhook) -> dict[str, object]:
     """What only those see who may change the webhook."""
-    services, destination = visit.services, webhook.destination
+    services, destination = ctx.services, webhook.destination
     current, *retiring = attempts.secrets_of(services, webhook).signing_at(services.clock.now())
     known = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
     own = [pattern for pattern in webhook.events if "*" not in pattern]
     return {
-        "secret": current.secret if visit.notice.reveal == webhook.id else None,
+        "secret": current.secret if ctx.notice.reveal == webhook.id else None,
         "old_secret_ends": max((keys.until or 0 for keys in retiring), default=None),
         "snippets": snippets.for_signing(webhook.signing),
         "test_types": list(
@@ -125,9 +124,9 @@ def _controls(visit: Visit, webhook: Webhook) -> dict[str, object]:
                 [profile_of(webhook).test_type(webhook.events), *own, *(entry.name for entry in known)]
             )
         ),
-        "chat": shaping.chat_to_offer(webhook),
+        "chat": transforms.chat_to_offer(webhook),
         "policies": {
-            "Trust policy": policies.trust_policy(services.settings.account_id, visit.tenant),
+            "Trust policy": policies.trust_policy(services.settings.account_id, ctx.tenant),
             "Permissions policy": policies.permissions_policy(destination),
         }
         if destination

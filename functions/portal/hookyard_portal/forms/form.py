@@ -13,8 +13,8 @@ from msgspec import Struct
 from hookyard.models.errors import Conflict, FieldError, Invalid
 from hookyard.tenants import sessions
 from hookyard.web.http import Reply
-from hookyard_portal import private_keys
-from hookyard_portal.visit import Visit
+from hookyard_portal.context import RequestContext
+from hookyard_portal.forms import private_keys
 
 Texts = dict[str, str]
 """By the name of the input."""
@@ -48,10 +48,10 @@ class Form:
         return Form(opened=dict(stored), texts=dict(stored))
 
     @classmethod
-    def posted(cls, visit: Visit, stored: Texts, **ticked: str) -> "Form":
+    def posted(cls, ctx: RequestContext, stored: Texts, **ticked: str) -> "Form":
         """`ticked` has the text of each box or set of boxes, as a browser sends nothing for an empty one."""
         form = Form()
-        form.read(stored, visit.form | ticked, carried_by(visit, stored))
+        form.read(stored, ctx.form | ticked, carried_by(ctx, stored))
         return form
 
     @property
@@ -93,10 +93,10 @@ class Form:
         for error in errors:
             self.errors.setdefault(error.field, error.message)
 
-    def page(self, visit: Visit, template: str, /, **values: object) -> Reply:
+    def page(self, ctx: RequestContext, template: str, /, **values: object) -> Reply:
         status = Conflict.status if self.conflicts else Invalid.status if self.errors else 200
-        carried = sessions.seal(visit.services, visit.holder, self.carried, _purpose(visit))
-        return visit.page(template, status, form=self, carried=carried, **values)
+        carried = sessions.seal(ctx.services, ctx.holder, self.carried, _purpose(ctx))
+        return ctx.page(template, status, form=self, carried=carried, **values)
 
     def _conflict(self, name: str, theirs: str, message: str) -> None:
         self.conflicts[name] = theirs
@@ -115,10 +115,10 @@ class Form:
         return digest(text) if len(text) > _LONGEST_CARRIED else text
 
 
-def carried_by(visit: Visit, names: Iterable[str]) -> Carried:
-    if "carried" not in visit.form:
+def carried_by(ctx: RequestContext, names: Iterable[str]) -> Carried:
+    if "carried" not in ctx.form:
         return Carried({})
-    carried = sessions.unseal(visit.services, visit.holder, visit.form["carried"], _purpose(visit), Carried)
+    carried = sessions.unseal(ctx.services, ctx.holder, ctx.form["carried"], _purpose(ctx), Carried)
     # The stack key may have been rotated since the form was opened.
     return carried or Carried(dict.fromkeys(names, UNKNOWN))
 
@@ -127,5 +127,5 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
 
 
-def _purpose(visit: Visit) -> str:
-    return f"form{visit.root}{visit.routed_path}"
+def _purpose(ctx: RequestContext) -> str:
+    return f"form{ctx.root}{ctx.routed_path}"

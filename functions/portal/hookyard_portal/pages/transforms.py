@@ -14,8 +14,8 @@ from hookyard.web.http import Reply
 from hookyard.webhooks import preview, webhooks
 from hookyard.webhooks.validation.fields import WebhookFields
 from hookyard_portal import event_types
-from hookyard_portal.forms import Form
-from hookyard_portal.visit import Notice, Visit
+from hookyard_portal.context import Notice, RequestContext
+from hookyard_portal.forms.form import Form
 
 _RECENT_EVENTS = 50
 _SAMPLES = 15
@@ -33,21 +33,21 @@ def chat_to_offer(webhook: Webhook) -> chat.Chat | None:
     return None if webhook.transform or webhook.profile != STANDARD.name else chat.for_url(webhook.url)
 
 
-def form(visit: Visit) -> Reply:
-    return _page(visit, Form.of(_texts_of(visit.webhook)))
+def form(ctx: RequestContext) -> Reply:
+    return _page(ctx, Form.of(_texts_of(ctx.webhook)))
 
 
-def save(visit: Visit) -> Reply:
-    form = Form.posted(visit, _texts_of(visit.webhook))
-    at_once = "at_once" in visit.form
+def save(ctx: RequestContext) -> Reply:
+    form = Form.posted(ctx, _texts_of(ctx.webhook))
+    at_once = "at_once" in ctx.form
     if at_once:  # The button on the webhook's page, which is offered only while there is no transform.
         form.opened["transform.body"] = ""
-    if ready := chat.TEMPLATES.get(visit.form.get("template") or visit.form.get("replace", "")):
-        if not at_once and "replace" not in visit.form and _is_own(form.texts["transform.body"]):
-            return _page(visit, form, asked=ready)
+    if ready := chat.TEMPLATES.get(ctx.form.get("template") or ctx.form.get("replace", "")):
+        if not at_once and "replace" not in ctx.form and _is_own(form.texts["transform.body"]):
+            return _page(ctx, form, asked=ready)
         form.texts |= {"transform.body": _body_of(ready), "transform.format": "json"}
-    if visit.form.keys() & {"preview", "template", "replace"} and not at_once:
-        return _page(visit, form)
+    if ctx.form.keys() & {"preview", "template", "replace"} and not at_once:
+        return _page(ctx, form)
 
     def changes(current: Webhook) -> WebhookFields:
         form.merge(_texts_of(current))
@@ -55,12 +55,12 @@ def save(visit: Visit) -> Reply:
         return _changes(form)
 
     try:
-        webhooks.update(visit.services, visit.tenant, visit.webhook.id, changes)
+        webhooks.update(ctx.services, ctx.tenant, ctx.webhook.id, changes)
     except Invalid as refusal:
-        return _page(visit, form, refusal)
+        return _page(ctx, form, refusal)
     except TooMany as refusal:  # An error page would lose what was typed.
-        return _page(visit, form, invalid("limit", str(refusal)))
-    return visit.redirect(f"{visit.root}/webhooks/{visit.webhook.id}", Notice("Changes saved."))
+        return _page(ctx, form, invalid("limit", str(refusal)))
+    return ctx.redirect(f"{ctx.root}/webhooks/{ctx.webhook.id}", Notice("Changes saved."))
 
 
 def _body_of(ready: chat.Chat) -> str:
@@ -93,10 +93,10 @@ def _changes(form: Form) -> WebhookFields:
     return fields
 
 
-def _samples(visit: Visit, webhook: Webhook) -> dict[str, str]:
+def _samples(ctx: RequestContext, webhook: Webhook) -> dict[str, str]:
     """What the preview can be tried on, by the value that names each in the form."""
-    services = visit.services
-    recent = history.events(services, visit.tenant, _RECENT_EVENTS).items
+    services = ctx.services
+    recent = history.events(services, ctx.tenant, _RECENT_EVENTS).items
     events = [event for event in recent if matches(webhook.events, event.type) and not event.erased]
     types = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
     examples = [entry.name for entry in types if entry.example and matches(webhook.events, entry.name)]
@@ -106,22 +106,24 @@ def _samples(visit: Visit, webhook: Webhook) -> dict[str, str]:
     return samples or {f"type {own}": f"{own} · test data"}
 
 
-def _event(visit: Visit, sample: str) -> Event:
+def _event(ctx: RequestContext, sample: str) -> Event:
     kind, _, name = sample.partition(" ")
     if kind == "event":
-        return history.event(visit.services, visit.tenant, name)
-    return preview.sample(visit.services, visit.tenant, name, None)
+        return history.event(ctx.services, ctx.tenant, name)
+    return preview.sample(ctx.services, ctx.tenant, name, None)
 
 
-def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.Chat | None = None) -> Reply:
+def _page(
+    ctx: RequestContext, form: Form, refusal: Invalid | None = None, asked: chat.Chat | None = None
+) -> Reply:
     """`asked` is a template that would replace the user's own transform."""
-    webhook, samples = visit.webhook, _samples(visit, visit.webhook)
-    wanted = visit.form if visit.request.method == "POST" else visit.request.query
+    webhook, samples = ctx.webhook, _samples(ctx, ctx.webhook)
+    wanted = ctx.form if ctx.request.method == "POST" else ctx.request.query
     sample = form.texts["sample"] = wanted.get("sample") or next(iter(samples))
     event, result, faults = None, None, list(refusal.errors if refusal else ())
     try:
-        event = _event(visit, sample)
-        result = preview.of(visit.services, visit.tenant, webhook, _changes(form), event)
+        event = _event(ctx, sample)
+        result = preview.of(ctx.services, ctx.tenant, webhook, _changes(form), event)
     except Invalid as fault:
         faults += fault.errors
     except (NotFound, Conflict) as fault:
@@ -129,14 +131,12 @@ def _page(visit: Visit, form: Form, refusal: Invalid | None = None, asked: chat.
     places = {"transform": "transform.body", "type": "sample"}
     form.refuse([FieldError(places.get(each.field, each.field), each.message) for each in faults])
     return form.page(
-        visit,
-        "shaping.html",
+        ctx,
+        "transforms.html",
         webhook=webhook,
         refused=refusal is not None,
         asked=asked,
-        obstacle=_OBSTACLES.get(
-            "disabled" if webhook.state == "disabled" else hold_on(visit.tenant, webhook)
-        ),
+        obstacle=_OBSTACLES.get("disabled" if webhook.state == "disabled" else hold_on(ctx.tenant, webhook)),
         samples=list(
             ({sample: sample.partition(" ")[2]} | samples if sample not in samples else samples).items()
         ),

@@ -18,8 +18,9 @@ from hookyard.services import Services
 from hookyard.tenants import sessions
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
-from hookyard_portal import masking, rendering, scope
+from hookyard_portal import rendering, scope
 from hookyard_portal.cookies import Cookies
+from hookyard_portal.display import masking
 
 T = TypeVar("T")
 
@@ -39,7 +40,7 @@ class Notice(Struct, frozen=True, omit_defaults=True):
     """The webhook whose secret was asked for."""
 
 
-class Visit:
+class RequestContext:
     def __init__(self, services: Services, request: HttpRequest) -> None:
         self.services = services
         self.request = request
@@ -71,7 +72,7 @@ class Visit:
 
     @property
     def root(self) -> str:
-        """What the addresses of this visit's other pages start with."""
+        """What the addresses of this request's other pages start with."""
         if self.signed_in:
             return scope.Scope(self.tenant.id, self.scope.in_console).root
         return scope.CONSOLE if self.console else self.scope.root

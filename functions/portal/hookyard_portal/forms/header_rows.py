@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
 from hookyard.models import limits
-from hookyard_portal.forms import UNKNOWN
+from hookyard_portal.forms.form import UNKNOWN
 
 USUAL = tuple(f"header.{number}" for number in range(limits.HEADERS))
 """A form has more only if its own headers and those that were added meanwhile do not fit these."""

@@ -2,9 +2,9 @@
 
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
-from hookyard_portal import form_values
-from hookyard_portal.forms import Texts
-from hookyard_portal.picker import Picker
+from hookyard_portal.forms import values
+from hookyard_portal.forms.form import Texts
+from hookyard_portal.forms.picker import Picker
 
 
 def of(webhook: Webhook | None, picker: Picker) -> Texts:
@@ -28,9 +28,9 @@ def of(webhook: Webhook | None, picker: Picker) -> Texts:
         "state": webhook.state,
         "signing": webhook.signing,
         "require_verification": "on" if webhook.require_verification else "",
-        "timeout": form_values.number_text(webhook.timeout),
-        "retry_schedule": form_values.schedule_text(webhook.retry_schedule),
-        "rate_limit": form_values.number_text(webhook.rate_limit),
+        "timeout": values.number_text(webhook.timeout),
+        "retry_schedule": values.schedule_text(webhook.retry_schedule),
+        "rate_limit": values.number_text(webhook.rate_limit),
         "filter": (webhook.filter or "").replace("\r\n", "\n"),
         "auth": "basic" if basic else "oauth2" if client else "none",
         "basic_auth.username": basic.username if basic else "",
@@ -38,7 +38,7 @@ def of(webhook: Webhook | None, picker: Picker) -> Texts:
         "oauth2.client_id": client.client_id if client else "",
         "oauth2.scope": (client and client.scope) or "",
         "oauth2.audience": (client and client.audience) or "",
-        "oauth2.params": form_values.pairs_text(client.params if client else {}),
+        "oauth2.params": values.pairs_text(client.params if client else {}),
     }
 
 

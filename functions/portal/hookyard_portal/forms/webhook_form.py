@@ -13,10 +13,12 @@ from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.webhooks.validation.fields import WebhookFields
-from hookyard_portal import form_values, forms, header_rows, webhook_texts
-from hookyard_portal.forms import Carried, Form, Texts
-from hookyard_portal.picker import Picker
-from hookyard_portal.visit import Visit
+from hookyard_portal.context import RequestContext
+from hookyard_portal.forms import form as forms
+from hookyard_portal.forms import header_rows, webhook_texts
+from hookyard_portal.forms import values as form_values
+from hookyard_portal.forms.form import Carried, Form, Texts
+from hookyard_portal.forms.picker import Picker
 
 _SECRETS = (
     "secret",
@@ -61,13 +63,13 @@ class WebhookForm(Form):
         form.read(form._stored_texts({}, {}), {}, Carried({}))
         return form
 
-    def take_post(self, visit: Visit) -> None:
-        given = {name: text.replace("\r\n", "\n") for name, text in visit.form.items()}
+    def take_post(self, ctx: RequestContext) -> None:
+        given = {name: text.replace("\r\n", "\n") for name, text in ctx.form.items()}
         given |= {box: given.get(box, "") for box in ("require_verification", "chat")}
-        picked = [text for name, text in visit.request.form() if name == "events" and text.strip()]
+        picked = [text for name, text in ctx.request.form() if name == "events" and text.strip()]
         # A radio button cannot be unticked, so the text input, which comes last, wins.
         given["events"] = " ".join(picked[-1:] if self.picker.single else picked).replace(",", " ")
-        carried = forms.carried_by(visit, self.texts)
+        carried = forms.carried_by(ctx, self.texts)
         stored = self._stored_texts(carried.opened, given)
         values = [f"{row}.value" for row in header_rows.among(stored)]
         self.secrets = {name: given[name] for name in (*_SECRETS, *values) if given.get(name)}
