@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from hookyard import __version__
-from hookyard_cli import commands, stack_commands
-from hookyard_cli.commands import importing
-from hookyard_cli.stack_commands import Parameters, deploy, dev
+from hookyard_cli import commands
+from hookyard_cli.commands import importing, stack
+from hookyard_cli.commands.stack import Parameters, deploy, dev
 from hookyard_cli.terminal import UserError, plain
 
 __all__ = ["Parameters", "app", "deploy", "dev", "main"]
@@ -32,7 +32,7 @@ def _root(
     """Outgoing webhooks, serverless, in your own AWS account. Start with `hookyard dev`."""
 
 
-app.add_typer(stack_commands.app)
+app.add_typer(stack.app)
 commands.register(app)
 app.add_typer(importing.app, name="import")
 

@@ -13,7 +13,7 @@ from hookyard_cli.client import URL_ADVICE, Client, Server, without_secrets
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
-    from hookyard_cli.deployment import Deployment
+    from hookyard_cli.stacks.deployment import Deployment
 
 _DEFAULT_DATA = Path(".hookyard")
 
@@ -73,7 +73,7 @@ class Options:
         )
 
     def deployment(self) -> "Deployment":
-        from hookyard_cli.deployment import Deployment  # It imports boto3, which is slow.
+        from hookyard_cli.stacks.deployment import Deployment  # It imports boto3, which is slow.
 
         self._check()
         if self.stack:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from hookyard_cli.checking.probe import Probe
-from hookyard_cli.checking.run import STEPS
+from hookyard_cli.stacks.check import STEPS
+from hookyard_cli.stacks.check_probe import Probe
 from tests.support.command_line import hookyard
 from tests.support.local_stack import LocalStack
 

@@ -5,10 +5,10 @@ import uuid
 
 import pytest
 
-from hookyard_cli import dead_letters
-from hookyard_cli.dead_letters import Reading
-from hookyard_cli.deployment import Deployment, Depth
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, Emulator
+from hookyard_cli.stacks import dead_letters
+from hookyard_cli.stacks.dead_letters import Reading
+from hookyard_cli.stacks.deployment import Deployment, Depth
 from tests.support.command_line import ScriptedApi, hookyard
 from tests.support.local_stack import wait_for
 

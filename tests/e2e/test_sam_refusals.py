@@ -10,8 +10,10 @@ import pytest
 from botocore.exceptions import ClientError
 from yaml import safe_dump
 
-from hookyard_cli import project, readiness, sam, stack_commands
-from hookyard_cli.deployment import Deployment
+from hookyard_cli import project
+from hookyard_cli.commands import stack as stack_commands
+from hookyard_cli.stacks import readiness, sam
+from hookyard_cli.stacks.deployment import Deployment
 from tests.support import releases
 from tests.support.command_line import hookyard
 

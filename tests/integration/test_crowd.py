@@ -8,7 +8,7 @@ from datetime import datetime
 from standardwebhooks import Webhook
 
 from hookyard.models.times import DAY, HOUR
-from hookyard_cli.crowd import story
+from hookyard_cli.crowd import scenario
 from tests.support.crowd import crowded
 from tests.support.customer import ok
 
@@ -36,7 +36,7 @@ def test_the_crowd_can_answer_what_support_is_asked(stack):
         assert max(age(each["failing_since"]) for each in failing) > 3 * DAY
         assert sum(age(each["failing_since"]) < HOUR for each in failing) >= 3
 
-        [lost] = every(stack, f"{acme}/events", tag=f"order-{story.LOST_ORDER}")
+        [lost] = every(stack, f"{acme}/events", tag=f"order-{scenario.LOST_ORDER}")
         event = ok(stack.api.get(f"{acme}/events/{lost['id']}"))
         assert {each["webhook_id"]: each["status"] for each in event["deliveries"]} == {
             1: "delivered",
@@ -51,7 +51,7 @@ def test_the_crowd_can_answer_what_support_is_asked(stack):
         assert (move["actor"]["email"], round(age(move["at"]) / DAY)) == ("maria@acme.example.com", 2)
         sent = ok(stack.api.get(f"{acme}/webhooks/1/deliveries/{lost['id']}/request"))
         assert sent["url"] == move["changes"]["url"][0]
-        assert json.loads(sent["body"])["data"]["id"] == story.LOST_ORDER
+        assert json.loads(sent["body"])["data"]["id"] == scenario.LOST_ORDER
         secret = ok(stack.api.get(f"{acme}/webhooks/1/secret"))["secret"]
         at = datetime.fromtimestamp(int(sent["headers"]["webhook-timestamp"])).astimezone()
         assert sent["headers"]["webhook-signature"] == Webhook(secret).sign(lost["id"], at, sent["body"])

@@ -10,7 +10,7 @@ import pytest
 
 from hookyard.models.times import HOUR
 from hookyard_cli import project
-from hookyard_cli.releases import Release, check_change
+from hookyard_cli.stacks.releases import Release, check_change
 from tests.support import releases
 from tests.support.customer import Customer, ok
 from tests.support.format_fixture import URL, send_to, token_or

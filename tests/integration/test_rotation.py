@@ -9,9 +9,8 @@ import pytest
 import standardwebhooks
 
 from hookyard.aws.vault import KeyRing
-from hookyard_cli import scanning
 from hookyard_cli.options import Options
-from hookyard_cli.rotation import items, run
+from hookyard_cli.stacks import key_rotation, reencryption, scanning
 from tests.support.command_line import hookyard
 from tests.support.customer import ok
 
@@ -24,7 +23,7 @@ def rotate(stack, monkeypatch):
         name="hookyard", output=OUTPUTS.get, has_output=OUTPUTS.__contains__, client=stack.aws.client
     )
     monkeypatch.setattr(Options, "deployment", lambda _: deployment)
-    monkeypatch.setattr(run, "time", SimpleNamespace(monotonic=time.time, sleep=stack.skip))
+    monkeypatch.setattr(key_rotation, "time", SimpleNamespace(monotonic=time.time, sleep=stack.skip))
     return lambda *flags: hookyard("rotate-stack-key", *flags)
 
 
@@ -45,13 +44,13 @@ def signs_as_before(stack, acme, receiver, webhook):
 
 
 def before_each_move(monkeypatch, action):
-    move = items.Reencryption.move
+    move = reencryption.Reencryption.move
 
     def moved_later(self, item, findings):
         action(item)
         move(self, item, findings)
 
-    monkeypatch.setattr(items.Reencryption, "move", moved_later)
+    monkeypatch.setattr(reencryption.Reencryption, "move", moved_later)
     monkeypatch.setattr(scanning, "_SEGMENTS", 1)
 
 
@@ -136,7 +135,7 @@ def test_what_a_slow_request_writes_under_the_old_key_is_still_moved(
         stack.skip(seconds)
         stack.dynamodb.put_item(TableName="table", Item=late)
 
-    monkeypatch.setattr(run.time, "sleep", wait)
+    monkeypatch.setattr(key_rotation.time, "sleep", wait)
     assert rotate().code == 0
     assert keys_in_use(stack) == set(keys_of(stack))
 
@@ -149,7 +148,7 @@ def test_of_two_rotations_at_once_the_first_drops_nothing(stack, acme, receiver,
         if others:
             assert others.pop()().code == 0
 
-    monkeypatch.setattr(run.time, "sleep", wait)
+    monkeypatch.setattr(key_rotation.time, "sleep", wait)
     result = rotate()
     assert (result.code, "changed the stack key meanwhile" in result.err) == (1, True)
     stack.configure()

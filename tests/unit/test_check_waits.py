@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from hookyard_cli.checking import probe
 from hookyard_cli.client import Server
+from hookyard_cli.stacks import check_probe
 from hookyard_cli.terminal import UserError
 
 DELIVERED = {"status": "delivered", "attempts": [{"response": '{"verified":true}'}] * 3}
@@ -14,10 +14,12 @@ DELIVERED = {"status": "delivered", "attempts": [{"response": '{"verified":true}
 def retry_that_takes(seconds, window, monkeypatch):
     clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
     clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
-    monkeypatch.setattr(probe, "time", clock)
-    monkeypatch.setattr(probe.Probe, "_call", lambda *_, **__: DELIVERED if clock.now >= seconds else None)
+    monkeypatch.setattr(check_probe, "time", clock)
+    monkeypatch.setattr(
+        check_probe.Probe, "_call", lambda *_, **__: DELIVERED if clock.now >= seconds else None
+    )
     stack = SimpleNamespace(parameter={"BatchWindow": window}.get)
-    probe.Probe(stack, Server("https://hooks.example.com", "key"), timeout=60).retry()
+    check_probe.Probe(stack, Server("https://hooks.example.com", "key"), timeout=60).retry()
 
 
 def test_with_a_batch_window_each_of_a_retrys_four_queues_may_take_twenty_seconds(monkeypatch):

@@ -18,7 +18,7 @@ from hookyard_cli.commands import (
     trace,
     webhooks,
 )
-from hookyard_cli.commands.wiring import Root
+from hookyard_cli.commands.registration import Root
 
 
 def register(app: typer.Typer) -> None:

@@ -8,7 +8,7 @@ import typer
 from hookyard_cli import arguments, output
 from hookyard_cli.client import Record, route, value
 from hookyard_cli.commands import recovery
-from hookyard_cli.commands.wiring import (
+from hookyard_cli.commands.registration import (
     Cursor,
     EventId,
     Everything,

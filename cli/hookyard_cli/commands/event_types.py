@@ -7,7 +7,7 @@ import typer
 
 from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route
-from hookyard_cli.commands.wiring import Yes, command, noun
+from hookyard_cli.commands.registration import Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 

@@ -9,7 +9,7 @@ from hookyard.models.labels import LABEL
 from hookyard.models.text import UID
 from hookyard_cli import arguments, output
 from hookyard_cli.client import Page, route, value
-from hookyard_cli.commands.wiring import (
+from hookyard_cli.commands.registration import (
     Cursor,
     EventId,
     Everything,

@@ -15,7 +15,7 @@ import typer
 
 from hookyard_cli import output
 from hookyard_cli.client import Client, route, value
-from hookyard_cli.commands.wiring import Tenant, command
+from hookyard_cli.commands.registration import Tenant, command
 from hookyard_cli.options import Options
 from hookyard_cli.retrying import patiently
 from hookyard_cli.terminal import UserError, plain

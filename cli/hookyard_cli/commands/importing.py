@@ -6,7 +6,7 @@ import typer
 
 from hookyard_cli import output
 from hookyard_cli.client import Client
-from hookyard_cli.commands.wiring import Root, command
+from hookyard_cli.commands.registration import Root, command
 from hookyard_cli.options import Options, other_server
 
 app = typer.Typer(cls=Root, help="Copy your customers from another webhook service.", no_args_is_help=True)

@@ -12,13 +12,13 @@ import msgspec
 import typer
 
 from hookyard_cli import output
-from hookyard_cli.commands.wiring import Limit, Yes, command, noun
-from hookyard_cli.dead_letters import Letter, Reading, Rejection
+from hookyard_cli.commands.registration import Limit, Yes, command, noun
 from hookyard_cli.options import Options
+from hookyard_cli.stacks.dead_letters import Letter, Reading, Rejection
 from hookyard_cli.terminal import UserError
 
 if TYPE_CHECKING:
-    from hookyard_cli.deployment import Deployment
+    from hookyard_cli.stacks.deployment import Deployment
 
 app = typer.Typer()
 rejected = noun("See why bus events were rejected, or discard them.")
@@ -112,7 +112,7 @@ def redrive(
 @command(rejected, "list")
 def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> None:
     """Show rejected events with their reasons. They stay in the queue."""
-    from hookyard_cli.deployment import aws_errors
+    from hookyard_cli.stacks.deployment import aws_errors
 
     stack = options.deployment()
     with aws_errors(), Reading(stack.sqs, stack.output("RejectedQueue")) as reading:
@@ -132,7 +132,7 @@ def list_rejected(options: Options, match: Match = "", limit: Limit = 50) -> Non
 @command(rejected, "discard")
 def discard_rejected(options: Options, match: Match = "", yes: Yes = False) -> None:
     """Delete rejected events for good. To send them again, use `hookyard redrive rejected`."""
-    from hookyard_cli.deployment import aws_errors
+    from hookyard_cli.stacks.deployment import aws_errors
 
     stack = options.deployment()
     which = f"the rejected events that contain '{match}'" if match else "every rejected event"
@@ -161,7 +161,7 @@ def _sources_of(stack: "Deployment") -> list[Source]:
 def _redrive(
     stack: "Deployment", sources: list[Source], match: str, limit: int | None, dry_run: bool
 ) -> list[_Redriven]:
-    from hookyard_cli.deployment import aws_errors
+    from hookyard_cli.stacks.deployment import aws_errors
 
     results = [_Redriven(*_ROUTES[source]) for source in sources]
     counts = [stack.depth(result.queue).total for result in results]

@@ -10,7 +10,7 @@ import typer
 from hookyard_cli import arguments, output
 from hookyard_cli.client import ApiError, Record, route, value
 from hookyard_cli.commands.recovery import backlog_in_words
-from hookyard_cli.commands.wiring import Cursor, Everything, Limit, Since, Tenant, Until, command
+from hookyard_cli.commands.registration import Cursor, Everything, Limit, Since, Tenant, Until, command
 from hookyard_cli.options import Options
 
 app = typer.Typer()

@@ -6,7 +6,7 @@ import typer
 
 from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route, value
-from hookyard_cli.commands.wiring import command
+from hookyard_cli.commands.registration import command
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 

@@ -9,7 +9,7 @@ from hookyard.models import limits
 from hookyard_cli import arguments, event_file, output
 from hookyard_cli.batching import batches
 from hookyard_cli.client import ApiError, Client, given, route, value
-from hookyard_cli.commands.wiring import Tenant, command
+from hookyard_cli.commands.registration import Tenant, command
 from hookyard_cli.event_file import EventFile, Line
 from hookyard_cli.options import Options
 from hookyard_cli.retrying import patiently

@@ -9,7 +9,7 @@ import typer
 
 from hookyard_cli import arguments, output
 from hookyard_cli.client import ApiError, Client, Record, given, route, value
-from hookyard_cli.commands.wiring import TIME_FORMS, Until, Yes, command
+from hookyard_cli.commands.registration import TIME_FORMS, Until, Yes, command
 from hookyard_cli.options import Options
 from hookyard_cli.retrying import patiently
 

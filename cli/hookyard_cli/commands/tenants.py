@@ -10,7 +10,7 @@ import typer
 
 from hookyard_cli import arguments, output
 from hookyard_cli.client import ApiError, Client, Record, given, route, value
-from hookyard_cli.commands.wiring import Tenant, Yes, command, noun
+from hookyard_cli.commands.registration import Tenant, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 

@@ -10,7 +10,7 @@ from hookyard.models.labels import LABEL
 from hookyard.models.text import UID
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, route, value
-from hookyard_cli.commands.wiring import Limit, Tenant, command
+from hookyard_cli.commands.registration import Limit, Tenant, command
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 

@@ -7,8 +7,8 @@ import typer
 from hookyard.transports import chat
 from hookyard_cli import arguments, output
 from hookyard_cli.client import given, route, value
+from hookyard_cli.commands.registration import Tenant, WebhookId, Yes, command, noun
 from hookyard_cli.commands.webhook_settings import Settings, Shaping
-from hookyard_cli.commands.wiring import Tenant, WebhookId, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 

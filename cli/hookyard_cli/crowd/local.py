@@ -14,7 +14,8 @@ from hookyard.aws.clients import Clients
 from hookyard.aws.settings import Settings
 from hookyard.services import Services
 from hookyard.tenants import tenants
-from hookyard_cli.crowd import cast, receivers, story
+from hookyard_cli.crowd import receivers, scenario
+from hookyard_cli.crowd import tenants as cast
 from hookyard_cli.local.deployment import Deployed
 from hookyard_cli.local.emulator import Emulator
 from hookyard_cli.terminal import UserError
@@ -80,7 +81,7 @@ def _fill(emulator: Emulator, deployed: Deployed, key: str, url: str, stopped: C
                 raise UserError(f"Stopped with the crowd half made. {_START_AFRESH}")
             progress.update(task, completed=done, total=total)
 
-        story.fill(settings, clients, key, url, on_progress)
+        scenario.fill(settings, clients, key, url, on_progress)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import requests
 
 from hookyard.models import checks
 from hookyard_cli.client import ApiError, Client, Server, route
-from hookyard_cli.deployment import Deployment, aws_errors
+from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hookyard_cli import output
-from hookyard_cli.commands.wiring import command
+from hookyard_cli.commands.registration import command
 from hookyard_cli.options import Options
 
 app = typer.Typer()
@@ -70,7 +70,8 @@ def deploy(
     ] = None,
 ) -> None:
     """Create or upgrade the stack in your AWS account. Parameters that are left out keep their values."""
-    from hookyard_cli import project, sam
+    from hookyard_cli import project
+    from hookyard_cli.stacks import sam
 
     sam.deploy(stack, region, project.parse_parameters(parameter or [], release), not yes, release)
     if check is None and not yes and sys.stdin.isatty():
@@ -90,7 +91,6 @@ def check_stack(
     ] = 60,
 ) -> None:
     """Prove that a stack works, with a temporary tenant. Exits with 1, naming the step, if it does not."""
-    from hookyard_cli.checking import run
 
     run.check(options.deployment(), options.server(), timeout, options.json)
 
@@ -101,9 +101,9 @@ def rotate_stack_key(options: Options) -> None:
 
     Portal links and sessions made under the old key end.
     """
-    from hookyard_cli.rotation import run
+    from hookyard_cli.stacks import key_rotation
 
-    count = run.rotate(options.deployment())
+    count = key_rotation.rotate(options.deployment())
     output.show_done(
         f"The stack has a new key, and {output.counted(count, 'item')} moved to it. The old key is dropped, "
         "so earlier portal links and sessions end within five minutes.",

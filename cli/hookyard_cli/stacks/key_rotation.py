@@ -12,9 +12,10 @@ from typing import Any
 from hookyard.aws.vault import FRESH_SECONDS, KeyRing
 from hookyard.models.errors import NewerFormat
 from hookyard.store.items import ItemKey
-from hookyard_cli import output, scanning
-from hookyard_cli.deployment import Deployment, aws_errors
-from hookyard_cli.rotation.items import Findings, Reencryption
+from hookyard_cli import output
+from hookyard_cli.stacks import scanning
+from hookyard_cli.stacks.deployment import Deployment, aws_errors
+from hookyard_cli.stacks.reencryption import Findings, Reencryption
 from hookyard_cli.terminal import UserError
 
 # A request that encrypted with the old key, just before it saw the new one, can write for the 29 seconds

@@ -8,8 +8,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from hookyard_cli import project, readiness, releases
-from hookyard_cli.deployment import Deployment, aws_errors
+from hookyard_cli import project
+from hookyard_cli.stacks import readiness, releases
+from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
 _DEPLOYED = (

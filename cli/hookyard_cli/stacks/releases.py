@@ -10,8 +10,9 @@ from samtranslator.yaml_helper import yaml_parse
 
 from hookyard.store import owners
 from hookyard.store.items import Item
-from hookyard_cli import output, scanning
-from hookyard_cli.deployment import Deployment, aws_errors
+from hookyard_cli import output
+from hookyard_cli.stacks import scanning
+from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
 _MOST_NAMED = 50

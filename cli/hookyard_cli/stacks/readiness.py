@@ -7,7 +7,7 @@ from typing import Any
 from botocore.exceptions import ClientError
 
 from hookyard_cli import output
-from hookyard_cli.deployment import Deployment, aws_errors
+from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
 LONGEST_NAME = 64 - len("-ingest")

@@ -18,9 +18,9 @@ from hookyard.models.times import DAY, HOUR, MINUTE, Clock
 from hookyard.tenants import audit, keys, tenants
 from hookyard.webhooks import webhooks
 from hookyard.webhooks.validation.fields import WebhookFields
-from hookyard_cli.crowd import cast
+from hookyard_cli.crowd import tenants as cast
 from hookyard_cli.crowd.event_types import CATALOG, SCHEMA, data_for
-from hookyard_cli.crowd.past import Past
+from hookyard_cli.crowd.history import Past
 
 LOST_ORDER = 1043
 """The showcase's order that its ERP never got. Its event has the tag order-1043."""

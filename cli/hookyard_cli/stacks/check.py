@@ -8,9 +8,9 @@ from typing import NamedTuple
 import msgspec
 
 from hookyard_cli import output
-from hookyard_cli.checking.probe import Probe
 from hookyard_cli.client import Server
-from hookyard_cli.deployment import Deployment
+from hookyard_cli.stacks.check_probe import Probe
+from hookyard_cli.stacks.deployment import Deployment
 from hookyard_cli.terminal import UserError
 
 

@@ -1,1 +1,0 @@
-"""`hookyard rotate-stack-key`."""
