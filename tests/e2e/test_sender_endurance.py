@@ -6,7 +6,7 @@ import pytest
 
 from hookyard.transports.http.connections import MAX_IDLE_CONNECTIONS
 from tests.support.receiver import drop
-from tests.unit.test_sender import Rig
+from tests.unit.transports.test_sender import Rig
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from schemathesis.specs.openapi.checks import (
 from tests.support.customer import ok
 from tests.support.stack import OPERATOR_KEY, URL
 
-SCHEMA = schemathesis.openapi.from_path(Path(__file__).parents[2] / "docs" / "openapi.json")
+SCHEMA = schemathesis.openapi.from_path(Path(__file__).parents[3] / "docs" / "openapi.json")
 OPERATIONS = [result.ok() for result in SCHEMA.get_all_operations()]
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 

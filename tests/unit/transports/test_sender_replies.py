@@ -23,7 +23,7 @@ from tests.support.receiver import (
     repeat,
     reset,
 )
-from tests.unit.test_sender import Rig
+from tests.unit.transports.test_sender import Rig
 
 OK = b"HTTP/1.1 200 OK\r\n"
 CHUNKED = OK + b"Transfer-Encoding: chunked\r\n\r\n"

@@ -18,7 +18,7 @@ from hookyard.transports.http import dialling
 from hookyard.transports.http.resolving import Resolver
 from hookyard.transports.http.sender import Sender
 from tests.support.receiver import Misbehaviour, Receiver, Reply, drop, raw, repeat, reset
-from tests.unit.test_sender import LOOPBACK, Rig
+from tests.unit.transports.test_sender import LOOPBACK, Rig
 
 NAME = "receiver.example.com"
 

@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hookyard.transports.http import contexts
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import OwnTls, Request
-from tests.unit.test_sender import LOOPBACK
+from tests.unit.transports.test_sender import LOOPBACK
 
 KEY = Ed25519PrivateKey.generate()
 

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from hookyard.models.times import HOUR, MINUTE
-from tests.integration.test_formats import stored  # noqa: F401
+from tests.integration.releases.test_formats import stored  # noqa: F401
 from tests.support.customer import ok, refused
 from tests.support.format_fixture import token_or
 

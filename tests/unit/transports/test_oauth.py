@@ -16,7 +16,7 @@ from hookyard.transports.http.causes import SendError
 from hookyard.transports.http.oauth import Tokens
 from hookyard.transports.transport import ClientCredentials
 from tests.support.receiver import Reply, drop, hang
-from tests.unit.test_sender import Rig
+from tests.unit.transports.test_sender import Rig
 
 FAILED = "OAuth2 token request failed: "
 

@@ -10,7 +10,7 @@ from hookyard.models.urls import parse_url
 from hookyard.transports.http import resolving
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import ClientCredentials, Request
-from tests.unit.test_sender import LOOPBACK, Rig
+from tests.unit.transports.test_sender import LOOPBACK, Rig
 
 
 @pytest.fixture

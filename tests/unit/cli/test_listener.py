@@ -18,7 +18,7 @@ from hookyard.transports.transport import Request
 from hookyard_cli import local_certificate
 from hookyard_cli.listener import Listener
 from hookyard_cli.terminal import UserError
-from tests.unit.test_sender import LOOPBACK
+from tests.unit.transports.test_sender import LOOPBACK
 
 SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"
 BODY = '{"t":"é","price":1.10}'

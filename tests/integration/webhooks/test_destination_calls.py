@@ -11,7 +11,7 @@ from moto.core.models import botocore_stubber
 
 from hookyard.models.webhooks import Destination
 from hookyard.transports.destinations import roles
-from tests.integration.test_destinations import BUS, QUEUE, ROLE, create
+from tests.integration.webhooks.test_destinations import BUS, QUEUE, ROLE, create
 from tests.support.aws.account import ACCOUNT
 from tests.support.customer import ok, refused
 from tests.support.receiver import Reply
