@@ -4,10 +4,9 @@ from functools import partial
 
 import pytest
 
-from hookyard.jobs import jobs, runner
+from hookyard.jobs import jobs, runner, steps
 from hookyard.models.jobs import Skipped
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import job_steps
 from hookyard.recovery import steps
 from hookyard.store.lists import Window
 from tests.isolation.conftest import answer
@@ -34,7 +33,7 @@ def recover(stack, path, **body):
 
 
 def test_what_waits_for_a_retry_is_sent_only_when_asked_for(stack, acme, receivers, outage, monkeypatch):
-    monkeypatch.setattr(job_steps, "_STEP", 2)
+    monkeypatch.setattr(steps, "STEP_SIZE", 2)
     webhook = acme.webhook(receivers.url("hook", outage), ["order.*"])
     acme.publish_many(5), acme.publish("user.created")
     stack.run_for(3 * HOUR)
@@ -74,7 +73,7 @@ def test_a_backfill_sends_the_older_events_that_the_webhook_would_match_today(st
 def test_recovery_for_everyone_reaches_each_active_webhook_of_each_tenant(
     stack, receivers, outage, monkeypatch
 ):
-    monkeypatch.setattr(job_steps, "_STEP", 2)
+    monkeypatch.setattr(steps, "STEP_SIZE", 2)
     for slug in ("a", "b", "c"):
         customer = Customer(stack, slug)
         for name in ("first", "paused", "last"):

@@ -2,8 +2,8 @@
 
 import pytest
 
+from hookyard.jobs import steps
 from hookyard.models.times import HOUR
-from hookyard.pipeline import job_steps
 from hookyard.recovery import steps
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
@@ -83,7 +83,7 @@ def test_a_recovery_sends_what_failed_was_cancelled_or_was_missed_and_nothing_el
 
 @pytest.mark.parametrize("index_lags", [False, True])
 def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch, index_lags):
-    monkeypatch.setattr(job_steps, "_STEP", 2)
+    monkeypatch.setattr(steps, "STEP_SIZE", 2)
     webhook = rig.webhook(retry_schedule=[])
     rig.answer = lambda *_: 500
     rig.publish("a", "b", "c")

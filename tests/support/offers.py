@@ -11,6 +11,7 @@ import json
 import pkgutil
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 import typer
@@ -128,20 +129,36 @@ def template():
     }
 
 
-def python(*, imported_too=True):
-    """A name that has moved still counts while its old module imports it."""
+def python(names=None):
+    """Of these dotted names, which may be old ones, or else of all that the modules define today."""
+    if names is None:
+        paths = [found.name for found in pkgutil.walk_packages(hookyard.__path__, "hookyard.")]
+        modules = [importlib.import_module(path) for path in (*paths, "hookyard_api.surface")]
+        names = [each.__name__ for each in modules]
+        names += [f"{each.__name__}.{name}" for each in modules for name in _public(_defined_in(each))]
     offers = {}
-    core = [found.name for found in pkgutil.walk_packages(hookyard.__path__, "hookyard.")]
-    for path in (*core, "hookyard_api.surface"):
-        module = importlib.import_module(path)
-        offers[path] = []
-        for name in _public(vars(module) if imported_too else _defined_in(module)):
-            value = getattr(module, name)
-            ours = (getattr(value, "__module__", None) or "").startswith(_OURS)
-            offers[f"{path}.{name}"] = _signature(value) if ours else []
-            if ours and inspect.isclass(value):
-                offers[f"{path}.{name}"] += [f"is a {base.__name__}" for base in value.__mro__[1:-1]]
-                offers |= {f"{path}.{name}.{member}": facts for member, facts in _members(value)}
+    for name in names:
+        with suppress(ImportError, AttributeError):
+            if name not in offers:  # A class has listed its members.
+                offers |= _described(name, resolve(name))
+    return offers
+
+
+def resolve(name):
+    """As `import a.b.c` would, or else `from a.b import c`."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        module, _, member = name.rpartition(".")
+        return getattr(importlib.import_module(module), member)
+
+
+def _described(name, value):
+    ours = (getattr(value, "__module__", None) or "").startswith(_OURS)
+    offers = {name: _signature(value) if ours else []}
+    if ours and inspect.isclass(value):
+        offers[name] += [f"is a {base.__name__}" for base in value.__mro__[1:-1]]
+        offers |= {f"{name}.{member}": facts for member, facts in _members(value)}
     return offers
 
 
@@ -162,9 +179,8 @@ def _members(kind):
     names = set()
     for base in (base for base in kind.__mro__ if base.__module__.startswith(_OURS)):
         names |= {*vars(base), *inspect.get_annotations(base)}
-        if inspect.isfunction(start := vars(base).get("__init__")) and start.__code__.co_filename.endswith(
-            ".py"
-        ):
+        start = inspect.unwrap(vars(base).get("__init__"))
+        if inspect.isfunction(start) and "hookyard" in start.__code__.co_filename:
             stores = ast.walk(ast.parse("if True:\n" + inspect.getsource(start)))
             names |= {n.attr for n in stores if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store)}
     return [(name, _signature(getattr(kind, name, None))) for name in _public(names)]
@@ -190,7 +206,7 @@ PARTS = {part.__name__: part for part in (routes, fields, commands, template, py
 
 
 def main(release):
-    offers = {name: part() for name, part in PARTS.items()} | {"python": python(imported_too=False)}
+    offers = {name: part() for name, part in PARTS.items()}
     parts = [
         f"{json.dumps(name)}: {{\n"
         + ",\n".join(

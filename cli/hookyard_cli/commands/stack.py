@@ -91,8 +91,9 @@ def check_stack(
     ] = 60,
 ) -> None:
     """Prove that a stack works, with a temporary tenant. Exits with 1, naming the step, if it does not."""
+    from hookyard_cli.stacks import check
 
-    run.check(options.deployment(), options.server(), timeout, options.json)
+    check.check(options.deployment(), options.server(), timeout, options.json)
 
 
 @command(app, "rotate-stack-key")

@@ -163,7 +163,12 @@ NAMES: dict[str, str] = {
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
     "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",
     "hookyard.yard.Yard": "hookyard.services.Services",
+    "hookyard_api.native.deliveries.Recovery": "hookyard_api.native.recovery.Recovery",
+    "hookyard_api.native.deliveries.StartedRecovery": "hookyard_api.native.recovery.StartedRecovery",
+    "hookyard_api.native.tenants.NewPortalLink": "hookyard_api.native.portal.NewPortalLink",
+    "hookyard_api.native.tenants.PortalLink": "hookyard_api.native.portal.PortalLink",
     "hookyard_portal.visit.Visit": "hookyard_portal.context.RequestContext",
+    "hookyard_portal.webhook_form.Carried": "hookyard_portal.forms.form.Carried",
 }
 
 ATTRIBUTES = {
@@ -257,8 +262,12 @@ class _Loader:
         for old in (*ATTRIBUTES, *METHODS):
             place, kind, name = old.rsplit(".", 2)
             if place == module.__name__:
-                owner, new = getattr(module, kind), ATTRIBUTES.get(old)
-                setattr(owner, name, property(attrgetter(new)) if new else _adapted(getattr(owner, name)))
+                owner, new = getattr(module, kind), ATTRIBUTES.get(old, name)
+                setattr(
+                    owner,
+                    name,
+                    _adapted(getattr(owner, new)) if hasattr(owner, new) else property(attrgetter(new)),
+                )
 
 
 def _with_old_parameters(value: Any) -> Any:

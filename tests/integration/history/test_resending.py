@@ -5,8 +5,8 @@ from collections import Counter
 
 import pytest
 
+from hookyard.jobs import steps
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.pipeline import job_steps
 from tests.support.customer import ok, refused
 
 
@@ -133,7 +133,7 @@ def test_what_fails_again_is_not_recovered_again_by_the_same_request(stack, acme
 
 @pytest.mark.parametrize("state", ["paused", "disabled"])
 def test_a_backlog_goes_on_in_bounded_steps_across_invocations(stack, acme, receiver, state, monkeypatch):
-    monkeypatch.setattr(job_steps, "_STEP", 10)
+    monkeypatch.setattr(steps, "STEP_SIZE", 10)
     webhook = acme.webhook(receiver, state=state)
     published = acme.publish_many(25)
     stack.settle()

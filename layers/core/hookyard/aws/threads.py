@@ -7,10 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
-from aws_lambda_powertools.utilities.typing import LambdaContext
-
-from hookyard.services import Handler
-
 T = TypeVar("T")
 
 # A thread starts only when none is idle, so there are about as many as the largest batch has needed.
@@ -49,13 +45,13 @@ def all_at_once(steps: Sequence[Callable[[], T]]) -> list[T]:
     return [future.result() for future in others] + last
 
 
-def on_one_core(handler: Handler) -> Handler:
+def on_one_core(handler: Callable[[Any, Any], T]) -> Callable[[Any, Any], T]:
     """Python runs one thread at a time anyway, and handing over between cores costs a fifth more CPU.
 
     New threads inherit the core. Only Linux has the call, and without it they only cost a little more.
     """
 
-    def handle(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+    def handle(event: Any, context: Any) -> T:
         with suppress(AttributeError, OSError):
             if len(cores := sorted(os.sched_getaffinity(0))) > 1:
                 os.sched_setaffinity(0, [cores[os.getpid() % len(cores)]])

@@ -9,12 +9,14 @@ from hookyard.models.jobs import Skipped
 from hookyard.services import Services
 from hookyard.store import deliveries, tickets
 
+STEP_SIZE = 100
+"""The most deliveries that one step moves."""
+
 
 @dataclass
 class Step:
-    """How many deliveries one step of a job may move, and what it then did."""
+    """What one step of a job did."""
 
-    size: int = 100
     examined: int = 0
     queued: int = 0
     skipped: Skipped | None = None

@@ -3,6 +3,7 @@
 from msgspec.structs import asdict, replace
 
 from hookyard.events import routing
+from hookyard.jobs import steps as job_steps
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
@@ -108,7 +109,11 @@ def _step(
     # Only the newest events can have been missing from the index, so later passes read no others.
     since_us = max(task.since_us, micros(job.requested_at - 5 * MINUTE)) if job.passes_done else task.since_us
     window = Window(
-        limit=step.size, after=job.place.after, since_us=since_us, until_us=task.until_us, oldest_first=True
+        limit=job_steps.STEP_SIZE,
+        after=job.place.after,
+        since_us=since_us,
+        until_us=task.until_us,
+        oldest_first=True,
     )
     page = events.page(services.table, tenant.number, window, now, concerns)
     # A page looks at one event past its end, which the next step looks at again.

@@ -4,7 +4,7 @@ import math
 
 from msgspec.structs import replace
 
-from hookyard.jobs import jobs
+from hookyard.jobs import jobs, steps
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Checkpoint, Job, Review, ReviewAll
@@ -32,7 +32,7 @@ def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step:
     part, status = job.place.part, task.statuses[job.place.part]
     rate = throttle.rate_of(tenant, webhook) if webhook else None
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
-    head = step.size
+    head = steps.STEP_SIZE
     if webhook and rate and status != "held" and webhook.state != "disabled" and not _holds(tenant, webhook):
         head = min(head, math.ceil(rate * _HEAD_SECONDS))
     turns: dict[str, float] = {}
