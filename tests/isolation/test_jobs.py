@@ -1,7 +1,7 @@
 """The job workers, which all tenants share."""
 
 from hookyard.models.times import MINUTE
-from hookyard.pipeline import job_steps
+from hookyard.pipeline.wake import job_steps
 from tests.isolation.conftest import answer
 from tests.support.customer import ok
 

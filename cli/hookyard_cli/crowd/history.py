@@ -20,9 +20,9 @@ from hookyard.aws.settings import Settings
 from hookyard.aws.telemetry import Tally
 from hookyard.events.routing import Routes
 from hookyard.models.times import Clock, micros, rfc3339
-from hookyard.pipeline import job_steps, wake
 from hookyard.pipeline.deliver.batch import Deliver
 from hookyard.pipeline.fanout.batch import Fanout
+from hookyard.pipeline.wake import job_steps, minute
 from hookyard.services import Services
 from hookyard.transports.http.sender import Sender
 from hookyard.transports.transport import Outcome, Request
@@ -137,7 +137,7 @@ class Past:
 
     def wake(self) -> None:
         tally = Tally()
-        wake.sweep(self.services, tally, lambda: _TIME_LEFT)
+        minute.sweep(self.services, tally, lambda: _TIME_LEFT)
         _check(tally)
 
     def hand_over(self) -> None:

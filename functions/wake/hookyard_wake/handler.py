@@ -6,7 +6,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.queues import batch_response, incoming
 from hookyard.aws.telemetry import tallied
-from hookyard.pipeline import job_steps, wake
+from hookyard.pipeline.wake import job_steps, minute
 from hookyard.services import Handler, Services, time_left
 
 
@@ -15,7 +15,7 @@ def build(services: Services) -> Handler:
         with tallied(services.settings.stack) as tally:
             if "Records" in event:
                 return batch_response(job_steps.run(services, incoming(event), tally, time_left(context)))
-            wake.sweep(services, tally, time_left(context))
+            minute.sweep(services, tally, time_left(context))
             return {}
 
     return handle

@@ -8,8 +8,7 @@ from hookyard.aws.telemetry import Tally
 from hookyard.aws.threads import Threads
 from hookyard.models.deliveries import Delivery, Ref, Ticket
 from hookyard.models.events import Event
-from hookyard.pipeline import rules
-from hookyard.pipeline.deliver import triage
+from hookyard.pipeline.deliver import rules, triage
 from hookyard.pipeline.deliver.invocation import Due, Invocation
 from hookyard.pipeline.deliver.webhook_run import WebhookRun, update_health
 from hookyard.ratelimit import lanes

@@ -9,7 +9,7 @@ from hookyard.models.events import Event
 from hookyard.models.pace import Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import rules
+from hookyard.pipeline.deliver import rules
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,10 @@ from hookyard.models.pace import Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
-from hookyard.pipeline import rules
-from hookyard.pipeline.deliver import triage
+from hookyard.pipeline.deliver import rules, triage
 from hookyard.pipeline.deliver.invocation import Due, Invocation, names
 from hookyard.pipeline.deliver.preparation import Preparation
-from hookyard.pipeline.rules import Verdict
+from hookyard.pipeline.deliver.rules import Verdict
 from hookyard.profiles import profile_of, timeout_of
 from hookyard.profiles.profile import Gone
 from hookyard.ratelimit import lanes, throttle

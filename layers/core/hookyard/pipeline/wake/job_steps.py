@@ -20,7 +20,7 @@ from hookyard.models.jobs import (
     Upgrade,
 )
 from hookyard.models.tenants import NO_TENANT
-from hookyard.pipeline import upgrade
+from hookyard.pipeline.wake import upgrade
 from hookyard.ratelimit import lines
 from hookyard.recovery import steps
 from hookyard.services import Services, TimeLeft

@@ -10,7 +10,7 @@ from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
 from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Checkpoint, Job, Sweep
-from hookyard.pipeline import upgrade
+from hookyard.pipeline.wake import upgrade
 from hookyard.services import Services, TimeLeft
 from hookyard.statistics import sweep as sweeping
 from hookyard.store import deliveries, due, periods, tenants, tickets, totals

@@ -1,0 +1,1 @@
+"""What wake does each minute (minute.py), and which step each kind of job takes (job_steps.py)."""
