@@ -7,7 +7,7 @@ import pytest
 from hookyard.jobs import jobs, runner, steps
 from hookyard.models.jobs import Skipped
 from hookyard.models.times import DAY, HOUR, MINUTE
-from hookyard.recovery import steps
+from hookyard.recovery import steps as recovery_steps
 from hookyard.store.lists import Window
 from tests.isolation.conftest import answer
 from tests.isolation.test_costly_filters import LINES
@@ -115,7 +115,7 @@ def test_a_recovery_that_is_cut_short_says_why(stack, acme, receivers, reason):
 
 
 def test_a_step_that_passes_over_many_events_examines_each_once(stack, acme, receivers, monkeypatch):
-    monkeypatch.setattr(steps, "Window", partial(Window, budget=3))
+    monkeypatch.setattr(recovery_steps, "Window", partial(Window, budget=3))
     acme.webhook(receivers.url("hook"), ["user.*"])
     acme.publish_many(10)
     stack.settle()

@@ -4,7 +4,7 @@ import pytest
 
 from hookyard.jobs import steps
 from hookyard.models.times import HOUR
-from hookyard.recovery import steps
+from hookyard.recovery import steps as recovery_steps
 from tests.reliability.audit_of_tenants import audit_tenants
 from tests.reliability.crash_points import at_every_call
 from tests.support.customer import ok
@@ -90,12 +90,12 @@ def test_a_recovery_counts_each_event_and_delivery_once(rig, monkeypatch, index_
     rig.settle()
     rig.answer = lambda *_: 200
     if index_lags:  # The first pass finds nothing, so a later one queues them.
-        step = steps.of_webhook
+        step = recovery_steps.of_webhook
 
         def lagging(services, job, *rest):
             return step(services, job, *rest) if job.passes_done else None
 
-        monkeypatch.setattr(steps, "of_webhook", lagging)
+        monkeypatch.setattr(recovery_steps, "of_webhook", lagging)
     job = ok(rig.acme.post("/webhooks/1/recover", {}), 202)["job"]
 
     def check():
