@@ -1,6 +1,6 @@
 """A filter's result depends on no other webhook, and its cost falls on its own delivery."""
 
-from hookyard.expressions import filters
+from hookyard.expressions import evaluation
 from hookyard.models.times import HOUR
 from tests.support.customer import ok
 
@@ -56,8 +56,8 @@ def test_fanout_gives_an_events_filters_a_few_thousand_steps_in_all(stack, acme,
     for _ in range(10):
         acme.webhook(receivers.url("hook"), filter=RUNAWAY)
     acme.publish(data={"lines": [{"qty": 1}] * 200})
-    steps, spend = [], filters.Budget.spend
-    monkeypatch.setattr(filters.Budget, "spend", lambda self, n: (steps.append(n), spend(self, n)))
+    steps, spend = [], evaluation.Budget.spend
+    monkeypatch.setattr(evaluation.Budget, "spend", lambda self, n: (steps.append(n), spend(self, n)))
     stack.poll("ingest")
     assert 0 < sum(steps) < 2500
     stack.settle()

@@ -17,7 +17,7 @@ from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import DAY, HOUR, MINUTE, Clock
 from hookyard.tenants import audit, keys, tenants
 from hookyard.webhooks import webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_cli.crowd import tenants as cast
 from hookyard_cli.crowd.event_types import CATALOG, SCHEMA, data_for
 from hookyard_cli.crowd.history import Past

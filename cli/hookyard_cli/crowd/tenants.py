@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Http
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 
 SHOWCASE = "acme"
 """The tenant that has one of everything."""

@@ -1,7 +1,8 @@
 import pytest
 from jmespath.exceptions import JMESPathError
 
-from hookyard.expressions.filters import cause_of, check_filter, passes
+from hookyard.expressions.evaluation import cause_of
+from hookyard.expressions.filters import check_filter, passes
 from hookyard.models.errors import Invalid
 
 

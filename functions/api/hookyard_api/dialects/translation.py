@@ -14,7 +14,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_api.surface import Call, headers_for
 
 T = TypeVar("T")

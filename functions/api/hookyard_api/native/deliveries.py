@@ -6,7 +6,7 @@ from hookyard.history import history, request_log
 from hookyard.models.deliveries import Attempt, Delivery, Status, Trigger
 from hookyard.models.events import Event, check_pattern
 from hookyard.models.times import rfc3339, rfc3339_us
-from hookyard.recovery import resending
+from hookyard.recovery import requests
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
 from hookyard_api.native.spans import SpanQuery
@@ -164,4 +164,4 @@ def resend_delivery(call: Call) -> DeliveryView:
     It keeps its `webhook-id`, and starts its retry schedule afresh. The webhook may not be disabled, nor the
     event erased.
     """
-    return delivery_view(resending.resend(call.services, call.tenant, webhook_of(call), call.params["event"]))
+    return delivery_view(requests.resend(call.services, call.tenant, webhook_of(call), call.params["event"]))

@@ -8,7 +8,7 @@ from pydantic import Field
 from hookyard.history import history
 from hookyard.models.errors import Conflict, invalid
 from hookyard.transports.destinations import policies
-from hookyard.webhooks import preview
+from hookyard.webhooks import preview, webhooks
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, webhook_of
 from hookyard_api.native.schemas import JsonText, View, omissible
 from hookyard_api.native.webhook_schemas import WithTransform
@@ -43,7 +43,7 @@ def preview_webhook(call: Call, body: Trial) -> Preview:
     webhook, given = webhook_of(call), body.given()
     if body.event_id is None:
         data = bytes(body.data) if "data" in given else None
-        event = preview.sample(call.services, call.tenant, body.type, data)
+        event = webhooks.sample(call.services, call.tenant, body.type, data)
     elif body.type is not None or "data" in given:
         raise invalid("event_id", "takes the place of type and data; give one or the other")
     else:

@@ -12,7 +12,7 @@ from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles.profile import Profile
 from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal.context import RequestContext
 from hookyard_portal.forms import form as forms
 from hookyard_portal.forms import header_rows, webhook_texts

@@ -5,7 +5,7 @@ from hookyard.models.webhooks import State, Webhook
 from hookyard.tenants import audit
 from hookyard.web.http import Reply, whole_number
 from hookyard.webhooks import ownership, webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.display import formatting
 from hookyard_portal.forms.form import Form

@@ -4,7 +4,7 @@ from hookyard.history import history, request_log
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, NotFound, invalid
 from hookyard.models.events import Event
-from hookyard.recovery import resending
+from hookyard.recovery import requests
 from hookyard.web.http import Reply, whole_number
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.display import curl, polling
@@ -45,7 +45,7 @@ def body(ctx: RequestContext) -> Reply:
 
 def resend(ctx: RequestContext) -> Reply:
     webhook = ctx.webhook
-    event_id = resending.resend(ctx.services, ctx.tenant, webhook, ctx.params["event"]).ref.event
+    event_id = requests.resend(ctx.services, ctx.tenant, webhook, ctx.params["event"]).ref.event
     held = webhook.holding or ctx.tenant.state == "suspended"
     text = "Queued. It is held until the webhook can receive again." if held else "Queued to be sent again."
     delivery = f"{ctx.root}/webhooks/{webhook.id}/deliveries/{event_id}"

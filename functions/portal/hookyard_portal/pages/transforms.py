@@ -6,13 +6,13 @@ from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooMany, invalid
 from hookyard.models.events import Event, matches
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import profile_of
+from hookyard.profiles import profile, profile_of
 from hookyard.profiles.standard import STANDARD
 from hookyard.recovery.backlog import hold_on
 from hookyard.transports import chat
 from hookyard.web.http import Reply
 from hookyard.webhooks import preview, webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.forms.form import Form
@@ -100,7 +100,7 @@ def _samples(ctx: RequestContext, webhook: Webhook) -> dict[str, str]:
     events = [event for event in recent if matches(webhook.events, event.type) and not event.erased]
     types = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
     examples = [entry.name for entry in types if entry.example and matches(webhook.events, entry.name)]
-    own = next((pattern for pattern in webhook.events if "*" not in pattern), webhooks.TEST_TYPE)
+    own = next((pattern for pattern in webhook.events if "*" not in pattern), profile.TEST_TYPE)
     samples = {f"event {event.id}": f"{event.type} · {event.id}" for event in events[:_SAMPLES]}
     samples |= {f"type {name}": f"{name} · the catalog's example" for name in examples}
     return samples or {f"type {own}": f"{own} · test data"}
@@ -110,7 +110,7 @@ def _event(ctx: RequestContext, sample: str) -> Event:
     kind, _, name = sample.partition(" ")
     if kind == "event":
         return history.event(ctx.services, ctx.tenant, name)
-    return preview.sample(ctx.services, ctx.tenant, name, None)
+    return webhooks.sample(ctx.services, ctx.tenant, name, None)
 
 
 def _page(

@@ -11,7 +11,7 @@ from hookyard.transports import chat
 from hookyard.transports.destinations import policies
 from hookyard.web.http import Reply
 from hookyard.webhooks import attempts, webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.forms.picker import Picker

@@ -7,7 +7,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from hookyard.expressions import filters
+from hookyard.expressions import evaluation, filters
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, Publication, SkipReason, matches
 from hookyard.models.tenants import Tenant
@@ -94,7 +94,7 @@ def route(event: Publication | Event, webhooks: list[Webhook]) -> Route:
             continue
         if webhook.filter is not None:
             steps -= 1 + len(webhook.filter) // _CHARACTERS_COMPILED_IN_A_STEP
-            budget = filters.Budget(share := min(steps, _STEPS_FOR_A_FILTER))
+            budget = evaluation.Budget(share := min(steps, _STEPS_FOR_A_FILTER))
             passes = None
             if share > 0:
                 with suppress(Exception):
@@ -112,10 +112,10 @@ def decide(webhook: Webhook, event: Publication | Event) -> bool:
     """Whether its filter matches, given its whole budget. Raises Unsendable, quoting none of the data."""
     try:
         return webhook.filter is None or filters.passes(webhook.filter, filters.read(event.data))
-    except filters.OutOfSteps:
+    except evaluation.OutOfSteps:
         raise Unsendable(TOO_COSTLY) from None
     except Exception as error:
-        raise Unsendable(f"the filter failed: {filters.cause_of(error)}") from None
+        raise Unsendable(f"the filter failed: {evaluation.cause_of(error)}") from None
 
 
 def _for_routing(webhook: Webhook) -> Webhook:

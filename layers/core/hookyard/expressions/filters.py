@@ -12,24 +12,10 @@ from hookyard.expressions.evaluation import (
     Interpreter,
     Node,
     NotApplicable,
-    OutOfSteps,
-    cause_of,
     kind_of,
 )
 from hookyard.models import limits
 from hookyard.models.errors import invalid
-
-__all__ = [
-    "Budget",
-    "Node",
-    "OutOfSteps",
-    "cause_of",
-    "check_filter",
-    "passes",
-    "passes_within",
-    "read",
-    "warning_for",
-]
 
 _STEPS_FOR_AN_EVENT = 1_000_000
 _LONGEST_INT = 400  # Longer than any float.

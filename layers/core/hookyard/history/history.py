@@ -1,7 +1,7 @@
 """Reading what happened: events and deliveries, newest first."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import replace
 
 from hookyard.models.deliveries import Delivery, Ref, Status
@@ -11,7 +11,7 @@ from hookyard.models.pages import Page, position_of
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.services import Services
-from hookyard.store import archive, periods
+from hookyard.store import archive, outlines, periods
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import events as stored_events
 from hookyard.store.lists import Window
@@ -53,6 +53,10 @@ def events_by_id(services: Services, tenant: Tenant, event_ids: Iterable[str]) -
     )
 
 
+def events_without_data(services: Services, refs: Sequence[Ref]) -> dict[str, Event]:
+    return outlines.get_many(services.table, refs, services.clock.now())
+
+
 def event(services: Services, tenant: Tenant, event_id: str) -> Event:
     if found := events_by_id(services, tenant, [event_id]):
         return found[event_id]
@@ -63,7 +67,14 @@ def deliveries_of(
     services: Services, tenant: Tenant, event: Event, only: int | None = None
 ) -> list[Delivery]:
     """Each with at least its latest attempt."""
-    return [each for each in _of_events(services, tenant, [event], only) if not each.skipped]
+    return deliveries_to(services, tenant, event, event.recipients if only is None else [only])
+
+
+def deliveries_to(
+    services: Services, tenant: Tenant, event: Event, webhook_ids: Iterable[int]
+) -> list[Delivery]:
+    """The event's deliveries to other webhooks are not read."""
+    return [each for each in _of_events(services, tenant, [event], set(webhook_ids)) if not each.skipped]
 
 
 def deliveries_by_event(
@@ -90,8 +101,13 @@ def skipped(services: Services, tenant: Tenant, event: Event) -> dict[int, SkipR
 def delivery(services: Services, tenant: Tenant, webhook_id: int, event: Event) -> Delivery:
     """With its attempts."""
     if found := deliveries_of(services, tenant, event, only=webhook_id):
-        return archive.with_attempts(services.table, found[0])
+        return with_attempts(services, found[0])
     raise NotFound(f"the event {event.id} has no delivery to webhook {webhook_id}")
+
+
+def with_attempts(services: Services, delivery: Delivery) -> Delivery:
+    """Adds the archived attempts, which lists leave out."""
+    return archive.with_attempts(services.table, delivery)
 
 
 def deliveries(
@@ -134,10 +150,10 @@ def deliveries(
 
 
 def _of_events(
-    services: Services, tenant: Tenant, events: Iterable[Event], only: int | None = None
+    services: Services, tenant: Tenant, events: Iterable[Event], only: Container[int] | None = None
 ) -> list[Delivery]:
     now = services.clock.now()
-    named = {Ref.of(e, id_): e for e in events for id_ in e.recipients if only in (None, id_)}
+    named = {Ref.of(e, id_): e for e in events for id_ in e.recipients if only is None or id_ in only}
     written = stored_deliveries.get_many(services.table, named)
     found = [written.get(ref) or _implied(event, tenant, ref.webhook, now) for ref, event in named.items()]
     return [delivery for delivery in found if delivery and not delivery.expired(now)]

@@ -1,6 +1,7 @@
 """A delivery's attempts with where each went, and the request that any of them sent."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -63,6 +64,13 @@ class Urls:
             Made(attempt_id(delivery.ref, number), number, self._known.get(attempt.revision), attempt)
             for number, attempt in enumerate(delivery.attempts, start=_first_kept(delivery))
         ]
+
+
+def urls_of(services: Services, tenant: Tenant, made: Sequence[tuple[Webhook, Attempt]]) -> list[str]:
+    """Where each attempt went. Where that is no longer known, it is the webhook's URL now."""
+    earlier = {(w.id, each.revision) for w, each in made if each.revision and each.revision != w.version}
+    kept = revisions.replaced(services.table, tenant.number, earlier)
+    return [kept.get((webhook.id, each.revision or 0), webhook).url for webhook, each in made]
 
 
 def sent(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hookyard.history import history, walks
+from hookyard.history import history
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, matches
 from hookyard.models.labels import check_label
@@ -28,9 +28,16 @@ def named(services: Services, tenant: Tenant, name: str) -> Event:
     try:
         return history.event(services, tenant, name)
     except NotFound:
-        if aliased := walks.event_named(services, tenant, name):
+        if aliased := by_alias_first(services, tenant, name):
             return aliased
         raise
+
+
+def by_alias_first(services: Services, tenant: Tenant, name: str) -> Event | None:
+    """The event with this alias, or else the one with this id."""
+    now = services.clock.now()
+    event_id = (UID.fullmatch(name) and aliases.event_named(services.table, tenant.number, name, now)) or name
+    return history.events_by_id(services, tenant, [event_id]).get(event_id)
 
 
 def tagged(

@@ -9,9 +9,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant
-from hookyard.models.text import UID
 from hookyard.services import Services
-from hookyard.store import aliases, archive
 from hookyard.store import deliveries as stored
 from hookyard.store.lists import Window
 
@@ -60,20 +58,6 @@ def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Cour
         return stored.page(services.table, tenant.number, webhook_id, None, window, services.clock.now())
 
     return _walk(read, course.after)
-
-
-def with_attempts(services: Services, delivery: Delivery) -> Delivery:
-    """A walk gives each delivery with only its latest ones."""
-    return archive.with_attempts(services.table, delivery)
-
-
-def event_named(services: Services, tenant: Tenant, name: str) -> Event | None:
-    """By its alias, or else by its id."""
-    aliased = UID.fullmatch(name) and aliases.event_named(
-        services.table, tenant.number, name, services.clock.now()
-    )
-    event_id = aliased or name
-    return history.events_by_id(services, tenant, [event_id]).get(event_id)
 
 
 def _walk(read: Callable[[str | None], Page[T]], after: str | None) -> Iterator[T]:

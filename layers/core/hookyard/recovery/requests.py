@@ -4,7 +4,10 @@ import hashlib
 
 from msgspec.structs import replace
 
+from hookyard.aws.telemetry import logger
+from hookyard.history import history
 from hookyard.jobs import jobs
+from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.jobs import Job, Recover, RecoverAll
 from hookyard.models.tenants import NO_TENANT, Tenant
@@ -12,9 +15,32 @@ from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
 from hookyard.recovery.backlog import hold_on
 from hookyard.services import Services
+from hookyard.store import archive, deliveries, events, tickets
 from hookyard.store import jobs as stored
 from hookyard.tenants import audit
 from hookyard.webhooks import changes, webhooks
+
+
+def resend(services: Services, tenant: Tenant, webhook: Webhook, event_id: str) -> Delivery:
+    """Due at once with its whole retry schedule ahead, whatever its status, and even if it never matched."""
+    check_enabled(webhook)
+    event = history.event(services, tenant, event_id)
+    if event.erased:
+        raise Conflict("the event's data was erased, so it cannot be sent again")
+    implied = Delivery.implied_by(event, tenant.id, webhook.id)
+    if webhook.id not in event.recipients:
+        events.add_webhook(services.table, implied.ref)
+
+    def restart() -> Delivery:
+        now = services.clock.now()
+        delivery = deliveries.get_many(services.table, [implied.ref]).get(implied.ref, implied)
+        restarted = delivery.restart(webhook, now, services.settings.retention)
+        return deliveries.put(services.table, replace(restarted, undecided=False))
+
+    delivery = services.table.retry_on_conflict(restart)
+    tickets.issue(services.delivery_queue, [delivery], services.clock.now())
+    logger.info("resend", tenant=tenant.id, webhook_id=webhook.id, event_id=event.id)
+    return archive.with_attempts(services.table, delivery)
 
 
 def for_webhook(
@@ -43,6 +69,13 @@ def for_webhook(
     )
     job = _once(services, tenant, task, (webhook.id, webhook.era, since, until_us, retrying, backfill))
     return job, job.task if isinstance(job.task, Recover) else task
+
+
+def recover(
+    services: Services, tenant: Tenant, webhook: Webhook, since_us: int, until_us: int | None = None
+) -> Recover:
+    """Goes on in the background."""
+    return for_webhook(services, tenant, webhook, since_us, until_us)[1]
 
 
 def for_all(

@@ -3,7 +3,7 @@
 from msgspec.structs import asdict, replace
 
 from hookyard.events import routing
-from hookyard.jobs import steps as job_steps
+from hookyard.jobs import steps
 from hookyard.jobs.steps import Step, move_all
 from hookyard.models.deliveries import Delivery, Ref
 from hookyard.models.events import Event
@@ -16,27 +16,6 @@ from hookyard.ratelimit import lines, throttle
 from hookyard.services import Services
 from hookyard.store import events, tenants, webhooks
 from hookyard.store.lists import Window
-
-
-def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: float, now: float) -> bool:
-    if delivery.skipped:
-        return task.backfill
-    if delivery.status == "failed":
-        return (delivery.finished_at or 0) <= requested_at
-    if delivery.finished:
-        return delivery.status == "cancelled" and not delivery.is_erased
-    if delivery.era < webhook.era:
-        # Missed, or about to be cancelled by a disabling that came before this recovery. Past its deadline,
-        # though, one without an item has expired, and may well have been delivered.
-        return bool(delivery.rev) or now < delivery.deadline
-    # One that is due may be in the middle of its attempt, and one tried since the request needs no other.
-    tried_since = bool(delivery.attempts) and delivery.attempts[-1].at > requested_at
-    return (
-        task.retrying
-        and delivery.status == "retrying"
-        and delivery.due_at > now + HORIZON
-        and not tried_since
-    )
 
 
 def of_webhook(services: Services, job: Job, task: Recover, tenant: Tenant, step: Step) -> Checkpoint | None:
@@ -65,6 +44,27 @@ def of_stack(services: Services, job: Job, task: RecoverAll, step: Step) -> Chec
     one = Recover(webhook=webhook.id, era=webhook.era, **asdict(task))
     after = _step(services, job, one, tenant, webhook, step)
     return Checkpoint(webhook.id if after else webhook.id + 1, after, place.slug)
+
+
+def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: float, now: float) -> bool:
+    if delivery.skipped:
+        return task.backfill
+    if delivery.status == "failed":
+        return (delivery.finished_at or 0) <= requested_at
+    if delivery.finished:
+        return delivery.status == "cancelled" and not delivery.is_erased
+    if delivery.era < webhook.era:
+        # Missed, or about to be cancelled by a disabling that came before this recovery. Past its deadline,
+        # though, one without an item has expired, and may well have been delivered.
+        return bool(delivery.rev) or now < delivery.deadline
+    # One that is due may be in the middle of its attempt, and one tried since the request needs no other.
+    tried_since = bool(delivery.attempts) and delivery.attempts[-1].at > requested_at
+    return (
+        task.retrying
+        and delivery.status == "retrying"
+        and delivery.due_at > now + HORIZON
+        and not tried_since
+    )
 
 
 def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skipped:
@@ -109,7 +109,7 @@ def _step(
     # Only the newest events can have been missing from the index, so later passes read no others.
     since_us = max(task.since_us, micros(job.requested_at - 5 * MINUTE)) if job.passes_done else task.since_us
     window = Window(
-        limit=job_steps.STEP_SIZE,
+        limit=steps.STEP_SIZE,
         after=job.place.after,
         since_us=since_us,
         until_us=task.until_us,

@@ -3,18 +3,19 @@
 import base64
 import re
 import secrets
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypedDict
 
 from msgspec.structs import replace
 
 from hookyard.jobs import jobs
+from hookyard.models import limits
 from hookyard.models.edits import Edit, fields_of
-from hookyard.models.errors import Conflict, NotFound, Unavailable, invalid
+from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, Unavailable, invalid
 from hookyard.models.jobs import Purge, ReviewAll, Task
 from hookyard.models.pages import Page, ascending, position_of
-from hookyard.models.tenants import Tenant, TenantSecrets
-from hookyard.models.text import UID, quoted
+from hookyard.models.tenants import Tenant, TenantLimits, TenantSecrets, TenantState
+from hookyard.models.text import UID, check_token, check_uid, clean_email, clean_metadata, clean_name, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
@@ -22,40 +23,27 @@ from hookyard.services import Services
 from hookyard.store import aliases, counters
 from hookyard.store import tenants as stored
 from hookyard.tenants import audit
-from hookyard.tenants import fields as tenant_fields
-from hookyard.tenants.fields import LimitFields as LimitFields
-from hookyard.tenants.fields import TenantFields as TenantFields
 
 SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")
 _RESERVED = {"webhooks"}  # /v1/tenants/webhooks is a dialect's route.
 
 
-def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
-    _check_slug(slug)
-    changes = tenant_fields.cleaned(fields)
-
-    def add() -> Tenant:
-        if stored.get(services.table, slug):
-            raise Conflict(f"the tenant {slug} already exists")
-        return _add(services, slug, changes)
-
-    return services.table.retry_on_conflict(add)
+class LimitFields(TypedDict, total=False):
+    webhooks: int | None
+    rate: float | None
 
 
-def create_or_update(
-    services: Services, slug: str, fields: Edit[TenantFields, Tenant | None]
-) -> tuple[Tenant, bool]:
-    """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
-    _check_slug(slug)
+class TenantFields(TypedDict, total=False):
+    """None clears a field. `metadata` and `limits` are replaced whole."""
 
-    def write() -> tuple[Tenant, bool]:
-        current = stored.get(services.table, slug)
-        changes = tenant_fields.cleaned(fields_of(fields, current))
-        if current:
-            return _change(services, current, changes), False
-        return _add(services, slug, changes), True
-
-    return services.table.retry_on_conflict(write)
+    uid: str | None
+    name: str | None
+    email: str | None
+    app_key: str
+    metadata: Mapping[str, str] | None
+    profile: str | None
+    state: TenantState
+    limits: LimitFields | None
 
 
 def find(services: Services, slug: str, number: int | None = None) -> Tenant | None:
@@ -92,10 +80,50 @@ def in_order(
     return stored.listed(services.table, after, first_page, descending=descending)
 
 
+def profile_of(services: Services, tenant: Tenant) -> Profile:
+    """Of the webhooks that it makes in the portal."""
+    name = tenant.profile or services.settings.default_profile
+    if name not in PROFILES:
+        raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
+    return PROFILES[name]
+
+
+def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
+    return services.vault.unseal(tenant.sealed, _context(tenant), TenantSecrets)
+
+
+def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
+    _check_slug(slug)
+    changes = _cleaned(fields)
+
+    def add() -> Tenant:
+        if stored.get(services.table, slug):
+            raise Conflict(f"the tenant {slug} already exists")
+        return _add(services, slug, changes)
+
+    return services.table.retry_on_conflict(add)
+
+
+def create_or_update(
+    services: Services, slug: str, fields: Edit[TenantFields, Tenant | None]
+) -> tuple[Tenant, bool]:
+    """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
+    _check_slug(slug)
+
+    def write() -> tuple[Tenant, bool]:
+        current = stored.get(services.table, slug)
+        changes = _cleaned(fields_of(fields, current))
+        if current:
+            return _change(services, current, changes), False
+        return _add(services, slug, changes), True
+
+    return services.table.retry_on_conflict(write)
+
+
 def update(services: Services, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
     def write() -> Tenant:
         current = get(services, tenant.id, tenant.number)
-        return _change(services, current, tenant_fields.cleaned(fields_of(fields, current)))
+        return _change(services, current, _cleaned(fields_of(fields, current)))
 
     return services.table.retry_on_conflict(write)
 
@@ -112,31 +140,6 @@ def delete(services: Services, tenant: Tenant, check: Callable[[Tenant], None] =
         jobs.start(services, current, [purge], stored.delete(current), *aliases.following(current, None))
 
     services.table.retry_on_conflict(remove)
-
-
-def profile_of(services: Services, tenant: Tenant) -> Profile:
-    """Of the webhooks that it makes in the portal."""
-    name = tenant.profile or services.settings.default_profile
-    if name not in PROFILES:
-        raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
-    return PROFILES[name]
-
-
-def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
-    return services.vault.unseal(tenant.sealed, _context(tenant), TenantSecrets)
-
-
-def _check_slug(slug: str) -> None:
-    if not SLUG.fullmatch(slug):
-        raise invalid("id", "must be 1 to 128 characters of A-Z a-z 0-9 _ -, starting with a letter or digit")
-    if slug in _RESERVED:
-        raise invalid("id", f"{slug} is reserved")
-
-
-def _check_uid_is_free(services: Services, uid: str | None, slug: str) -> None:
-    """Ids and uids can stand in the same paths, so they share one set of names."""
-    if uid and (holder := named(services, uid)) and holder.id != slug:
-        raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
 
 
 def _add(services: Services, slug: str, changes: dict[str, Any]) -> Tenant:
@@ -166,6 +169,16 @@ def _change(services: Services, before: Tenant, changes: dict[str, Any]) -> Tena
     return saved
 
 
+def _with_jobs(before: Tenant, after: Tenant) -> tuple[Tenant, list[Task]]:
+    tasks: list[Task] = []
+    if quickens(before.limits.rate, after.limits.rate):
+        after = replace(after, line=before.line + 1)
+        tasks.append(ReviewAll(statuses=IN_LINE, line=after.line))
+    if before.state == "suspended" and after.state == "active":
+        tasks.append(ReviewAll(statuses=("held",)))
+    return after, tasks
+
+
 def _with(services: Services, tenant: Tenant, kept: TenantSecrets, changes: dict[str, Any]) -> Tenant:
     plain = {name: value for name, value in changes.items() if name != "app_key"}
     kept = replace(kept, app_key=changes.get("app_key", kept.app_key))
@@ -180,11 +193,57 @@ def _fernet_key() -> str:
     return base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
 
 
-def _with_jobs(before: Tenant, after: Tenant) -> tuple[Tenant, list[Task]]:
-    tasks: list[Task] = []
-    if quickens(before.limits.rate, after.limits.rate):
-        after = replace(after, line=before.line + 1)
-        tasks.append(ReviewAll(statuses=IN_LINE, line=after.line))
-    if before.state == "suspended" and after.state == "active":
-        tasks.append(ReviewAll(statuses=("held",)))
-    return after, tasks
+def _check_slug(slug: str) -> None:
+    if not SLUG.fullmatch(slug):
+        raise invalid("id", "must be 1 to 128 characters of A-Z a-z 0-9 _ -, starting with a letter or digit")
+    if slug in _RESERVED:
+        raise invalid("id", f"{slug} is reserved")
+
+
+def _check_uid_is_free(services: Services, uid: str | None, slug: str) -> None:
+    """Ids and uids can stand in the same paths, so they share one set of names."""
+    if uid and (holder := named(services, uid)) and holder.id != slug:
+        raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
+
+
+def _cleaned(fields: TenantFields) -> dict[str, Any]:
+    """Raises Invalid with the errors of all fields at once."""
+    given: dict[str, Any] = dict(fields)
+    changes: dict[str, Any] = {}
+    errors: list[FieldError] = []
+    for name, rule in _RULES.items():
+        try:
+            if name in given:
+                changes[name] = rule(given[name])
+        except Invalid as refusal:
+            errors += refusal.errors
+    if errors:
+        raise Invalid(*errors)
+    return changes
+
+
+def _profile(name: str | None) -> str | None:
+    if name is not None and name not in PROFILES:
+        raise invalid("profile", f"must be one of {', '.join(PROFILES)}")
+    return name
+
+
+def _limits(given: LimitFields | None) -> TenantLimits:
+    wanted = TenantLimits(**given or {})
+    if wanted.webhooks is not None and not 0 <= wanted.webhooks <= limits.WEBHOOKS_PER_TENANT:
+        raise invalid("limits.webhooks", f"must be 0 to {limits.WEBHOOKS_PER_TENANT}")
+    if wanted.rate is not None and not limits.MIN_RATE <= wanted.rate <= limits.MAX_RATE:
+        raise invalid("limits.rate", f"must be {limits.MIN_RATE} to {limits.MAX_RATE:,} requests a second")
+    return wanted
+
+
+_RULES: dict[str, Callable[[Any], object]] = {
+    "uid": lambda text: None if text is None else check_uid(text),
+    "name": clean_name,
+    "email": clean_email,
+    "app_key": lambda text: check_token(text, "app_key", shortest=8),
+    "metadata": clean_metadata,
+    "profile": _profile,
+    "state": lambda state: state,
+    "limits": _limits,
+}

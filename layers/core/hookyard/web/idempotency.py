@@ -22,7 +22,10 @@ from hookyard.store.table import Changed
 from hookyard.web.http import HttpRequest, Reply
 
 HEADER = "Idempotency-Key"
-
+KEPT_SECONDS = DAY
+_LEASE_SECONDS = 35  # Longer than a request can run.
+_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+_LARGEST_ANSWER = 300_000  # Sealed. An item holds 400 KB.
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
 _encoder = msgspec.json.Encoder(order="sorted", decimal_format="number")
 
@@ -33,6 +36,13 @@ class Identity:
     """The same for the same key, tenant, path and scope."""
     fingerprint: str
     """The same for the same content."""
+
+
+class _Answer(Struct, frozen=True):
+    status: int
+    body: str
+    content_type: str | None
+    headers: dict[str, str]
 
 
 def key_of(request: HttpRequest) -> str | None:
@@ -50,28 +60,6 @@ def identity_of(request: HttpRequest, key: str, tenant: int, *scope: str, any_bo
     name = digest(repr((request.path, *scope)).encode())
     fingerprint = "" if any_body else digest(repr(sorted(request.query.items())).encode() + _content(request))
     return Identity(f"{tenant}#{name}", fingerprint)
-
-
-def _content(request: HttpRequest) -> bytes:
-    """A client that builds its request anew may order the fields otherwise, or pick another boundary."""
-    with suppress(Unreadable, msgspec.DecodeError, ArithmeticError):
-        if request.headers.get("content-type", "").lower().startswith("multipart/"):
-            return _encoder.encode(request.form())
-        return _encoder.encode(_decoder.decode(request.json_text()))
-    return request.body
-
-
-KEPT_SECONDS = DAY
-_LEASE_SECONDS = 35  # Longer than a request can run.
-_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
-_LARGEST_ANSWER = 300_000  # Sealed. An item holds 400 KB.
-
-
-class _Answer(Struct, frozen=True):
-    status: int
-    body: str
-    content_type: str | None
-    headers: dict[str, str]
 
 
 def once(
@@ -124,6 +112,15 @@ def alike(services: Services, identity: Identity, seconds: int, respond: Callabl
             with suppress(Changed, *AWS_ERRORS):
                 claims.remove(services.table, made)
         raise
+
+
+def _content(request: HttpRequest) -> bytes:
+    """A client that builds its request anew may order the fields otherwise, or pick another boundary."""
+    with suppress(Unreadable, msgspec.DecodeError, ArithmeticError):
+        if request.headers.get("content-type", "").lower().startswith("multipart/"):
+            return _encoder.encode(request.form())
+        return _encoder.encode(_decoder.decode(request.json_text()))
+    return request.body
 
 
 def _take(services: Services, identity: Identity, seconds: int) -> tuple[Claim, bool]:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from hookyard.jobs import jobs
 from hookyard.models import limits
+from hookyard.models.audit import Changes
 from hookyard.models.deliveries import UNFINISHED
 from hookyard.models.errors import Invalid, NotFound, invalid
 from hookyard.models.jobs import Announce, Review, Task
@@ -18,11 +19,12 @@ from hookyard.ratelimit import lanes
 from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
 from hookyard.ratelimit.pace import line_pace_of
 from hookyard.services import Services
+from hookyard.store import revisions
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
-from hookyard.store.table import Changed
+from hookyard.store.table import Changed, Put
 from hookyard.tenants import audit, tenants
-from hookyard.webhooks import revisions
+from hookyard.webhooks import attempts
 
 
 def get(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
@@ -78,7 +80,7 @@ def remove(
             roster = {other: version for other, version in current.roster.items() if other != webhook_id}
             put_tenant, _ = stored_tenants.put(replace(current, roster=roster))
             cancel = Review(webhook=webhook_id, statuses=UNFINISHED, left_line=webhook.line)
-            record = revisions.of_change(services, current, webhook, None)
+            record = _records(services, current, webhook, None)
             jobs.start(services, tenant, [cancel], put_tenant, stored.delete(webhook), *record)
 
     services.table.retry_on_conflict(write)
@@ -111,9 +113,7 @@ def _save(
         tenant = lanes.after_change(tenant, before, webhook)
     put, saved = stored.put(replace(webhook, version=webhook.version + 1), tenant.id)
     put_tenant, _ = stored_tenants.put(replace(tenant, roster={**tenant.roster, saved.id: saved.version}))
-    jobs.start(
-        services, tenant, tasks, put_tenant, put, *revisions.of_change(services, tenant, before, saved)
-    )
+    jobs.start(services, tenant, tasks, put_tenant, put, *_records(services, tenant, before, saved))
     return saved
 
 
@@ -143,3 +143,36 @@ def _with_jobs(
     if before.holding and not after.holding:
         tasks.append(Review(webhook=after.id, statuses=("held",)))
     return after, tasks
+
+
+def _records(services: Services, tenant: Tenant, before: Webhook | None, after: Webhook | None) -> list[Put]:
+    """The writes that go in one transaction with the change. None is a webhook that does not exist."""
+    writes: list[Put] = []
+    changes = audit.setting_changes(before, after)
+    # A deletion is not counted: there can be no more of those than of creations, and it must always work.
+    if after:
+        audit.charge(services, tenant)
+        changes |= _secret_changes(services, before, after)
+    if before:
+        # Each resend keeps a delivery, with its old attempts, for another retention. A year covers those.
+        until = int(services.clock.now()) + services.settings.retention + limits.AUDIT_SECONDS
+        writes.append(revisions.put(before, until))
+    if changes and (webhook := after or before):
+        action = _action(before, after, changes)
+        writes.append(audit.entry(services, tenant, action, webhook_id=webhook.id, changes=changes))
+    return writes
+
+
+def _secret_changes(services: Services, before: Webhook | None, after: Webhook) -> Changes:
+    if before and before.sealed == after.sealed:
+        return {}
+    old = attempts.secrets_of(services, before) if before else None
+    return audit.secret_changes(old, attempts.secrets_of(services, after))
+
+
+def _action(before: Webhook | None, after: Webhook | None, changes: Changes) -> str:
+    if before is None:
+        return "webhook.created"
+    if after is None:
+        return "webhook.deleted"
+    return "secret.rotated" if changes.keys() - {"public_key"} == {"secret"} else "webhook.updated"

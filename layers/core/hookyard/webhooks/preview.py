@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from hookyard.expressions import filters
+from hookyard.expressions import evaluation, filters
 from hookyard.models.errors import Conflict, Unsendable
 from hookyard.models.events import Event, matches
 from hookyard.models.tenants import Tenant
@@ -12,10 +12,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard.services import Services
 from hookyard.webhooks import attempts, webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
-from hookyard.webhooks.webhooks import sample
-
-__all__ = ["Preview", "of", "sample"]
+from hookyard.webhooks.validation.inputs import WebhookFields
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ def of(services: Services, tenant: Tenant, webhook: Webhook, fields: WebhookFiel
         try:
             wanted &= filters.passes(webhook.filter, filters.read(event.data))
         except Exception as failure:
-            wanted, error = False, f"the filter failed: {filters.cause_of(failure)}"
+            wanted, error = False, f"the filter failed: {evaluation.cause_of(failure)}"
     try:
         send_context = attempts.send_context_of(services, tenant, webhook)
         body = attempts.body_of(services, send_context, replace(event, number=event.number or 0)).decode()

@@ -23,25 +23,11 @@ from hookyard.tenants import keys
 from hookyard.transports import signing
 from hookyard.transports.destinations.policies import external_id
 from hookyard.webhooks import attempts, changes, ownership
-from hookyard.webhooks.changes import get
-from hookyard.webhooks.changes import remove as delete
-from hookyard.webhooks.validation import fields as webhook_fields
-from hookyard.webhooks.validation.fields import Policy, WebhookFields
+from hookyard.webhooks.validation.draft import given_keys
+from hookyard.webhooks.validation.fields import apply
+from hookyard.webhooks.validation.inputs import Policy, WebhookFields
 
-__all__ = [
-    "TEST_TYPE",
-    "create",
-    "delete",
-    "errors_in",
-    "get",
-    "of_tenant",
-    "rotate_secret",
-    "sample",
-    "secret",
-    "send_test",
-    "unsaved",
-    "update",
-]
+get, delete = changes.get, changes.remove
 
 GRACE_SECONDS = DAY
 _TEST_TIMEOUT = 25  # The gateway hangs up at 30 s.
@@ -59,7 +45,7 @@ def create(services: Services, caller: Caller, tenant: Tenant, fields: WebhookFi
         return made  # An earlier try of this request got this far.
     blank, secrets = _blank(services, tenant, caller.seed)
     with attempts.Slot(services, tenant) as slot:
-        webhook, secrets = webhook_fields.apply(
+        webhook, secrets = apply(
             blank, secrets, {"url": "", "events": (), **fields}, _policy(services, tenant, slot)
         )
         webhook = ownership.after_change(None, attempts.sealing(services, webhook, secrets))
@@ -78,7 +64,7 @@ def errors_in(
     """For a caller that has errors of its own, and wants to show them all at once. Stores nothing."""
     try:
         with attempts.Slot(services, tenant) as slot:
-            webhook_fields.apply(*_blank(services, tenant), fields, _policy(services, tenant, slot))
+            apply(*_blank(services, tenant), fields, _policy(services, tenant, slot))
     except Invalid as refusal:
         return refusal.errors
     return ()
@@ -94,7 +80,7 @@ def update(
     def change(before: Webhook) -> Webhook:
         nonlocal must_prove
         given = fields_of(fields, before)
-        after, secrets = webhook_fields.apply(before, attempts.secrets_of(services, before), given, policy)
+        after, secrets = apply(before, attempts.secrets_of(services, before), given, policy)
         after = ownership.after_change(before, attempts.sealing(services, after, secrets))
         asked_anew = after.ownership != before.ownership or after.url != before.url
         must_prove = asked_anew and after.ownership.status == "pending"
@@ -112,7 +98,7 @@ def unsaved(services: Services, tenant: Tenant, webhook: Webhook, fields: Webhoo
     """The webhook as it would be with these changes, but for its secrets."""
     with attempts.Slot(services, tenant) as slot:
         secrets = attempts.secrets_of(services, webhook)
-        return webhook_fields.apply(webhook, secrets, fields, _policy(services, tenant, slot))[0]
+        return apply(webhook, secrets, fields, _policy(services, tenant, slot))[0]
 
 
 def secret(services: Services, webhook: Webhook) -> str:
@@ -142,7 +128,7 @@ def rotate_secret(
             private_key = signing.new_private_key() if before.signing == "ed25519" else None
             current = SigningKeys(signing.new_secret(), private_key)
         else:
-            current = webhook_fields.given_keys(to, profile.longest_secret)
+            current = given_keys(to, profile.longest_secret)
         public_key = current.private_key and signing.public_key(current.private_key)
         after = replace(
             before, signing="ed25519" if public_key else "hmac", public_key=public_key, updated_at=now

@@ -8,7 +8,7 @@ from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339
 from hookyard.profiles.svix import SVIX
 from hookyard.tenants import tenants
-from hookyard.tenants.fields import TenantFields
+from hookyard.tenants.tenants import TenantFields
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.inputs import Query, Throttled, own_name

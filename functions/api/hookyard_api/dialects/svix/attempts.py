@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from hookyard.history import erasure, lookups, walks
+from hookyard.history import erasure, history, request_log, walks
 from hookyard.history.request_log import Urls
 from hookyard.models.deliveries import Attempt, Delivery
 from hookyard.models.errors import NotFound, invalid
@@ -79,7 +79,7 @@ def list_by_message(call: Call) -> Reply:
         reverse=query.descends(True),
     )
     found = list(islice(merged, query.limit + 1))
-    urls = lookups.urls_of(call.services, tenant, [(each.webhook, each.attempt) for each in found])
+    urls = request_log.urls_of(call.services, tenant, [(each.webhook, each.attempt) for each in found])
     rows = (
         lists.Row(each.id, _shown(each, url, query.with_content))
         for each, url in zip(found, urls, strict=True)
@@ -90,7 +90,7 @@ def list_by_message(call: Call) -> Reply:
 @route("GET", _ONE, roles=READERS)
 def get_attempt(call: Call) -> Reply:
     found = _named(call, tenant := app_of(call))
-    [url] = lookups.urls_of(call.services, tenant, [(found.webhook, found.attempt)])
+    [url] = request_log.urls_of(call.services, tenant, [(found.webhook, found.attempt)])
     return Reply.json(200, _shown(found, url, with_content=True))
 
 
@@ -106,7 +106,7 @@ def _named(call: Call, tenant: Tenant) -> _Found:
     if place := ids.place_of(name):
         marked = [w for w in endpoints.endpoints_of(call, tenant).values() if ids.mark_of(w.id) == place.mark]
         for webhook, delivery in _deliveries(call, tenant, event, marked):
-            for attempt in walks.with_attempts(call.services, delivery).attempts:
+            for attempt in history.with_attempts(call.services, delivery).attempts:
                 if (found := _Found.of(webhook, delivery, attempt)).id == name:
                     return found
     raise NotFound(f"there is no attempt {quoted(name)}")
@@ -116,7 +116,7 @@ def _deliveries(
     call: Call, tenant: Tenant, event: Event, webhooks: Iterable[Webhook]
 ) -> list[tuple[Webhook, Delivery]]:
     by_id = {each.id: each for each in webhooks}
-    return [(by_id[d.ref.webhook], d) for d in lookups.deliveries_to(call.services, tenant, event, by_id)]
+    return [(by_id[d.ref.webhook], d) for d in history.deliveries_to(call.services, tenant, event, by_id)]
 
 
 def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Delivery) -> Iterator[_Found]:
@@ -130,7 +130,7 @@ def _beyond_iterator(call: Call, query: _Query, webhook: Webhook, delivery: Deli
     def archived() -> list[_Found]:
         if not query.may_want_archived(delivery):
             return []
-        return wanted(walks.with_attempts(call.services, delivery).attempts[: -len(delivery.attempts)])
+        return wanted(history.with_attempts(call.services, delivery).attempts[: -len(delivery.attempts)])
 
     if query.descends(True):
         yield from wanted(delivery.attempts)
@@ -155,7 +155,7 @@ def _walk(call: Call, tenant: Tenant, webhook: Webhook, query: _Query) -> Iterat
         rows = [lists.Row(edge, None)]
         if event or (not needs_event and query.wants_type(delivery.type)):
             whole = (
-                walks.with_attempts(call.services, delivery)
+                history.with_attempts(call.services, delivery)
                 if query.may_want_archived(delivery)
                 else delivery
             )

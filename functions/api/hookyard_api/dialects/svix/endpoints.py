@@ -13,7 +13,7 @@ from hookyard.models.webhooks import Webhook
 from hookyard.profiles.svix import SVIX
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
-from hookyard.webhooks.validation.fields import WebhookFields
+from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_api.dialects.svix import ids, lists
 from hookyard_api.dialects.svix.applications import app_of
 from hookyard_api.dialects.svix.inputs import Throttled, own_name

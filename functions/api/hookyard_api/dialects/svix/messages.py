@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import msgspec
 
-from hookyard.history import erasure, history, lookups, walks
+from hookyard.history import erasure, history, search, walks
 from hookyard.models import jsontext
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, Unreadable
@@ -99,7 +99,7 @@ def expunge_message(call: Call) -> Reply:
 
 def message_of(call: Call, tenant: Tenant) -> Event:
     """The one that the path names, by id or by eventId."""
-    if (event := walks.event_named(call.services, tenant, call.params["message"])) is None:
+    if (event := search.by_alias_first(call.services, tenant, call.params["message"])) is None:
         raise NotFound(f"there is no message {quoted(call.params['message'])}")
     return event
 
@@ -133,7 +133,7 @@ def _with_outlines(
     call: Call, query: MessagesQuery, deliveries: Iterable[Delivery], kept: Callable[[Delivery], bool]
 ) -> Iterator[tuple[Delivery, Event | None]]:
     for run in query.runs(deliveries, _OUTLINES_AT_ONCE):
-        events = lookups.events_without_data(call.services, [each.ref for each in run if kept(each)])
+        events = history.events_without_data(call.services, [each.ref for each in run if kept(each)])
         wanted = {name: event for name, event in events.items() if query.wants(event)}
         yield from ((each, wanted.get(each.ref.event)) for each in run)
 

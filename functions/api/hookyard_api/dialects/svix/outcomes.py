@@ -6,13 +6,13 @@ from itertools import islice
 
 from pydantic import Field
 
-from hookyard.history import lookups, walks
+from hookyard.history import history, walks
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
+from hookyard.recovery import requests
 from hookyard.recovery import requests as recovery
-from hookyard.recovery import resending
 from hookyard.statistics import statistics
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
@@ -78,7 +78,7 @@ def list_attempted_endpoints(call: Call) -> Reply:
 
     def rows() -> Iterator[lists.Row]:
         for run in query.runs(names, _DELIVERIES_AT_ONCE):
-            found = lookups.deliveries_to(call.services, tenant, event, (every[name].id for name in run))
+            found = history.deliveries_to(call.services, tenant, event, (every[name].id for name in run))
             deliveries = {each.ref.webhook: each for each in found}
             for name in run:
                 if delivery := deliveries.get(every[name].id):
@@ -97,7 +97,7 @@ def resend(call: Call) -> Reply:
     event = messages.message_of(call, tenant)
     if event.erased:
         raise Coded("missing_payload", "the message's payload was expunged, so it cannot be sent again")
-    resending.resend(call.services, tenant, webhook, event.id)
+    requests.resend(call.services, tenant, webhook, event.id)
     return Reply.json(202, {})
 
 
@@ -138,7 +138,7 @@ def _attempts_in(call: Call, deliveries: Iterable[Delivery]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for delivery in deliveries:
         # Before its first resend, only a delivery's last attempt can be a success.
-        attempts = (walks.with_attempts(call.services, delivery) if delivery.round else delivery).attempts
+        attempts = (history.with_attempts(call.services, delivery) if delivery.round else delivery).attempts
         successes = sum(attempt.success for attempt in attempts)
         counts.update(success=successes, fail=max(delivery.attempt_count - successes, 0))
         if delivery.status not in ("delivered", "failed") or not delivery.attempt_count:

@@ -1,6 +1,7 @@
 """The rule for each of a webhook's fields."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -28,7 +29,16 @@ from hookyard.transports import signing
 from hookyard.transports.destinations import fields as destination_fields
 from hookyard.transports.destinations.fields import DestinationFields
 from hookyard.webhooks.validation.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
-from hookyard.webhooks.validation.token_params import clean_token_params
+
+_PARAM_NAME = re.compile(r"[A-Za-z0-9_.:\[\]-]{1,64}")
+_REFUSED_PARAMS = {
+    "grant_type": "is always client_credentials",
+    **dict.fromkeys(("client_id", "client_secret", "scope", "audience"), "has a field of its own"),
+    **dict.fromkeys(
+        ("password", "refresh_token", "assertion", "client_assertion"),
+        "is a secret, and these fields are stored and shown in the clear",
+    ),
+}
 
 
 def check_secret(secret: str, longest: int = 64) -> str:
@@ -199,7 +209,7 @@ class Draft:
         audience = check_line(
             given.get("audience") or "", "oauth2.audience", limits.CREDENTIAL_LENGTH
         ).strip()
-        params = clean_token_params(given.get("params"))
+        params = _token_params(given.get("params"))
         self.set(oauth2=OAuth2Client(url.text, client_id, scope or None, audience or None, params))
         self.keep_secret(client_secret=secret)
 
@@ -254,3 +264,19 @@ def _credential(text: str | None, field: str) -> str:
 def _moved(text: str, to: Url) -> bool:
     before = parse_url(text)
     return (before.scheme, before.authority) != (to.scheme, to.authority)
+
+
+def _token_params(given: Mapping[str, str] | None) -> dict[str, str]:
+    """The extra form fields of an OAuth2 token request."""
+    field, params = "oauth2.params", dict(given or {})
+    if len(params) > limits.TOKEN_PARAMS:
+        raise invalid(field, f"may hold at most {limits.TOKEN_PARAMS} fields", "too_long")
+    for name, text in params.items():
+        if not _PARAM_NAME.fullmatch(name):
+            raise invalid(field, f"{quoted(name)} must be 1 to 64 characters of A-Z a-z 0-9 _ - . : [ ]")
+        if reason := _REFUSED_PARAMS.get(name.lower()):
+            raise invalid(field, f"{quoted(name)} {reason}")
+        check_line(text, field, limits.TOKEN_PARAM_BYTES)
+    if sum(len((name + text).encode()) for name, text in params.items()) > limits.TOKEN_PARAM_BYTES:
+        raise invalid(field, "may take at most 2 KiB, names included", "too_long")
+    return params

@@ -10,30 +10,12 @@ from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import PROFILES
 from hookyard.transports import signing
 from hookyard.transports.destinations import fields as destination_fields
-from hookyard.transports.destinations.fields import DestinationFields
-from hookyard.webhooks.validation import transform as transform_fields
-from hookyard.webhooks.validation.draft import Draft, check_secret, given_keys
+from hookyard.webhooks.validation import transform
+from hookyard.webhooks.validation.draft import Draft
 from hookyard.webhooks.validation.inputs import (
-    BasicAuthFields,
-    ClientCertificateFields,
-    OAuth2Fields,
     Policy,
     WebhookFields,
 )
-from hookyard.webhooks.validation.transform import TransformFields
-
-__all__ = [
-    "BasicAuthFields",
-    "ClientCertificateFields",
-    "DestinationFields",
-    "OAuth2Fields",
-    "Policy",
-    "TransformFields",
-    "WebhookFields",
-    "apply",
-    "check_secret",
-    "given_keys",
-]
 
 
 def apply(
@@ -106,7 +88,7 @@ _RULES: dict[str, Callable[[Draft, Any], None]] = {
     "channels": lambda draft, given: draft.set(channels=clean_channels(given)),
     "metadata": lambda draft, given: draft.set(metadata=clean_metadata(given)),
     "transform": lambda draft, given: draft.set(
-        transform=None if given is None else transform_fields.checked(given)
+        transform=None if given is None else transform.checked(given)
     ),
     "client_certificate": Draft.client_certificate,
     "ca": Draft.ca,
