@@ -33,9 +33,9 @@ class EventTypeFields(TypedDict, total=False):
 def add(
     services: Services,
     name: str,
-    description: str | None,
-    example: bytes | None,
-    dialects: Sequence[str],
+    description: str | None = None,
+    example: bytes | None = None,
+    dialects: Sequence[str] = (),
     *,
     schema: bytes | None = None,
     archived: bool = False,
