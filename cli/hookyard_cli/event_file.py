@@ -12,7 +12,7 @@ from typing import IO
 
 import msgspec
 
-from hookyard.models import events, jsontext, labels, limits, times
+from hookyard.models import events, jsontext, limits, times
 from hookyard.models.errors import Refusal, TooLarge, Unreadable, invalid
 from hookyard.models.text import quoted
 from hookyard_cli import arguments
@@ -112,9 +112,9 @@ def _event(text: bytes) -> tuple[str | None, bytes]:
     if (timestamp := members.get("timestamp", b"null")) != b"null":
         written = _string(members, "timestamp") if timestamp.startswith(b'"') else timestamp.decode()
         event["timestamp"] = times.rfc3339_us(times.parse_us(written or "", "timestamp"))
-    if tags := labels.clean_tags(_strings(members, "tags")):
+    if tags := events.clean_tags(_strings(members, "tags")):
         event["tags"] = tags
-    if channels := labels.clean_channels(_strings(members, "channels")):
+    if channels := events.clean_channels(_strings(members, "channels")):
         event["channels"] = channels
     return event_id, msgspec.json.encode(event)
 

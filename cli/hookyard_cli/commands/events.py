@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hookyard.models.labels import LABEL
+from hookyard.models.events import LABEL
 from hookyard.models.text import UID
 from hookyard_cli import arguments, output
 from hookyard_cli.client import Page, route, value

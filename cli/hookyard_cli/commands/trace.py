@@ -5,8 +5,7 @@ from typing import Annotated
 import msgspec
 import typer
 
-from hookyard.models.events import ID
-from hookyard.models.labels import LABEL
+from hookyard.models.events import ID, LABEL
 from hookyard.models.text import UID
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, route, value

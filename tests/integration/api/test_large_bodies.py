@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hookyard.models import json_counts
+from hookyard.models import jsontext
 from hookyard.models.errors import Invalid
 from hookyard_api.dialects.svix.inputs import Body
 from hookyard_api.native.endpoints import ENDPOINTS
@@ -107,6 +107,6 @@ def commas_in(value):
 @given(values, st.integers(1, 4))
 def test_counting_text_agrees_with_parsing_it(value, most):
     text = json.dumps(value).encode()
-    assert json_counts.more_values_than(text, most) == (commas_in(value) >= most)
-    assert json_counts.more_members_than(text, most) == (isinstance(value, dict) and len(value) > most)
-    assert json_counts.more_elements_than(text, most) == (isinstance(value, list) and len(value) > most)
+    assert jsontext.more_values_than(text, most) == (commas_in(value) >= most)
+    assert jsontext.more_members_than(text, most) == (isinstance(value, dict) and len(value) > most)
+    assert jsontext.more_elements_than(text, most) == (isinstance(value, list) and len(value) > most)

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from hookyard.events import publishing
 from hookyard.history import erasure, history, search
-from hookyard.models import json_counts, jsontext, limits
+from hookyard.models import jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.events import Event, SkipReason, check_pattern
 from hookyard.models.times import rfc3339_us
@@ -46,7 +46,7 @@ class NewBatch(Input):
 
     @classmethod
     def member(cls, name: str, text: bytes) -> object:
-        if name == "events" and json_counts.more_elements_than(text, limits.BATCH_EVENTS):
+        if name == "events" and jsontext.more_elements_than(text, limits.BATCH_EVENTS):
             raise invalid("events", f"a batch may hold at most {limits.BATCH_EVENTS} events")
         if name != "events" or (elements := jsontext.elements(text)) is None:
             return super().member(name, text)

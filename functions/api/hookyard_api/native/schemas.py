@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 import msgspec
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema
 
-from hookyard.models import json_counts, jsontext, limits
+from hookyard.models import jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.pages import Page
 
@@ -69,7 +69,7 @@ class Input(BaseModel):
 
         It is counted first, because pydantic builds an error for every bad value, and each takes a kilobyte.
         """
-        if json_counts.more_members_than(text, limits.BODY_VALUES):
+        if jsontext.more_members_than(text, limits.BODY_VALUES):
             raise invalid("body", f"holds an object of more than {limits.BODY_VALUES:,} fields", "too_long")
         if (members := jsontext.members(text)) is None:
             return None
@@ -79,7 +79,7 @@ class Input(BaseModel):
     def member(cls, name: str, text: bytes) -> object:
         if (field := cls.model_fields.get(cls.attribute(name))) is None or field.annotation is Any:
             return msgspec.Raw(text)
-        if json_counts.more_values_than(text, limits.BODY_VALUES):
+        if jsontext.more_values_than(text, limits.BODY_VALUES):
             raise invalid(
                 name, f"is far too long: it holds more than {limits.BODY_VALUES:,} values", "too_long"
             )

@@ -1,6 +1,6 @@
 """`since` and `until`, as the lists, the statistics and recovery all take them."""
 
-from hookyard.models.spans import check_span, time_position
+from hookyard.models.pages import check_span, time_position
 from hookyard.models.times import parse_until_us, parse_us
 from hookyard_api.native.schemas import GivenTime, Input, PageQuery
 

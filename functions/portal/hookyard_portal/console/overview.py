@@ -2,7 +2,7 @@
 
 from hookyard.history import search
 from hookyard.models import limits
-from hookyard.models.labels import LABEL
+from hookyard.models.events import LABEL
 from hookyard.models.pages import Page
 from hookyard.recovery import failing_webhooks
 from hookyard.web.http import Reply

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from hookyard.events import catalog
 from hookyard.history import erasure, history, request_log, search
 from hookyard.models.errors import Invalid, NotFound
-from hookyard.models.events import Event, check_pattern, matches
-from hookyard.models.labels import LABEL
-from hookyard.models.pages import Page
-from hookyard.models.spans import check_span
+from hookyard.models.events import LABEL, Event, check_pattern, matches
+from hookyard.models.pages import Page, check_span
 from hookyard.models.webhooks import Webhook
 from hookyard.tenants import tenants
 from hookyard.web.http import Reply

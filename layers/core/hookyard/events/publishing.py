@@ -13,8 +13,7 @@ from hookyard.aws.bus import Entry
 from hookyard.aws.telemetry import logger
 from hookyard.models import formats, jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, Unavailable, invalid
-from hookyard.models.events import ID, Publication, check_id, check_type
-from hookyard.models.labels import clean_channels, clean_tags
+from hookyard.models.events import ID, Publication, check_id, check_type, clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros, parse_us, rfc3339_us
 from hookyard.services import Services

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 from hookyard.history import history
 from hookyard.models.errors import NotFound
-from hookyard.models.events import ID, Event, matches
-from hookyard.models.labels import check_label
-from hookyard.models.pages import Page, position_of
-from hookyard.models.spans import time_position
+from hookyard.models.events import ID, Event, check_label, matches
+from hookyard.models.pages import Page, position_of, time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
 from hookyard.services import Services
-from hookyard.store import aliases, lookups, tags
+from hookyard.store import aliases, outlines, tags
+from hookyard.store import tenants as store_tenants
 from hookyard.store.lists import Window
 from hookyard.tenants import tenants
 
@@ -62,7 +61,7 @@ def tagged_anywhere(services: Services, tag: str, limit: int, cursor: str | None
     page = tags.of_all(
         services.table, check_label(tag, "tag"), Window(limit=limit, after=time_position(cursor))
     )
-    owners = lookups.tenants_by_number(services.table, (each.slug for each in page.items))
+    owners = store_tenants.by_number(services.table, (each.slug for each in page.items))
     events = _events(services, [each for each in page.items if each.tenant in owners])
     return Page([Found(owners[event.tenant], event) for event in events], page.next)
 
@@ -97,7 +96,7 @@ def _named_in(services: Services, owners: list[Tenant], name: str) -> list[tuple
     wanted = [(number, name) for number in numbers] if ID.fullmatch(name) else []
     if UID.fullmatch(name):
         wanted += aliases.events_named(services.table, numbers, name, now).items()
-    events = lookups.events_without_data(services.table, wanted, now)
+    events = outlines.across_tenants(services.table, wanted, now)
     by_tenant: dict[int, list[Event]] = {number: [] for number in numbers}
     for key in dict.fromkeys(wanted):
         if key in events:
@@ -106,7 +105,7 @@ def _named_in(services: Services, owners: list[Tenant], name: str) -> list[tuple
 
 
 def _events(services: Services, rows: list[tags.Tagged]) -> list[Event]:
-    events = lookups.events_without_data(
+    events = outlines.across_tenants(
         services.table, ((r.tenant, r.event) for r in rows), services.clock.now()
     )
     return [

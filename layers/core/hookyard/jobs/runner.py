@@ -10,20 +10,13 @@ from hookyard.aws.telemetry import Tally
 from hookyard.jobs import jobs
 from hookyard.jobs.steps import TIME_FOR_A_STEP, Step
 from hookyard.models.jobs import (
-    Announce,
     Checkpoint,
     Job,
     JobTicket,
-    Notify,
     Recover,
     RecoverAll,
-    Review,
-    ReviewAll,
-    Sweep,
-    Upgrade,
+    pauses_between_passes,
 )
-from hookyard.models.tenants import NO_TENANT
-from hookyard.models.times import HOUR, MINUTE
 from hookyard.services import Services, TimeLeft
 from hookyard.store import jobs as stored
 from hookyard.store import slots, tenants, tickets
@@ -123,20 +116,3 @@ def _save(services: Services, job: Job, due_in: float) -> Job:
     write, saved = stored.put(replace(job, due_at=services.clock.now() + due_in))
     services.table.write(write)
     return saved
-
-
-def pauses_between_passes(job: Job) -> tuple[float, ...]:
-    """Later passes catch what the index did not show yet, and what workers wrote from an older view."""
-    match job.task:
-        case Announce() | Notify() | Sweep() | ReviewAll():
-            return ()
-        case Upgrade():
-            return () if job.tenant == NO_TENANT else (10 * MINUTE,)
-        case Review(statuses=("held",)):
-            # Nothing else would look at a held delivery for weeks.
-            return 5, 2 * MINUTE, HOUR
-        case Review(line=int()) | Review(tenant_line=int()):
-            # Whatever a first pass misses still has its turn in the slower line.
-            return (5,)
-        case _:
-            return 5, 2 * MINUTE

@@ -7,6 +7,8 @@ from msgspec import Struct
 from hookyard.models.counts import Count
 from hookyard.models.deliveries import Status
 from hookyard.models.formats import IGNORABLE
+from hookyard.models.tenants import NO_TENANT
+from hookyard.models.times import HOUR, MINUTE
 
 
 class _Task(Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.lower):
@@ -152,3 +154,20 @@ class Progress(Struct, frozen=True):
 class JobTicket(Struct, frozen=True):
     v: int
     job: str
+
+
+def pauses_between_passes(job: Job) -> tuple[float, ...]:
+    """Later passes catch what the index did not show yet, and what workers wrote from an older view."""
+    match job.task:
+        case Announce() | Notify() | Sweep() | ReviewAll():
+            return ()
+        case Upgrade():
+            return () if job.tenant == NO_TENANT else (10 * MINUTE,)
+        case Review(statuses=("held",)):
+            # Nothing else would look at a held delivery for weeks.
+            return 5, 2 * MINUTE, HOUR
+        case Review(line=int()) | Review(tenant_line=int()):
+            # Whatever a first pass misses still has its turn in the slower line.
+            return (5,)
+        case _:
+            return 5, 2 * MINUTE

@@ -1,6 +1,7 @@
-"""Pages of a list, and the cursors between them."""
+"""Pages of a list, the cursors between them, and the span of time that a caller asks for."""
 
 import base64
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import accumulate
@@ -10,6 +11,7 @@ from hookyard.models import limits
 from hookyard.models.errors import invalid
 
 T = TypeVar("T")
+_IN_TIME = re.compile(r"[0-9]{18}#.*")
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,16 @@ def ascending(items: Iterable[T], position: Callable[[T], str], limit: int, afte
                 return Page(found, position(found[-1]))
             found.append(item)
     return Page(found)
+
+
+def check_span(since_us: int | None, until_us: int | None) -> None:
+    if since_us is not None and until_us is not None and since_us > until_us:
+        raise invalid("since", "may not be later than until")
+
+
+def time_position(cursor: str | None) -> str | None:
+    """Where a cursor of a list in order of time points. One from another kind of list is refused."""
+    position = position_of(cursor)
+    if position is not None and not _IN_TIME.fullmatch(position):
+        raise invalid("cursor", "is not a next_cursor that this list gave")
+    return position

@@ -1,6 +1,6 @@
 """A tenant's subscription, its health and its secrets."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -178,3 +178,21 @@ class WebhookSecrets(Struct, frozen=True, omit_defaults=True):
 
     def __repr__(self) -> str:
         return "WebhookSecrets(...)"
+
+
+class Failure(NamedTuple):
+    since: float | None
+    cause: str | None
+
+
+def fails_challenge(webhook: Webhook) -> bool:
+    return webhook.ownership.status in ("pending", "blocked") and webhook.ownership.error is not None
+
+
+def failure_of(webhook: Webhook) -> Failure:
+    health = webhook.health
+    if not fails_challenge(webhook):
+        return Failure(health.failing_since, health.last_error)
+    # A challenge follows the change that calls for it.
+    since = health.failing_since or webhook.updated_at
+    return Failure(since, f"it failed its challenge: {webhook.ownership.error}")

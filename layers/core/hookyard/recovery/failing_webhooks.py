@@ -6,14 +6,12 @@ from msgspec.structs import replace
 
 from hookyard.history import history
 from hookyard.models.deliveries import Attempt, unquoted
-from hookyard.models.failures import Failure, fails_challenge, failure_of
-from hookyard.models.pages import Page
-from hookyard.models.spans import time_position
+from hookyard.models.pages import Page, time_position
 from hookyard.models.tenants import Tenant
-from hookyard.models.webhooks import Health, HealthStatus, Webhook
+from hookyard.models.webhooks import Failure, Health, HealthStatus, Webhook, fails_challenge, failure_of
 from hookyard.recovery.backlog import MOST_IN_A_LIST, Backlog, of_webhook
 from hookyard.services import Services
-from hookyard.store import lookups
+from hookyard.store import tenants
 from hookyard.store import webhooks as stored
 from hookyard.store.lists import Window
 
@@ -48,7 +46,7 @@ def by_health(
         window,
         lambda webhook: health == "failing" or webhook.health.status in statuses,
     )
-    owners = lookups.tenants_by_number(services.table, (slug for slug, _ in page.items))
+    owners = tenants.by_number(services.table, (slug for slug, _ in page.items))
     return Page([Found(owners[w.tenant], w) for _, w in page.items if w.tenant in owners], page.next)
 
 

@@ -22,8 +22,7 @@ def partitions(tenant: int) -> list[str]:
 
 def tenant_named(table: Table, uid: str) -> tuple[str, int] | None:
     """Its slug and number."""
-    item = table.get(_of_tenant(uid))
-    return unpack(item, tuple[str, int]) if item else None
+    return table.load(_of_tenant(uid), tuple[str, int])
 
 
 def following(before: Tenant | None, after: Tenant | None) -> list[Put | Delete]:

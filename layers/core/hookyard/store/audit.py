@@ -11,8 +11,7 @@ from hookyard.models.audit import Changes, Entry
 from hookyard.models.pages import Page
 from hookyard.models.times import DAY
 from hookyard.store.items import FORMAT, Item, ItemKey, data_of, new_rev, pack, unpack
-from hookyard.store.lists import Window
-from hookyard.store.prefixed import read_prefixed_page
+from hookyard.store.lists import Window, read_page
 from hookyard.store.table import ABSENT, NOT_NEWER, Put, Table
 
 _PREFIX = "AUDIT#"
@@ -33,7 +32,7 @@ def page(table: Table, tenant: int, window: Window, keep: Callable[[Entry], bool
     def wanted(item: Item) -> Item | None:
         return item if keep(unpack(item, Entry)) else None
 
-    items = read_prefixed_page(table, [f"T{tenant}"], _PREFIX, window, wanted)
+    items = read_page(table, [f"T{tenant}"], window, wanted, prefix=_PREFIX)
     found: list[Entry] = []
     size = 0
     for item in items.items:

@@ -10,8 +10,7 @@ _PARTITION = "CATALOG"
 
 
 def get(table: Table, name: str) -> EventType | None:
-    item = table.get(ItemKey(_PARTITION, name))
-    return unpack(item, EventType) if item else None
+    return table.load(ItemKey(_PARTITION, name), EventType)
 
 
 def by_name(table: Table) -> Iterator[EventType]:

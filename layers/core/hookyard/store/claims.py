@@ -3,7 +3,7 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hookyard.store.items import SHARDS, ItemKey, new_rev, pack, shard, unpack
+from hookyard.store.items import SHARDS, ItemKey, new_rev, pack, shard
 from hookyard.store.table import Delete, Put, Table, unchanged
 
 
@@ -37,8 +37,7 @@ def context_of(claim: Claim) -> str:
 
 def get(table: Table, name: str) -> Claim | None:
     """It may have expired."""
-    item = table.get(_key(name))
-    return unpack(item, Claim) if item else None
+    return table.load(_key(name), Claim)
 
 
 def save(table: Table, claim: Claim) -> Claim:

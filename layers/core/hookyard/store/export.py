@@ -35,11 +35,11 @@ def revisions(table: Table, tenant: int, after: str | None, limit: int) -> Page[
 def _under(
     table: Table, tenant: int, prefix: str, after: str | None, limit: int, read: Callable[[Item], T]
 ) -> Page[T]:
+    """In order of name. `lists.read_page` would miss names that sort outside the range of times."""
     # A space sorts before whatever may follow `after`, and "$" just after the "#" that ends a prefix.
     low, high = f"{prefix}{after} " if after else prefix, prefix[:-1] + "$"
-    values = {":pk": {"S": f"T{tenant}"}, ":low": {"S": low}, ":high": {"S": high}}
     found: list[T] = []
-    for item in table.query("pk = :pk AND sk BETWEEN :low AND :high", values, first_page=limit):
+    for item in table.between(f"T{tenant}", low, high, first_page=limit):
         found.append(read(item))
         if len(found) == limit:
             return Page(found, item["sk"]["S"].removeprefix(prefix))

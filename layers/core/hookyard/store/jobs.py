@@ -25,8 +25,7 @@ def read(item: Item) -> Job:
 
 
 def get(table: Table, job_id: str) -> Job | None:
-    item = table.get(ItemKey(PREFIX + job_id))
-    return read(item) if item else None
+    return table.load(ItemKey(PREFIX + job_id), Job)
 
 
 def put(job: Job) -> tuple[Put, Job]:
@@ -48,10 +47,7 @@ def wait_for_slot(table: Table, job: Job) -> None:
 
 def next_waiting(table: Table, tenant: int, due_by: float) -> Job | None:
     """Takes the job that has waited longest off that list, and any before it that have run meanwhile."""
-    values = {":pk": {"S": f"T{tenant}"}, ":sk": {"S": _WAITING}}
-    for item in islice(
-        table.query("pk = :pk AND begins_with(sk, :sk)", values, first_page=2), _MOST_PASSED_OVER
-    ):
+    for item in islice(table.partition(f"T{tenant}", _WAITING, first_page=2), _MOST_PASSED_OVER):
         with suppress(Changed):  # Another worker has taken it.
             table.write(Delete(ItemKey.of(item), unchanged(item["rev"]["S"])))
             if (job := get(table, unpack(item, str))) and job.due_at <= due_by:
@@ -66,8 +62,7 @@ def put_result(job: Job, now: float) -> Put:
 
 
 def get_result(table: Table, tenant: int, job_id: str) -> Progress | None:
-    item = table.get(ItemKey(f"T{tenant}", PREFIX + job_id))
-    return unpack(item, Progress) if item else None
+    return table.load(ItemKey(f"T{tenant}", PREFIX + job_id), Progress)
 
 
 def for_request(table: Table, tenant: int, request: str) -> tuple[Job | None, str]:

@@ -21,22 +21,18 @@ def _by_id(tenant: int, key_id: str) -> ItemKey:
 
 
 def find(table: Table, digest: str) -> Key | None:
-    item = table.get(_by_digest(digest))
-    return unpack(item, Key) if item else None
+    return table.load(_by_digest(digest), Key)
 
 
 def get(table: Table, tenant: int, key_id: str) -> Key | None:
-    item = table.get(_by_id(tenant, key_id))
-    return unpack(item, Key) if item else None
+    return table.load(_by_id(tenant, key_id), Key)
 
 
 def of_tenant(table: Table, tenant: int, after: str | None = None) -> Iterator[Key]:
     """In order of id. With `after`, none that is earlier than that id."""
     # "~" sorts after every id, and DynamoDB refuses bounds that are the wrong way round.
     first, last = _by_id(tenant, min((after or "")[:64], "~")), _by_id(tenant, "~")
-    values = {":pk": {"S": first.pk}, ":first": {"S": first.sk}, ":last": {"S": last.sk}}
-    items = table.query("pk = :pk AND sk BETWEEN :first AND :last", values, first_page=200)
-    return (unpack(item, Key) for item in items)
+    return (unpack(item, Key) for item in table.between(first.pk, first.sk, last.sk, first_page=200))
 
 
 def add(table: Table, key: Key, *also: Put) -> None:

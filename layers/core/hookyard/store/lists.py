@@ -41,33 +41,34 @@ def read_page(
     window: Window,
     read: Callable[[Item], T | None],
     *,
-    indexed: bool,
+    indexed: bool = False,
+    prefix: str = "",
 ) -> Page[T]:
-    """`read` returns None for an item that the page leaves out."""
-    pk, sk = ("lpk", "lsk") if indexed else ("pk", "sk")
+    """`read` returns None for an item that the page leaves out. `indexed` reads the `lists` index.
+
+    A list that shares its partitions with other items has a `prefix` before each position in its sort keys.
+    """
+    sk = "lsk" if indexed else "sk"
     low, high = window.bounds
     if low >= high:
         return Page([])
+    descending, size = not window.oldest_first, window.limit // 2 + 4
     shards = [
-        table.query(
-            f"{pk} = :pk AND {sk} BETWEEN :low AND :high",
-            {":pk": {"S": partition}, ":low": {"S": low}, ":high": {"S": high}},
-            index="lists" if indexed else None,
-            descending=not window.oldest_first,
-            first_page=window.limit // 2 + 4,
+        table.between(
+            pk, prefix + low, prefix + high, indexed=indexed, descending=descending, first_page=size
         )
-        for partition in partitions
+        for pk in partitions
     ]
-    merged = heapq.merge(*shards, key=lambda item: item[sk]["S"], reverse=not window.oldest_first)
+    merged = heapq.merge(*shards, key=lambda item: item[sk]["S"], reverse=descending)
     found: list[T] = []
     reached = window.after
     for examined, item in enumerate(merged):
-        if item[sk]["S"] == window.after:
+        if (place := item[sk]["S"].removeprefix(prefix)) == window.after:
             continue
         value = read(item)
         if examined > window.budget or (value is not None and len(found) == window.limit):
             return Page(found, reached)
         if value is not None:
             found.append(value)
-        reached = item[sk]["S"]
+        reached = place
     return Page(found)

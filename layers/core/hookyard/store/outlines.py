@@ -21,8 +21,7 @@ def get_many(table: Table, refs: Sequence[Ref], now: float) -> dict[str, Event]:
         found |= _in_span(table, [ref for ref in refs if shard(ref.event) == number])
     missing = [ref for ref in refs if position(ref.accepted_us, ref.event) not in found]
     items = [*found.values(), *_scattered(table, missing)]
-    read = (events.read({name: value for name, value in item.items() if name != "data"}) for item in items)
-    return {event.id: event for event in read if now < event.expires_at}
+    return {event.id: event for event in _unexpired(items, now)}
 
 
 def _in_span(table: Table, refs: Sequence[Ref]) -> dict[str, Item]:
@@ -31,8 +30,7 @@ def _in_span(table: Table, refs: Sequence[Ref]) -> dict[str, Item]:
         return {}
     wanted = {position(ref.accepted_us, ref.event) for ref in refs}
     partition, most = events.timeline(refs[0].tenant)[shard(refs[0].event)], 4 * len(wanted)
-    values = {":pk": {"S": partition}, ":low": {"S": min(wanted)}, ":high": {"S": max(wanted)}}
-    items = table.query("lpk = :pk AND lsk BETWEEN :low AND :high", values, index="lists", first_page=most)
+    items = table.between(partition, min(wanted), max(wanted), indexed=True, first_page=most)
     return {item["lsk"]["S"]: item for item in islice(items, most) if item["lsk"]["S"] in wanted}
 
 
@@ -50,3 +48,16 @@ def _scattered(table: Table, refs: Sequence[Ref]) -> Iterator[Item]:
 
 def _by_key(table: Table, refs: Iterable[Ref]) -> list[Item]:
     return list(table.get_many(events.key(ref.tenant, ref.event) for ref in refs).values())
+
+
+def across_tenants(
+    table: Table, wanted: Iterable[tuple[int, str]], now: float
+) -> dict[tuple[int, str], Event]:
+    """By tenant and id. Those that are unknown or expired are left out."""
+    items = table.get_many(events.key(tenant, event_id) for tenant, event_id in wanted).values()
+    return {(event.tenant, event.id): event for event in _unexpired(items, now)}
+
+
+def _unexpired(items: Iterable[Item], now: float) -> Iterator[Event]:
+    found = (events.read({name: value for name, value in item.items() if name != "data"}) for item in items)
+    return (event for event in found if now < event.expires_at)

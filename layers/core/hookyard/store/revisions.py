@@ -39,8 +39,7 @@ def replaced(table: Table, tenant: int, wanted: Iterable[tuple[int, int]]) -> di
 
 def last(table: Table, tenant: int, webhook_id: int) -> Webhook | None:
     """The latest one that was replaced. Of a deleted webhook, that is how it ended."""
-    values = {":pk": {"S": f"T{tenant}"}, ":sk": {"S": _prefix(webhook_id)}}
-    items = table.query("pk = :pk AND begins_with(sk, :sk)", values, descending=True, first_page=1)
+    items = table.partition(f"T{tenant}", _prefix(webhook_id), descending=True, first_page=1)
     return next(map(read, items), None)
 
 

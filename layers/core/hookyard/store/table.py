@@ -11,7 +11,7 @@ from hookyard.aws.telemetry import logger
 from hookyard.models import formats
 from hookyard.models.errors import Unavailable
 from hookyard.models.times import Clock
-from hookyard.store.items import Item, ItemKey, check_format
+from hookyard.store.items import Item, ItemKey, check_format, unpack
 
 T = TypeVar("T")
 
@@ -73,6 +73,10 @@ class Table:
     def get(self, key: ItemKey) -> Item | None:
         answer = self._clients.dynamodb.get_item(TableName=self._name, Key=key.wire(), ConsistentRead=True)
         return answer.get("Item")
+
+    def load(self, key: ItemKey, kind: type[T]) -> T | None:
+        """The model in an item's `doc`, if there is such an item."""
+        return unpack(item, kind) if (item := self.get(key)) else None
 
     def get_many(self, keys: Iterable[ItemKey]) -> dict[ItemKey, Item]:
         found: dict[ItemKey, Item] = {}
@@ -183,14 +187,21 @@ class Table:
             if first_page:
                 request["Limit"] = min(request["Limit"] * 2, 500)
 
-    def partition(self, pk: str, prefix: str | None = None) -> Iterator[Item]:
+    def partition(self, pk: str, prefix: str | None = None, **options: Any) -> Iterator[Item]:
         if prefix is None:
-            return self.query("pk = :pk", {":pk": {"S": pk}}, first_page=200)
-        return self.query("pk = :pk AND begins_with(sk, :sk)", {":pk": {"S": pk}, ":sk": {"S": prefix}})
+            return self.query("pk = :pk", {":pk": {"S": pk}}, **{"first_page": 200} | options)
+        values = {":pk": {"S": pk}, ":sk": {"S": prefix}}
+        return self.query("pk = :pk AND begins_with(sk, :sk)", values, **options)
 
-    def between(self, pk: str, low: str, high: str) -> Iterator[Item]:
+    def between(
+        self, pk: str, low: str, high: str, *, indexed: bool = False, **options: Any
+    ) -> Iterator[Item]:
+        """Both ends are included. `indexed` reads the `lists` index. The options are those of `query`."""
+        keys = "lpk = :pk AND lsk" if indexed else "pk = :pk AND sk"
         values = {":pk": {"S": pk}, ":low": {"S": low}, ":high": {"S": high}}
-        return self.query("pk = :pk AND sk BETWEEN :low AND :high", values)
+        return self.query(
+            f"{keys} BETWEEN :low AND :high", values, index="lists" if indexed else None, **options
+        )
 
     def retry_on_conflict(self, read_and_write: Callable[[], T]) -> T:
         """Run it again whenever someone else wrote between its read and its write."""

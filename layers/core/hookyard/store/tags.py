@@ -7,7 +7,6 @@ from hookyard.models.events import Event
 from hookyard.models.pages import Page
 from hookyard.store.items import SHARDS, Item, ItemKey, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
-from hookyard.store.prefixed import read_prefixed_page
 from hookyard.store.table import NOT_NEWER, Put, Table
 
 
@@ -37,7 +36,7 @@ def add(table: Table, slug: str, event: Event, retention: int) -> None:
 
 
 def of_tenant(table: Table, tenant: int, tag: str, window: Window) -> Page[Tagged]:
-    return read_prefixed_page(table, partitions(tenant), _prefix(tag), window, _read)
+    return read_page(table, partitions(tenant), window, _read, prefix=_prefix(tag))
 
 
 def of_all(table: Table, tag: str, window: Window) -> Page[Tagged]:

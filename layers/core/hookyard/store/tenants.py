@@ -1,7 +1,7 @@
 """Tenants. Theirs is the one item keyed by slug; it gives the number that keys everything else."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -55,3 +55,9 @@ def expect_newer_messages(table: Table) -> None:
 
 def delete(tenant: Tenant) -> Delete:
     return Delete(key(tenant.id), unchanged(tenant.rev))
+
+
+def by_number(table: Table, slugs: Iterable[str]) -> dict[int, Tenant]:
+    """By number, so that what a deleted tenant left is not taken for a later one's of the same slug."""
+    found = map(read, table.get_many(map(key, slugs)).values())
+    return {tenant.number: tenant for tenant in found if tenant}

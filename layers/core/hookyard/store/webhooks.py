@@ -6,11 +6,10 @@ import msgspec
 from msgspec.structs import replace
 
 from hookyard.models.events import position
-from hookyard.models.failures import fails_challenge, failure_of
 from hookyard.models.pages import Page, within_bytes
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
-from hookyard.models.webhooks import HealthStatus, Webhook
+from hookyard.models.webhooks import HealthStatus, Webhook, fails_challenge, failure_of
 from hookyard.store.items import SHARDS, Item, ItemKey, new_rev, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Delete, Put, Table, unchanged

@@ -15,8 +15,7 @@ from msgspec.structs import asdict, replace
 from hookyard.models import limits
 from hookyard.models.audit import SECRET, Actor, Changes, Entry, Link
 from hookyard.models.errors import TooMany
-from hookyard.models.pages import Page
-from hookyard.models.spans import check_span, time_position
+from hookyard.models.pages import Page, check_span, time_position
 from hookyard.models.tenants import NO_TENANT, Caller, Key, Tenant
 from hookyard.models.times import DAY, HOUR, micros
 from hookyard.models.webhooks import Webhook, WebhookSecrets

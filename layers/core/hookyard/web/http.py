@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl
 import msgspec
 from aws_lambda_powertools.shared.cookies import Cookie
 
-from hookyard.models import json_counts, jsontext, limits
+from hookyard.models import jsontext, limits
 from hookyard.models.errors import TooLarge, Unreadable
 
 _FORM_FIELDS = 1000
@@ -72,7 +72,7 @@ class HttpRequest:
         return text
 
     def json_object(self) -> dict[str, Any]:
-        if json_counts.more_values_than(text := self.json_text(), limits.BODY_VALUES):
+        if jsontext.more_values_than(text := self.json_text(), limits.BODY_VALUES):
             raise Unreadable(f"the JSON holds more than {limits.BODY_VALUES:,} values")
         try:
             value = msgspec.json.decode(text)

@@ -6,7 +6,7 @@ import msgspec
 
 from hookyard.events import catalog
 from hookyard.events.catalog import EventTypeFields
-from hookyard.models import json_counts, jsontext, limits
+from hookyard.models import jsontext, limits
 from hookyard.models.errors import Conflict, invalid
 from hookyard.models.events import EventType
 from hookyard.models.times import rfc3339
@@ -122,9 +122,7 @@ def _save(call: Call, name: str, entry: EventType | None, body: _Patch, whole: b
 def _schema(schemas: bytes) -> bytes | None:
     if schemas == b"null":
         return None
-    versions = (
-        None if json_counts.more_members_than(schemas, limits.BODY_VALUES) else jsontext.members(schemas)
-    )
+    versions = None if jsontext.more_members_than(schemas, limits.BODY_VALUES) else jsontext.members(schemas)
     if versions is None or versions.keys() - {"1"}:
         raise invalid("schemas", 'must be {"1": <a JSON Schema>}; no other version is kept')
     return versions.get("1")

@@ -11,8 +11,7 @@ from pydantic import Field
 from hookyard.events import catalog, storing
 from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, invalid
-from hookyard.models.events import Event, Publication, check_type
-from hookyard.models.labels import clean_channels, clean_tags
+from hookyard.models.events import Event, Publication, check_type, clean_channels, clean_tags
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook

@@ -9,8 +9,7 @@ from hookyard.aws.queues import Incoming
 from hookyard.events.publishing import API_SOURCE
 from hookyard.models import formats, jsontext
 from hookyard.models.errors import Unreadable, invalid
-from hookyard.models.events import ID, Publication, check_id, check_type
-from hookyard.models.labels import clean_channels, clean_tags
+from hookyard.models.events import ID, Publication, check_id, check_type, clean_channels, clean_tags
 from hookyard.models.times import parse_us
 from hookyard.store.tenants import NEWER_MESSAGES
 from hookyard.tenants.tenants import SLUG, unknown

@@ -11,9 +11,8 @@ from hookyard.expressions.filters import check_filter
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 from hookyard.models.events import check_pattern, matches
-from hookyard.models.headers import clean_headers
 from hookyard.models.targets import within
-from hookyard.models.text import check_line, quoted
+from hookyard.models.text import check_line, clean_headers, quoted
 from hookyard.models.urls import BadUrl, Url, check_login, parse_url
 from hookyard.models.webhooks import (
     BasicUser,

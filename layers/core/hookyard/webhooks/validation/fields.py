@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.labels import clean_channels
+from hookyard.models.events import clean_channels
 from hookyard.models.text import check_uid, clean_metadata, clean_name
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles import PROFILES
