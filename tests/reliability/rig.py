@@ -118,7 +118,7 @@ class Rig(Users, Stack):
         """Returns a function that brings back this moment, with the functions cold."""
         moment, entries, logs, restore_table = time.time(), len(self.journal), len(self.logs), self.snapshot()
         messages = {name: copy.deepcopy(self.queue(name).messages) for name in self.queues}
-        jitter, known = self.services.random.getstate(), dict(self.services.table.recent)
+        jitter, known = self.services.random.getstate(), self.services.table.recent.items()
 
         def restore():
             self._traveller.move_to(moment)
@@ -129,7 +129,9 @@ class Rig(Users, Stack):
             del self.logs[logs:], self.calls[:], self.mail[:]
             self.services.random.setstate(jitter)
             self.services.vault._cache.clear()
-            self.services.table.recent = dict(known)
+            self.services.table.recent.clear()
+            for key, until in known:
+                self.services.table.recent.put(key, until)
             self.services.quick_runs.clear()
             self._handlers.clear()
 

@@ -168,6 +168,7 @@ NAMES: dict[str, str] = {
     "hookyard.profiles.pace_of": "hookyard.ratelimit.pace.pace_of",
     "hookyard.profiles.profile.Parties": "hookyard.profiles.profile.SendContext",
     "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",
+    "hookyard.sending.recent.Recent": "hookyard.aws.cache.Cache",
     "hookyard.store.webhooks.get_pace": "hookyard.old_names._get_pace",
     "hookyard.store.webhooks.pace_key": "hookyard.store.paces.pace_key",
     "hookyard.store.webhooks.put_pace": "hookyard.old_names._put_pace",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from hookyard.aws.bus import Bus
+from hookyard.aws.cache import Cache
 from hookyard.aws.clients import Clients
 from hookyard.aws.mail import Mailer
 from hookyard.aws.queues import Queue
@@ -48,7 +49,7 @@ class Services:
         self.rejected_queue = Queue(clients, settings.rejected_queue)
         self.vault = Vault(clients, settings.stack_key_secret, self.clock)
         self.mailer = Mailer(clients, settings.mail_from)
-        self.quick_runs: dict[tuple[int, int, int], int] = {}
+        self.quick_runs: Cache[tuple[int, int, int], int] = Cache(10_000)
         """The quick answers in a row that this process has had from slow webhooks. See ratelimit/lanes.py."""
         self._sender = sender
         self._roles: Roles | None = None

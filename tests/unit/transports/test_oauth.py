@@ -182,8 +182,9 @@ def test_sends_that_waited_for_a_failing_fetch_do_not_repeat_it(rig):
     assert len(fetches) == 1
 
 
-def test_the_least_recently_used_token_makes_room(rig, monkeypatch):
+def test_the_least_recently_used_token_makes_room(request, monkeypatch):
     monkeypatch.setattr("hookyard.transports.http.oauth.MAX_CACHED_TOKENS", 2)
+    rig = request.getfixturevalue("rig")
     for client_id in "abacab":
         rig.deliver(client_id=client_id)
     assert rig.tokens_seen() == ["t1", "t2", "t1", "t3", "t1", "t4"]

@@ -35,8 +35,9 @@ def sender(network, tmp_path, monkeypatch):
         yield sender
 
 
-def test_idle_connections_keep_no_more_contexts_than_a_worker_has_room_for(sender, receiver, monkeypatch):
+def test_idle_connections_keep_no_more_contexts_than_a_worker_has_room_for(request, receiver, monkeypatch):
     monkeypatch.setattr(contexts, "MAX_CONTEXTS", 23)
+    sender = request.getfixturevalue("sender")
     before = live_contexts()
     for number in (*range(120), 119, 97):
         assert sender.send(Request(receiver.url(), {}, b"{}", 30, tls=OwnTls(str(number)))).status_code == 200

@@ -1,10 +1,12 @@
-"""What a worker keeps for its recent receivers: tokens, TLS contexts and credentials."""
+"""The bounded cache, for whatever a process keeps from one invocation to the next."""
 
 import os
 import threading
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
+K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
 
 _OWN_MB = 100
@@ -20,29 +22,55 @@ def room_for_roots() -> int:
     return min(max(10, spare // 4), 100)
 
 
-class Recent(Generic[V]):
-    """Unlike `lru_cache`, it gives threads that ask at once the same value, whose lock they then share."""
+class Cache(Generic[K, V]):
+    """Drops its least recently used entries once their weights pass `capacity`. Threads may share it."""
 
-    def __init__(self, blank: Callable[[], V], on_evict: Callable[[Hashable, V], None] | None = None) -> None:
-        self._blank, self._on_evict = blank, on_evict
-        self._lock = threading.Lock()
-        self._kept: dict[Hashable, V] = {}  # least recently used first
+    def __init__(self, capacity: int, on_evict: Callable[[K, V], None] | None = None) -> None:
+        self._capacity, self._on_evict = capacity, on_evict
+        self._lock = threading.RLock()
+        self._kept: OrderedDict[K, tuple[V, int]] = OrderedDict()
+        self._weight = 0
 
-    def of(self, key: Hashable, most: int) -> V:
-        """Makes room, so that there are at most `most`."""
+    def get(self, key: K) -> V | None:
         with self._lock:
-            value = self._kept[key] = self._kept.pop(key) if key in self._kept else self._blank()
-            if len(self._kept) > most:
-                oldest = next(iter(self._kept))
-                evicted = self._kept.pop(oldest)
-                if self._on_evict:
-                    self._on_evict(oldest, evicted)
+            if key not in self._kept:
+                return None
+            self._kept.move_to_end(key)
+            return self._kept[key][0]
+
+    def get_or_make(self, key: K, make: Callable[[], V], weigh: Callable[[K], int] = lambda _: 1) -> V:
+        """Unlike `lru_cache`, it gives threads that ask at once the same value, so they share its lock."""
+        with self._lock:
+            if (value := self.get(key)) is None:
+                self.put(key, value := make(), weigh(key))
             return value
 
-    def values(self) -> list[V]:
+    def put(self, key: K, value: V, weight: int = 1) -> None:
+        with self._lock:
+            self.pop(key)
+            self._kept[key] = value, weight
+            self._weight += weight
+            while self._weight > self._capacity:
+                oldest, (evicted, _) = next(iter(self._kept.items()))
+                self.pop(oldest)
+                if self._on_evict:
+                    self._on_evict(oldest, evicted)
+
+    def pop(self, key: K) -> V | None:
+        with self._lock:
+            value, weight = self._kept.pop(key, (None, 0))
+            self._weight -= weight
+            return value
+
+    def items(self) -> list[tuple[K, V]]:
         """The least recently used first."""
         with self._lock:
-            return list(self._kept.values())
+            return [(key, value) for key, (value, _) in self._kept.items()]
 
-    def __contains__(self, key: Hashable) -> bool:
+    def clear(self) -> None:
+        with self._lock:
+            self._kept.clear()
+            self._weight = 0
+
+    def __contains__(self, key: K) -> bool:
         return key in self._kept

@@ -1,12 +1,12 @@
 """Which of a tenant's webhooks want an event."""
 
-from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
 from msgspec.structs import replace
 
+from hookyard.aws.cache import Cache
 from hookyard.expressions import evaluation, filters
 from hookyard.models.errors import Unsendable
 from hookyard.models.events import Event, Publication, SkipReason, matches
@@ -27,21 +27,17 @@ _CHARACTERS_COMPILED_IN_A_STEP = 8
 
 
 class Routes:
-    """Each tenant's webhooks, kept for as long as its roster says that they are current."""
+    """Each tenant's webhooks, cached for as long as their versions are those in `Tenant.roster`."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._cached: OrderedDict[int, list[Webhook]] = OrderedDict()
-        self._size = 0
+        self._cached: Cache[int, list[Webhook]] = Cache(_CACHED_WEBHOOKS)
 
     def of(self, tenant: Tenant) -> list[Webhook]:
-        webhooks = self._cached.get(tenant.number, [])
+        webhooks = self._cached.get(tenant.number) or []
         if not stored.agree(tenant, webhooks):
-            stale, webhooks = webhooks, list(map(_for_routing, stored.of_tenant(self._table, tenant.number)))
-            self._cached[tenant.number] = webhooks
-            self._size += len(webhooks) - len(stale)
-            while self._size > _CACHED_WEBHOOKS:
-                self._size -= len(self._cached.popitem(last=False)[1])
+            webhooks = list(map(_for_routing, stored.of_tenant(self._table, tenant.number)))
+            self._cached.put(tenant.number, webhooks, weight=max(1, len(webhooks)))
         return webhooks
 
 

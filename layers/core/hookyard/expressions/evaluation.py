@@ -1,7 +1,6 @@
 """JMESPath under a budget. Customers write the expressions, so neither size nor time may run away."""
 
 import re
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,8 @@ from jmespath.exceptions import JMESPathError, JMESPathTypeError
 from jmespath.functions import Functions
 from jmespath.parser import Parser
 from jmespath.visitor import TreeInterpreter
+
+from hookyard.aws.cache import Cache
 
 Node = Mapping[str, Any]
 
@@ -23,8 +24,9 @@ _ELEMENTS_COMPARED_A_STEP = 8
 _SIGNATURES: dict[str, Any] = Functions.FUNCTION_TABLE
 _ORDERING = {"max", "min", "sort"}
 _TOKEN = re.compile(r"\w+|\S")
-_TOKENS_KEPT = 5000
 _ORDERED = (str, int, float)
+_TOKENS_KEPT = 5000
+_compiled: Cache[str, Node] = Cache(_TOKENS_KEPT)
 
 
 class OutOfSteps(JMESPathError):
@@ -57,28 +59,10 @@ class Budget:
         self.allocate(length if all(map(str.isascii, parts)) else 4 * length)
 
 
-class _Compiled:
-    """A cache that is bounded by size. JMESPath's own goes by count, and could grow past 100 MB."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._kept: dict[str, Node] = {}
-        self._tokens = 0
-
-    def of(self, expression: str) -> Node:
-        if known := self._kept.get(expression):
-            return known
-        with self._lock:
-            parsed: Node = jmespath.compile(expression).parsed
-            Parser.purge()
-            if self._tokens > _TOKENS_KEPT:
-                self._kept, self._tokens = {}, 0
-            self._kept[expression] = parsed
-            self._tokens += tokens_in(expression)
-        return parsed
-
-
-_compiled = _Compiled()
+def _compile(expression: str) -> Node:
+    parsed: Node = jmespath.compile(expression).parsed
+    Parser.purge()  # JMESPath's own cache is bounded by count, not size, and could grow past 100 MB.
+    return parsed
 
 
 def tokens_in(expression: str) -> int:
@@ -89,7 +73,7 @@ def tokens_in(expression: str) -> int:
 def parse(expression: str) -> Node:
     """Raises ValueError, with words that can follow the expression's name."""
     try:
-        return _compiled.of(expression)
+        return _compiled.get_or_make(expression, lambda: _compile(expression), tokens_in)
     except ValueError as error:
         column = getattr(error, "lex_position", getattr(error, "lexer_position", len(expression)))
         raise ValueError(f"is not valid JMESPath: look near character {column + 1}") from None

@@ -25,7 +25,6 @@ _MANY = 20
 _QUICK_HORIZON = 0.25
 _MARK_RENEWED_AFTER = MINUTE
 _MARK_LASTS = DAY  # For a webhook with so few events that no worker lives to see a run of them.
-_RUNS_REMEMBERED = 10_000
 
 
 def is_slow(tenant: Tenant, webhook_id: int) -> bool:
@@ -85,14 +84,12 @@ def _slow_at(
     if (marked_at := tenant.slow.get(webhook_id)) is None:
         return now if are_slow(seconds) else None
     key = tenant.number, webhook_id, marked_at
-    run = services.quick_runs.pop(key, 0) + len(seconds)
+    run = (services.quick_runs.pop(key) or 0) + len(seconds)
     if max(seconds) >= QUICK_SECONDS:
         return now if now >= marked_at + _MARK_RENEWED_AFTER else marked_at
     if run >= QUICK_RUN or now >= marked_at + _MARK_LASTS:
         return None
-    if len(services.quick_runs) >= _RUNS_REMEMBERED:
-        services.quick_runs.clear()
-    services.quick_runs[key] = run
+    services.quick_runs.put(key, run)
     return marked_at
 
 

@@ -157,8 +157,8 @@ def _time_to_catch_up(
     or a single backlog could hold every worker. It remembers that, for the other webhooks in its batch.
     """
     if now - turn_at > HORIZON and opens <= now + HORIZON:
-        services.table.recent[gate.key] = now + HORIZON + _LONGEST_POLL
-    return services.table.recent.get(gate.key, now) - now
+        services.table.recent.put(gate.key, now + HORIZON + _LONGEST_POLL)
+    return (services.table.recent.get(gate.key) or now) - now
 
 
 def _join_line(

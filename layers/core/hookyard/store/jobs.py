@@ -77,8 +77,8 @@ def put_request(job: Job, request: str, rev: str) -> Put:
 
 
 def upgrade_begun(table: Table) -> bool:
-    if _UPGRADE not in table.recent and table.get(_UPGRADE):
-        table.recent[_UPGRADE] = math.inf
+    if not table.recent.get(_UPGRADE) and table.get(_UPGRADE):
+        table.recent.put(_UPGRADE, math.inf)
     return _UPGRADE in table.recent
 
 

@@ -16,7 +16,6 @@ MARK_COVERS = 10
 """A process marks a minute again only this many seconds after its last mark, or after the minute's end."""
 
 _FIRST_SWEEP = 55  # Seconds into the minute. wake comes within a minute of that, so counts are never two old.
-_REMEMBERED = 10_000
 
 
 class _Counted(Struct, array_like=True):
@@ -65,7 +64,7 @@ def mark(table: Table, tenant: int, slug: str, accepted_us: int, *, webhook: int
     Marking first means that no crash can leave a change that the sweep does not know of.
     """
     now, minute = table.clock.now(), minute_of(accepted_us)
-    if table.recent.get((tenant, minute, webhook), 0) > now:
+    if (table.recent.get((tenant, minute, webhook)) or 0) > now:
         return
     marks = Period(
         tenant=tenant,
@@ -86,9 +85,7 @@ def mark(table: Table, tenant: int, slug: str, accepted_us: int, *, webhook: int
         table.update(key(tenant, minute), expression, values, NOT_NEWER)
 
     table.retry_on_conflict(write)
-    if len(table.recent) >= _REMEMBERED:
-        table.recent.clear()
-    table.recent[tenant, minute, webhook] = max(now, marks.ends_at) + MARK_COVERS
+    table.recent.put((tenant, minute, webhook), max(now, marks.ends_at) + MARK_COVERS)
 
 
 def put(period: Period) -> Put:

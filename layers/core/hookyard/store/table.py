@@ -1,11 +1,12 @@
 """The DynamoDB calls, with the loops and conditions that each needs to be safe."""
 
 import random
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from botocore.exceptions import ClientError
 
+from hookyard.aws.cache import Cache
 from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.aws.telemetry import logger
 from hookyard.models import formats
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 INSERTS_IN_A_CALL = 25
 _TRIES = 20
+_REMEMBERED = 10_000
 _BATCH_TRIES = 6
 _RACES = {"ConditionalCheckFailed", "TransactionConflict"}
 
@@ -67,8 +69,8 @@ class Table:
         self._clients = clients
         self._name = name
         self.clock = clock
-        self.recent: dict[object, float] = {}
-        """Writes that this process has made, and until when it need not repeat each."""
+        self.recent: Cache[Hashable, float] = Cache(_REMEMBERED)
+        """What this process has done at an item, such as marking it, and until when that holds."""
 
     def get(self, key: ItemKey) -> Item | None:
         answer = self._clients.dynamodb.get_item(TableName=self._name, Key=key.wire(), ConsistentRead=True)

@@ -47,10 +47,10 @@ def put(tenant: Tenant) -> tuple[Put, Tenant]:
 
 
 def expect_newer_messages(table: Table) -> None:
-    """Call before putting one on the bus. It writes once in a process's life."""
+    """Call before putting one on the bus. A process remembers that it has written the item."""
     if (place := key(NEWER_MESSAGES)) not in table.recent:
         table.write(Put(pack(place, None) | {"v": {"N": "2"}}, NOT_NEWER))
-        table.recent[place] = math.inf
+        table.recent.put(place, math.inf)
 
 
 def delete(tenant: Tenant) -> Delete:

@@ -9,7 +9,7 @@ from typing import Any
 import botocore.session
 from botocore.config import Config
 
-from hookyard.aws.cache import Recent, room_for_roots
+from hookyard.aws.cache import Cache, room_for_roots
 from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.models.times import HOUR, MINUTE, Clock
 from hookyard.models.webhooks import Destination
@@ -49,7 +49,9 @@ class _Session:
 class Roles:
     def __init__(self, clients: Clients, clock: Clock, account_id: str) -> None:
         self._clients, self._clock, self._account_id = clients, clock, account_id
-        self._sessions = Recent(_Session, lambda _, session: session.disconnect())
+        self._sessions = Cache[tuple[Destination, float], _Session](
+            MAX_SESSIONS, lambda _, session: session.disconnect()
+        )
         self._counting = threading.Lock()
         # Not the stack's own session, and only ever given a role's credentials.
         self._factory = botocore.session.get_session()
@@ -60,7 +62,7 @@ class Roles:
     @contextmanager
     def client(self, destination: Destination, tenant_id: str, timeout: float) -> Iterator[Any]:
         """For one call. Raises Refused."""
-        session = self._sessions.of((destination, timeout), MAX_SESSIONS)
+        session = self._sessions.get_or_make((destination, timeout), _Session)
         with session.lock:
             if self._clock.now() >= session.until:
                 self._renew(session, destination, tenant_id, timeout)
@@ -79,11 +81,11 @@ class Roles:
 
     def doubt(self, destination: Destination, timeout: float) -> None:
         """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
-        session = self._sessions.of((destination, timeout), MAX_SESSIONS)
+        session = self._sessions.get_or_make((destination, timeout), _Session)
         session.until = min(session.until, self._clock.now() + _REFUSAL_KEPT)
 
     def _close_surplus(self) -> None:
-        sessions = self._sessions.values()
+        sessions = [session for _, session in self._sessions.items()]
         for session in sessions:
             if sum(each.connections for each in sessions) <= MAX_CONNECTIONS:
                 return

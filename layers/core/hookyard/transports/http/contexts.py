@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import certifi
 
-from hookyard.aws.cache import Recent, room_for_roots
+from hookyard.aws.cache import Cache, room_for_roots
 from hookyard.transports.http.causes import SendError, is_shortage
 from hookyard.transports.transport import OwnTls
 
@@ -33,7 +33,7 @@ class Contexts:
     def __init__(self, ca_bundle: str | None) -> None:
         self._ca_bundle = ca_bundle
         self._shared = _Entry()
-        self._own = Recent(_Entry, lambda own, _: self.on_evict(own))
+        self._own: Cache[OwnTls, _Entry] = Cache(MAX_CONTEXTS, lambda own, _: self.on_evict(own))
         self._loading = threading.Lock()
         self.on_evict: Callable[[Hashable], None] = lambda own: None
         """An open connection keeps its context in memory, so whoever keeps connections must hear of this."""
@@ -42,7 +42,7 @@ class Contexts:
         return own is None or own in self._own
 
     def get(self, own: OwnTls | None) -> ssl.SSLContext:
-        entry = self._own.of(own, MAX_CONTEXTS) if own else self._shared
+        entry = self._own.get_or_make(own, _Entry) if own else self._shared
         with entry.lock:
             if entry.context is None:
                 # Many at once would take the core from the requests that are under way.

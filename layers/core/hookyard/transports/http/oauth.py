@@ -10,7 +10,7 @@ from urllib.parse import quote, quote_plus, unquote_plus, urlencode
 
 from requests import Response
 
-from hookyard.aws.cache import Recent
+from hookyard.aws.cache import Cache
 from hookyard.models.text import CONTROL
 from hookyard.transports.deadlines import Age, Deadline
 from hookyard.transports.http.adapter import basic_authorization
@@ -57,7 +57,7 @@ class _Client:
 class Tokens:
     def __init__(self, post: Post) -> None:
         self._post = post
-        self._clients = Recent(_Client)
+        self._clients: Cache[ClientCredentials, _Client] = Cache(MAX_CACHED_TOKENS)
 
     def get(
         self,
@@ -71,7 +71,7 @@ class Tokens:
 
         `post` takes the place of the usual one for this token.
         """
-        client = self._clients.of(credentials, MAX_CACHED_TOKENS)
+        client = self._clients.get_or_make(credentials, _Client)
         known_failure = client.failure
         if not client.lock.acquire(timeout=deadline.remaining()):
             raise TimeoutError
