@@ -22,7 +22,11 @@ class Page(Generic[T]):
 
     @property
     def cursor(self) -> str | None:
-        return self.next and base64.urlsafe_b64encode(b"1:" + self.next.encode()).decode().rstrip("=")
+        return cursor_of(self.next)
+
+
+def cursor_of(position: str | None) -> str | None:
+    return position and base64.urlsafe_b64encode(b"1:" + position.encode()).decode().rstrip("=")
 
 
 def position_of(cursor: str | None, longest: int = 200) -> str | None:
