@@ -33,11 +33,10 @@ def _figures(results: Results) -> str:
             figure.label,
             figure.form.format(results[figure.key]),
             figure.target + (", missed" if figure.missed_by(results[figure.key]) else ""),
-            f"`{figure.key}`",
         )
         for figure in FIGURES
     ]
-    return _table(("Figure", "Result", "Target", "Key"), rows)
+    return _table(("Figure", "Result", "Target"), rows)
 
 
 def _cost(bills: Mapping[str, Mapping[str, float]]) -> str:
