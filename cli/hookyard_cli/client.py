@@ -1,6 +1,9 @@
 """The native API over HTTP. Answers stay JSON text, so an event's data is never respelled."""
 
 import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote, urlsplit
@@ -17,6 +20,7 @@ Shape = TypeVar("Shape")
 
 _TIMEOUTS = (10, 35)  # to connect, and to answer: the gateway itself gives up after 30 s
 _PAGE_SIZE = 200
+_RETRY_WAITS = (0.5, 1, 2, 4)
 
 URL_ADVICE = (
     "--url names Hookyard's API. A webhook's URL has no flag: "
@@ -34,6 +38,28 @@ class ApiError(UserError):
     @property
     def transient(self) -> bool:
         return self.status is None or self.status == 429 or (self.status >= 500 and self.status != 501)
+
+
+@contextmanager
+def ignoring(*statuses: int) -> Iterator[None]:
+    """Like `suppress`, for an ApiError with one of these statuses."""
+    try:
+        yield
+    except ApiError as error:
+        if error.status not in statuses:
+            raise
+
+
+def with_retries(request: Callable[[], Shape]) -> Shape:
+    """Try again after a 429, a 5xx or no answer. Only for requests that are safe to repeat."""
+    for wait in _RETRY_WAITS:
+        try:
+            return request()
+        except ApiError as error:
+            if not error.transient:
+                raise
+        time.sleep(wait)
+    return request()
 
 
 class Page(msgspec.Struct):

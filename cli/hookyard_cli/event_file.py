@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
 import msgspec
 
@@ -102,7 +102,7 @@ def _event(text: bytes) -> tuple[str | None, bytes]:
     members = jsontext.members(text) or {}
     if unknown := [name for name in members if name not in _FIELDS]:
         raise Unreadable(f"unknown field {quoted(unknown[0])} (an event has {', '.join(_FIELDS)})")
-    event_type, event_id = _string(members, "type"), _string(members, "id")
+    event_type, event_id = (_member(members, name, str, "a string") for name in ("type", "id"))
     if event_type is None or "data" not in members:
         raise invalid("type" if event_type is None else "data", "is missing")
     jsontext.check_data(members["data"])
@@ -110,26 +110,21 @@ def _event(text: bytes) -> tuple[str | None, bytes]:
     if event_id is not None:
         event["id"] = events.check_id(event_id)
     if (timestamp := members.get("timestamp", b"null")) != b"null":
-        written = _string(members, "timestamp") if timestamp.startswith(b'"') else timestamp.decode()
+        written = (
+            _member(members, "timestamp", str, "a string")
+            if timestamp.startswith(b'"')
+            else timestamp.decode()
+        )
         event["timestamp"] = times.rfc3339_us(times.parse_us(written or "", "timestamp"))
-    if tags := events.clean_tags(_strings(members, "tags")):
+    if tags := events.clean_tags(_member(members, "tags", list[str], "an array of strings")):
         event["tags"] = tags
-    if channels := events.clean_channels(_strings(members, "channels")):
+    if channels := events.clean_channels(_member(members, "channels", list[str], "an array of strings")):
         event["channels"] = channels
     return event_id, msgspec.json.encode(event)
 
 
-def _strings(members: dict[str, bytes], name: str) -> list[str] | None:
+def _member(members: dict[str, bytes], name: str, shape: Any, in_words: str) -> Any:
     try:
-        texts: list[str] | None = msgspec.json.decode(members.get(name, b"null"), type=list[str] | None)
+        return msgspec.json.decode(members.get(name, b"null"), type=shape | None)
     except msgspec.ValidationError:
-        raise invalid(name, "must be an array of strings") from None
-    return texts
-
-
-def _string(members: dict[str, bytes], name: str) -> str | None:
-    try:
-        text: str | None = msgspec.json.decode(members.get(name, b"null"), type=str | None)
-    except msgspec.ValidationError:
-        raise invalid(name, "must be a string") from None
-    return text
+        raise invalid(name, f"must be {in_words}") from None

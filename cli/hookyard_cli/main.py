@@ -6,15 +6,35 @@ from typing import Annotated
 import typer
 
 from hookyard import __version__
-from hookyard_cli import commands
-from hookyard_cli.commands import importing, stack
-from hookyard_cli.commands.stack import Parameters, deploy, dev
+from hookyard_cli.commands import (
+    deliveries,
+    event_types,
+    events,
+    export,
+    importing,
+    keys,
+    listen,
+    operations,
+    overview,
+    portal,
+    publish,
+    recovery,
+    stack,
+    tenants,
+    trace,
+    webhooks,
+)
+from hookyard_cli.commands.registration import Root
 from hookyard_cli.terminal import UserError, plain
 
-__all__ = ["Parameters", "app", "deploy", "dev", "main"]
-
-# Plain help wraps a long flag's line, where the boxed kind cuts the flag short.
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=Root,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Plain help wraps a long flag's line, where the boxed kind cuts the flag short.
+    epilog="Commands find their server in --url and --key, --stack NAME, HOOKYARD_URL and HOOKYARD_KEY, "
+    "or a running `hookyard dev`. They print tables, or JSON with --json.",
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -33,7 +53,21 @@ def _root(
 
 
 app.add_typer(stack.app)
-commands.register(app)
+app.add_typer(listen.app)
+app.add_typer(publish.app)
+app.add_typer(tenants.app, name="tenants")
+app.add_typer(keys.app, name="keys")
+app.add_typer(webhooks.app, name="webhooks")
+app.add_typer(events.app, name="events")
+app.add_typer(deliveries.app, name="deliveries")
+app.add_typer(event_types.app, name="event-types")
+app.add_typer(trace.app)
+app.add_typer(overview.app)
+app.add_typer(recovery.app)
+app.add_typer(export.app)
+app.add_typer(portal.app)
+app.add_typer(operations.app)
+app.add_typer(operations.rejected, name="rejected")
 app.add_typer(importing.app, name="import")
 
 

@@ -24,19 +24,19 @@ class _DevFile(msgspec.Struct):
     aws_endpoint: str
 
 
-def _option(flag: str, metavar: str | None, help: str) -> object:
+def option(flag: str, metavar: str | None, help: str) -> object:
     return typer.Option(flag, metavar=metavar, help=help, show_default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     # A list, to catch a second --url that was meant as a webhook's.
-    api_urls: Annotated[list[str] | None, _option("--url", "URL", "The API's URL, or HOOKYARD_URL.")] = None
-    api_key: Annotated[str | None, _option("--key", "KEY", "An API key, or HOOKYARD_KEY.")] = None
-    stack: Annotated[str | None, _option("--stack", "NAME", "A stack in your AWS account.")] = None
-    region: Annotated[str | None, _option("--region", "REGION", "That stack's region.")] = None
-    folder: Annotated[Path | None, _option("--data", "FOLDER", "A local stack's folder (.hookyard).")] = None
-    json: Annotated[bool, _option("--json", None, "Print JSON.")] = False
+    api_urls: Annotated[list[str] | None, option("--url", "URL", "The API's URL, or HOOKYARD_URL.")] = None
+    api_key: Annotated[str | None, option("--key", "KEY", "An API key, or HOOKYARD_KEY.")] = None
+    stack: Annotated[str | None, option("--stack", "NAME", "A stack in your AWS account.")] = None
+    region: Annotated[str | None, option("--region", "REGION", "That stack's region.")] = None
+    folder: Annotated[Path | None, option("--data", "FOLDER", "A local stack's folder (.hookyard).")] = None
+    json: Annotated[bool, option("--json", None, "Print JSON.")] = False
 
     def client(self) -> Client:
         return Client(self.server())

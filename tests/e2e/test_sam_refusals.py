@@ -11,7 +11,6 @@ from botocore.exceptions import ClientError
 from yaml import safe_dump
 
 from hookyard_cli import project
-from hookyard_cli.commands import stack as stack_commands
 from hookyard_cli.stacks import readiness, sam
 from hookyard_cli.stacks.deployment import Deployment
 from tests.support import releases
@@ -88,7 +87,9 @@ def test_a_sound_account_is_deployed_to_and_told_of_the_check(account):
 
 def test_the_check_runs_when_asked_for(account, monkeypatch):
     checked = []
-    monkeypatch.setattr(stack_commands, "check_stack", lambda options: checked.append(options.stack))
+    monkeypatch.setattr(
+        "hookyard_cli.commands.stack.check_stack", lambda options: checked.append(options.stack)
+    )
     assert hookyard("deploy", "--stack", "prod", "--yes", "--check").code == 0
     assert checked == ["prod"]
 

@@ -5,17 +5,15 @@ from typing import Annotated
 
 import typer
 
-from hookyard_cli import arguments, output
+from hookyard_cli import output
 from hookyard_cli.client import Record, route, value
 from hookyard_cli.commands import recovery
 from hookyard_cli.commands.registration import (
-    Cursor,
     EventId,
-    Everything,
-    Limit,
-    Since,
+    Paging,
+    Span,
     Tenant,
-    Until,
+    TypePattern,
     WebhookId,
     command,
     noun,
@@ -30,28 +28,16 @@ def list_deliveries(
     options: Options,
     tenant: Tenant,
     webhook: WebhookId,
+    span: Span,
+    paging: Paging,
     status: Annotated[
         str | None, typer.Option(help="Only pending, retrying, held, delivered, failed or cancelled.")
     ] = None,
-    event_type: Annotated[
-        str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")
-    ] = None,
-    since: Since = None,
-    until: Until = None,
-    limit: Limit = 50,
-    everything: Everything = False,
-    cursor: Cursor = None,
+    event_type: TypePattern = None,
 ) -> None:
     """List a webhook's deliveries, newest first."""
-    page = options.client().collect(
-        route("tenants", tenant, "webhooks", webhook, "deliveries"),
-        None if everything else limit,
-        cursor,
-        status=status,
-        type=event_type,
-        since=arguments.moment(since),
-        until=arguments.moment(until),
-    )
+    path = route("tenants", tenant, "webhooks", webhook, "deliveries")
+    page = paging.collect(options.client(), path, status=status, type=event_type, **span.query())
     columns = ["event_id", "type", "status", "attempt_count", "accepted_at", "next_attempt_at"]
     output.show_page(page, options.json, "deliveries", [*columns, "last_answer"], last_answer=_last_answer)
 
@@ -102,13 +88,10 @@ def resend(options: Options, tenant: Tenant, webhook: WebhookId, event: EventId)
 
 
 @command(app, "backlog")
-def backlog(
-    options: Options, tenant: Tenant, webhook: WebhookId, since: Since = None, until: Until = None
-) -> None:
+def backlog(options: Options, tenant: Tenant, webhook: WebhookId, span: Span) -> None:
     """Count what waits, with why and until when, and what a recovery would send."""
     path = route("tenants", tenant, "webhooks", webhook, "backlog")
-    span = {"since": arguments.moment(since), "until": arguments.moment(until)}
-    output.show_record(options.client().call("GET", path, None, **span), options.json)
+    output.show_record(options.client().call("GET", path, **span.query()), options.json)
 
 
 @command(app, "recover")

@@ -7,16 +7,16 @@ import typer
 
 from hookyard.models.events import LABEL
 from hookyard.models.text import UID
-from hookyard_cli import arguments, output
+from hookyard_cli import output
 from hookyard_cli.client import Page, route, value
 from hookyard_cli.commands.registration import (
-    Cursor,
     EventId,
-    Everything,
+    IdOrTag,
     Limit,
-    Since,
+    Paging,
+    Span,
     Tenant,
-    Until,
+    TypePattern,
     Yes,
     command,
     noun,
@@ -31,35 +31,19 @@ app = noun("Browse, find and erase events.")
 def list_events(
     options: Options,
     tenant: Tenant,
-    event_type: Annotated[
-        str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")
-    ] = None,
+    span: Span,
+    paging: Paging,
+    event_type: TypePattern = None,
     tag: Annotated[str | None, typer.Option(help="Only events with this tag.")] = None,
-    since: Since = None,
-    until: Until = None,
-    limit: Limit = 50,
-    everything: Everything = False,
-    cursor: Cursor = None,
 ) -> None:
     """List events, newest first."""
-    page = options.client().collect(
-        route("tenants", tenant, "events"),
-        None if everything else limit,
-        cursor,
-        type=event_type,
-        tag=tag,
-        since=arguments.moment(since),
-        until=arguments.moment(until),
-    )
+    path = route("tenants", tenant, "events")
+    page = paging.collect(options.client(), path, type=event_type, tag=tag, **span.query())
     output.show_page(page, options.json, "events", ["id", "type", "timestamp", "accepted_at", "tags"])
 
 
 @command(app, "find")
-def find(
-    options: Options,
-    wanted: Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")],
-    limit: Limit = 50,
-) -> None:
+def find(options: Options, wanted: IdOrTag, limit: Limit = 50) -> None:
     """Find events in all tenants, by id, alias or tag."""
     if not LABEL.fullmatch(wanted) and not UID.fullmatch(wanted):
         raise UserError(f"'{wanted}' can be neither an event's id nor a tag.")

@@ -14,10 +14,9 @@ import msgspec
 import typer
 
 from hookyard_cli import output
-from hookyard_cli.client import Client, route, value
+from hookyard_cli.client import Client, route, value, with_retries
 from hookyard_cli.commands.registration import Tenant, command
 from hookyard_cli.options import Options
-from hookyard_cli.retrying import patiently
 from hookyard_cli.terminal import UserError, plain
 
 app = typer.Typer()
@@ -51,7 +50,7 @@ def export(
 def _pages(client: Client, path: str) -> Iterator[list[bytes]]:
     cursor = None
     while True:
-        page = patiently(partial(client.call, "GET", path, cursor=cursor))
+        page = with_retries(partial(client.call, "GET", path, cursor=cursor))
         yield [bytes(line) for line in msgspec.json.decode(page["data"], type=list[msgspec.Raw])]
         if (cursor := value(page, "next_cursor")) is None:
             return

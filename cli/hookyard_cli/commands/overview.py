@@ -7,10 +7,10 @@ from typing import Annotated
 import msgspec
 import typer
 
-from hookyard_cli import arguments, output
+from hookyard_cli import output
 from hookyard_cli.client import ApiError, Record, route, value
 from hookyard_cli.commands.recovery import backlog_in_words
-from hookyard_cli.commands.registration import Cursor, Everything, Limit, Since, Tenant, Until, command
+from hookyard_cli.commands.registration import Paging, Since, Span, Tenant, Until, command
 from hookyard_cli.options import Options
 
 app = typer.Typer()
@@ -21,14 +21,11 @@ _STATUSES = ("delivered", "failed", "cancelled", "waiting")
 @command(app, "failing")
 def failing(
     options: Options,
+    paging: Paging,
     health: Annotated[str, typer.Option(help="Or retrying, failed, success or ready.")] = "failing",
-    limit: Limit = 50,
-    everything: Everything = False,
-    cursor: Cursor = None,
 ) -> None:
     """List the failing webhooks of all tenants, longest first, with the cause and the backlog."""
-    client, most = options.client(), None if everything else limit
-    collect = partial(client.collect, route("webhooks"), most, cursor, health=health)
+    collect = partial(paging.collect, options.client(), route("webhooks"), health=health)
     try:
         page = collect(backlog=None if health in ("success", "ready") else "true")
     except ApiError as error:
@@ -56,8 +53,8 @@ def statistics(
     """Count deliveries by how they stand now, and by when their events were accepted."""
     scope: list[str | int] = [] if tenant is None else ["tenants", tenant]
     scope += [] if webhook is None else ["webhooks", webhook]
-    period = {"since": arguments.moment(since), "until": arguments.moment(until), "step": step}
-    answer = options.client().call("GET", route(*scope, "statistics"), None, **period)
+    period = Span(since=since, until=until).query()
+    answer = options.client().call("GET", route(*scope, "statistics"), **period, step=step)
     if options.json:
         output.print_json(answer)
         return
@@ -77,24 +74,14 @@ def _counts(label: str, counts: dict[str, int]) -> list[object]:
 def audit(
     options: Options,
     tenant: Tenant,
+    span: Span,
+    paging: Paging,
     webhook: Annotated[int | None, typer.Argument(metavar="WEBHOOK", help="Only this webhook.")] = None,
     action: Annotated[str | None, typer.Option(help="Only this, such as webhook.updated.")] = None,
-    since: Since = None,
-    until: Until = None,
-    limit: Limit = 50,
-    everything: Everything = False,
-    cursor: Cursor = None,
 ) -> None:
     """Show who changed what, and from what, newest first."""
-    page = options.client().collect(
-        route("tenants", tenant, "audit"),
-        None if everything else limit,
-        cursor,
-        webhook_id=webhook,
-        action=action,
-        since=arguments.moment(since),
-        until=arguments.moment(until),
-    )
+    path = route("tenants", tenant, "audit")
+    page = paging.collect(options.client(), path, webhook_id=webhook, action=action, **span.query())
     if options.json or not page.data:
         output.show_page(page, options.json, "audit entries", [])
         return

@@ -8,11 +8,10 @@ import typer
 from hookyard.models import limits
 from hookyard_cli import arguments, event_file, output
 from hookyard_cli.batching import batches
-from hookyard_cli.client import ApiError, Client, given, route, value
+from hookyard_cli.client import ApiError, Client, given, route, value, with_retries
 from hookyard_cli.commands.registration import Tenant, command
 from hookyard_cli.event_file import EventFile, Line
 from hookyard_cli.options import Options
-from hookyard_cli.retrying import patiently
 from hookyard_cli.terminal import UserError
 
 app = typer.Typer()
@@ -107,4 +106,4 @@ def _send_all(client: Client, path: str, file: EventFile) -> None:
 def _send(client: Client, path: str, batch: list[Line]) -> None:
     """Every event has an id, so a batch can go again whole, even if part of it was taken."""
     body = {"events": [msgspec.Raw(line.text) for line in batch]}
-    patiently(lambda: client.call("POST", path, body))
+    with_retries(lambda: client.call("POST", path, body))

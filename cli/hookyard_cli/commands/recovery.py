@@ -8,10 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import ApiError, Client, Record, given, route, value
+from hookyard_cli.client import ApiError, Client, Record, given, route, value, with_retries
 from hookyard_cli.commands.registration import TIME_FORMS, Until, Yes, command
 from hookyard_cli.options import Options
-from hookyard_cli.retrying import patiently
 
 app = typer.Typer()
 
@@ -135,7 +134,7 @@ def _path(job_id: str, tenant: str | None) -> str:
 def _follow(client: Client, path: str) -> Record:
     with output.open_ended_progress("Recovering") as show:
         while True:
-            progress = patiently(lambda: client.call("GET", path))
+            progress = with_retries(lambda: client.call("GET", path))
             show(f"{value(progress, 'examined'):,} examined, {value(progress, 'queued'):,} queued")
             if value(progress, "state") == "done":
                 return progress

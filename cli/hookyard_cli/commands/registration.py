@@ -11,16 +11,18 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperArgument, TyperGroup
 
+from hookyard_cli.arguments import moment
+from hookyard_cli.client import Client, Page
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
 Tenant = Annotated[str, typer.Argument(metavar="TENANT", help="The tenant's id.")]
 WebhookId = Annotated[int, typer.Argument(metavar="WEBHOOK", help="The webhook's id.")]
 EventId = Annotated[str, typer.Argument(metavar="EVENT", help="The event's id.")]
+IdOrTag = Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")]
+TypePattern = Annotated[str | None, typer.Option("--type", metavar="TYPE", help="A type, or order.*")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 Limit = Annotated[int, typer.Option(min=1, metavar="N", help="Show at most this many.")]
-Everything = Annotated[bool, typer.Option("--all", help="Show them all, whatever --limit says.")]
-Cursor = Annotated[str | None, typer.Option(help="Carry on from the next_cursor that --json printed.")]
 TIME_FORMS = "a date, an RFC 3339 time, or a while ago such as 2h"
 Since = Annotated[str | None, typer.Option(metavar="TIME", help=f"From {TIME_FORMS}.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time.")]
@@ -28,6 +30,27 @@ Until = Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time
 _VALUE_FLAGS = ("--url", "--key", "--stack", "--region", "--data")
 
 Command = Callable[..., None]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Span:
+    since: Since = None
+    until: Until = None
+
+    def query(self) -> dict[str, Any]:
+        return {"since": moment(self.since), "until": moment(self.until)}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Paging:
+    limit: Limit = 50
+    everything: Annotated[bool, typer.Option("--all", help="Show them all, whatever --limit says.")] = False
+    cursor: Annotated[str | None, typer.Option(help="Carry on from the next_cursor that --json printed.")] = (
+        None
+    )
+
+    def collect(self, client: Client, path: str, **query: object) -> Page:
+        return client.collect(path, None if self.everything else self.limit, self.cursor, **query)
 
 
 class Root(TyperGroup):

@@ -18,8 +18,8 @@ Parameters = Annotated[
 ]
 
 
-@app.command()
-def dev(
+@app.command("dev")
+def run_locally(
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port of the API and the portal; 0 takes a free one.")
     ] = 8080,
@@ -44,10 +44,10 @@ def dev(
     gc.set_threshold(100_000)  # At the usual 700 objects, collecting garbage is a fifth of the start.
     # Imported here, so that the other commands do not wait for the emulator's libraries.
     from hookyard_cli import project
-    from hookyard_cli.local import dev as local
+    from hookyard_cli.local import dev
 
     overrides = project.parse_parameters(parameter or [])
-    local.run(local.Options(port, data, ca_bundle, strict, not (no_demo or strict), overrides, crowd))
+    dev.run(dev.Options(port, data, ca_bundle, strict, not (no_demo or strict), overrides, crowd))
 
 
 @app.command()

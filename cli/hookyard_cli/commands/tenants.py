@@ -9,25 +9,21 @@ import msgspec
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import ApiError, Client, Record, given, route, value
+from hookyard_cli.client import Client, Record, given, ignoring, route, value
 from hookyard_cli.commands.registration import Tenant, Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
 app = noun("List and manage tenants: your customers.")
 
-Name = Annotated[str | None, typer.Option(help="The name that people see.")]
-Email = Annotated[str | None, typer.Option(help="Where to mail notices about its webhooks.")]
-AppKey = Annotated[
-    str | None, typer.Option(metavar="KEY", help="Import a customer's existing application key.")
-]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    name: Name = None
-    email: Email = None
-    app_key: AppKey = None
+    name: Annotated[str | None, typer.Option(help="The name that people see.")] = None
+    email: Annotated[str | None, typer.Option(help="Where to mail notices about its webhooks.")] = None
+    app_key: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Import a customer's existing application key.")
+    ] = None
     profile: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="The profile of the webhooks that it makes in the portal."),
@@ -134,12 +130,9 @@ def _set_state(options: Options, tenant: str, state: str) -> None:
 
 def _stored(client: Client, tenant: str) -> Callable[[str], dict[str, object]]:
     def read(field: str) -> dict[str, object]:
-        try:
+        with ignoring(404):
             return value(client.call("GET", route("tenants", tenant)), field) or {}
-        except ApiError as error:
-            if error.status != 404:
-                raise
-            return {}
+        return {}
 
     return read
 

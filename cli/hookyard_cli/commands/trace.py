@@ -1,7 +1,5 @@
 """`hookyard trace`: what became of an event, from its id or a tag."""
 
-from typing import Annotated
-
 import msgspec
 import typer
 
@@ -9,7 +7,7 @@ from hookyard.models.events import ID, LABEL
 from hookyard.models.text import UID
 from hookyard_cli import output
 from hookyard_cli.client import ApiError, Client, Record, route, value
-from hookyard_cli.commands.registration import Limit, Tenant, command
+from hookyard_cli.commands.registration import IdOrTag, Limit, Tenant, command
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
 
@@ -31,12 +29,7 @@ class _Traced(msgspec.Struct):
 
 
 @command(app, "trace")
-def trace(
-    options: Options,
-    tenant: Tenant,
-    wanted: Annotated[str, typer.Argument(metavar="ID|TAG", help="An event's id, or a tag.")],
-    limit: Limit = 10,
-) -> None:
+def trace(options: Options, tenant: Tenant, wanted: IdOrTag, limit: Limit = 10) -> None:
     """Show what was sent for an event, where, and what was answered; or why nothing was sent."""
     client = options.client()
     events = _events(client, tenant, wanted, limit)

@@ -13,27 +13,24 @@ from hookyard.models.errors import Refusal
 from hookyard.transports import chat
 from hookyard_cli import arguments
 from hookyard_cli.client import given
+from hookyard_cli.options import option
 from hookyard_cli.terminal import UserError
 
 _MAX_PEM_BYTES = 256 * 1024
-
-
-def _option(flag: str, metavar: str, help: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shaping:
     """What can be tried in a preview too."""
 
-    filter: Annotated[str | None, _option("--filter", "JMESPATH", "A condition on the event's data.")] = None
+    filter: Annotated[str | None, option("--filter", "JMESPATH", "A condition on the event's data.")] = None
     transform: Annotated[
         str | None,
-        _option(
+        option(
             "--transform", "JSON|@FILE|NAME", f"A template for the body, or: {', '.join(chat.TEMPLATES)}."
         ),
     ] = None
-    transform_format: Annotated[str | None, _option("--transform-format", "FORMAT", "json or form.")] = None
+    transform_format: Annotated[str | None, option("--transform-format", "FORMAT", "json or form.")] = None
 
     def shaping(self) -> dict[str, object]:
         if self.transform is None:
@@ -53,32 +50,27 @@ class Settings(Shaping):
         list[str] | None,
         typer.Option("--events", "--event", "-e", metavar="TYPES", help="Such as 'order.paid,user.*'."),
     ] = None
-    name: Annotated[str | None, _option("--name", "NAME", "A name for people.")] = None
-    secret: Annotated[str | None, _option("--secret", "SECRET", "Sign with this, not a generated one.")] = (
-        None
-    )
+    name: Annotated[str | None, option("--name", "NAME", "A name for people.")] = None
+    secret: Annotated[str | None, option("--secret", "SECRET", "Sign with this, not a generated one.")] = None
     shared_secret: Annotated[
-        str | None, _option("--shared-secret", "TEXT", "For a profile with its own signature.")
+        str | None, option("--shared-secret", "TEXT", "For a profile with its own signature.")
     ] = None
-    profile: Annotated[str | None, _option("--profile", "NAME", "The delivery contract (standard).")] = None
-    signing: Annotated[str | None, _option("--signing", "KIND", "hmac or ed25519.")] = None
-    timeout: Annotated[str | None, _option("--timeout", "DURATION", "How long a receiver may take.")] = None
-    retries: Annotated[str | None, _option("--retry-schedule", "WAITS", "Such as 5s,5m,2h; or none.")] = None
-    rate_limit: Annotated[float | None, _option("--rate-limit", "N", "At most N requests a second.")] = None
-    headers: Annotated[list[str] | None, _option("--header", "'NAME: VALUE'", "Repeatable.")] = None
-    basic_auth: Annotated[str | None, _option("--basic-auth", "USER:PASSWORD", "HTTP Basic.")] = None
+    profile: Annotated[str | None, option("--profile", "NAME", "The delivery contract (standard).")] = None
+    signing: Annotated[str | None, option("--signing", "KIND", "hmac or ed25519.")] = None
+    timeout: Annotated[str | None, option("--timeout", "DURATION", "How long a receiver may take.")] = None
+    retries: Annotated[str | None, option("--retry-schedule", "WAITS", "Such as 5s,5m,2h; or none.")] = None
+    rate_limit: Annotated[float | None, option("--rate-limit", "N", "At most N requests a second.")] = None
+    headers: Annotated[list[str] | None, option("--header", "'NAME: VALUE'", "Repeatable.")] = None
+    basic_auth: Annotated[str | None, option("--basic-auth", "USER:PASSWORD", "HTTP Basic.")] = None
     oauth2: Annotated[
         str | None,
-        _option(
+        option(
             "--oauth2", "JSON|@FILE", "token_url, client_id, client_secret and any scope, audience or params."
         ),
     ] = None
     require_verification: Annotated[
         bool | None,
-        typer.Option(
-            "--require-verification/--no-require-verification",
-            help="Challenge it first.",
-        ),
+        typer.Option("--require-verification/--no-require-verification", help="Challenge it first."),
     ] = None
 
     channels: Annotated[
@@ -87,15 +79,15 @@ class Settings(Shaping):
     ] = None
     metadata: Annotated[
         list[str] | None,
-        _option("--metadata", "NAME=VALUE", "A string of your own. Repeatable. NAME= removes one."),
+        option("--metadata", "NAME=VALUE", "A string of your own. Repeatable. NAME= removes one."),
     ] = None
-    client_cert: Annotated[str | None, _option("--client-cert", "FILE", "In PEM, for mutual TLS.")] = None
-    client_key: Annotated[str | None, _option("--client-key", "FILE", "That certificate's key, in PEM.")] = (
+    client_cert: Annotated[str | None, option("--client-cert", "FILE", "In PEM, for mutual TLS.")] = None
+    client_key: Annotated[str | None, option("--client-key", "FILE", "That certificate's key, in PEM.")] = (
         None
     )
-    ca: Annotated[str | None, _option("--ca", "FILE", "Roots in PEM, for this webhook alone.")] = None
+    ca: Annotated[str | None, option("--ca", "FILE", "Roots in PEM, for this webhook alone.")] = None
     role_arn: Annotated[
-        str | None, _option("--role-arn", "ARN", "The role to reach a queue or a bus with.")
+        str | None, option("--role-arn", "ARN", "The role to reach a queue or a bus with.")
     ] = None
 
     def fields(

@@ -110,7 +110,7 @@ class _Clients(Clients):
         self.queues[queue][name] = _Message(incoming, group, now + delay)
 
 
-class Past:
+class BackdatedPipeline:
     """Use cases that are called with `services` act at its time, which only `run_until` moves."""
 
     def __init__(self, settings: Settings, clients: Clients, *, start: float, present: float) -> None:

@@ -15,7 +15,7 @@ from hookyard.aws.settings import Settings
 from hookyard.services import Services
 from hookyard.tenants import tenants
 from hookyard_cli.crowd import receivers, scenario
-from hookyard_cli.crowd import tenants as cast
+from hookyard_cli.crowd.tenants import SHOWCASE, members
 from hookyard_cli.local.deployment import Deployed
 from hookyard_cli.local.emulator import Emulator
 from hookyard_cli.terminal import UserError
@@ -32,7 +32,7 @@ class _EmulatorClients(Clients):
 
 
 @contextmanager
-def present(
+def crowd_running(
     emulator: Emulator,
     deployed: Deployed,
     key: str,
@@ -57,17 +57,15 @@ def present(
         if not record.exists():
             _fill(emulator, deployed, key, url, stopped)
             record.write_text(json.dumps({"port": urlsplit(url).port}))
-        yield f"{len(cast.members(url))} tenants with a week of history; start with {cast.SHOWCASE}"
+        yield f"{len(members(url))} tenants with a week of history; start with {SHOWCASE}"
 
 
 def _fill(emulator: Emulator, deployed: Deployed, key: str, url: str, stopped: Callable[[], bool]) -> None:
     function = emulator.client("lambda").get_function_configuration(
         FunctionName=deployed.functions["ApiFunction"]
     )
-    settings, clients = (
-        Settings.from_environment(function["Environment"]["Variables"]),
-        _EmulatorClients(emulator),
-    )
+    settings = Settings.from_environment(function["Environment"]["Variables"])
+    clients = _EmulatorClients(emulator)
     if not (settings.allow_http and settings.allowed_networks):
         raise UserError("The crowd's receivers use HTTP on this machine, so --crowd cannot go with --strict.")
     # The past would act on whatever else is waiting in the table.

@@ -18,9 +18,9 @@ from hookyard.models.times import DAY, HOUR, MINUTE, Clock
 from hookyard.tenants import audit, keys, tenants
 from hookyard.webhooks import webhooks
 from hookyard.webhooks.validation.inputs import WebhookFields
-from hookyard_cli.crowd import tenants as cast
 from hookyard_cli.crowd.event_types import CATALOG, SCHEMA, data_for
-from hookyard_cli.crowd.history import Past
+from hookyard_cli.crowd.history import BackdatedPipeline
+from hookyard_cli.crowd.tenants import SHOWCASE, Member, members
 
 LOST_ORDER = 1043
 """The showcase's order that its ERP never got. Its event has the tag order-1043."""
@@ -43,16 +43,18 @@ def fill(
     level = logger.log_level
     logger.setLevel("ERROR")
     try:
-        _Story(settings, clients, operator_key, url).play(on_progress)
+        _Scenario(settings, clients, operator_key, url).play(on_progress)
     finally:
         logger.setLevel(level)
 
 
-class _Story:
+class _Scenario:
     def __init__(self, settings: Settings, clients: Clients, operator_key: str, url: str) -> None:
         self._present = Clock().now()
-        self._past = Past(settings, clients, start=self._present - 8 * DAY, present=self._present)
-        self._services, self._url = self._past.services, url
+        self._pipeline = BackdatedPipeline(
+            settings, clients, start=self._present - 8 * DAY, present=self._present
+        )
+        self._services, self._url = self._pipeline.services, url
         self._operator = keys.authenticate(self._services, operator_key)
         self._random = Random(0)
         self._tenants: dict[str, Tenant] = {}
@@ -62,19 +64,19 @@ class _Story:
     def play(self, on_progress: Callable[[int, int], None]) -> None:
         scenes = sorted(self._scenes().items(), reverse=True)
         for done, (age, acts) in enumerate(scenes):
-            self._past.run_until(self._present - age)
-            self._past.wake()
+            self._pipeline.run_until(self._present - age)
+            self._pipeline.wake()
             for act in acts:
                 act()
             on_progress(done + 1, len(scenes))
-        self._past.run_until(self._present)
-        self._past.hand_over()
+        self._pipeline.run_until(self._present)
+        self._pipeline.hand_over()
 
     def _scenes(self) -> dict[int, list[Callable[[], object]]]:
         """What is done at each age. wake runs only then, so a long wait may end a little late."""
         scenes: dict[int, list[Callable[[], object]]] = defaultdict(list)
         scenes[8 * DAY].append(self._write_catalog)
-        for index, member in enumerate(cast.members(self._url)):
+        for index, member in enumerate(members(self._url)):
             scenes[8 * DAY - index // 6 * HOUR].append(partial(self._sign_up, member))
             for age in self._rounds_of(member):
                 scenes[age].append(partial(self._publish, member, self._random.randint(2, 6)))
@@ -88,8 +90,8 @@ class _Story:
         scenes[4 * MINUTE], scenes[5] = [], []
         return scenes
 
-    def _rounds_of(self, member: cast.Member) -> list[int]:
-        if member.id == cast.SHOWCASE:
+    def _rounds_of(self, member: Member) -> list[int]:
+        if member.id == SHOWCASE:
             return list(_ROUNDS)
         rounds = self._random.sample(_ROUNDS[:-3], member.bursts)
         # Whoever has a troubled receiver has published lately, or the trouble would not show.
@@ -102,7 +104,7 @@ class _Story:
             example = json.dumps(data_for(name, 1001, self._random), ensure_ascii=False).encode()
             catalog.add(self._services, name, description, example, (), schema=schema)
 
-    def _sign_up(self, member: cast.Member) -> None:
+    def _sign_up(self, member: Member) -> None:
         services = self._services
         with audit.acting(self._operator):
             tenant = tenants.create(services, member.id, {"name": member.name, "email": member.email})
@@ -112,7 +114,7 @@ class _Story:
             for fields in member.webhooks:
                 webhooks.create(services, self._admins[member.id], tenant, fields)
 
-    def _publish(self, member: cast.Member, size: int) -> None:
+    def _publish(self, member: Member, size: int) -> None:
         pick = self._random.choice
         types = [pick(_COMMON) if self._random.random() < 0.5 else pick(CATALOG).name for _ in range(size)]
         events = [self._event(each, next(self._numbers)) for each in types]
@@ -120,7 +122,7 @@ class _Story:
 
     def _publish_lost_order(self) -> None:
         event = replace(self._event("order.paid", LOST_ORDER, currency="EUR"), id=f"order-{LOST_ORDER}-paid")
-        publishing.publish(self._services, self._tenants[cast.SHOWCASE], event)
+        publishing.publish(self._services, self._tenants[SHOWCASE], event)
 
     def _event(self, event_type: str, number: int, **fixed: str) -> NewEvent:
         data = json.dumps(data_for(event_type, number, self._random) | fixed, ensure_ascii=False).encode()
@@ -128,13 +130,13 @@ class _Story:
         return NewEvent(event_type, data, f"evt_{self._random.getrandbits(104):026x}", tags=tags)
 
     def _change(self, webhook_id: int, fields: WebhookFields, email: str) -> None:
-        admin, tenant = self._admins[cast.SHOWCASE], self._tenants[cast.SHOWCASE]
+        admin, tenant = self._admins[SHOWCASE], self._tenants[SHOWCASE]
         with audit.acting(Caller(admin.key, "admin", tenant, email, via="portal")):
             webhooks.update(self._services, tenant, webhook_id, fields)
 
     def _rotate_secret(self) -> None:
-        with audit.acting(self._admins[cast.SHOWCASE]):
-            webhooks.rotate_secret(self._services, self._tenants[cast.SHOWCASE], 2, grace_seconds=3 * DAY)
+        with audit.acting(self._admins[SHOWCASE]):
+            webhooks.rotate_secret(self._services, self._tenants[SHOWCASE], 2, grace_seconds=3 * DAY)
 
     def _suspend(self, slug: str) -> None:
         with audit.acting(self._operator):

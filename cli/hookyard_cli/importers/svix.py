@@ -11,8 +11,7 @@ from hookyard.models import limits
 from hookyard.models.text import CONTROL
 from hookyard.transports import signing
 from hookyard_cli import output
-from hookyard_cli.client import ApiError, Client, Record, value
-from hookyard_cli.retrying import patiently
+from hookyard_cli.client import ApiError, Client, Record, ignoring, value, with_retries
 from hookyard_cli.terminal import UserError
 
 _PAGE_SIZE = 250
@@ -127,12 +126,9 @@ class Import:
             )
 
     def _is_transformed(self, path: str) -> bool:
-        try:
+        with ignoring(400, 403, 404, 405, 501):  # The server, or the plan, has no transformations.
             return bool(value(_ask(self._source, "GET", path + "/transformation"), "enabled"))
-        except ApiError as error:
-            if error.status in (400, 403, 404, 405, 501):  # The server, or the plan, has none.
-                return False
-            raise
+        return False
 
     def _listed(self, *segments: str, **query: str) -> Iterator[Record]:
         iterator = None
@@ -188,4 +184,4 @@ def _path(*segments: str) -> str:
 
 
 def _ask(client: Client, method: str, path: str, body: object = None, **query: object) -> Record:
-    return patiently(lambda: client.call(method, path, body, **query))
+    return with_retries(lambda: client.call(method, path, body, **query))

@@ -15,7 +15,7 @@ from pathlib import Path
 from botocore.exceptions import BotoCoreError
 
 from hookyard_cli import local_certificate
-from hookyard_cli.crowd import local as crowd
+from hookyard_cli.crowd.local import crowd_running
 from hookyard_cli.local import deployment
 from hookyard_cli.local.demo import Demo
 from hookyard_cli.local.emulator import OWN_AWS_SETTINGS, Emulator
@@ -66,7 +66,7 @@ def run(options: Options) -> None:
         running.enter_context(Gateway(listener, emulator.client("lambda"), deployed.routes))
         deployment.warm_up(emulator, deployed)
         crowded = receivers.enter_context(
-            crowd.present(emulator, deployed, key, folder, wanted=options.crowd, stopped=stop.is_set)
+            crowd_running(emulator, deployed, key, folder, wanted=options.crowd, stopped=stop.is_set)
         )
         demo = Demo(url, key, folder) if options.demo else None
         if demo:

@@ -164,9 +164,8 @@ def _load_function() -> None:
         importlib.import_module(handler)
         # Each worker runs this one module again, so that it has state and random numbers of its own.
         del sys.modules[handler]
-        importlib.import_module(
-            "hookyard.transports.http.sender"
-        )  # The functions import it at their first send.
+        # The functions would import this at their first send, in every worker.
+        importlib.import_module("hookyard.transports.http.sender")
 
 
 def _set_environment(environment: dict[str, str]) -> None:

@@ -4,18 +4,16 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import urlsplit
 
 import msgspec
 import requests
 
 from hookyard.models import checks
-from hookyard_cli.client import ApiError, Client, Server, route
+from hookyard_cli.client import ApiError, Client, Server, ignoring, route
 from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
-
-T = TypeVar("T")
 
 _POLL_SECONDS = 0.25
 _WAKE_PERIOD = 60
@@ -121,11 +119,8 @@ class Probe:
             raise UserError(f"{where} answered {page.status_code}, and did not show the tenant's webhook.")
 
     def clean_up(self) -> None:
-        try:
+        with ignoring(404):
             self._call("DELETE")
-        except ApiError as error:
-            if error.status != 404:
-                raise
 
     @property
     def _webhook_name(self) -> str:
@@ -170,23 +165,19 @@ class Probe:
             raise UserError("The delivery was answered, but not by the stack's own receiver.")
         return delivery
 
-    def _wait(self, look: Callable[[], T], failure: str, *, queues: int = 0, more: float = 0) -> T:
+    def _wait(self, look: Callable[[], object], failure: str, *, queues: int = 0, more: float = 0) -> None:
         """`queues` is how many times the event waits in a queue that has the BatchWindow."""
         seconds = self._timeout + queues * self._delay_of_a_queue + more
         deadline = time.monotonic() + seconds
-        while not (seen := look()):
+        while not look():
             if time.monotonic() > deadline:
                 raise _TimedOut(f"{failure} within {seconds:g} s.")
             time.sleep(_POLL_SECONDS)
-        return seen
 
     def _find(self, *path: str | int) -> Any:
-        try:
+        with ignoring(404):
             return self._call("GET", *path)
-        except ApiError as error:
-            if error.status == 404:
-                return None
-            raise
+        return None
 
     def _call(self, method: str, *path: str | int, body: object = None, **query: object) -> Any:
         answer = self._client.send(method, route("tenants", self.tenant, *path), body, **query)

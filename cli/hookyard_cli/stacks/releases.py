@@ -115,7 +115,7 @@ def _newer_than(stack: Deployment, version: int) -> dict[str, set[str]]:
     slugs: dict[int, str] = {}
     newer: list[owners.Owned] = []
 
-    def visit(item: Item) -> None:
+    def on_item(item: Item) -> None:
         slugs.update(owners.slug_in(item))
         if int(item["v"]["N"]) > version:
             newer.append(owners.describe(item))
@@ -124,7 +124,7 @@ def _newer_than(stack: Deployment, version: int) -> dict[str, set[str]]:
         stack.client("dynamodb"),
         stack.output("TableName"),
         "Looking for newer formats",
-        visit,
+        on_item,
         FilterExpression="v > :v OR begins_with(pk, :tenant)",
         ExpressionAttributeValues={":v": {"N": str(version)}, ":tenant": {"S": owners.TENANT_PREFIX}},
     )

@@ -11,8 +11,8 @@ from hookyard_cli import output
 _SEGMENTS = 8
 
 
-def scan(dynamodb: Any, table: str, label: str, visit: Callable[[Item], None], **request: object) -> None:
-    """`visit` is called from several threads. `request` has more of the Scan call, such as a filter."""
+def scan(dynamodb: Any, table: str, label: str, on_item: Callable[[Item], None], **request: object) -> None:
+    """`on_item` is called from several threads. `request` has more of the Scan call, such as a filter."""
     stop = threading.Event()
 
     def read(segment: int) -> None:
@@ -22,7 +22,7 @@ def scan(dynamodb: Any, table: str, label: str, visit: Callable[[Item], None], *
             advance(page["ScannedCount"])
             for item in page["Items"]:
                 if not stop.is_set():
-                    visit(item)
+                    on_item(item)
             if stop.is_set():
                 return
 

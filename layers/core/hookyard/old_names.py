@@ -131,6 +131,7 @@ MODULES: dict[str, str] = {
     "hookyard_cli.dead_letters": "hookyard_cli.stacks.dead_letters",
     "hookyard_cli.deployment": "hookyard_cli.stacks.deployment",
     "hookyard_cli.readiness": "hookyard_cli.stacks.readiness",
+    "hookyard_cli.retrying": "hookyard_cli.client",
     "hookyard_cli.rotation.items": "hookyard_cli.stacks.reencryption",
     "hookyard_cli.rotation.run": "hookyard_cli.stacks.key_rotation",
     "hookyard_cli.sam": "hookyard_cli.stacks.sam",
@@ -180,6 +181,7 @@ NAMES: dict[str, str] = {
     "hookyard_api.native.deliveries.StartedRecovery": "hookyard_api.native.recovery.StartedRecovery",
     "hookyard_api.native.tenants.NewPortalLink": "hookyard_api.native.portal.NewPortalLink",
     "hookyard_api.native.tenants.PortalLink": "hookyard_api.native.portal.PortalLink",
+    "hookyard_cli.crowd.past.Past": "hookyard_cli.crowd.history.BackdatedPipeline",
     "hookyard_portal.visit.Visit": "hookyard_portal.context.RequestContext",
     "hookyard_portal.webhook_form.Carried": "hookyard_portal.forms.form.Carried",
 }

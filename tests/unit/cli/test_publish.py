@@ -2,7 +2,6 @@ import json
 
 import pytest
 
-from hookyard_cli import retrying
 from tests.support.command_line import ScriptedApi
 
 DATA = r'{"z":1.10, "a":9007199254740993,"t":"é–😀\u00e9' + '\u2028"}'
@@ -13,7 +12,7 @@ BUS_REFUSED = (503, {"detail": "the bus refused some events"})
 
 @pytest.fixture
 def api(monkeypatch):
-    monkeypatch.setattr(retrying, "_WAITS", (0, 0))
+    monkeypatch.setattr("hookyard_cli.client._RETRY_WAITS", (0, 0))
     with ScriptedApi() as api:
         yield api
 
