@@ -46,15 +46,7 @@ class AuditEntry(View):
 
 
 def audit_view(entry: Entry) -> AuditEntry:
-    return AuditEntry(
-        at=rfc3339_us(entry.at_us),
-        action=entry.action,
-        actor=ActorView(
-            key_id=entry.actor.key_id, email=entry.actor.email, via=entry.actor.via, link=entry.actor.link
-        ),
-        webhook_id=entry.webhook_id,
-        changes={name: list(pair) for name, pair in entry.changes.items()},
-    )
+    return AuditEntry.showing(entry, at=rfc3339_us(entry.at_us))
 
 
 @endpoint("GET", TENANT + "/audit", ADMINS)

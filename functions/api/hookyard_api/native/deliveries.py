@@ -78,15 +78,7 @@ class DeliveryDetail(DeliveryView):
 
 
 def attempt_view(attempt: Attempt, url: str | None = None) -> AttemptView:
-    return AttemptView(
-        at=rfc3339(attempt.at),
-        url=url,
-        success=attempt.success,
-        status_code=attempt.status_code,
-        error=attempt.error,
-        duration_ms=attempt.duration_ms,
-        response=attempt.response,
-    )
+    return AttemptView.showing(attempt, at=rfc3339(attempt.at), url=url)
 
 
 def _kept_attempt(made: request_log.Made) -> KeptAttempt:
@@ -96,17 +88,13 @@ def _kept_attempt(made: request_log.Made) -> KeptAttempt:
 
 def delivery_view(delivery: Delivery) -> DeliveryView:
     last = delivery.attempts[-1] if delivery.attempts else None
-    return DeliveryView(
+    return DeliveryView.showing(
+        delivery,
         event_id=delivery.ref.event,
         webhook_id=delivery.ref.webhook,
-        type=delivery.type,
-        status=delivery.status,
-        reason=delivery.reason,
-        attempt_count=delivery.attempt_count,
         next_attempt_at=None if delivery.next_attempt_at is None else rfc3339(delivery.next_attempt_at),
         accepted_at=rfc3339_us(delivery.ref.accepted_us),
-        last_attempt=last
-        and LastAttempt(at=rfc3339(last.at), status_code=last.status_code, error=last.error),
+        last_attempt=last and LastAttempt.showing(last, at=rfc3339(last.at)),
     )
 
 
@@ -154,7 +142,7 @@ def get_request(call: Call, query: RequestQuery) -> SentRequest:
     been erased, the answer is a 409.
     """
     sent = request_log.sent(call.services, call.tenant, *_named(call), query.attempt)
-    return SentRequest(method=sent.method, url=sent.url, headers=sent.headers, body=sent.body.decode())
+    return SentRequest.showing(sent, body=sent.body.decode())
 
 
 @endpoint("POST", WEBHOOK + "/deliveries/{event}/resend", ADMINS, 202)

@@ -54,13 +54,10 @@ class EventTypeView(View):
 
 
 def _view(entry: EventType) -> EventTypeView:
-    return EventTypeView(
-        name=entry.name,
-        description=entry.description,
+    return EventTypeView.showing(
+        entry,
         example=entry.example and msgspec.Raw(entry.example),
         schema=entry.schema and msgspec.Raw(entry.schema),
-        dialects=list(entry.dialects),
-        archived=entry.archived,
         created_at=rfc3339(entry.created_at),
         updated_at=rfc3339(entry.updated_at or entry.created_at),
     )

@@ -108,15 +108,8 @@ class EventDetail(EventView):
 
 
 def event_view(event: Event) -> EventView:
-    return EventView(
-        id=event.id,
-        type=event.type,
-        timestamp=rfc3339_us(event.timestamp_us),
-        accepted_at=rfc3339_us(event.accepted_us),
-        alias=event.alias,
-        tags=list(event.tags),
-        channels=list(event.channels),
-        erased=event.erased,
+    return EventView.showing(
+        event, timestamp=rfc3339_us(event.timestamp_us), accepted_at=rfc3339_us(event.accepted_us)
     )
 
 

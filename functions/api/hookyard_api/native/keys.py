@@ -42,14 +42,8 @@ class CreatedKey(KeyView):
 
 
 def _view(key: Key) -> KeyView:
-    return KeyView(
-        id=key.id,
-        role=key.role,
-        user_id=key.user_id,
-        email=key.email,
-        created_at=rfc3339(key.created_at),
-        expires_at=rfc3339(key.expires_at) if key.expires_at else None,
-    )
+    expires_at = rfc3339(key.expires_at) if key.expires_at else None
+    return KeyView.showing(key, created_at=rfc3339(key.created_at), expires_at=expires_at)
 
 
 def _create(call: Call, tenant: Tenant | None, body: NewKey) -> CreatedKey:

@@ -67,20 +67,11 @@ class JobProgress(View):
 
 
 def backlog_view(found: backlog.Backlog) -> BacklogView:
-    return BacklogView(
-        waiting=found.waiting,
-        pending=found.pending,
-        retrying=found.retrying,
-        held=found.held,
-        reason=found.reason,
+    return BacklogView.showing(
+        found,
         next_attempt_at=None if found.next_at is None else rfc3339(found.next_at),
         last_turn_at=None if found.last_at is None else rfc3339(found.last_at),
-        recoverable=found.recoverable,
-        failed=found.failed,
-        cancelled=found.cancelled,
-        missed=found.missed,
         oldest_accepted_at=None if found.oldest_us is None else rfc3339_us(found.oldest_us),
-        more=found.more,
     )
 
 
@@ -89,15 +80,8 @@ def _started(job: Job, task: Recover | RecoverAll) -> StartedRecovery:
 
 
 def _progress(progress: Progress) -> JobProgress:
-    return JobProgress(
-        state=progress.state,
-        examined=progress.examined,
-        queued=progress.queued,
-        skipped=[
-            SkippedWebhook(tenant=s.tenant, webhook_id=s.webhook, reason=s.reason) for s in progress.skipped
-        ],
-        more_skipped=progress.more_skipped,
-    )
+    skipped = [SkippedWebhook.showing(each, webhook_id=each.webhook) for each in progress.skipped]
+    return JobProgress.showing(progress, skipped=skipped)
 
 
 @endpoint("GET", WEBHOOK + "/backlog", READERS)
@@ -115,8 +99,7 @@ def recover_deliveries(call: Call, body: WebhookRecovery) -> StartedRecovery:
 
     The span is of the events' `accepted_at`. The same request, while its job runs, gives the same job.
     """
-    wanted = {"retrying": bool(body.retrying), "backfill": bool(body.backfill)}
-    wanted["send_now"] = bool(body.send_now)
+    wanted = {name: bool(getattr(body, name)) for name in ("retrying", "backfill", "send_now")}
     return _started(
         *requests.for_webhook(call.services, call.tenant, webhook_of(call), *body.span(), **wanted)
     )

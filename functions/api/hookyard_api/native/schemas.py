@@ -116,6 +116,13 @@ class PageQuery(Input):
 class View(BaseModel):
     model_config = ConfigDict(defer_build=True, hide_input_in_errors=True)
 
+    @classmethod
+    def showing(cls, model: object, /, **given: object) -> Self:
+        """Each field of the view that is not `given` is the model's attribute of the same name."""
+        names = (field.alias or name for name, field in cls.model_fields.items())
+        copied = {name: getattr(model, name) for name in names if name not in given}
+        return cls.model_validate(copied | given, from_attributes=True)
+
 
 class ListOf(View, Generic[V]):
     data: list[V]

@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-from msgspec.structs import asdict
 from pydantic import Field
 
 from hookyard.history import request_log
@@ -46,8 +45,8 @@ def _read(call: Call, query: StatisticsQuery, tenant: Tenant | None, webhook_id:
         step=query.step,
     )
     return Statistics(
-        totals=Totals(**asdict(statistics.total(buckets))),
-        data=[Bucket(start=rfc3339(each.start), **asdict(each.counts)) for each in buckets],
+        totals=Totals.showing(statistics.total(buckets)),
+        data=[Bucket.showing(each.counts, start=rfc3339(each.start)) for each in buckets],
     )
 
 

@@ -82,19 +82,8 @@ class EncryptionFile(View):
 
 
 def _view(call: Call, tenant: Tenant) -> TenantView:
-    return TenantView(
-        id=tenant.id,
-        number=tenant.number,
-        name=tenant.name,
-        email=tenant.email,
-        app_key=tenants.secrets_of(call.services, tenant).app_key,
-        uid=tenant.uid,
-        metadata=tenant.metadata,
-        profile=tenant.profile,
-        state=tenant.state,
-        limits=LimitsView(webhooks=tenant.limits.webhooks, rate=tenant.limits.rate),
-        created_at=rfc3339(tenant.created_at),
-    )
+    app_key = tenants.secrets_of(call.services, tenant).app_key
+    return TenantView.showing(tenant, app_key=app_key, created_at=rfc3339(tenant.created_at))
 
 
 @endpoint("POST", "/v1/tenants", OPERATORS, 201)

@@ -219,49 +219,17 @@ class CreatedWebhook(WebhookView):
 
 
 def webhook_view(webhook: Webhook) -> WebhookView:
-    basic, client = webhook.basic_auth, webhook.oauth2
-    transform, own, destination = webhook.transform, webhook.client_certificate, webhook.destination
-    return WebhookView(
-        id=webhook.id,
-        uuid=webhook.uuid,
-        url=webhook.url,
-        name=webhook.name,
-        events=list(webhook.events),
-        profile=webhook.profile,
-        state=webhook.state,
-        disabled_reason=webhook.disabled_reason,
+    transform, certificate = webhook.transform, webhook.client_certificate
+    return WebhookView.showing(
+        webhook,
         health=webhook.health.status,
-        require_verification=webhook.require_verification,
         verification=webhook.ownership.status,
         verification_error=webhook.ownership.error,
-        timeout=webhook.timeout,
-        retry_schedule=None if webhook.retry_schedule is None else list(webhook.retry_schedule),
         headers=dict.fromkeys(webhook.header_names),
-        basic_auth=basic and BasicAuthView(username=basic.username),
-        oauth2=client
-        and OAuth2View(
-            token_url=client.token_url,
-            client_id=client.client_id,
-            scope=client.scope,
-            audience=client.audience,
-            params=client.params,
-        ),
-        has_shared_secret=webhook.has_shared_secret,
-        signing=webhook.signing,
-        public_key=webhook.public_key,
-        filter=webhook.filter,
         filter_warning=webhook.filter and warning_for(webhook.filter),
-        rate_limit=webhook.rate_limit,
-        channels=list(webhook.channels),
-        metadata=webhook.metadata,
-        transform=transform and TransformView(body=msgspec.Raw(transform.body), format=transform.format),
-        client_certificate=own
-        and ClientCertificateView(
-            certificate=own.certificate, subject=own.subject, expires_at=rfc3339(own.expires_at)
-        ),
-        ca=webhook.ca,
-        destination=destination and DestinationView(**msgspec.structs.asdict(destination)),
-        created_by=webhook.created_by,
+        transform=transform and TransformView.showing(transform, body=msgspec.Raw(transform.body)),
+        client_certificate=certificate
+        and ClientCertificateView.showing(certificate, expires_at=rfc3339(certificate.expires_at)),
         created_at=rfc3339(webhook.created_at),
         updated_at=rfc3339(webhook.updated_at),
     )
