@@ -17,7 +17,8 @@ from pathlib import Path
 import typer
 
 import hookyard
-from hookyard_api.handler import SURFACES
+from hookyard_api.dialects import DIALECTS
+from hookyard_api.native import NATIVE
 from hookyard_api.native.openapi import document
 from hookyard_cli import project
 from hookyard_cli.main import app
@@ -44,7 +45,7 @@ def broken(released, now):
 
 def routes():
     offers = {f"{route.method} {route.path}": [] for route in ROUTES}
-    for route in (route for surface in SURFACES for route in surface.routes):
+    for route in (route for surface in (*DIALECTS, NATIVE) for route in surface.routes):
         facts = offers.setdefault(f"{route.method} {route.path}", [])
         facts += [f"admits {role}" for role in route.roles or ["anyone"]]
     return offers

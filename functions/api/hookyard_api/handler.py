@@ -11,7 +11,6 @@ with uncollected():
     from hookyard.web.http import HttpRequest
     from hookyard_api import dialects
     from hookyard_api.native import NATIVE
-    from hookyard_api.surface import Surface
 
 
 def build(services: Services) -> Handler:
@@ -21,13 +20,6 @@ def build(services: Services) -> Handler:
         return next(answer for surface in surfaces if (answer := surface.offer(services, request, context)))
 
     return handle
-
-
-def __getattr__(name: str) -> tuple[Surface, ...]:
-    """`SURFACES` is all of them. Asking for it imports every dialect."""
-    if name != "SURFACES":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return (*dialects.DIALECTS, NATIVE)
 
 
 handle = build(Services())

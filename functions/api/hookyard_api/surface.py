@@ -24,6 +24,9 @@ ANY_KEY: tuple[Role, ...] = ("operator", "publisher", "admin", "viewer")
 """Any but a linker's, which does nothing but make links."""
 LINKERS: tuple[Role, ...] = ("operator", "admin", "linker")
 NO_KEY: tuple[Role, ...] = ()
+# Where the path names no tenant the key must, so an operator's key will not do.
+TENANT_ADMINS: tuple[Role, ...] = ("admin",)
+TENANT_READERS: tuple[Role, ...] = ("admin", "viewer")
 
 
 @dataclass

@@ -6,9 +6,7 @@ from typing import NamedTuple
 from hookyard.tenants.sessions import ENTRY_PATH
 from hookyard.web.http import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.console import catalog as catalog_editing
-from hookyard_portal.console import export, overview, tenants
-from hookyard_portal.console import recovery as recovery_for_all
+from hookyard_portal.console import catalog_editor, export, overview, recover_all, tenants
 from hookyard_portal.context import RequestContext
 from hookyard_portal.pages import (
     actions,
@@ -90,13 +88,13 @@ CONSOLE_ROUTES = (
     Route("GET", "/portal/operator", "operator", overview.home),
     Route("GET", "/portal/operator/failing", "operator", overview.failing),
     Route("GET", "/portal/operator/events", "operator", overview.find_event),
-    Route("GET", "/portal/operator/recover", "operator", recovery_for_all.form),
-    Route("POST", "/portal/operator/recover", "operator", recovery_for_all.start),
-    Route("GET", "/portal/operator/catalog", "operator", catalog_editing.listing),
-    Route("GET", "/portal/operator/catalog/new", "operator", catalog_editing.form),
-    Route("POST", "/portal/operator/catalog/new", "operator", catalog_editing.save),
-    Route("GET", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editing.form),
-    Route("POST", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editing.save),
-    Route("POST", "/portal/operator/catalog/delete/{name+}", "operator", catalog_editing.delete),
+    Route("GET", "/portal/operator/recover", "operator", recover_all.form),
+    Route("POST", "/portal/operator/recover", "operator", recover_all.start),
+    Route("GET", "/portal/operator/catalog", "operator", catalog_editor.listing),
+    Route("GET", "/portal/operator/catalog/new", "operator", catalog_editor.form),
+    Route("POST", "/portal/operator/catalog/new", "operator", catalog_editor.save),
+    Route("GET", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editor.form),
+    Route("POST", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editor.save),
+    Route("POST", "/portal/operator/catalog/delete/{name+}", "operator", catalog_editor.delete),
     Route("GET", "/portal/operator/tenants", "operator", tenants.listing),
 )

@@ -5,8 +5,7 @@ Who may use a route is worked out here from the manual's table of roles, not fro
 
 import pytest
 
-from hookyard_api.dialects import svix
-from hookyard_api.handler import SURFACES
+from hookyard_api.dialects import DIALECTS, svix
 from hookyard_api.native import NATIVE
 from tests.support.access import World, check
 from tests.support.customer import ok
@@ -65,7 +64,7 @@ def test_every_native_route_admits_exactly_its_roles(world):
 
 @pytest.mark.parametrize(
     "surface",
-    [each for each in SURFACES if each not in (NATIVE, svix.API, svix.HOSTED_ONLY)],
+    [each for each in DIALECTS if each not in (svix.API, svix.HOSTED_ONLY)],
     ids=lambda s: s.routes[0].path,
 )
 def test_every_dialect_route_admits_exactly_its_roles(world, surface):

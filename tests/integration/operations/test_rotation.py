@@ -10,7 +10,7 @@ import standardwebhooks
 
 from hookyard.aws.vault import KeyRing
 from hookyard_cli.options import Options
-from hookyard_cli.stacks import key_rotation, reencryption, scanning
+from hookyard_cli.stacks import key_rotation, scanning
 from tests.support.command_line import hookyard
 from tests.support.customer import ok
 
@@ -44,13 +44,13 @@ def signs_as_before(stack, acme, receiver, webhook):
 
 
 def before_each_move(monkeypatch, action):
-    move = reencryption.Reencryption.move
+    move = key_rotation.Reencryption.move
 
     def moved_later(self, item, findings):
         action(item)
         move(self, item, findings)
 
-    monkeypatch.setattr(reencryption.Reencryption, "move", moved_later)
+    monkeypatch.setattr(key_rotation.Reencryption, "move", moved_later)
     monkeypatch.setattr(scanning, "_SEGMENTS", 1)
 
 

@@ -8,8 +8,6 @@ from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
 from hookyard_api.dialects.translation import (
-    TENANT_ADMINS,
-    TENANT_READERS,
     Submission,
     all_webhooks,
     form_or_json,
@@ -22,7 +20,7 @@ from hookyard_api.dialects.translation import (
     text,
 )
 from hookyard_api.repeats import replayed
-from hookyard_api.surface import Call, Surface
+from hookyard_api.surface import TENANT_ADMINS, TENANT_READERS, Call, Surface
 
 _ALL = ("/api/webhooks", "/api/v2/webhooks", "/api/v3/webhooks")
 _ONE = tuple(f"{path}/{{id}}" for path in _ALL)

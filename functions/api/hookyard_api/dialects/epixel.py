@@ -11,15 +11,14 @@ from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.epixel import EPIXEL, EVENT_NAMES
 from hookyard.services import Services
-from hookyard.tenants import keys, tenants
+from hookyard.tenants import tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import ownership, webhooks
 from hookyard_api.dialects.translation import (
-    TENANT_ADMINS,
-    TENANT_READERS,
     NumberedPage,
     Submission,
     all_webhooks,
+    bearer_key,
     flag,
     link,
     list_of,
@@ -30,7 +29,7 @@ from hookyard_api.dialects.translation import (
     text,
 )
 from hookyard_api.repeats import replayed
-from hookyard_api.surface import Call, Surface
+from hookyard_api.surface import TENANT_ADMINS, TENANT_READERS, Call, Surface
 
 _ROOT = "/api/v1/webhook"
 
@@ -52,7 +51,7 @@ _BLOCKED = (
 
 
 def _authenticate(services: Services, request: HttpRequest) -> Caller:
-    caller = keys.authenticate(services, request.credential("Bearer"))
+    caller = bearer_key(services, request)
     given = request.headers.get("apikey", "").strip().encode(errors="replace")
     if caller.tenant and not hmac.compare_digest(
         given, tenants.secrets_of(services, caller.tenant).app_key.encode()

@@ -5,15 +5,13 @@ from urllib.parse import urlsplit
 from hookyard.models.errors import Invalid, Refusal
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
-from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
 from hookyard_api.dialects.translation import (
-    TENANT_ADMINS,
-    TENANT_READERS,
     NumberedPage,
     Submission,
     all_webhooks,
+    bearer_key,
     flag,
     form_or_json,
     iso_time,
@@ -24,7 +22,7 @@ from hookyard_api.dialects.translation import (
     text,
 )
 from hookyard_api.repeats import replayed
-from hookyard_api.surface import Call, Surface
+from hookyard_api.surface import TENANT_ADMINS, TENANT_READERS, Call, Surface
 
 _ALL = "/api/v1/webhooks"
 _ONE = _ALL + "/{id}"
@@ -47,11 +45,7 @@ def _refuse(refusal: Refusal) -> Reply:
     return refused(refusal, {"code": 400, "message": "Validation Failed", "errors": errors}, status=400)
 
 
-API = Surface(
-    r"/api/v1/webhooks(/.*)?|/api/v1/webhook/[0-9]+",
-    lambda services, request: keys.authenticate(services, request.credential("Bearer")),
-    _refuse,
-)
+API = Surface(r"/api/v1/webhooks(/.*)?|/api/v1/webhook/[0-9]+", bearer_key, _refuse)
 
 
 @API.route("POST", _ALL, roles=TENANT_ADMINS)

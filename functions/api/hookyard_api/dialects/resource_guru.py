@@ -11,12 +11,12 @@ from hookyard.models.events import Event
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import SendContext
 from hookyard.profiles.resource_guru import RESOURCE_GURU, model, payload, type_and_action
-from hookyard.tenants import keys
 from hookyard.web.http import Reply
 from hookyard.webhooks import attempts, sent_headers, webhooks
 from hookyard_api.dialects.translation import (
     Submission,
     all_webhooks,
+    bearer_key,
     flag,
     form_or_json,
     iso_time,
@@ -63,11 +63,7 @@ def _refuse(refusal: Refusal) -> Reply:
     return refused(refusal, {"error": str(refusal)})
 
 
-API = Surface(
-    r"/v1/(?!event-types/)[^/]+/webhooks(/.*)?",
-    lambda services, request: keys.authenticate(services, request.credential("Bearer")),
-    _refuse,
-)
+API = Surface(r"/v1/(?!event-types/)[^/]+/webhooks(/.*)?", bearer_key, _refuse)
 
 
 @API.route("POST", _ALL, roles=ADMINS)
@@ -119,10 +115,8 @@ def list_payloads(call: Call) -> Reply:
         raise invalid("offset", f"may be at most {_QUEUE_MAX_OFFSET:,}; the native API pages further back")
     deliveries = _history(call, webhook, offset, limit)
     events = history.events_by_id(call.services, call.tenant, (delivery.ref.event for delivery in deliveries))
-    send_context, masked = (
-        attempts.send_context_of(call.services, call.tenant, webhook),
-        call.caller.role == "viewer",
-    )
+    send_context = attempts.send_context_of(call.services, call.tenant, webhook)
+    masked = call.caller.role == "viewer"
     reply = Reply.json(
         200,
         [_queued(d, events[d.ref.event], send_context, masked) for d in deliveries if d.ref.event in events],

@@ -9,9 +9,11 @@ from typing import Any, Generic, TypeVar
 from urllib.parse import urlencode
 
 from hookyard.models.errors import FieldError, Invalid, NotFound, Refusal, invalid
-from hookyard.models.tenants import Role
+from hookyard.models.tenants import Caller
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles.profile import Profile
+from hookyard.services import Services
+from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply, whole_number
 from hookyard.webhooks import webhooks
 from hookyard.webhooks.validation.inputs import WebhookFields
@@ -19,13 +21,13 @@ from hookyard_api.surface import Call, headers_for
 
 T = TypeVar("T")
 
-# Where the path names no tenant the key must, so an operator's key will not do.
-TENANT_ADMINS: tuple[Role, ...] = ("admin",)
-TENANT_READERS: tuple[Role, ...] = ("admin", "viewer")
-
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 _LONGEST_ECHO = 130
 _JSON_STARTS = ("{", "[", "```", "//", "/*")  # No form starts so, and the JSON parser names the mistake.
+
+
+def bearer_key(services: Services, request: HttpRequest) -> Caller:
+    return keys.authenticate(services, request.credential("Bearer"))
 
 
 def all_webhooks(call: Call, profile: Profile) -> list[Webhook]:

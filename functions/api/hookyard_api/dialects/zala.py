@@ -14,8 +14,6 @@ from hookyard.tenants import keys, tenants
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
 from hookyard_api.dialects.translation import (
-    TENANT_ADMINS,
-    TENANT_READERS,
     NumberedPage,
     Submission,
     all_webhooks,
@@ -29,7 +27,7 @@ from hookyard_api.dialects.translation import (
     text,
 )
 from hookyard_api.repeats import Respond, replayed
-from hookyard_api.surface import ADMINS, READERS, Call, Surface
+from hookyard_api.surface import ADMINS, READERS, TENANT_ADMINS, TENANT_READERS, Call, Surface
 
 _ALL = "/webhooks"
 _ONE = _ALL + "/{id}"

@@ -8,8 +8,7 @@ from hookyard.models.audit import Entry, Link, Via
 from hookyard.models.times import rfc3339_us
 from hookyard.tenants import audit
 from hookyard_api.native.endpoints import TENANT, endpoint
-from hookyard_api.native.schemas import ListOf, Time, View
-from hookyard_api.native.spans import SpanQuery
+from hookyard_api.native.schemas import ListOf, SpanQuery, Time, View
 from hookyard_api.surface import ADMINS, Call
 
 

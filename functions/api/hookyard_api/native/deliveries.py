@@ -8,8 +8,7 @@ from hookyard.models.events import Event, check_pattern
 from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.recovery import requests
 from hookyard_api.native.endpoints import WEBHOOK, endpoint, webhook_of
-from hookyard_api.native.schemas import Input, ListOf, PageQuery, Time, View
-from hookyard_api.native.spans import SpanQuery
+from hookyard_api.native.schemas import Input, ListOf, PageQuery, SpanQuery, Time, View
 from hookyard_api.surface import ADMINS, READERS, Call
 
 

@@ -16,8 +16,16 @@ from hookyard.models.times import rfc3339_us
 from hookyard.web.idempotency import key_of
 from hookyard_api.native.deliveries import DeliveryView, delivery_view
 from hookyard_api.native.endpoints import TENANT, endpoint
-from hookyard_api.native.schemas import ERRORS_SHOWN, GivenTime, Input, JsonText, ListOf, Time, View
-from hookyard_api.native.spans import SpanQuery
+from hookyard_api.native.schemas import (
+    ERRORS_SHOWN,
+    GivenTime,
+    Input,
+    JsonText,
+    ListOf,
+    SpanQuery,
+    Time,
+    View,
+)
 from hookyard_api.surface import ADMINS, PUBLISHERS, READERS, Call
 
 

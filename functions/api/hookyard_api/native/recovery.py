@@ -9,8 +9,7 @@ from hookyard.models.jobs import Job, Progress, Recover, RecoverAll
 from hookyard.models.times import rfc3339, rfc3339_us
 from hookyard.recovery import backlog, requests
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint, webhook_of
-from hookyard_api.native.schemas import GivenTime, Time, View, omissible
-from hookyard_api.native.spans import Span
+from hookyard_api.native.schemas import GivenTime, Span, Time, View, omissible
 from hookyard_api.surface import ADMINS, OPERATORS, READERS, Call
 
 

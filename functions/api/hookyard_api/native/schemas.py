@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSche
 
 from hookyard.models import jsontext, limits
 from hookyard.models.errors import FieldError, Invalid, invalid
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, check_span, time_position
+from hookyard.models.times import parse_until_us, parse_us
 
 T = TypeVar("T")
 V = TypeVar("V")
@@ -144,3 +145,25 @@ def omissible(**described: Any) -> Any:
 def _field_error(error: Mapping[str, Any]) -> FieldError:
     field = ".".join(str(part)[:64] for part in error["loc"]) or "body"
     return FieldError(field, _WORDING.get(error["type"]) or error["msg"].replace("Input should", "must"))
+
+
+class Span(Input):
+    since: GivenTime | None = None
+    until: GivenTime | None = None
+
+    def span(self) -> tuple[int | None, int | None]:
+        """In microseconds, both inclusive."""
+        since_us = None if self.since is None else parse_us(self.since, "since")
+        until_us = None if self.until is None else parse_until_us(self.until)
+        check_span(since_us, until_us)
+        return since_us, until_us
+
+
+class SpanQuery(Span, PageQuery):
+    """For a list in order of time."""
+
+    model_config = PageQuery.model_config
+
+    def span(self) -> tuple[int | None, int | None]:
+        time_position(self.cursor)
+        return super().span()

@@ -9,8 +9,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.statistics import statistics
 from hookyard_api.native.endpoints import TENANT, WEBHOOK, endpoint
-from hookyard_api.native.schemas import Time, View
-from hookyard_api.native.spans import Span
+from hookyard_api.native.schemas import Span, Time, View
 from hookyard_api.surface import OPERATORS, READERS, Call
 
 

@@ -5,6 +5,7 @@ and with what is stored by then.
 """
 
 import hashlib
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -14,7 +15,6 @@ from hookyard.models.errors import Conflict, FieldError, Invalid
 from hookyard.tenants import sessions
 from hookyard.web.http import Reply
 from hookyard_portal.context import RequestContext
-from hookyard_portal.forms import private_keys
 
 Texts = dict[str, str]
 """By the name of the input."""
@@ -22,6 +22,16 @@ Texts = dict[str, str]
 _LONGEST_CARRIED = 4096
 UNKNOWN = "\0"
 """Differs from any text, so that every difference between what was typed and what is stored is a conflict."""
+
+
+# A paste may be cut short, so a block also ends where the next begins, or with the text.
+_PRIVATE_KEY = re.compile(
+    r"-----BEGIN [A-Z0-9 ]{0,20}PRIVATE KEY[A-Z ]{0,20}-----"
+    r".*?(?:-----END [A-Z0-9 ]{0,60}-----|(?=-----BEGIN)|\Z)|whsk_[A-Za-z0-9+/=]+",
+    re.DOTALL,
+)
+# An example may hold a key's first and last lines with a few dots between them.
+_KEY_MATERIAL = re.compile(r"[A-Za-z0-9+/]{40}")
 
 
 class Carried(Struct, frozen=True):
@@ -64,7 +74,7 @@ class Form:
             self.opened[name] = carried.opened.get(name, text) if name in given else text
             self.texts[name] = given.get(name, text).replace("\r\n", "\n")
             if self.edited(name):
-                self.texts[name], keys = private_keys.taken_from(self.texts[name])
+                self.texts[name], keys = _without_private_keys(self.texts[name])
                 if keys:
                     self._found_key(name, keys)
 
@@ -129,3 +139,16 @@ def digest(text: str) -> str:
 
 def _purpose(ctx: RequestContext) -> str:
     return f"form{ctx.root}{ctx.routed_path}"
+
+
+def _without_private_keys(text: str) -> tuple[str, str]:
+    """Also returns the keys. A form with errors shows its texts again, and must not show a pasted key."""
+    keys: list[str] = []
+
+    def take(found: re.Match[str]) -> str:
+        if not _KEY_MATERIAL.search(found[0]):
+            return found[0]
+        keys.append(found[0])
+        return ""
+
+    return _PRIVATE_KEY.sub(take, text), "\n".join(keys)

@@ -14,10 +14,8 @@ from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal.context import RequestContext
-from hookyard_portal.forms import form as forms
-from hookyard_portal.forms import header_rows, webhook_texts
-from hookyard_portal.forms import values as form_values
-from hookyard_portal.forms.form import Carried, Form, Texts
+from hookyard_portal.forms import values, webhook_texts
+from hookyard_portal.forms.form import Carried, Form, Texts, carried_by, digest
 from hookyard_portal.forms.picker import Picker
 
 _SECRETS = (
@@ -69,16 +67,15 @@ class WebhookForm(Form):
         picked = [text for name, text in ctx.request.form() if name == "events" and text.strip()]
         # A radio button cannot be unticked, so the text input, which comes last, wins.
         given["events"] = " ".join(picked[-1:] if self.picker.single else picked).replace(",", " ")
-        carried = forms.carried_by(ctx, self.texts)
+        carried = carried_by(ctx, self.texts)
         stored = self._stored_texts(carried.opened, given)
-        values = [f"{row}.value" for row in header_rows.among(stored)]
-        self.secrets = {name: given[name] for name in (*_SECRETS, *values) if given.get(name)}
+        header_values = [f"{row}.value" for row in webhook_texts.header_rows(stored)]
+        self.secrets = {name: given[name] for name in (*_SECRETS, *header_values) if given.get(name)}
         self.opened, self.texts = {}, {}
         self.read(stored, given, carried)
         self.texts["events"] = " ".join(dict.fromkeys(self.patterns))
-        self.cleared = {name for name in (*_SECRETS, *self.rows) if f"clear.{name}" in given} - {
-            *self.secrets
-        }
+        ticked = {name for name in (*_SECRETS, *self.rows) if f"clear.{name}" in given}
+        self.cleared = ticked - self.secrets.keys()
         unused = self.cleared | {f"{row}.value" for row in self.rows if not self.texts[row]}
         self.secrets = {
             name: text for name, text in carried.secrets.items() if name not in unused
@@ -96,11 +93,11 @@ class WebhookForm(Form):
             if self._touched(*inputs) and stored[choice] != self.opened[choice]:
                 held += (name for name in stored if name.startswith((choice, *inputs)))
         self.merge(stored, held)
-        digests = {name: forms.digest(text) for name, text in self._stored_values().items()}
+        digests = {name: digest(text) for name, text in self._stored_values().items()}
         for name, theirs in digests.items():
             place = name.removesuffix(".value")
             removed = place in self.cleared or (place != name and not self.texts[place].strip())
-            mine = forms.digest("" if removed else self.secrets.get(name, ""))
+            mine = digest("" if removed else self.secrets.get(name, ""))
             if (removed or name in self.secrets) and theirs not in (self.digests.get(name, theirs), mine):
                 self._conflict(place, "", "Someone else has just changed this.")
         self.digests = digests
@@ -111,7 +108,7 @@ class WebhookForm(Form):
 
     @property
     def rows(self) -> list[str]:
-        return header_rows.among(self.texts)
+        return webhook_texts.header_rows(self.texts)
 
     @property
     def patterns(self) -> list[str]:
@@ -221,13 +218,13 @@ class WebhookForm(Form):
 
     def _stored_texts(self, opened: Texts, typed: Texts) -> Texts:
         names = self.webhook.header_names if self.webhook else ()
-        return webhook_texts.of(self.webhook, self.picker) | header_rows.placed(names, opened, typed)
+        return webhook_texts.of(self.webhook, self.picker) | webhook_texts.of_headers(names, opened, typed)
 
     def _stored_values(self) -> Texts:
         """Of the secret inputs."""
         if (kept := self.stored_secrets) is None:
             return {}
-        values = (
+        stored = (
             kept.current.secret,
             kept.shared_secret,
             kept.basic_password,
@@ -235,7 +232,7 @@ class WebhookForm(Form):
             kept.client_key,
         )
         headers = {f"{row}.value": kept.headers.get(self.opened[row], "") for row in self.rows}
-        return {name: value or "" for name, value in zip(_SECRETS, values, strict=True)} | headers
+        return {name: value or "" for name, value in zip(_SECRETS, stored, strict=True)} | headers
 
     def _touched(self, *prefixes: str) -> bool:
         edited = filter(self.edited, self.texts)
@@ -295,7 +292,7 @@ class WebhookForm(Form):
                 "client_secret": self.secrets.get("oauth2.client_secret"),
                 "scope": texts["oauth2.scope"],
                 "audience": texts["oauth2.audience"],
-                "params": form_values.pairs(texts["oauth2.params"], "oauth2.params"),
+                "params": values.pairs(texts["oauth2.params"], "oauth2.params"),
             }
         return fields
 
@@ -303,12 +300,12 @@ class WebhookForm(Form):
 _READERS: dict[str, Callable[[str], object]] = {
     "name": str,
     "profile": str,
-    "state": form_values.one_of("active", "paused", "disabled"),
-    "signing": form_values.one_of("hmac", "ed25519"),
+    "state": values.one_of("active", "paused", "disabled"),
+    "signing": values.one_of("hmac", "ed25519"),
     "require_verification": bool,
-    "timeout": form_values.number,
-    "retry_schedule": form_values.schedule,
-    "rate_limit": form_values.number,
+    "timeout": values.number,
+    "retry_schedule": values.schedule,
+    "rate_limit": values.number,
     "filter": str,
     "channels": lambda text: text.replace(",", " ").split(),
     "ca": lambda text: text or None,

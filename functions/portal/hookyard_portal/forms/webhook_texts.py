@@ -1,9 +1,14 @@
-"""A stored webhook as it stands in the inputs of its form, but for its secrets and headers."""
+"""A stored webhook as it stands in the inputs of its form, but for its secrets."""
 
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+
+from hookyard.models import limits
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile_of
 from hookyard_portal.forms import values
-from hookyard_portal.forms.form import Texts
+from hookyard_portal.forms.form import UNKNOWN, Texts
 from hookyard_portal.forms.picker import Picker
 
 
@@ -54,3 +59,25 @@ _BLANK = Webhook(
     created_at=0,
     updated_at=0,
 )
+
+
+_HEADER_ROWS = tuple(f"header.{number}" for number in range(limits.HEADERS))
+"""Row 3 has the inputs `header.3` and `header.3.value`. Someone else's new headers may add further rows."""
+
+
+def header_rows(names: Iterable[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(r"header\.\d+", name)]
+
+
+def of_headers(names: Sequence[str], opened: Mapping[str, str], typed: Mapping[str, str]) -> dict[str, str]:
+    """The stored headers by row. Each keeps its row in the form, and a new one gets a free row."""
+    rows = dict.fromkeys((*_HEADER_ROWS, *header_rows(opened)), "")
+    opened = {row: name for row, name in opened.items() if name != UNKNOWN}
+    row_of = {typed.get(row, "").strip().lower(): row for row in rows if not opened.get(row)}
+    row_of |= {opened.get(row, "").lower(): row for row in rows}
+    free = (
+        row
+        for row in map("header.{}".format, count())
+        if not (opened.get(row) or typed.get(row) or typed.get(f"{row}.value"))
+    )
+    return rows | {row_of.get(name.lower()) or next(free): name for name in names}

@@ -22,10 +22,10 @@ def of_tenant(ctx: RequestContext) -> Reply:
     services, tenant = ctx.services, ctx.tenant
     in_use = [tenants.profile_of(services, tenant), *map(profile_of, webhooks.of_tenant(services, tenant))]
     profiles = {profile.name: profile for profile in in_use}
-    return listing(ctx, event_types.of_profiles(catalog.entries(services), profiles.values()))
+    return searchable_list(ctx, event_types.of_profiles(catalog.entries(services), profiles.values()))
 
 
-def listing(ctx: RequestContext, types: Sequence[EventType]) -> Reply:
+def searchable_list(ctx: RequestContext, types: Sequence[EventType]) -> Reply:
     search, group, cursor = (ctx.request.query.get(name, "").strip() for name in ("q", "group", "cursor"))
     ranks = event_types.matching(types, search)
 

@@ -35,12 +35,8 @@ def start(ctx: RequestContext) -> Reply:
         if webhook.state == "paused" and texts["send_now"]:
             raise invalid("resume", "the webhook has been paused since this page was opened")
         if "preview" in ctx.form or webhook.state == "disabled":
-            return _page(
-                ctx,
-                texts,
-                {},
-                backlog.of_webhook(services, tenant, webhook, *requests.span(services, *span)),
-            )
+            found = backlog.of_webhook(services, tenant, webhook, *requests.span(services, *span))
+            return _page(ctx, texts, {}, found)
         job, _ = requests.for_webhook(
             services,
             tenant,

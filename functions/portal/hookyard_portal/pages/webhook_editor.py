@@ -86,10 +86,8 @@ def _add_other_errors(ctx: RequestContext, form: WebhookForm, fields: WebhookFie
 
 def _page(ctx: RequestContext, form: WebhookForm) -> Reply:
     settings, standard = ctx.services.settings, STANDARD in form.picker.profiles
-    destinations = (settings.allow_destinations and standard) or {
-        form.opened["target"],
-        form.texts["target"],
-    } != {"url"}
+    targets = {form.opened["target"], form.texts["target"]}
+    destinations = (settings.allow_destinations and standard) or targets != {"url"}
     return form.page(
         ctx,
         "webhook_form.html",

@@ -64,12 +64,8 @@ def listing(ctx: RequestContext) -> Reply:
 
 
 def show(ctx: RequestContext) -> Reply:
-    services, tenant, webhook, query = (
-        ctx.services,
-        ctx.tenant,
-        ctx.webhook_even_if_deleted,
-        ctx.request.query,
-    )
+    services, tenant, query = ctx.services, ctx.tenant, ctx.request.query
+    webhook = ctx.webhook_even_if_deleted
     status, cursor = _STATUSES.get(query.get("status", "")), query.get("cursor")
     if query.get("status") and not status:
         raise invalid("status", f"must be one of {', '.join(_STATUSES)}")
@@ -113,17 +109,14 @@ def _controls(ctx: RequestContext, webhook: Webhook) -> dict[str, object]:
     """What only those see who may change the webhook."""
     services, destination = ctx.services, webhook.destination
     current, *retiring = attempts.secrets_of(services, webhook).signing_at(services.clock.now())
-    known = event_types.of_profiles(catalog.entries(services), [profile_of(webhook)])
+    profile = profile_of(webhook)
+    known = [entry.name for entry in event_types.of_profiles(catalog.entries(services), [profile])]
     own = [pattern for pattern in webhook.events if "*" not in pattern]
     return {
         "secret": current.secret if ctx.notice.reveal == webhook.id else None,
         "old_secret_ends": max((keys.until or 0 for keys in retiring), default=None),
         "snippets": snippets.for_signing(webhook.signing),
-        "test_types": list(
-            dict.fromkeys(
-                [profile_of(webhook).test_type(webhook.events), *own, *(entry.name for entry in known)]
-            )
-        ),
+        "test_types": list(dict.fromkeys([profile.test_type(webhook.events), *own, *known])),
         "chat": transforms.chat_to_offer(webhook),
         "policies": {
             "Trust policy": policies.trust_policy(services.settings.account_id, ctx.tenant),

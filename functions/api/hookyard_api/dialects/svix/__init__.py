@@ -1,29 +1,11 @@
-"""Svix's API. Importing a resource's module registers its routes."""
+"""Svix's API. Each module here is imported, which registers its routes."""
 
-from hookyard_api.dialects.svix import (
-    access,
-    applications,
-    attempts,
-    credentials,
-    endpoints,
-    event_types,
-    messages,
-    outcomes,
-    publishing,
-)
-from hookyard_api.dialects.svix.hosted import HOSTED_ONLY
-from hookyard_api.dialects.svix.routes import API
+import importlib
+import pkgutil
 
-__all__ = [
-    "API",
-    "HOSTED_ONLY",
-    "access",
-    "applications",
-    "attempts",
-    "credentials",
-    "endpoints",
-    "event_types",
-    "messages",
-    "outcomes",
-    "publishing",
-]
+from hookyard_api.dialects.svix.routes import API, HOSTED_ONLY
+
+__all__ = ["API", "HOSTED_ONLY"]
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -11,8 +11,7 @@ from hookyard.web.http import Reply
 from hookyard_api.dialects.svix.applications import ApplicationIn, app_of
 from hookyard_api.dialects.svix.inputs import Body
 from hookyard_api.dialects.svix.routes import route
-from hookyard_api.dialects.translation import TENANT_READERS
-from hookyard_api.surface import NO_KEY, OPERATORS, Call
+from hookyard_api.surface import NO_KEY, OPERATORS, TENANT_READERS, Call
 
 # An admin can do all of these, so a token that must lack one is a viewer's.
 _ADMIN_CAN = {"ViewEndpointSecret", "ManageEndpointSecret", "CreateAttempts", "ManageEndpoint"}

@@ -11,8 +11,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
-from hookyard.recovery import requests
-from hookyard.recovery import requests as recovery
+from hookyard.recovery import requests, resending
 from hookyard.statistics import statistics
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
@@ -106,7 +105,7 @@ def recover(call: Call) -> Reply:
     (tenant, webhook), body = endpoints.endpoint_of(call), _Recovery.of(call)
     if micros(call.services.clock.now()) - body.since > micros(_RECOVERY_DAYS * DAY):
         raise invalid("since", f"may be at most {_RECOVERY_DAYS} days ago; the native API goes further back")
-    job, _ = recovery.for_webhook(call.services, tenant, webhook, body.since, body.until)
+    job, _ = requests.for_webhook(call.services, tenant, webhook, body.since, body.until)
     task = {"id": ids.derived("qtask_", job.id), "status": "running", "task": "endpoint.recover"}
     return Reply.json(202, task | {"updatedAt": rfc3339(job.requested_at)})
 

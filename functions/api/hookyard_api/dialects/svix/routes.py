@@ -1,18 +1,16 @@
-"""Declaring a route, and saying no in Svix's shape."""
+"""Declaring a route, errors in Svix's shape, and the routes that are not implemented."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
 from hookyard.models.errors import FieldError, Invalid, Refusal, Unreadable
-from hookyard.models.tenants import Caller, Role
+from hookyard.models.tenants import Role
 from hookyard.models.times import HOUR
-from hookyard.services import Services
-from hookyard.tenants import keys
-from hookyard.web.http import HttpRequest, Reply
-from hookyard_api.dialects.translation import refused
+from hookyard.web.http import Reply
+from hookyard_api.dialects.translation import bearer_key, refused
 from hookyard_api.repeats import Respond, replayed
-from hookyard_api.surface import Surface
+from hookyard_api.surface import NO_KEY, Call, Surface
 
 ROOT = "/api/v1"
 APP = "/app/{app}"
@@ -59,11 +57,7 @@ def refuse(refusal: Refusal) -> Reply:
     return refused(refusal, {"detail": [_item(error) for error in refusal.errors]})
 
 
-def authenticate(services: Services, request: HttpRequest) -> Caller:
-    return keys.authenticate(services, request.credential("Bearer"))
-
-
-API = Surface(ROOT + r"/(app|auth|event-type|health)(/.*)?", authenticate, refuse)
+API = Surface(ROOT + r"/(app|auth|event-type|health)(/.*)?", bearer_key, refuse)
 
 
 def route(
@@ -94,3 +88,23 @@ def _item(error: FieldError) -> dict[str, object]:
     place = "query" if error.field.startswith(IN_QUERY) else "body"
     path = [] if error.field == "body" else error.field.removeprefix(IN_QUERY).split(".")
     return {"loc": [place, *path], "msg": error.message, "type": "value_error"}
+
+
+# The routes that the SDKs have, and only Svix's hosted service answers.
+_ANY_APP = "app/[^/]+"
+_HOSTED = (
+    "background-task|connector|environment|operational-webhook|stats|stream",
+    "auth/(app|stream|stream-logout|stream-portal-access)",
+    "event-type/import/openapi",
+    f"{_ANY_APP}/(autoconfig|destination|integration|poller|polling-endpoint)",
+    f"{_ANY_APP}/msg/(bulk-expunge|expunge-all-contents|precheck/active)",
+    f"{_ANY_APP}/endpoint/[^/]+/(attempt-stats|auto-config|bulk-replay|replay-missing|transformation)",
+)
+
+HOSTED_ONLY = Surface(f"/ingest{ROOT}/.*|{ROOT}/({'|'.join(_HOSTED)})(/.*)?", bearer_key, refuse)
+
+
+@HOSTED_ONLY.route("GET POST PUT PATCH DELETE", "/{path+}", roles=NO_KEY)
+def not_covered(call: Call) -> Reply:
+    detail = "Hookyard has the routes of Svix's open-source server, and this is one of the hosted service's"
+    return Reply.json(501, {"code": "not_implemented", "detail": detail})

@@ -12,7 +12,7 @@ from hookyard.profiles import PROFILES
 from hookyard.web.http import Reply
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.forms.form import Form
-from hookyard_portal.pages.catalog import listing as show
+from hookyard_portal.pages.catalog import searchable_list
 
 _READERS: dict[str, Callable[[str], object]] = {
     "description": str,
@@ -28,7 +28,9 @@ def listing(ctx: RequestContext) -> Reply:
     archived = list(page.items)
     while page.cursor:
         archived += (page := catalog.page(ctx.services, limits.MAX_PAGE, page.cursor, archived=True)).items
-    return show(ctx, sorted([*catalog.entries(ctx.services), *archived], key=lambda entry: entry.name))
+    return searchable_list(
+        ctx, sorted([*catalog.entries(ctx.services), *archived], key=lambda entry: entry.name)
+    )
 
 
 def form(ctx: RequestContext) -> Reply:
