@@ -1,3 +1,3 @@
 """The `hookyard` command and the local stack. Never deployed."""
 
-import hookyard  # noqa: F401  It keeps the old names of these modules too.
+import hookyard  # noqa: F401  Installs the hook by which moved modules import under their old names.

@@ -32,7 +32,7 @@ def seconds(text: str | None) -> int | None:
 def moment(text: str | None, *, whole_minute: bool = False) -> str | None:
     """Turn `2h` into the time two hours ago. Any other form is the API's to read.
 
-    `whole_minute` rounds hours and days down, so that a command which is repeated asks for the same.
+    `whole_minute` rounds hours and days down, so that a repeated recovery finds the job that it started.
     """
     duration = _DURATION.fullmatch((text or "").strip())
     if not duration or not duration[2]:
@@ -51,7 +51,7 @@ def split_commas(options: list[str] | None) -> list[str] | None:
 
 
 def pairs(options: list[str], flag: str) -> dict[str, str]:
-    """From a repeated NAME=VALUE."""
+    """Read the values of a repeated NAME=VALUE option."""
     if bare := [option for option in options if "=" not in option]:
         raise UserError(f"{flag} takes NAME=VALUE, and '{bare[0]}' has no =.")
     return {name.strip(): text for name, _, text in (option.partition("=") for option in options)}

@@ -126,7 +126,7 @@ def value(record: Record, name: str) -> Any:
 
 class Client:
     def __init__(self, server: Server) -> None:
-        import requests  # A tenth of a second that --help need not pay.
+        import requests  # Imported late: it takes a tenth of a second, and --help does not need it.
 
         self._server = server
         self._trusted = server.known
@@ -162,7 +162,7 @@ class Client:
         return response.content
 
     def _recognise(self) -> None:
-        """Ask without the key. Any server may answer 200, but only Hookyard refuses in these words."""
+        """Check that the URL is Hookyard's before the key is sent there, by the wording of its 401."""
         response = self._request("GET", route("tenants"), None, {})
         status = response.status_code
         if status == 401 and _problem_in(response).reason.startswith("send a key as Authorization"):

@@ -36,7 +36,7 @@ class EventFile:
     checked: IO[bytes]
 
     def lines(self) -> Iterator[Line]:
-        """An event without an id gets one from its place and from all of the file's events.
+        """An event without an id gets one from its position and a digest of the whole file.
 
         Running the same file again repeats the ids, so nothing is delivered twice. A line's own content
         would not do: the same line in tomorrow's file is a new event, and would be dropped as a repeat.

@@ -1,6 +1,6 @@
 """The certificate that `hookyard listen --tls` serves and the local stack trusts.
 
-It is no authority's: it vouches for loopback alone, so its key can pass for nothing else.
+It is not a CA and names only loopback, so its key cannot be used to impersonate another host.
 """
 
 import os
@@ -38,7 +38,7 @@ def path() -> Path:
 
 
 def certificate_pem() -> str:
-    """Without the key."""
+    """The certificate without its private key."""
     file = path()
     try:
         return x509.load_pem_x509_certificate(file.read_bytes()).public_bytes(Encoding.PEM).decode()

@@ -42,7 +42,7 @@ class Options:
         return Client(self.server())
 
     def server(self) -> Server:
-        """Flags, then the environment, then dev.json. A key that was found goes only to its own URL."""
+        """Flags, then the environment, then dev.json. A key not given as --key goes only to its own URL."""
         self._check()
         url, key, own_url = self._url(), self.api_key, None
         if not (self.stack or self.folder):
@@ -118,7 +118,7 @@ class Options:
 
 
 def other_server(name: str, url: str, token: str) -> Server:
-    """One that is not Hookyard, with a token that was given for it alone."""
+    """A server that is not Hookyard, with a token that was given for it alone."""
     return Server(_checked_url(url), _checked_key(token), name)
 
 

@@ -1,4 +1,4 @@
-"""What reaches the terminal. Text that others wrote is shown, never obeyed."""
+"""Errors for the user, and escaping, so that text from others cannot control the terminal."""
 
 import unicodedata
 

@@ -150,7 +150,7 @@ class _Redriven(msgspec.Struct):
     would_move: list[str] = []
     failures: list[str] = []
     unseen: int = 0
-    """How many more SQS counts than it handed over."""
+    """Messages that SQS counts in the queue, but did not hand over."""
 
 
 def _sources_of(stack: "Deployment") -> list[Source]:
@@ -168,7 +168,7 @@ def _redrive(
     with aws_errors(), ExitStack() as open_readings:
         readings = [open_readings.enter_context(Reading(stack.sqs, stack.output(r.queue))) for r in results]
         passes = [reading.rounds(n, match, limit) for reading, n in zip(readings, counts, strict=True)]
-        # Together, because it takes some seconds to be sure that a queue is empty.
+        # In parallel, because it takes some seconds to be sure that a queue is empty.
         with ThreadPoolExecutor(len(passes)) as pool:
             firsts: list[list[Letter]] = list(pool.map(lambda rounds: next(rounds, []), passes))
         for result, count, reading, first, rest in zip(

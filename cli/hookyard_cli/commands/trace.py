@@ -49,7 +49,7 @@ def trace(options: Options, tenant: Tenant, wanted: IdOrTag, limit: Limit = 10) 
 
 
 def _events(client: Client, tenant: str, wanted: str, limit: int) -> list[Record]:
-    # The list first: of an unknown tenant it says so, where the other 404 would be taken for "no event".
+    # List first, so that an unknown tenant is reported. Its 404 below would be taken for "no such event".
     path = route("tenants", tenant, "events")
     tagged = client.collect(path, limit, tag=wanted) if LABEL.fullmatch(wanted) else None
     ids = [wanted] if ID.fullmatch(wanted) or UID.fullmatch(wanted) else []

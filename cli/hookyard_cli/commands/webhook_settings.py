@@ -21,7 +21,7 @@ _MAX_PEM_BYTES = 256 * 1024
 
 @dataclass(frozen=True, kw_only=True)
 class Shaping:
-    """What can be tried in a preview too."""
+    """The flags that `webhooks preview` takes too."""
 
     filter: Annotated[str | None, option("--filter", "JMESPATH", "A condition on the event's data.")] = None
     transform: Annotated[

@@ -1,5 +1,5 @@
 """A realistic crowd for the local stack: tenants, event types, and a week of history.
 
-The history is not made up item by item. `story` says who did what and when, and `past` runs the real
+The history is not made up item by item. `scenario` says who did what and when, and `history` runs the real
 pipeline through that week on a clock of its own, so statistics, requests and the audit trail all agree.
 """

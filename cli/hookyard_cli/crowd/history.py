@@ -111,7 +111,7 @@ class _Clients(Clients):
 
 
 class BackdatedPipeline:
-    """Use cases that are called with `services` act at its time, which only `run_until` moves."""
+    """Use cases that are called with its `services` run on a clock in the past, which `run_until` moves."""
 
     def __init__(self, settings: Settings, clients: Clients, *, start: float, present: float) -> None:
         self._real = clients
@@ -124,7 +124,7 @@ class BackdatedPipeline:
         self._routes = Routes(self.services.table)
 
     def run_until(self, moment: float) -> None:
-        """Handle each message that shows by then."""
+        """Handle each queued message that becomes visible by `moment`."""
         while True:
             waiting = [
                 (m.shows_at, name) for name, queue in self._clients.queues.items() for m in queue.values()

@@ -68,7 +68,7 @@ def _fill(emulator: Emulator, deployed: Deployed, key: str, url: str, stopped: C
     clients = _EmulatorClients(emulator)
     if not (settings.allow_http and settings.allowed_networks):
         raise UserError("The crowd's receivers use HTTP on this machine, so --crowd cannot go with --strict.")
-    # The past would act on whatever else is waiting in the table.
+    # The backdated pipeline would also pick up other tenants' waiting deliveries.
     if tenants.page(Services(settings, clients=clients), 1, None).items:
         raise UserError(f"--crowd needs a stack without tenants. {_START_AFRESH}")
     with _without_wake(emulator), Progress(transient=True, disable=not sys.stdout.isatty()) as progress:
@@ -84,7 +84,7 @@ def _fill(emulator: Emulator, deployed: Deployed, key: str, url: str, stopped: C
 
 @contextmanager
 def _without_wake(emulator: Emulator) -> Iterator[None]:
-    """The stack's own wake would find the past's retries overdue, and send them today."""
+    """The stack's own wake would find the backdated retries overdue, and send them today."""
     events = emulator.client("events")
     schedules = [rule["Name"] for rule in events.list_rules()["Rules"] if rule.get("ScheduleExpression")]
     for name in schedules:

@@ -26,7 +26,7 @@ LOST_ORDER = 1043
 """The showcase's order that its ERP never got. Its event has the tag order-1043."""
 
 _OUTAGE = 48 * MINUTE
-# Seconds before the present. All tenants publish at these moments, so that each run of wake serves many.
+# Seconds before the present. All tenants publish at these moments, so that wake need run less often.
 _ROUNDS = (*range(7 * DAY, DAY, -4 * HOUR), *range(DAY, HOUR, -HOUR), 70 * MINUTE, _OUTAGE, 10 * MINUTE)
 _LOST_ORDER_AT = 112 * HOUR
 _COMMON = ("order.created", "order.paid", "order.shipped", "invoice.paid", "payment.captured")

@@ -101,7 +101,7 @@ class Import:
         plain = value(headers, "headers") or {}
         changed = {"description": self._line(what, found, "description"), "secret": secret, "headers": plain}
         _ask(self._target, "PUT", path, found | self._rate(what, found) | changed)
-        # A PUT leaves the secret and the headers of an endpoint that an earlier run made.
+        # If an earlier run made the endpoint, the PUT did not change its secret or headers. Do that here.
         here = _ask(self._target, "GET", path + "/headers")
         key_here = value(_ask(self._target, "GET", path + "/secret"), "key")
         if key_here != key and not (signing.is_public_key(key) and signing.is_public_key(key_here)):

@@ -87,7 +87,7 @@ def _apply(
     change = cloudformation.update_stack if exists else cloudformation.create_stack
     if exists:
         _keep_keys(template, cloudformation.get_template(StackName=STACK)["TemplateBody"])
-    # It is over the 51,200 bytes that a request may carry.
+    # Through S3, because the template is over the 51,200 bytes that a request may carry.
     s3.put_object(Bucket=_BUCKET, Key="template.json", Body=json.dumps(template).encode())
     arguments = {"OnFailure": "DELETE"} if not exists else {}
     try:
@@ -112,7 +112,7 @@ def _apply(
 
 
 def _keep_keys(template: dict[str, Any], deployed: dict[str, Any]) -> None:
-    """Leave each secret's recipe as it was deployed. Any change to it would generate a new value."""
+    """Leave each secret's GenerateSecretString as deployed. Any change to it would generate a new value."""
     for name, resource in deployed["Resources"].items():
         if recipe := resource.get("Properties", {}).get("GenerateSecretString"):
             template["Resources"][name]["Properties"]["GenerateSecretString"] = recipe

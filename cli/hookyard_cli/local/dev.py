@@ -41,7 +41,7 @@ def run(options: Options) -> None:
     _forget_aws_and_proxy_settings()
     pem = _trusted_roots(options)
     folder = options.data.resolve()
-    # A signal is only noted, so that a deployment is never saved half done.
+    # A signal only sets this flag, so that a deployment is never saved half done.
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stop.set())
@@ -182,14 +182,14 @@ def _emulator(folder: Path, lock: int) -> Iterator[Emulator]:
             log.write(line)
             show_log_line(line)
 
-        # It shares the lock, so nobody can start on this folder until its state is saved.
+        # The emulator inherits the lock, so nobody can start on this folder until its state is saved.
         with Emulator(home, listener, on_line, keep_open=(lock,)) as emulator:
             yield emulator
 
 
 @contextlib.contextmanager
 def _announce(path: Path, details: dict[str, str]) -> Iterator[None]:
-    """Keep dev.json for as long as the stack is ready. It appears whole."""
+    """Write dev.json atomically, and remove it when the stack stops."""
     draft = path.with_suffix(".tmp")
     draft.touch(mode=0o600)
     draft.write_text(json.dumps(details, indent=2) + "\n")

@@ -55,7 +55,7 @@ class Emulator:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
         script = str(Path(__file__).with_name("emulator_process.py"))
-        # Another Python is for a layer that brings its own libraries, and macOS's are not safe to fork.
+        # Forks share this Python's libraries, so not under another Python. On macOS, forking is not safe.
         flags = ["--fork"] if python == sys.executable and sys.platform == "linux" else []
         with listener:
             self._process = subprocess.Popen(
@@ -92,7 +92,7 @@ class Emulator:
             "IOT_MTLS_ENABLED": "0",
             "SFTP_ENABLED": "0",
             "LOG_LEVEL": "WARNING",
-            # If it found Docker, it would remove the containers of any other ministack.
+            # If ministack found Docker, it would remove the containers of any other ministack.
             "DOCKER_HOST": f"unix://{scratch}/no-docker",
         }
 

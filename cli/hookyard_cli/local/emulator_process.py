@@ -124,7 +124,7 @@ def _read_concurrency_as_a_number() -> None:
 def _parse_each_key_condition_once() -> None:
     """ministack would parse and check it again for every item of the partition, which is most of a query.
 
-    No check is lost: the one that depends on the values, of BETWEEN's bounds, each query makes by itself.
+    Only the check of BETWEEN's bounds depends on the values, and each query makes that check separately.
     """
     evaluate = dynamodb._evaluate_condition
     checked: dict[str, Any] = {}
@@ -160,7 +160,7 @@ def _wait_for_stop(stop: threading.Event) -> None:
 def main() -> None:
     # ministack has read it by now. The functions would inherit it, and stop logging their attempts.
     del os.environ["LOG_LEVEL"]
-    # Most of what it makes is kept, so searching for garbage every 700 objects is wasted.
+    # Most objects that the emulator makes stay alive, so searching for garbage every 700 objects is wasted.
     gc.freeze()
     gc.set_threshold(100_000)
     _relay_function_output()

@@ -17,7 +17,7 @@ _STYLES = {"delivered": "green", "retrying": "yellow", "failed": "red"}
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """Carry on unheard. rich would end the calling thread, and with it the reading of the log."""
+        """Stop printing. By default rich would end the calling thread, and with it the reading of the log."""
         self.quiet = True
 
 

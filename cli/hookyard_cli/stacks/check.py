@@ -110,7 +110,7 @@ def check(stack: Deployment, server: Server, timeout: float, as_json: bool) -> N
             _show(outcome)
         return outcome.ok
 
-    # As for Ctrl-C, so that a job that times out in CI cleans up too.
+    # Treat SIGTERM like Ctrl-C, so that a job that times out in CI cleans up too.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if not as_json:

@@ -87,7 +87,7 @@ class Probe:
     def run_job(self) -> None:
         self._call("PATCH", "webhooks", self._webhook, body={"state": "paused"})
         self._publish("held", checks.PLAIN)
-        # In the list, because the job finds it by the same index.
+        # Wait until it is listed: the job reads the same index, and would miss a delivery not yet in it.
         self._wait(
             lambda: self._call("GET", "webhooks", self._webhook, "deliveries", status="held")["data"],
             "The paused webhook's delivery was not listed as held",

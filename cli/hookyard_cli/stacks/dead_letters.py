@@ -96,7 +96,7 @@ class Reading:
             if not chosen:
                 return
             wanted -= len(chosen)
-            # Whatever is moved and comes straight back must be dated after the start, on SQS's clock.
+            # Wait out the start's second, or a moved message that came straight back would be moved again.
             time.sleep(max(0, self._start_passed - time.monotonic()))
             yield list(chosen.values())
 

@@ -139,7 +139,7 @@ class Deployment:
 
     @aws_errors()
     def describe(self) -> Mapping[str, Any] | None:
-        """What CloudFormation says of it now, if it exists."""
+        """CloudFormation's description of the stack, or None if there is none."""
         try:
             return self._stacks.describe_stacks(StackName=self.name)["Stacks"][0]
         except ClientError as error:

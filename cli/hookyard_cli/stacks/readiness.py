@@ -80,13 +80,13 @@ def _check_status(stack: Deployment, status: str) -> None:
 
 
 def _check_environment(stack: Deployment, template: dict[str, Any], parameters: dict[str, str]) -> None:
-    """CloudFormation would find out only when it comes to the functions, with the update half done."""
+    """Check Lambda's 4 KB limit on variables, which CloudFormation meets with the update half done."""
 
     def value(source: dict[str, Any]) -> str:
         name = source.get("Ref") or source["Fn::GetAtt"][0]
         if name in parameters:
             return parameters[name]
-        # As long as AWS makes them, or a little longer.
+        # Stand-ins for generated names, at least as long as the real ones.
         generated, region, account = f"{stack.name}-{name}-{'x' * 13}", stack.place, "123456789012"
         return {
             "AWS::SQS::Queue": f"https://sqs.{region}.amazonaws.com/{account}/{generated[:80]}",

@@ -16,7 +16,7 @@ from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
 
 _MOST_NAMED = 50
-# What the template's Metadata would have said, had the two releases called 0.1.0 had any.
+# In place of the template's Metadata, for the two releases called 0.1.0, which have none.
 _UNNUMBERED = {
     "Version": "0.1.0",
     "Format": 1,
@@ -26,7 +26,7 @@ _UNNUMBERED = {
 
 @dataclass(frozen=True)
 class Release:
-    """As its template describes it."""
+    """A release of Hookyard, as its template describes it."""
 
     template: dict[str, Any]
 
@@ -40,7 +40,7 @@ class Release:
 
     @property
     def event_fields(self) -> set[str]:
-        """What it reads of an event that a producer puts on the bus."""
+        """The fields that this release reads from an event on the bus."""
         return set(self._facts["EventFields"])
 
     @property
@@ -111,7 +111,7 @@ def _losses(stack: Deployment, running: Release, wanted: Release) -> list[str]:
 
 
 def _newer_than(stack: Deployment, version: int) -> dict[str, set[str]]:
-    """What the table holds in a newer format, by whose it is."""
+    """What the table holds in a newer format, by tenant."""
     slugs: dict[int, str] = {}
     newer: list[owners.Owned] = []
 

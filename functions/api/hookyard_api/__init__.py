@@ -1,3 +1,3 @@
 """The HTTP API: the native routes and the vendors' dialects."""
 
-import hookyard  # noqa: F401  It keeps the old names of these modules too.
+import hookyard  # noqa: F401  Installs the hook by which moved modules import under their old names.

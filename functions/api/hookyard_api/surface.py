@@ -1,4 +1,4 @@
-"""A family of routes with its own way to authenticate and to say no: the native API, or one dialect."""
+"""A family of routes with its own authentication and error format: the native API, or one dialect."""
 
 import re
 from collections.abc import Callable, Collection
@@ -21,7 +21,7 @@ PUBLISHERS: tuple[Role, ...] = ("operator", "publisher")
 ADMINS: tuple[Role, ...] = ("operator", "admin")
 READERS: tuple[Role, ...] = ("operator", "admin", "viewer")
 ANY_KEY: tuple[Role, ...] = ("operator", "publisher", "admin", "viewer")
-"""Any but a linker's, which does nothing but make links."""
+"""Any key but a linker's, which may only make portal links."""
 LINKERS: tuple[Role, ...] = ("operator", "admin", "linker")
 NO_KEY: tuple[Role, ...] = ()
 # Where the path names no tenant the key must, so an operator's key will not do.
@@ -50,7 +50,7 @@ class Call:
 
     @property
     def tenant(self) -> Tenant:
-        """The one that the path names as {tenant}, or else the key's own."""
+        """The tenant that the path names as {tenant}, or else the key's own."""
         if self._tenant is None:
             raise Forbidden("this key belongs to no tenant")
         return self._tenant
@@ -77,7 +77,7 @@ class Route:
 
     @property
     def changes(self) -> bool:
-        """Whatever a viewer may do only reads, by any method, and so does a preview."""
+        """Whether a suspension forbids it. A viewer's routes and previews only read, whatever the method."""
         reads = self.method in ("GET", "HEAD") or "viewer" in self.roles
         return not (reads or self.path.endswith("/preview"))
 

@@ -13,7 +13,7 @@ from hookyard_portal.context import RequestContext
 from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 
 Role = Literal["anyone", "viewer", "admin", "operator"]
-"""The least that a route needs. Each may do all that those before it may."""
+"""The least role that a route needs, from lowest to highest."""
 
 
 def turn_away(ctx: RequestContext, role: Role, only_reads: bool = False) -> Reply | None:
@@ -50,13 +50,13 @@ def sign_in_token(ctx: RequestContext) -> str:
 
 
 def session_cookie(ctx: RequestContext) -> str:
-    """The one that belongs to the visit's address, if the browser has it."""
+    """The session cookie for the tenant or the console that the URL names, if the browser has it."""
     if ctx.scope.in_console:
         return ctx.cookies.get(cookies.CONSOLE)
     latest, slug = ctx.cookies.get(cookies.LATEST), ctx.scope.slug
     if not slug:
         return latest
-    # A session that began before tenants had cookies of their own is only in the latest.
+    # A session that began before tenants had cookies of their own is only in the LATEST cookie.
     for cookie in (ctx.cookies.get(cookies.of_tenant(slug)), latest):
         try:
             if cookie and sessions.note_in(ctx.services, cookie).slug == slug:

@@ -52,7 +52,7 @@ class RequestContext:
 
     @property
     def holder(self) -> sessions.Session | sessions.ConsoleSession:
-        """Whichever session the browser has here."""
+        """The console's session if there is one, or else the tenant's."""
         return self.console or self.session
 
     @property
@@ -95,7 +95,7 @@ class RequestContext:
 
     @cached_property
     def webhook(self) -> Webhook:
-        """The one that the path names."""
+        """The webhook that the path names."""
         return webhooks.get(self.services, self.tenant, self._webhook_id)
 
     @cached_property
@@ -111,7 +111,7 @@ class RequestContext:
     @cached_property
     def notice(self) -> Notice:
         sealed = self.cookies.get("notice") if self.console or self.signed_in else ""
-        # A page that refreshes itself, or another tenant's, leaves it for the page that it was meant for.
+        # A background refresh, or another tenant's page, must not use up a notice meant for the next page.
         if not sealed or self.request.headers.get("sec-fetch-dest") == "empty":
             return Notice()
         if notice := sessions.unseal(self.services, self.holder, sealed, self._notice_purpose, Notice):
@@ -146,7 +146,7 @@ class RequestContext:
         return Reply(status, html, "text/html; charset=utf-8")
 
     def redirect(self, path: str, notice: Notice | None = None) -> Reply:
-        # What it tells of has been done, so an error page in its place would mislead.
+        # The action has succeeded. If its notice cannot be sealed, an error page would say otherwise.
         with suppress(Unavailable):
             if notice:
                 self.cookies.set("notice", self._sealed(notice), _NOTICE_SECONDS)

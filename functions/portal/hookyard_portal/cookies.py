@@ -63,7 +63,7 @@ class Cookies:
         return {name.removeprefix(self._prefix): value for name, value in held if name.startswith(wanted)}
 
     def keep_session(self, slug: str, value: str, seconds: int) -> None:
-        """The oldest sessions make room for it."""
+        """Set a tenant's session cookie, and drop the oldest ones if they would take too much room."""
         new = dict.fromkeys((of_tenant(slug), LATEST), value)
         kept = self.sessions | new
         for name in [name for name in kept if name not in (*new, CONSOLE)]:

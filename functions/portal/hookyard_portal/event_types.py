@@ -14,7 +14,7 @@ from hookyard.services import Services
 from hookyard.tenants import tenants
 
 IN_DESCRIPTION = 2
-"""The rank of a match there. One at the start of a name is 0, and one within it 1."""
+"""The rank of a match in the description. One at the start of a name is 0, and one within it 1."""
 _NOWHERE = 3
 _NOT_IN_CATALOG = 0
 """The number of a vendor's own type. The catalog counts from 1."""

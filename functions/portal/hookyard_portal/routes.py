@@ -79,7 +79,7 @@ ROUTES = (
     Route("POST", "/portal/account/end-sessions", "operator", tenants.end_sessions),
     Route("POST", "/portal/account/export", "operator", export.download),
 )
-"""Those that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
+"""The routes that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
 
 CONSOLE_ROUTES = (
     Route("GET", "/portal/operator/sign-in", "anyone", sign_in.sign_in_form),

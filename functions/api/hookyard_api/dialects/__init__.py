@@ -33,7 +33,7 @@ LISTED = (
 
 
 def at(path: str) -> list[Surface]:
-    """Those that may own the path, in order."""
+    """The surfaces that may own the path, in the order in which to ask them."""
     return [surface for dialect in LISTED if re.match(dialect.begins, path) for surface in dialect.load()]
 
 

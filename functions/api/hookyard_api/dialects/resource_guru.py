@@ -177,7 +177,7 @@ def _url(call: Call, webhook: Webhook) -> str:
 
 
 def _history(call: Call, webhook: Webhook, offset: int, limit: int) -> list[Delivery]:
-    """History goes by cursor, so an offset is walked to. Pages come short where deliveries have expired."""
+    """History pages by cursor, so read up to the offset. Expired deliveries make some pages short."""
     found: list[Delivery] = []
     passed, cursor = 0, None
     for _ in range(_HISTORY_READS):

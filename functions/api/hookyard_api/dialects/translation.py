@@ -35,7 +35,7 @@ def all_webhooks(call: Call, profile: Profile) -> list[Webhook]:
 
 
 def named_webhook(call: Call, profile: Profile) -> Webhook:
-    """The one whose {id} is in the path. To a dialect, webhooks of other profiles do not exist."""
+    """The webhook whose {id} is in the path. To a dialect, webhooks of other profiles do not exist."""
     webhook = webhooks.get(call.services, call.tenant, call.webhook_id)
     if webhook.profile != profile.name:
         raise NotFound(f"there is no webhook {webhook.id}")
@@ -140,7 +140,7 @@ def list_of(read_one: Callable[[object], str]) -> Callable[[object], list[str]]:
 
 
 def messages(refusal: Invalid, names: Mapping[str, str], wording: Mapping[str, str]) -> dict[str, list[str]]:
-    """By the vendor's `names` for the engine's fields, and in its `wording` of the codes that it knows."""
+    """Error messages by field. `names` gives the vendor's field names, and `wording` its text by code."""
     found: dict[str, list[str]] = {}
     for error in refusal.errors:
         found.setdefault(names.get(error.field, error.field), []).append(

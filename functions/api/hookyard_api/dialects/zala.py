@@ -36,7 +36,7 @@ _UNDER_A_BUSINESS = r"/v1/(?!event-types/)([^/]+)"
 
 
 def _claims(services: Services, request: HttpRequest) -> bool:
-    """Another vendor has the paths under a business too."""
+    """Resource Guru also has /v1/{tenant}/webhooks, so the header or the tenant's profile decides."""
     business = re.match(_UNDER_A_BUSINESS, request.path)
     if business is None or "authentication" in request.headers:
         return True
@@ -66,7 +66,7 @@ API = Surface(f"({_UNDER_A_BUSINESS})?/webhooks(/.*)?", _authenticate, _refuse, 
 
 
 def _route(method: str, path: str) -> Callable[[Respond], Respond]:
-    """With the business in front of the path, and without."""
+    """Register the route both with and without /v1/{tenant} in front."""
     own_keys, any_keys = (TENANT_READERS, READERS) if method == "GET" else (TENANT_ADMINS, ADMINS)
 
     def register(respond: Respond) -> Respond:

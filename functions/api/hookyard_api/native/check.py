@@ -34,7 +34,7 @@ def receive(call: Call) -> Reply:
             # Not a 5xx, which would set off the gateway's alarm.
             return Reply.json(409, {"refused": "on purpose, to call for a retry"})
     if event.type == checks.WAKE:
-        # It finds nothing to do, and no message announces it. Only the minute's wake can find it.
+        # A job with nothing to do and no queue message. If it finishes, the scheduled wake is running.
         job = jobs.new(services, tenant, Review(webhook=webhook.id, statuses=("retrying",)))
         services.table.write(stored_jobs.put(job)[0])
         return Reply.json(200, {"verified": True, "job": job.id})

@@ -94,7 +94,7 @@ def endpoint(method: str, path: str, roles: Collection[Role], status: int = 200)
 
 
 def _guarded(endpoint: Endpoint) -> repeats.Respond:
-    # One event's key is its id, which drops a repeat at no cost.
+    # For a single event the Idempotency-Key becomes the event's id, and repeated ids are dropped anyway.
     if not endpoint.creates or endpoint.path == TENANT + "/events":
         return endpoint.respond
     if endpoint.path == TENANT + "/events/batch":

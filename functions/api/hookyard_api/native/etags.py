@@ -33,7 +33,7 @@ def _check(call: Call, stored: Tagged | None) -> None:
 
 
 def if_match(call: Call, answer: F) -> Callable[[Tagged | None], F]:
-    """A function that refuses or gives `answer`. A use case calls it within its write, so it is atomic."""
+    """A callback that checks If-Match and returns `answer`. Use cases call it within their write."""
 
     def edit(stored: Tagged | None) -> F:
         _check(call, stored)

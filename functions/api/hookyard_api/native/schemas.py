@@ -68,7 +68,7 @@ class Input(BaseModel):
     def sliced(cls, text: bytes) -> object:
         """The JSON parsed, but for the fields that are JSON text.
 
-        It is counted first, because pydantic builds an error for every bad value, and each takes a kilobyte.
+        Values are counted first, because pydantic builds a kilobyte of error for every bad value.
         """
         if jsontext.more_members_than(text, limits.BODY_VALUES):
             raise invalid("body", f"holds an object of more than {limits.BODY_VALUES:,} fields", "too_long")

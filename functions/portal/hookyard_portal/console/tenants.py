@@ -22,7 +22,7 @@ def listing(ctx: RequestContext) -> Reply:
 
 
 def find(ctx: RequestContext, search: str, cursor: str | None = None) -> Page[Tenant]:
-    """By any part of the id, name, email or metadata. A whole id is found however far down the list it is."""
+    """Search ids, names, emails and metadata. An exact id is found even beyond the pages searched."""
     if not search:
         return tenants.page(ctx.services, limits.PAGE, cursor)
     exact = tenants.find(ctx.services, search)

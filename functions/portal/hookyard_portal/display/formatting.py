@@ -57,7 +57,7 @@ def answer(attempt: Attempt) -> str:
 
 
 def action(name: str) -> str:
-    """Of the audit trail: `webhook.updated` reads "Webhook updated"."""
+    """An action in the audit trail: `webhook.updated` reads "Webhook updated"."""
     return name.replace(".", " ").replace("_", " ").capitalize()
 
 
@@ -74,7 +74,7 @@ def sentence(text: str) -> str:
 
 
 def fault(message: str) -> str:
-    """Most of the core's messages go on from a field's name, and here they stand under its label."""
+    """A field's error as a sentence: `is required` becomes `This is required.`"""
     return sentence(
         f"this {message}" if re.match(r"(is|must|may|cannot|calls|gives)\b", message) else message
     )

@@ -1,4 +1,4 @@
-"""What a viewer sees of a webhook's URL: its scheme and host. The rest is often a token, as in every chat's.
+"""What a viewer sees of a webhook's URL: its scheme and host. The rest is often a token, as in Slack's URLs.
 
 A page's values are masked before its template gets them, so no template has to remember to.
 """

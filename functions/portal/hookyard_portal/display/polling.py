@@ -9,7 +9,7 @@ from hookyard.recovery.backlog import Backlog
 
 SOONEST, _LATEST = 2, 60
 _WHILE_HELD = 5
-"""A held delivery has no time of its own: it goes as soon as someone, anywhere, lets it."""
+"""A held delivery has no due time: it goes as soon as anyone resumes its webhook or tenant."""
 _WHILE_BEHIND = 15
 _STATISTICS_LAG = 150
 
@@ -24,7 +24,7 @@ def seconds(deliveries: Iterable[Delivery], now: float, progress: Progress | Non
 def of_webhook(
     listed: Sequence[Delivery], backlog: Backlog, charted: Counts, now: float, progress: Progress | None
 ) -> int | None:
-    """Its page also counts deliveries that it does not list, and has a chart that lags behind them."""
+    """A webhook's page also counts deliveries that it does not list, and its chart lags behind them."""
     waits: list[float | None] = [seconds(listed, now, progress)]
     if backlog.waiting:
         waits.append(_WHILE_HELD if backlog.next_at is None else backlog.next_at - now)
@@ -43,7 +43,7 @@ def of_list(backlogs: Iterable[Backlog]) -> int | None:
 def _wait(delivery: Delivery, now: float) -> float:
     if delivery.next_attempt_at is None:
         return _WHILE_HELD
-    # A turn comes sooner when the pace quickens.
+    # A rate-limited delivery goes sooner than its due time if the limit is raised or a backoff ends.
     return min(delivery.next_attempt_at - now, _LATEST if delivery.line is None else _WHILE_HELD)
 
 

@@ -46,7 +46,7 @@ _OTHERWISE = "Open a failed delivery to see the request and the reply, then send
 
 
 def for_failure(cause: str | None, status: int | None = None) -> str:
-    """A webhook's health keeps the status only within its cause."""
+    """`status` is read from `cause` where possible, because a webhook's health stores only that text."""
     cause = cause or ""
     if cause.startswith("redirected"):  # The rest of it is the receiver's own text.
         return _BY_CLASS[3]

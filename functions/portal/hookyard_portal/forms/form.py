@@ -39,9 +39,9 @@ class Carried(Struct, frozen=True):
 
     opened: Texts
     secrets: Texts = {}
-    """Those that were typed."""
+    """The secrets that the user typed."""
     digests: Texts = {}
-    """Of the secrets that were stored."""
+    """Digests of the stored secrets, to notice when someone else changes one."""
 
 
 @dataclass(kw_only=True)

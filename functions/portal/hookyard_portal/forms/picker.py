@@ -18,7 +18,7 @@ from hookyard_portal import event_types
 class Picker:
     profiles: Sequence[Profile]
     entries: Sequence[EventType]
-    """The catalog's."""
+    """The catalog's event types."""
 
     @classmethod
     def of(cls, services: Services, profiles: Sequence[Profile]) -> Self:
@@ -46,7 +46,7 @@ class Picker:
         return " ".join(p.name for p in self.profiles if any(event_types.offers(p, t) for t in types))
 
     def unlisted(self, patterns: Sequence[str]) -> list[str]:
-        """Those that have no box, and so stand in the text input."""
+        """The patterns that have no checkbox, and so go in the text input."""
         boxes: set[str | None] = {entry.name for group in self.groups for entry in group.types}
         if not self.single:
             boxes |= {"*", *(group.pattern for group in self.groups)}

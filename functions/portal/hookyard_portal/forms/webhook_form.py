@@ -53,7 +53,7 @@ class WebhookForm(Form):
     secrets: Texts = field(default_factory=dict)
     cleared: set[str] = field(default_factory=set)
     trusted_host: str = ""
-    """The one to which the user has agreed to send the stored credentials."""
+    """The host to which the user has agreed to send the stored credentials."""
 
     @classmethod
     def about(cls, webhook: Webhook | None, picker: Picker) -> Self:
@@ -120,7 +120,7 @@ class WebhookForm(Form):
 
     @property
     def general_errors(self) -> Texts:
-        """Those that no input has."""
+        """Errors that belong to no input."""
         inputs = {*self.texts, *_SECRETS, "headers", "trusted_host"}
         return {name: message for name, message in self.errors.items() if name not in inputs}
 
@@ -221,7 +221,7 @@ class WebhookForm(Form):
         return webhook_texts.of(self.webhook, self.picker) | webhook_texts.of_headers(names, opened, typed)
 
     def _stored_values(self) -> Texts:
-        """Of the secret inputs."""
+        """The stored value of each secret input."""
         if (kept := self.stored_secrets) is None:
             return {}
         stored = (

@@ -15,7 +15,7 @@ from hookyard_portal import event_types
 from hookyard_portal.context import RequestContext
 
 _PAGE_CHARACTERS = 300_000
-"""Of examples and schemas, which grow eightfold when they are coloured."""
+"""The most characters of examples and schemas, which grow eightfold when they are coloured."""
 
 
 def of_tenant(ctx: RequestContext) -> Reply:

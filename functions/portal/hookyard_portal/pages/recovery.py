@@ -31,7 +31,7 @@ def start(ctx: RequestContext) -> Reply:
     services, tenant, webhook = ctx.services, ctx.tenant, ctx.webhook
     try:
         span = span_in(texts)
-        # A paused webhook's form has a box of its own, so no form ends a pause that it never showed.
+        # A paused webhook's form has `resume` in place of `send_now`, so this form predates the pause.
         if webhook.state == "paused" and texts["send_now"]:
             raise invalid("resume", "the webhook has been paused since this page was opened")
         if "preview" in ctx.form or webhook.state == "disabled":
@@ -52,7 +52,7 @@ def start(ctx: RequestContext) -> Reply:
 
 
 def progress(ctx: RequestContext) -> Progress | None:
-    """Of the job that the page's address names. A bookmark outlasts the job, and the page must still open."""
+    """The progress of the job in ?job=. None if it has expired, so that a bookmark still opens."""
     if job_id := ctx.request.query.get("job"):
         with suppress(NotFound):
             return jobs.progress(ctx.services, job_id, ctx.tenant if ctx.signed_in else None)

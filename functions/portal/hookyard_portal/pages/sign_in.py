@@ -11,7 +11,7 @@ from hookyard_portal.scope import CONSOLE, PORTAL, Scope
 
 _WAY_BACK = "portal/way-back"
 _WAY_BACK_SECONDS = 30 * DAY
-"""How long a cookie outlasts its session, to tell where that session goes."""
+"""How long a cookie outlasts its session, so that the user can still be sent to its return_url."""
 
 
 def home(ctx: RequestContext) -> Reply:
@@ -29,7 +29,7 @@ def enter(ctx: RequestContext) -> Reply:
         query = f"?back={ctx.services.vault.seal(way_back, _WAY_BACK)}" if way_back else ""
         return ctx.redirect(f"{PORTAL}/link-expired{query}")
     note, place = _keep(ctx, cookie)
-    if not note.link_id:  # Format 1's links lead where they always did.
+    if not note.link_id:  # A link made by an earlier release, in format 1, names no page.
         return ctx.redirect(f"{PORTAL}/webhooks")
     return ctx.redirect(f"{place.root}/{note.options.page}" if note.options.page else _first_page(place))
 
@@ -67,7 +67,7 @@ def sign_in(ctx: RequestContext) -> Reply:
 def sign_out(ctx: RequestContext) -> Reply:
     sessions.sign_out(ctx.services, ctx.holder)
     if way_back := ctx.return_url:
-        # The cookie opens nothing now. It stays to tell the way back, for whoever presses Back.
+        # The session has ended. Its cookie stays, so that pressing Back leads to the return_url again.
         ctx.signed_in = ctx.console = None
         return ctx.leave_for(way_back)
     ctx.cookies.drop_session(access.session_cookie(ctx))

@@ -17,7 +17,7 @@ from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.forms.picker import Picker
 from hookyard_portal.forms.webhook_form import WebhookForm
 
-# Their rules look at what is stored, so they cannot be tried on a blank webhook.
+# The rules of these fields look at what is stored, so they cannot be tried on a blank webhook.
 _NEED_THE_WEBHOOK = ("events", "headers", "basic_auth", "oauth2", "shared_secret", "client_certificate")
 
 
@@ -75,7 +75,7 @@ def _changes(form: WebhookForm) -> WebhookFields:
 
 
 def _add_other_errors(ctx: RequestContext, form: WebhookForm, fields: WebhookFields) -> None:
-    """So that one round shows them all."""
+    """Add the core's errors to the form's own, so that the user sees all of them at once."""
     tried = {
         name: value for name, value in fields.items() if not (form.webhook and name in _NEED_THE_WEBHOOK)
     }

@@ -36,7 +36,7 @@ class Row:
 
     @property
     def errors(self) -> int:
-        """An outage leaves everything waiting for days before anything has failed for good."""
+        """Counts retrying deliveries too: in an outage, days pass before any has failed for good."""
         waiting, failing = self.counts.waiting, self.webhook.health.failing_since
         uncounted = self.backlog.more and self.backlog.retrying >= backlog.MOST_IN_A_LIST
         return self.counts.failed + (waiting if failing or uncounted else min(waiting, self.backlog.retrying))
@@ -106,7 +106,7 @@ def _last_delivery(ctx: RequestContext, webhook: Webhook) -> Delivery | None:
 
 
 def _controls(ctx: RequestContext, webhook: Webhook) -> dict[str, object]:
-    """What only those see who may change the webhook."""
+    """Template values for users who may change the webhook."""
     services, destination = ctx.services, webhook.destination
     current, *retiring = attempts.secrets_of(services, webhook).signing_at(services.clock.now())
     profile = profile_of(webhook)

@@ -31,7 +31,7 @@ def grant_access(call: Call) -> Reply:
     lesser = body.read_only or (body.capabilities is not None and not set(body.capabilities) >= _ADMIN_CAN)
     role: sessions.PortalRole = "viewer" if lesser else "admin"
     key, token = keys.create(call.services, call.caller, tenant, role, None, None, seconds)
-    # The link is the new key's own, so that logging out ends both.
+    # The new key makes the link, so that logging out, which revokes the key, ends the link too.
     holder = Caller(key, role, tenant)
     path, _ = sessions.link(call.services, holder, tenant, role, min(seconds, limits.PORTAL_LINK_SECONDS))
     return Reply.json(200, {"url": call.request.base_url + path, "token": token})

@@ -59,7 +59,7 @@ def put_application(call: Call) -> Reply:
     body, name = ApplicationIn.of(call), call.params["app"]
     if tenant := tenants.named(call.services, name):
         return Reply.json(200, _shown(_update(call, tenant, body, whole=True)))
-    # Keeping an id that is in the path lets an application move here under it.
+    # Keep an id given in the path, so that an application imported from Svix keeps its id.
     return Reply.json(201, _shown(_create(call, body, name if ids.has_form("app_", name) else None)))
 
 
@@ -75,7 +75,7 @@ def delete_application(call: Call) -> Reply:
 
 
 def app_of(call: Call, if_absent: ApplicationIn | None = None) -> Tenant:
-    """The one that the path names, by id or by uid. To an application's token, no other exists."""
+    """The application that the path names, by id or by uid. An application's token finds only its own."""
     name, own = call.params["app"], call.caller.tenant
     tenant = (own if name in (own.id, own.uid) else None) if own else tenants.named(call.services, name)
     if tenant:

@@ -53,7 +53,7 @@ class _Query(messages.MessagesQuery):
         )
 
     def may_want_archived(self, delivery: Delivery) -> bool:
-        """Those are older than the ones that it holds, and are failures unless it has been resent."""
+        """Archived attempts are older than the delivery's own, and are failures unless it was resent."""
         if not delivery.archived or (self.after or 0) >= micros(delivery.attempts[0].at):
             return False
         return self.status in (None, statuses.FAIL) or bool(delivery.round)

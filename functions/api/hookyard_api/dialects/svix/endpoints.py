@@ -31,7 +31,7 @@ class EndpointPatch(Throttled):
     disabled: bool | None = None
     event_types: list[str] | None = Field(None, min_length=1)
     filter_types: list[str] | None = Field(None, min_length=1)
-    """As the SDKs before version 2 say."""
+    """The name of `event_types` in the SDKs before version 2."""
     channels: list[str] | None = Field(None, min_length=1)
     metadata: dict[str, str] | None = None
 
@@ -63,7 +63,7 @@ def put_endpoint(call: Call) -> Reply:
     tenant, body, name = app_of(call), EndpointIn.of(call), call.params["endpoint"]
     if webhook := named(endpoints_of(call, tenant), name):
         return Reply.json(200, shown(change(call, tenant, webhook, _fields(call, body, webhook, whole=True))))
-    # Keeping an id that is in the path lets an endpoint move here under it.
+    # Keep an id given in the path, so that an endpoint imported from Svix keeps its id.
     return Reply.json(201, shown(_create(call, tenant, body, name if ids.has_form("ep_", name) else None)))
 
 
@@ -142,7 +142,7 @@ def _create(call: Call, tenant: Tenant, body: EndpointIn, imported_id: str | Non
 
 
 def _fields(call: Call, body: EndpointPatch, webhook: Webhook | None, whole: bool) -> WebhookFields:
-    """Sending back what was shown keeps what Svix has no word for, such as a pause."""
+    """A state or rate that is sent back as shown is left alone, or a PUT would undo a native pause."""
     before = shown(webhook) if webhook else {}
     fields: WebhookFields = {}
     if body.has("url"):

@@ -97,7 +97,7 @@ def delete_event_type(call: Call) -> Reply:
 
 
 def examples_of(entry: EventType) -> list[bytes]:
-    """Those in its schema."""
+    """The `examples` in the event type's schema."""
     listed = (jsontext.members((entry.schema or "{}").encode()) or {}).get("examples", b"[]")
     return jsontext.elements(listed) or []
 
@@ -129,7 +129,7 @@ def _schema(schemas: bytes) -> bytes | None:
 
 
 def _metadata(body: _Patch, entry: EventType | None, whole: bool) -> dict[str, str]:
-    """What only Svix has a field for."""
+    """Svix's group name and feature flags are stored in the entry's metadata."""
     metadata = dict(entry.metadata if entry else {})
     if whole or body.has("group_name"):
         metadata["groupName"] = body.group_name or ""

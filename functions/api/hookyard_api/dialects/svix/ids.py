@@ -29,7 +29,7 @@ def fresh(prefix: str, now: float) -> str:
 
 
 def derived(prefix: str, *parts: str | int) -> str:
-    """The same for the same parts, and so without a time."""
+    """An id that is always the same for the same parts, and so holds no time."""
     return _spelled(prefix, hashlib.sha256(repr(parts).encode()).digest())
 
 
@@ -43,7 +43,7 @@ def of_endpoint(webhook: Webhook) -> str:
 
 
 def of_attempt(ref: Ref, at: float) -> str:
-    """It holds its event's place in time, so that a list can go on from it."""
+    """An attempt's id holds its event's position, so that a list can go on from the id alone."""
     place = ref.accepted_us.to_bytes(7) + checksum(ref.event).to_bytes(4)
     return _spelled("atmpt_", _time(at) + mark_of(ref.webhook).to_bytes(2) + place)
 
@@ -58,7 +58,7 @@ def place_of(attempt_id: str) -> Place | None:
 
 
 def mark_of(webhook_id: int) -> int:
-    """As much of it as an attempt's id has room for."""
+    """The 16 bits of a webhook's id that an attempt's id has room for."""
     return webhook_id % 2**16
 
 

@@ -45,7 +45,7 @@ class Throttled(Body):
 
     @property
     def rate(self) -> int | None:
-        """A rate is a ceiling, so the engine's highest also keeps any that is higher."""
+        """Capped at the engine's maximum, which still honours a higher limit."""
         given = self.throttle_rate or self.rate_limit
         return given and min(given, limits.MAX_RATE)
 

@@ -31,7 +31,7 @@ class ListQuery(Query):
         return self.iterator.removeprefix("-") or None
 
     def runs(self, things: Iterable[T], longest: int) -> Iterator[list[T]]:
-        """For reading ahead: first what a page needs if nothing is filtered out, then ever more."""
+        """Batches to read ahead: first what an unfiltered page needs, then twice as many each time."""
         things, size = iter(things), self.limit + 1
         while run := list(islice(things, min(size, longest))):
             yield run
@@ -78,11 +78,11 @@ def by_id(
     *,
     descending: bool = False,
 ) -> Iterator[Row]:
-    """The walk over things that are all at hand."""
+    """Rows for `page`, from things that are already in memory."""
     return (Row(name, show(things[name])) for name in names_from(query, things, descending=descending))
 
 
 def names_from(query: ListQuery, names: Iterable[str], *, descending: bool = False) -> list[str]:
-    """Those beyond the iterator, nearest first."""
+    """The names beyond the iterator, nearest first."""
     down, start = query.descends(descending), query.start
     return [n for n in sorted(names, reverse=down) if start is None or (n < start if down else n > start)]

@@ -98,7 +98,7 @@ def expunge_message(call: Call) -> Reply:
 
 
 def message_of(call: Call, tenant: Tenant) -> Event:
-    """The one that the path names, by id or by eventId."""
+    """The message that the path names, by id or by eventId."""
     if (event := search.by_alias_first(call.services, tenant, call.params["message"])) is None:
         raise NotFound(f"there is no message {quoted(call.params['message'])}")
     return event
@@ -113,7 +113,7 @@ def with_events(
     *,
     with_content: bool,
 ) -> Iterator[tuple[Delivery, Event | None]]:
-    """Each with its event, or with None if it is not wanted. Only data that will be shown is read."""
+    """Each delivery with its event, or with None if it is not wanted. Reads only the data to be shown."""
 
     def kept(delivery: Delivery) -> bool:
         return query.wants_type(delivery.type) and keep(delivery)

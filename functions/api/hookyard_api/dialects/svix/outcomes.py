@@ -11,7 +11,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import invalid
 from hookyard.models.events import Event
 from hookyard.models.times import DAY, micros, rfc3339
-from hookyard.recovery import requests, resending
+from hookyard.recovery import requests
 from hookyard.statistics import statistics
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import endpoints, ids, lists, messages, statuses
@@ -133,7 +133,7 @@ def get_stats(call: Call) -> Reply:
 
 
 def _attempts_in(call: Call, deliveries: Iterable[Delivery]) -> Counter[str]:
-    """Those that were made, and for each delivery that is not settled, the one that it stands for."""
+    """Count the attempts made, and one more for each delivery that waits, was cancelled or had none."""
     counts: Counter[str] = Counter()
     for delivery in deliveries:
         # Before its first resend, only a delivery's last attempt can be a success.

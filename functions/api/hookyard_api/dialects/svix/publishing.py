@@ -132,7 +132,7 @@ def _publish(call: Call, tenant: Tenant, publication: Publication, only: Webhook
 
 
 def _candidate_ids(call: Call) -> Iterator[str]:
-    """An id that comes from the idempotency key finds a repeat with no write of its own.
+    """Derive the id from the idempotency key, so that a repeat is found without storing the key.
 
     A key is free again after twelve hours, but its message stays. So each later use takes the next id.
     """

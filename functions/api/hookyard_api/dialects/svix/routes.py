@@ -34,7 +34,7 @@ _CODES = {
 
 
 class Coded(Refusal):
-    """A 400 that has a code of its own."""
+    """A 400 with one of Svix's specific error codes."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(detail)
