@@ -122,7 +122,6 @@ MODULES: dict[str, str] = {
     "hookyard.webhook_fields": "hookyard.webhooks.validation.fields",
     "hookyard.webhooks": "hookyard.webhooks.webhooks",
     "hookyard.yard": "hookyard.services",
-    "hookyard_api.dialects.svix.hosted": "hookyard_api.dialects.svix.routes",
     "hookyard_api.native.spans": "hookyard_api.native.schemas",
     "hookyard_cli.checking.probe": "hookyard_cli.stacks.check_probe",
     "hookyard_cli.checking.run": "hookyard_cli.stacks.check",

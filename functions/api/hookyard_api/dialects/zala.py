@@ -36,7 +36,7 @@ _UNDER_A_BUSINESS = r"/v1/(?!event-types/)([^/]+)"
 
 
 def _claims(services: Services, request: HttpRequest) -> bool:
-    """Resource Guru also has /v1/{tenant}/webhooks, so the header or the tenant's profile decides."""
+    """Another vendor has /v1/{tenant}/webhooks, so the header or the tenant's profile decides."""
     business = re.match(_UNDER_A_BUSINESS, request.path)
     if business is None or "authentication" in request.headers:
         return True

@@ -3,7 +3,8 @@
 import importlib
 import pkgutil
 
-from hookyard_api.dialects.svix.routes import API, HOSTED_ONLY
+from hookyard_api.dialects.svix.hosted import HOSTED_ONLY
+from hookyard_api.dialects.svix.routes import API
 
 __all__ = ["API", "HOSTED_ONLY"]
 

@@ -1,4 +1,4 @@
-"""Declaring a route, errors in Svix's shape, and the routes that are not implemented."""
+"""Declaring a route, and giving errors in Svix's shape."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from hookyard.models.times import HOUR
 from hookyard.web.http import Reply
 from hookyard_api.dialects.translation import bearer_key, refused
 from hookyard_api.repeats import Respond, replayed
-from hookyard_api.surface import NO_KEY, Call, Surface
+from hookyard_api.surface import Surface
 
 ROOT = "/api/v1"
 APP = "/app/{app}"
@@ -88,23 +88,3 @@ def _item(error: FieldError) -> dict[str, object]:
     place = "query" if error.field.startswith(IN_QUERY) else "body"
     path = [] if error.field == "body" else error.field.removeprefix(IN_QUERY).split(".")
     return {"loc": [place, *path], "msg": error.message, "type": "value_error"}
-
-
-# The routes that the SDKs have, and only Svix's hosted service answers.
-_ANY_APP = "app/[^/]+"
-_HOSTED = (
-    "background-task|connector|environment|operational-webhook|stats|stream",
-    "auth/(app|stream|stream-logout|stream-portal-access)",
-    "event-type/import/openapi",
-    f"{_ANY_APP}/(autoconfig|destination|integration|poller|polling-endpoint)",
-    f"{_ANY_APP}/msg/(bulk-expunge|expunge-all-contents|precheck/active)",
-    f"{_ANY_APP}/endpoint/[^/]+/(attempt-stats|auto-config|bulk-replay|replay-missing|transformation)",
-)
-
-HOSTED_ONLY = Surface(f"/ingest{ROOT}/.*|{ROOT}/({'|'.join(_HOSTED)})(/.*)?", bearer_key, refuse)
-
-
-@HOSTED_ONLY.route("GET POST PUT PATCH DELETE", "/{path+}", roles=NO_KEY)
-def not_covered(call: Call) -> Reply:
-    detail = "Hookyard has the routes of Svix's open-source server, and this is one of the hosted service's"
-    return Reply.json(501, {"code": "not_implemented", "detail": detail})
