@@ -69,16 +69,7 @@ def create_event_type(call: Call, body: NewEventType) -> EventTypeView:
 
     Once the catalog has entries, a webhook can subscribe only to patterns that match one.
     """
-    fields = body.for_core()
-    entry = catalog.add(
-        call.services,
-        body.name,
-        body.description,
-        fields.get("example"),
-        fields.get("dialects", ()),
-        schema=fields.get("schema"),
-        archived=fields.get("archived", False),
-    )
+    entry = catalog.add(call.services, body.name, **body.for_core())
     locate(call, entry.name)
     return _view(etags.tagged(call, entry))
 

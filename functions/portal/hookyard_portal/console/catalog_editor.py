@@ -51,7 +51,7 @@ def save(ctx: RequestContext) -> Reply:
         if entry:
             saved = catalog.update(ctx.services, entry.name, changes)
         else:
-            saved = _add(ctx, form.texts["name"].strip(), _changes(form))
+            saved = catalog.add(ctx.services, form.texts["name"].strip(), **_changes(form))
     except Invalid as refusal:
         form.refuse(refusal.errors)
     except Conflict as refusal:
@@ -90,18 +90,6 @@ def _changes(form: Form) -> catalog.EventTypeFields:
     form.check()
     fields = {name: read(form.texts[name].strip()) for name, read in _READERS.items() if form.edited(name)}
     return cast(catalog.EventTypeFields, fields)
-
-
-def _add(ctx: RequestContext, name: str, fields: catalog.EventTypeFields) -> EventType:
-    return catalog.add(
-        ctx.services,
-        name,
-        fields.get("description"),
-        fields.get("example"),
-        fields.get("dialects", ()),
-        schema=fields.get("schema"),
-        archived=fields.get("archived", False),
-    )
 
 
 def _page(ctx: RequestContext, entry: EventType | None, form: Form) -> Reply:

@@ -115,8 +115,7 @@ def _save(call: Call, name: str, entry: EventType | None, body: _Patch, whole: b
     with renamed(_NAMES):
         if entry:
             return catalog.update(call.services, name, fields)
-        unset: EventTypeFields = {"description": None, "example": None, "dialects": ()}
-        return catalog.add(call.services, name, **unset | fields)
+        return catalog.add(call.services, name, **fields)
 
 
 def _schema(schemas: bytes) -> bytes | None:
