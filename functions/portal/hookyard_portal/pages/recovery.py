@@ -9,6 +9,7 @@ from hookyard.models.jobs import Progress
 from hookyard.models.times import parse_until_us, parse_us
 from hookyard.recovery import backlog, requests
 from hookyard.web.http import Reply
+from hookyard.webhooks import review
 from hookyard_portal.context import RequestContext
 from hookyard_portal.display import formatting
 
@@ -73,5 +74,5 @@ def _page(
         webhook=ctx.webhook,
         form={"texts": texts, "errors": errors},
         backlog=found,
-        hold=backlog.hold_on(ctx.tenant, ctx.webhook),
+        hold=review.hold_on(ctx.tenant, ctx.webhook),
     )

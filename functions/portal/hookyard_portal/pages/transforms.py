@@ -8,10 +8,10 @@ from hookyard.models.events import Event, matches
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile, profile_of
 from hookyard.profiles.standard import STANDARD
-from hookyard.recovery.backlog import hold_on
 from hookyard.transports import chat
 from hookyard.web.http import Reply
 from hookyard.webhooks import preview, webhooks
+from hookyard.webhooks.review import hold_on
 from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal import event_types
 from hookyard_portal.context import Notice, RequestContext

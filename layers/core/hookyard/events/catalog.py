@@ -9,7 +9,7 @@ from hookyard.models import jsontext, limits
 from hookyard.models.edits import Edit, fields_of
 from hookyard.models.errors import Conflict, NotFound, TooLarge, invalid
 from hookyard.models.events import TYPE, EventType, check_type
-from hookyard.models.pages import Page, ascending, position_of
+from hookyard.models.pages import Page, ascending, position_of, within_bytes
 from hookyard.models.text import clean_metadata, quoted
 from hookyard.profiles import PROFILES
 from hookyard.profiles.profile import Profile
@@ -100,12 +100,7 @@ def page(
 ) -> Page[EventType]:
     wanted = (entry for entry in stored.by_name(services.table) if archived in (None, entry.archived))
     found = ascending(wanted, lambda entry: entry.name, limit, position_of(cursor))
-    size = 0
-    for count, entry in enumerate(found.items):
-        if size > limits.PAGE_BYTES:
-            return Page(found.items[:count], found.items[count - 1].name)
-        size += len(entry.example or "") + len(entry.schema or "")
-    return found
+    return within_bytes(found, lambda e: e.name, lambda e: len(e.example or "") + len(e.schema or ""))
 
 
 def added_to(services: Services, profile: Profile) -> list[EventType]:

@@ -6,14 +6,7 @@ from typing import Any
 from jmespath.exceptions import JMESPathTypeError
 
 from hookyard.expressions import evaluation
-from hookyard.expressions.evaluation import (
-    BoundedFunctions,
-    Budget,
-    Interpreter,
-    Node,
-    NotApplicable,
-    kind_of,
-)
+from hookyard.expressions.evaluation import BoundedFunctions, Budget, Interpreter, Node, NotApplicable
 from hookyard.models import limits
 from hookyard.models.errors import invalid
 
@@ -98,7 +91,7 @@ class _Condition(Interpreter):
 
 
 def _mismatch(left: Any, right: Any) -> str:
-    kinds = kind_of(left), kind_of(right)
+    kinds = evaluation.kind_of(left), evaluation.kind_of(right)
     hint = "; to_number() reads text as a number" if set(kinds) == {"text", "a number"} else ""
     return f"it compares {kinds[0]} with {kinds[1]}{hint}"
 

@@ -76,10 +76,8 @@ class _Walk:
         return _each(users, lambda user: export_records.line("user", user._asdict()))
 
     def _webhooks(self, after: str | None) -> Page[bytes]:
-        return _each(
-            stored.webhooks(self.services.table, self.tenant.number, after, _LARGE_THINGS),
-            export_records.webhook,
-        )
+        webhooks = stored.webhooks(self.services.table, self.tenant.number, after, _LARGE_THINGS)
+        return _each(webhooks, export_records.webhook)
 
     def _revisions(self, after: str | None) -> Page[bytes]:
         revisions = stored.revisions(self.services.table, self.tenant.number, after, _LARGE_THINGS)
@@ -96,9 +94,8 @@ class _Walk:
 
     def _events(self, after: str | None) -> Page[bytes]:
         listed = history.events(self.services, self.tenant, _SMALL_THINGS, _cursor(after))
-        return _until_full(
-            ((e.position, export_records.event(e)) for e in self._with_data(listed.items)), listed.next
-        )
+        lines = ((each.position, export_records.event(each)) for each in self._with_data(listed.items))
+        return _until_full(lines, listed.next)
 
     def _with_data(self, events: list[Event]) -> Iterator[Event]:
         # A few at a time, so that a page which large events fill early has not read all the others.
@@ -113,9 +110,8 @@ class _Walk:
         )
         urls = request_log.Urls(self.services, self.tenant.number, webhook_id)
         whole = map(self._with_attempts, listed.items)
-        return _until_full(
-            ((d.position, export_records.delivery(d, urls.attempts_of(d))) for d in whole), listed.next
-        )
+        lines = ((each.position, export_records.delivery(each, urls.attempts_of(each))) for each in whole)
+        return _until_full(lines, listed.next)
 
     def _with_attempts(self, row: Delivery) -> Delivery:
         if len(row.attempts) >= row.attempt_count:

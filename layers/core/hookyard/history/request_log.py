@@ -83,10 +83,8 @@ def sent(
         raise Conflict(f"the data of {event.id} has been erased, and its requests with it")
     if attempt.revision is None or not attempt.extra:
         raise NotFound(f"attempt {number} was made before Hookyard kept requests")
-    webhook = revisions.get_many(services.table, ref.tenant, ref.webhook, [attempt.revision]).get(
-        attempt.revision
-    )
-    if webhook is None:
+    kept = revisions.get_many(services.table, ref.tenant, ref.webhook, [attempt.revision])
+    if (webhook := kept.get(attempt.revision)) is None:
         raise NotFound(f"the settings that attempt {number} was sent with are no longer kept")
     try:
         body = attempts.body_of(services, SendContext(tenant, webhook, _NO_SECRETS, dict), event)

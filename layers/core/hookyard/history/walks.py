@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from hookyard.history import history
@@ -29,19 +30,9 @@ class Course:
 
 def events(services: Services, tenant: Tenant, course: Course) -> Iterator[Event]:
     """Without their data."""
-
-    def read(after: str | None) -> Page[Event]:
-        return history.events(
-            services,
-            tenant,
-            _PAGE,
-            _cursor(after),
-            since_us=course.since_us,
-            until_us=course.until_us,
-            oldest_first=course.oldest_first,
-        )
-
-    return _walk(read, course.after)
+    since, until = course.since_us, course.until_us
+    read = partial(history.events, services, tenant, _PAGE, since_us=since, until_us=until)
+    return _walk(lambda after: read(_cursor(after), oldest_first=course.oldest_first), course.after)
 
 
 def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:

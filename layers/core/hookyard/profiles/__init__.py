@@ -20,10 +20,15 @@ PROFILES = {
 }
 
 
+def profile_named(name: str) -> Profile:
+    """For a stored name, which a later release may have written."""
+    if name not in PROFILES:
+        raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
+    return PROFILES[name]
+
+
 def profile_of(webhook: Webhook) -> Profile:
-    if webhook.profile not in PROFILES:
-        raise Unavailable(f"this Hookyard has no profile {webhook.profile!r}; upgrade the stack")
-    return PROFILES[webhook.profile]
+    return profile_named(webhook.profile)
 
 
 def timeout_of(webhook: Webhook) -> float:
@@ -36,9 +41,5 @@ def latest_start(webhook: Webhook, delivery: Delivery) -> float:
     if first is None or webhook.retry_schedule is not None or not profile.window:
         return math.inf
     waits = profile.waits[delivery.round_attempts :]
-    return (
-        first
-        + profile.window
-        - HOUR
-        - sum(w * (1 + profile.jitter) + profile.timeout + MINUTE for w in waits)
-    )
+    needed = sum(wait * (1 + profile.jitter) + profile.timeout + MINUTE for wait in waits)
+    return first + profile.window - HOUR - needed

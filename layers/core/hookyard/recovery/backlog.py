@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from hookyard.models.counts import KEPT
@@ -19,6 +20,7 @@ from hookyard.services import Services
 from hookyard.statistics import statistics
 from hookyard.store import deliveries, events, periods
 from hookyard.store.lists import Window
+from hookyard.webhooks.review import hold_on
 
 Reason = Literal[
     "suspended", "unverified", "paused", "exhausted", "retry_after", "backoff", "rate_limit", "retry", "queue"
@@ -90,17 +92,6 @@ def of_webhooks(services: Services, tenant: Tenant, webhooks: Sequence[Webhook])
     return {webhook.id: found.get(webhook.id, Backlog()) for webhook in webhooks}
 
 
-def hold_on(tenant: Tenant, webhook: Webhook) -> Reason | None:
-    """What keeps all of a webhook's deliveries from being tried, until someone acts."""
-    if tenant.state == "suspended":
-        return "suspended"
-    if webhook.ownership.status in ("pending", "blocked"):
-        return "unverified"
-    if webhook.state == "paused":
-        return "paused"
-    return "exhausted" if webhook.health.exhausted else None
-
-
 class _Reader:
     """A delivery that was never tried, or was missed, has no item: only its event tells of it.
 
@@ -120,21 +111,14 @@ class _Reader:
         self._window = Window(limit=most, since_us=since_us, until_us=until_us, oldest_first=True)
         self._recent: Page[Event] = Page([])
         self._missed: Page[Event] = Page([])
+        read = partial(events.page, services.table, tenant.number)
         if (open_since := periods.unwritten_since(services.table, tenant)) is not None:
             ids = {webhook.id for webhook in webhooks}
             window = Window(limit=most, since_us=max(open_since, since_us or 0), until_us=until_us)
-            self._recent = events.page(
-                services.table, tenant.number, window, self.now, lambda e: not ids.isdisjoint(e.webhooks)
-            )
+            self._recent = read(window, self.now, lambda event: not ids.isdisjoint(event.webhooks))
         if once_disabled := {webhook.id for webhook in webhooks if _may_have_missed(webhook)}:
             window = Window(limit=most, since_us=since_us, until_us=until_us)
-            self._missed = events.page(
-                services.table,
-                tenant.number,
-                window,
-                self.now,
-                lambda e: not once_disabled.isdisjoint(e.missed),
-            )
+            self._missed = read(window, self.now, lambda event: not once_disabled.isdisjoint(event.missed))
 
     def named_by_events(self, webhook: Webhook) -> list[Delivery]:
         """The deliveries of the newest events and of those that it missed, with or without an item."""
@@ -151,12 +135,9 @@ class _Reader:
         ]
         # The lists lag, so they may hold a delivery twice, or as it was.
         found = {each.ref: each for page in pages for each in page.items} | {each.ref: each for each in named}
-        read: list[Page[Delivery] | Page[Event]] = [
-            *pages,
-            self._recent,
-            *([self._missed] if _may_have_missed(webhook) else []),
-        ]
-        return _account(found.values(), self._tenant, webhook, self.now, more=any(page.next for page in read))
+        cursors = [page.next for page in pages] + [self._recent.next]
+        more = any(cursors) or (_may_have_missed(webhook) and bool(self._missed.next))
+        return _account(found.values(), self._tenant, webhook, self.now, more=more)
 
     def _deliveries_of(self, newest_first: list[Event], webhook: Webhook) -> list[Delivery]:
         if not newest_first:

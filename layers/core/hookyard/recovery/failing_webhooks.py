@@ -78,13 +78,10 @@ def list_old_webhook(services: Services, tenant: Tenant, webhook_id: int) -> Non
 
 def _with_cause(services: Services, tenant: Tenant, webhook: Webhook) -> Health:
     health = webhook.health
-    if (
-        health.status not in FAILING
-        or health.last_error
-        or not (last := _last_failure(services, tenant, webhook))
-    ):
-        return health
-    return replace(health, last_error=unquoted(last.cause), last_error_at=last.at)
+    unexplained = health.status in FAILING and not health.last_error
+    if unexplained and (last := _last_failure(services, tenant, webhook)):
+        return replace(health, last_error=unquoted(last.cause), last_error_at=last.at)
+    return health
 
 
 def _last_failure(services: Services, tenant: Tenant, webhook: Webhook) -> Attempt | None:

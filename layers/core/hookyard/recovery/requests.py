@@ -13,12 +13,12 @@ from hookyard.models.jobs import Job, Recover, RecoverAll
 from hookyard.models.tenants import NO_TENANT, Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import Webhook
-from hookyard.recovery.backlog import hold_on
 from hookyard.services import Services
 from hookyard.store import archive, deliveries, events, tickets
 from hookyard.store import jobs as stored
 from hookyard.tenants import audit
 from hookyard.webhooks import changes, webhooks
+from hookyard.webhooks.review import hold_on
 
 
 def resend(services: Services, tenant: Tenant, webhook: Webhook, event_id: str) -> Delivery:

@@ -59,12 +59,8 @@ def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: f
         return bool(delivery.rev) or now < delivery.deadline
     # One that is due may be in the middle of its attempt, and one tried since the request needs no other.
     tried_since = bool(delivery.attempts) and delivery.attempts[-1].at > requested_at
-    return (
-        task.retrying
-        and delivery.status == "retrying"
-        and delivery.due_at > now + HORIZON
-        and not tried_since
-    )
+    waits_to_retry = delivery.status == "retrying" and delivery.due_at > now + HORIZON
+    return task.retrying and waits_to_retry and not tried_since
 
 
 def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skipped:

@@ -7,6 +7,7 @@ Whatever runs outside that block is recorded as done by Hookyard.
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -65,12 +66,8 @@ def automatically() -> AbstractContextManager[None]:
 
 def charge(services: Services, tenant: Tenant) -> None:
     """Count one change, or refuse it. The trail drops nothing, so this is what bounds its size."""
-    if not _current.get().limited:
-        return
-    if (
-        stored.count_change(services.table, tenant.number, int(services.clock.now() // DAY))
-        > limits.CHANGES_A_DAY
-    ):
+    limited, day = _current.get().limited, int(services.clock.now() // DAY)
+    if limited and stored.count_change(services.table, tenant.number, day) > limits.CHANGES_A_DAY:
         raise TooMany(
             f"a tenant may make {limits.CHANGES_A_DAY:,} changes a day; try again after midnight UTC"
         )
@@ -115,13 +112,10 @@ def reveal(services: Services, tenant: Tenant, action: str, *, webhook_id: int |
     Past as many in a day as there may be changes, a key's reveals of one secret are noted once an hour.
     """
     now, who = services.clock.now(), _current.get()
-    day = int(now // DAY)
-    if (
-        who.limited
-        and stored.count_change(services.table, tenant.number, day, "REVEALS") > limits.CHANGES_A_DAY
-    ):
+    count = partial(stored.count_change, services.table, tenant.number, int(now // DAY))
+    if who.limited and count("REVEALS") > limits.CHANGES_A_DAY:
         hourly = f"REVEALS#{action}#{who.actor.key_id}#{webhook_id}#{int(now // HOUR)}"
-        if stored.count_change(services.table, tenant.number, day, hourly) > 1:
+        if count(hourly) > 1:
             return
     services.table.write(entry(services, tenant, action, webhook_id=webhook_id))
 

@@ -11,12 +11,12 @@ from msgspec.structs import replace
 from hookyard.jobs import jobs
 from hookyard.models import limits
 from hookyard.models.edits import Edit, fields_of
-from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, Unavailable, invalid
+from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, invalid
 from hookyard.models.jobs import Purge, ReviewAll, Task
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import Tenant, TenantLimits, TenantSecrets, TenantState
 from hookyard.models.text import UID, check_token, check_uid, clean_email, clean_metadata, clean_name, quoted
-from hookyard.profiles import PROFILES
+from hookyard.profiles import PROFILES, profile_named
 from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
 from hookyard.services import Services
@@ -82,10 +82,7 @@ def in_order(
 
 def profile_of(services: Services, tenant: Tenant) -> Profile:
     """Of the webhooks that it makes in the portal."""
-    name = tenant.profile or services.settings.default_profile
-    if name not in PROFILES:
-        raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
-    return PROFILES[name]
+    return profile_named(tenant.profile or services.settings.default_profile)
 
 
 def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:

@@ -88,10 +88,8 @@ def once(
     with suppress(Changed, Unavailable, *AWS_ERRORS):
         answer = _Answer(reply.status, reply.body, reply.content_type, reply.headers)
         sealed = services.vault.seal(answer, claims.context_of(claim))
-        claims.save(
-            services.table,
-            replace(claim, busy_until=0, sealed=sealed if len(sealed) <= _LARGEST_ANSWER else ""),
-        )
+        fits = len(sealed) <= _LARGEST_ANSWER
+        claims.save(services.table, replace(claim, busy_until=0, sealed=sealed if fits else ""))
     return reply
 
 

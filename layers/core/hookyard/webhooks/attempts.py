@@ -99,9 +99,8 @@ def body_of(services: Services, send_context: SendContext, event: Event, steps: 
 def get_ready(services: Services, tenant: Tenant, webhook: Webhook) -> None:
     """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
     tls = _own_tls(send_context_of(services, tenant, webhook))
-    transport_of(services, tenant, webhook).warm_up(
-        Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls)
-    )
+    request = Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls)
+    transport_of(services, tenant, webhook).warm_up(request)
 
 
 def make(
@@ -116,11 +115,8 @@ def make(
 
     `body` is what `body_of` gave, if the caller has it already.
     """
-    profile, send_context, now = (
-        profile_of(webhook),
-        send_context_of(services, tenant, webhook),
-        round(services.clock.now(), 3),
-    )
+    profile, send_context = profile_of(webhook), send_context_of(services, tenant, webhook)
+    now = round(services.clock.now(), 3)
     body = body_of(services, send_context, event) if body is None else body
     extra = profile.headers(send_context, event, body)
     if webhook.transform and webhook.transform.format == "form":
@@ -221,9 +217,9 @@ def _masked(reply: bytes, send_context: SendContext) -> bytes:
         in_json = json.dumps(text)[1:-1]
         for spelling in (text, in_json, in_json.replace("/", "\\/")):
             reply = reply.replace(spelling.encode(), b"[secret]")
-    return (
-        re.sub(rb"Bearer [\w.~+/=\\-]+", b"Bearer [secret]", reply) if send_context.webhook.oauth2 else reply
-    )
+    if send_context.webhook.oauth2:
+        return re.sub(rb"Bearer [\w.~+/=\\-]+", b"Bearer [secret]", reply)
+    return reply
 
 
 def _kept(reply: bytes) -> str:

@@ -60,7 +60,7 @@ def amend(
         if (after := change(before)) == before:
             return before
         health_alone = replace(after, health=before.health) == before
-        after, tasks = _with_jobs(before, after, automatic, tenant)
+        after, tasks = _with_jobs(tenant, before, after, automatic)
         if not health_alone:
             return _save(services, tenants.get(services, tenant.id, tenant.number), before, after, tasks)
         put, saved = stored.put(after, tenant.id)
@@ -103,11 +103,8 @@ def _save(
         if not stored.agree(tenant, others):
             raise Changed
         for other in others:
-            if (
-                other.id != webhook.id
-                and other.profile == webhook.profile
-                and (error := clash(webhook, other))
-            ):
+            is_peer = other.id != webhook.id and other.profile == webhook.profile
+            if is_peer and (error := clash(webhook, other)):
                 raise Invalid(error)
     if before:
         tenant = lanes.after_change(tenant, before, webhook)
@@ -118,8 +115,9 @@ def _save(
 
 
 def _with_jobs(
-    before: Webhook, after: Webhook, automatic: bool, tenant: Tenant | None = None
+    tenant: Tenant, before: Webhook, after: Webhook, automatic: bool
 ) -> tuple[Webhook, list[Task]]:
+    """The jobs that a change sets off, and the webhook with any new era or line."""
     if after.state == "disabled" and before.state != "disabled":
         announce = Announce(
             webhook=after.id,
@@ -131,7 +129,7 @@ def _with_jobs(
         # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
         after = replace(after, era=before.era + 1, line=before.line + 1)
         return after, [Review(webhook=after.id, statuses=UNFINISHED, left_line=before.line), announce]
-    if after.holding and not before.holding and tenant and tenant.limits.rate:
+    if after.holding and not before.holding and tenant.limits.rate:
         # Its deliveries are held now, not when their turns come, or other webhooks would wait behind those.
         hold = Review(webhook=after.id, statuses=IN_LINE, left_line=before.line)
         return replace(after, line=before.line + 1), [hold]

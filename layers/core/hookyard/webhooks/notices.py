@@ -29,15 +29,12 @@ def mail(services: Services, tenant: Tenant, owner: str | None, subject: str, te
 def of_failure(services: Services, delivery: Delivery) -> None:
     """Have the owner told that a delivery has failed for good, at most once a day for each webhook."""
     ref, now = delivery.ref, services.clock.now()
-    if (
-        not services.settings.mail_from
-        or (claim := counters.daily_notice(services.table, *ref[:2], now)) is None
-    ):
+    if not services.settings.mail_from:
         return
-    tenant, webhook = (
-        tenants.get(services.table, delivery.slug, ref.tenant),
-        webhooks.get(services.table, *ref[:2]),
-    )
+    if (claim := counters.daily_notice(services.table, ref.tenant, ref.webhook, now)) is None:
+        return
+    tenant = tenants.get(services.table, delivery.slug, ref.tenant)
+    webhook = webhooks.get(services.table, ref.tenant, ref.webhook)
     if tenant is None or webhook is None:
         return
     last, profile = None if delivery.reason else delivery.attempts[-1], profile_of(webhook)

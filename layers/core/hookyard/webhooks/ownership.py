@@ -1,7 +1,7 @@
 """The ownership challenge: the receiver proves that it wants this webhook's events."""
 
+import dataclasses
 import uuid
-from dataclasses import replace as redirected
 
 import msgspec
 from msgspec.structs import replace
@@ -97,7 +97,7 @@ def _ask(services: Services, send_context: SendContext, code: str) -> Outcome:
         send_context, f"challenge_{uuid.uuid4().hex}", body, {}, services.clock.now(), _TIMEOUT
     )
     url = parse_url(send_context.webhook.url).with_query("challenge_code", code)
-    return services.sender.send(redirected(request, url=url, needs_body=True))
+    return services.sender.send(dataclasses.replace(request, url=url, needs_body=True))
 
 
 def _fault(send_context: SendContext, code: str, outcome: Outcome) -> str | None:
@@ -110,11 +110,8 @@ def _fault(send_context: SendContext, code: str, outcome: Outcome) -> str | None
         return "the answer is not JSON with challenge_code and challenge_response"
     if answer.challenge_code != code:
         return "the answer does not repeat the challenge_code"
-    return (
-        None
-        if profile_of(send_context.webhook).proves(send_context, code, answer.challenge_response)
-        else "the challenge_response is wrong"
-    )
+    proved = profile_of(send_context.webhook).proves(send_context, code, answer.challenge_response)
+    return None if proved else "the challenge_response is wrong"
 
 
 def _tell(services: Services, tenant: Tenant, webhook: Webhook, error: str) -> None:

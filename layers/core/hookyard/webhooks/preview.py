@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from hookyard.events import routing
 from hookyard.expressions import evaluation, filters
 from hookyard.models.errors import Conflict, Unsendable
-from hookyard.models.events import Event, matches
+from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import profile_of
 from hookyard.services import Services
 from hookyard.webhooks import attempts, webhooks
 from hookyard.webhooks.validation.inputs import WebhookFields
@@ -47,4 +47,4 @@ def _subscribed(webhook: Webhook, event: Event) -> bool:
     # A sample was never published, so it has no channels to be judged by.
     is_sample = not event.deadline
     shares_channel = not webhook.channels or is_sample or not set(webhook.channels).isdisjoint(event.channels)
-    return shares_channel and matches(profile_of(webhook).patterns(webhook.events), event.type)
+    return shares_channel and routing.takes_type(webhook, event.type)

@@ -1,6 +1,7 @@
 """Bringing waiting deliveries in line with a change to their webhook or their tenant."""
 
 import math
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -17,9 +18,22 @@ from hookyard.services import Services
 from hookyard.store import deliveries, webhooks
 from hookyard.store.lists import Window
 
+Hold = Literal["suspended", "unverified", "paused", "exhausted"]
+
 _HEAD_SECONDS = 10
 """The head of a line is as much of it as the new pace sends in this time."""
 _JOBS_A_STEP = 25
+
+
+def hold_on(tenant: Tenant, webhook: Webhook) -> Hold | None:
+    """What keeps all of a webhook's deliveries from being tried, until someone acts."""
+    if tenant.state == "suspended":
+        return "suspended"
+    if not webhook.holding:
+        return None
+    if webhook.ownership.status in ("pending", "blocked"):
+        return "unverified"
+    return "paused" if webhook.state == "paused" else "exhausted"
 
 
 def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step: Step) -> Checkpoint | None:
@@ -33,7 +47,7 @@ def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step:
     rate = throttle.rate_of(tenant, webhook) if webhook else None
     # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
     head = steps.STEP_SIZE
-    if webhook and rate and status != "held" and webhook.state != "disabled" and not _holds(tenant, webhook):
+    if webhook and rate and status != "held" and webhook.state != "disabled" and not hold_on(tenant, webhook):
         head = min(head, math.ceil(rate * _HEAD_SECONDS))
     turns: dict[str, float] = {}
 
@@ -82,19 +96,15 @@ def _reviewed(
     if webhook is None or delivery.cancellation(webhook):
         return delivery.finish("cancelled", now, delivery.cancellation(webhook))
     if delivery.status == "held":
-        return None if _holds(tenant, webhook) else delivery.release(now)
+        return None if hold_on(tenant, webhook) else delivery.release(now)
     line = throttle.line_of(tenant, webhook)
     if not _can_go_sooner(delivery, line, clock.now()):
         return None
-    if _holds(tenant, webhook) and not delivery.undecided:  # Only what its filter matches is held.
+    if hold_on(tenant, webhook) and not delivery.undecided:  # Only what its filter matches is held.
         return delivery.hold(now)
     if turn is None:
         return delivery.release(now)
     return replace(delivery.wait(turn, parked=False, line=line), serial=delivery.serial + 1)
-
-
-def _holds(tenant: Tenant, webhook: Webhook) -> bool:
-    return webhook.holding or tenant.state == "suspended"
 
 
 def _is_overtaken(line: int, webhook: Webhook) -> bool:

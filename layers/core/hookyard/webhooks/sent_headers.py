@@ -56,15 +56,12 @@ def vouch_for(notes: Mapping[str, str], body: bytes) -> bool:
 
 def _usual(webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
     """Part of the stored format, since notes hold only what differs from it. Never change it."""
-    credentials = [
-        *webhook.header_names,
-        *(["authorization"] if webhook.basic_auth or webhook.oauth2 else []),
-    ]
+    authorization = ["authorization"] if webhook.basic_auth or webhook.oauth2 else []
     return {
         "content-type": "application/json",
         "user-agent": "Hookyard",
         "accept": "*/*",
-        **{name.lower(): SECRET for name in credentials},
+        **{name.lower(): SECRET for name in (*webhook.header_names, *authorization)},
         "webhook-id": event_id,
         "webhook-timestamp": str(int(at)),
     }

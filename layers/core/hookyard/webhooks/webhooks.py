@@ -39,10 +39,8 @@ def of_tenant(services: Services, tenant: Tenant, profile: str | None = None) ->
 
 
 def create(services: Services, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
-    if caller.seed and (
-        made := next((w for w in of_tenant(services, tenant) if w.uuid == caller.seed), None)
-    ):
-        return made  # An earlier try of this request got this far.
+    if caller.seed and (made := [w for w in of_tenant(services, tenant) if w.uuid == caller.seed]):
+        return made[0]  # An earlier try with the same idempotency key created it.
     blank, secrets = _blank(services, tenant, caller.seed)
     with attempts.Slot(services, tenant) as slot:
         webhook, secrets = apply(
@@ -161,6 +159,10 @@ def sample(
 
 def send_test(services: Services, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
     """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
+
+    def healed(current: Webhook) -> Webhook:
+        return replace(current, health=Health("success")) if current.url == webhook.url else current
+
     event = sample(services, tenant, event_type or profile_of(webhook).test_type(webhook.events))
     if profile_of(webhook).numbered:
         event = replace(event, number=counters.take(services.table, counters.event_numbers(tenant.number))[0])
@@ -175,13 +177,7 @@ def send_test(services: Services, tenant: Tenant, webhook: Webhook, event_type: 
     if outcome.ours:
         raise Unavailable(f"the test was not sent: {outcome.error}; try again")
     if attempt.success:
-        healthy = Health("success")
-        changes.amend(
-            services,
-            tenant,
-            webhook.id,
-            lambda now: replace(now, health=healthy) if now.url == webhook.url else now,
-        )
+        changes.amend(services, tenant, webhook.id, healed)
     return attempt
 
 

@@ -56,11 +56,8 @@ def correction(expression: str, is_condition: bool = True) -> Correction | None:
         term = reader.whole()
     except (NoGuess, RecursionError, ValueError):
         return None
-    if (
-        is_condition
-        and term.kind in ("quoted", "literal")
-        and re.search(r"==|[<>] ?\S|!=| = ", str(term.value))
-    ):
+    all_quoted = is_condition and term.kind in ("quoted", "literal")
+    if all_quoted and re.search(r"==|[<>] ?\S|!=| = ", str(term.value)):
         inner = correction(str(term.value))
         return Correction("is in quotes as a whole", inner.text if inner else str(term.value))
     return Correction(reader.reasons[0], term.text) if reader.reasons else None
@@ -221,11 +218,8 @@ class _Reader(Tokens):
         if meant != name or arguments:
             self.note(f"calls {name}() as JMESPath does not")
         arguments = arguments + self._listed(")")
-        if (
-            meant in ("contains", "starts_with", "ends_with")
-            and len(arguments) == 2
-            and arguments[0].kind != "literal"
-        ):
+        searches = meant in ("contains", "starts_with", "ends_with")
+        if searches and len(arguments) == 2 and arguments[0].kind != "literal":
             arguments[1] = self.as_text(arguments[1])
         if meant == "not_null" and len(arguments) > 1 and arguments[0].kind != "quoted":
             arguments[-1] = self.as_text(arguments[-1])

@@ -108,9 +108,7 @@ class Meaning:
     def joined(self, terms: list[Term], operator: str) -> Term:
         if len(terms) == 1:
             return terms[0]
-        if operator == "||" and all(term.kind == "literal" for term in terms):
-            return Term(" || ".join(term.text for term in terms), "choices", terms)
-        if all(term.kind == "quoted" for term in terms) and operator == "||":
+        if operator == "||" and {term.kind for term in terms} in ({"literal"}, {"quoted"}):
             return Term(" || ".join(term.text for term in terms), "choices", terms)
         meant = [self.condition(terms[0])]
         for term in terms[1:]:

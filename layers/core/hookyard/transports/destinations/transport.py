@@ -71,7 +71,8 @@ class DestinationTransport:
 def _call(client: Any, destination: Destination, request: Request, event_type: str) -> dict[str, str]:
     if destination.type == "sqs":
         return {"MessageId": client.send_message(**_queue_message(destination, request))["MessageId"]}
-    [entry] = client.put_events(Entries=[_bus_entry(destination, request, event_type)])["Entries"]
+    envelope = {"EventBusName": destination.arn, "Source": SOURCE, "DetailType": event_type}
+    [entry] = client.put_events(Entries=[{**envelope, "Detail": request.body.decode()}])["Entries"]
     # The bus answers 200 even when it refused the entry.
     if code := entry.get("ErrorCode"):
         raise causes.of_code(code, entry.get("ErrorMessage", ""), None, destination)
@@ -93,12 +94,3 @@ def _queue_message(destination: Destination, request: Request) -> dict[str, Any]
         attempt = hashlib.sha256(request.headers["webhook-signature"].encode()).hexdigest()
         message |= {"MessageGroupId": request.headers["webhook-id"], "MessageDeduplicationId": attempt}
     return message
-
-
-def _bus_entry(destination: Destination, request: Request, event_type: str) -> dict[str, str]:
-    return {
-        "EventBusName": destination.arn,
-        "Source": SOURCE,
-        "DetailType": event_type,
-        "Detail": request.body.decode(),
-    }
