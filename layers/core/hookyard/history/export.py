@@ -10,7 +10,7 @@ from hookyard.models import counts, limits
 from hookyard.models.deliveries import Delivery
 from hookyard.models.errors import NotFound, invalid
 from hookyard.models.events import Event
-from hookyard.models.pages import Page, position_of
+from hookyard.models.pages import Page, cursor_of, position_of
 from hookyard.models.tenants import Caller, Tenant
 from hookyard.models.times import HOUR, micros
 from hookyard.services import Services
@@ -69,7 +69,9 @@ class _Walk:
         return Page([export_records.tenant(self.tenant)])
 
     def _keys(self, after: str | None) -> Page[bytes]:
-        return _each(keys.page(self.services, self.tenant, _SMALL_THINGS, _cursor(after)), export_records.key)
+        return _each(
+            keys.page(self.services, self.tenant, _SMALL_THINGS, cursor_of(after)), export_records.key
+        )
 
     def _users(self, after: str | None) -> Page[bytes]:
         users = stored.users(self.services.table, self.tenant.number, after, _SMALL_THINGS)
@@ -84,7 +86,7 @@ class _Walk:
         return _each(revisions, export_records.revision)
 
     def _audit(self, after: str | None) -> Page[bytes]:
-        entries = audit.page(self.services, self.caller, self.tenant, _SMALL_THINGS, _cursor(after))
+        entries = audit.page(self.services, self.caller, self.tenant, _SMALL_THINGS, cursor_of(after))
         return _each(entries, export_records.audit_entry)
 
     def _statistics(self, _: str | None) -> Page[bytes]:
@@ -93,7 +95,7 @@ class _Walk:
         return Page([export_records.day(each) for each in days if each.counts])
 
     def _events(self, after: str | None) -> Page[bytes]:
-        listed = history.events(self.services, self.tenant, _SMALL_THINGS, _cursor(after))
+        listed = history.events(self.services, self.tenant, _SMALL_THINGS, cursor_of(after))
         lines = ((each.position, export_records.event(each)) for each in self._with_data(listed.items))
         return _until_full(lines, listed.next)
 
@@ -106,7 +108,7 @@ class _Walk:
 
     def _deliveries(self, webhook_id: int, after: str | None) -> Page[bytes]:
         listed = history.deliveries(
-            self.services, self.tenant, webhook_id, _SMALL_THINGS // 2, _cursor(after)
+            self.services, self.tenant, webhook_id, _SMALL_THINGS // 2, cursor_of(after)
         )
         urls = request_log.Urls(self.services, self.tenant.number, webhook_id)
         whole = map(self._with_attempts, listed.items)
@@ -121,10 +123,6 @@ class _Walk:
             return history.delivery(self.services, self.tenant, row.ref.webhook, event)
         except NotFound:  # It expired since it was listed.
             return row
-
-
-def _cursor(after: str | None) -> str | None:
-    return Page([], after).cursor
 
 
 def _each(found: Page[T], record: Callable[[T], bytes]) -> Page[bytes]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hookyard.history import history
 from hookyard.models.errors import NotFound
 from hookyard.models.events import ID, Event, check_label, matches
-from hookyard.models.pages import Page, position_of, time_position
+from hookyard.models.pages import Page, cursor_of, position_of, time_position
 from hookyard.models.tenants import Tenant
 from hookyard.models.text import UID
 from hookyard.services import Services
@@ -73,7 +73,7 @@ def with_id_anywhere(services: Services, event_id: str, limit: int, cursor: str 
     # A tenant can have one event with the id and another with the alias, and a page can end between them.
     # So a position is a tenant, then how many of the next tenant's events have been given.
     after, _, given = (position_of(cursor) or "").partition("/")
-    owners = tenants.page(services, TENANTS_A_PAGE, Page([], after or None).cursor)
+    owners = tenants.page(services, TENANTS_A_PAGE, cursor_of(after or None))
     found: list[tuple[str, Found]] = []
     for place, (tenant, events) in enumerate(_named_in(services, owners.items, event_id)):
         for count, event in enumerate(events, 1):

@@ -8,7 +8,7 @@ from typing import TypeVar
 from hookyard.history import history
 from hookyard.models.deliveries import Delivery
 from hookyard.models.events import Event
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, cursor_of
 from hookyard.models.tenants import Tenant
 from hookyard.services import Services
 from hookyard.store import deliveries as stored
@@ -32,7 +32,7 @@ def events(services: Services, tenant: Tenant, course: Course) -> Iterator[Event
     """Without their data."""
     since, until = course.since_us, course.until_us
     read = partial(history.events, services, tenant, _PAGE, since_us=since, until_us=until)
-    return _walk(lambda after: read(_cursor(after), oldest_first=course.oldest_first), course.after)
+    return _walk(lambda after: read(cursor_of(after), oldest_first=course.oldest_first), course.after)
 
 
 def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
@@ -41,7 +41,7 @@ def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Cour
 
     def read(after: str | None) -> Page[Delivery]:
         if not course.oldest_first:
-            cursor = _cursor(after)
+            cursor = cursor_of(after)
             return history.deliveries(
                 services, tenant, webhook_id, _PAGE, cursor, since_us=since, until_us=until
             )
@@ -57,7 +57,3 @@ def _walk(read: Callable[[str | None], Page[T]], after: str | None) -> Iterator[
         yield from page.items
         if (after := page.next) is None:
             return
-
-
-def _cursor(position: str | None) -> str | None:
-    return Page([], position).cursor

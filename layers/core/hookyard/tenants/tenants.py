@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from hookyard.jobs import jobs
 from hookyard.models import limits
-from hookyard.models.edits import Edit, fields_of
-from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, invalid
+from hookyard.models.edits import Edit, apply_rules, fields_of
+from hookyard.models.errors import Conflict, NotFound, invalid
 from hookyard.models.jobs import Purge, ReviewAll, Task
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import Tenant, TenantLimits, TenantSecrets, TenantState
@@ -91,7 +91,7 @@ def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
 
 def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
     _check_slug(slug)
-    changes = _cleaned(fields)
+    changes = apply_rules(_RULES, fields)
 
     def add() -> Tenant:
         if stored.get(services.table, slug):
@@ -109,7 +109,7 @@ def create_or_update(
 
     def write() -> tuple[Tenant, bool]:
         current = stored.get(services.table, slug)
-        changes = _cleaned(fields_of(fields, current))
+        changes = apply_rules(_RULES, fields_of(fields, current))
         if current:
             return _change(services, current, changes), False
         return _add(services, slug, changes), True
@@ -120,7 +120,7 @@ def create_or_update(
 def update(services: Services, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
     def write() -> Tenant:
         current = get(services, tenant.id, tenant.number)
-        return _change(services, current, _cleaned(fields_of(fields, current)))
+        return _change(services, current, apply_rules(_RULES, fields_of(fields, current)))
 
     return services.table.retry_on_conflict(write)
 
@@ -201,22 +201,6 @@ def _check_uid_is_free(services: Services, uid: str | None, slug: str) -> None:
     """Ids and uids can stand in the same paths, so they share one set of names."""
     if uid and (holder := named(services, uid)) and holder.id != slug:
         raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
-
-
-def _cleaned(fields: TenantFields) -> dict[str, Any]:
-    """Raises Invalid with the errors of all fields at once."""
-    given: dict[str, Any] = dict(fields)
-    changes: dict[str, Any] = {}
-    errors: list[FieldError] = []
-    for name, rule in _RULES.items():
-        try:
-            if name in given:
-                changes[name] = rule(given[name])
-        except Invalid as refusal:
-            errors += refusal.errors
-    if errors:
-        raise Invalid(*errors)
-    return changes
 
 
 def _profile(name: str | None) -> str | None:

@@ -1,9 +1,11 @@
 """Applying a caller's changes to a webhook. The API and the portal share this."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from hookyard.models.errors import FieldError, Invalid, invalid
+from hookyard.models.edits import apply_rules
+from hookyard.models.errors import FieldError, invalid
 from hookyard.models.events import clean_channels
 from hookyard.models.text import check_uid, clean_metadata, clean_name
 from hookyard.models.webhooks import Webhook, WebhookSecrets
@@ -40,14 +42,7 @@ def apply(
     errors: list[FieldError] = []
     if given.get("signing") == "hmac" and signing.is_private_key(given.get("secret", "")):
         errors.append(FieldError("secret", "is an Ed25519 private key, so signing must be ed25519"))
-    for field, rule in _RULES.items():
-        try:
-            if field in given:
-                rule(draft, given[field])
-        except Invalid as refusal:
-            errors += refusal.errors
-    if errors:
-        raise Invalid(*errors)
+    apply_rules({field: partial(rule, draft) for field, rule in _RULES.items()}, given, *errors)
     draft.check_one_authorization()
     draft.set(profile=name)
     _check_combination(draft.webhook)
