@@ -1,1 +1,1 @@
-"""Events: publishing them, their catalog, which webhooks want one, and storing and queueing it."""
+"""Events: publishing, the catalog of types, routing to webhooks, and storing and queueing."""

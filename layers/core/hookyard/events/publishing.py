@@ -106,7 +106,7 @@ def _put(services: Services, events: list[Publication]) -> list[str]:
 
 
 def _message(services: Services, event: Publication) -> bytes:
-    """In the lowest format that no release would misread."""
+    """The bus message, in the lowest format version that no release would misread."""
     if (version := formats.format_of(event)) == formats.FIRST:
         return _detail(event)
     stored_tenants.expect_newer_messages(services.table)

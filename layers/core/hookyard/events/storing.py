@@ -1,4 +1,4 @@
-"""The one way in which an event is stored and queued: `route`, then `store`, then `queue`.
+"""Storing an event and queueing its deliveries: `route`, then `store`, then `queue`.
 
 fanout takes these steps for a batch from the bus. `publish` takes them within a request.
 """
@@ -33,14 +33,14 @@ def route(
 ) -> Event:
     """The event as it is to be stored. `bus_id` is the same whenever this same publication comes again."""
     event = found.event(publication, tenant.number, int(services.clock.now()) + services.settings.retention)
-    # Before the event is stored, so that the sweep sends it even if its tickets are never queued.
+    # Mark the minute before storing, so that the sweep finds the event even if queueing never happens.
     if event.webhooks:
         periods.mark(services.table, tenant.number, tenant.id, event.accepted_us)
     return replace(event, bus_id=bus_id)
 
 
 def store(services: Services, tenant: Tenant, event: Event, *, inserted: bool = False) -> tuple[Event, bool]:
-    """Returns the event that holds the id, and whether it is this one. If not, it is a repeat: queue nothing.
+    """Returns the stored event with this id, and whether it is new. For a repeat, queue nothing.
 
     With `inserted`, the caller has written the item already, in a call shared with other events.
     """
@@ -86,7 +86,7 @@ def queue(services: Services, stored: Sequence[tuple[Tenant, Event]]) -> set[int
 def publish(
     services: Services, tenant: Tenant, publication: Publication, only: Webhook | None = None
 ) -> tuple[Event, bool]:
-    """Without the bus, so that the event can be read at once, and a taken alias is refused at once.
+    """Publish without the bus, so that the event can be read at once, and a taken alias is refused at once.
 
     Returns what `store` does. With `only`, the event goes to that webhook alone, whatever it subscribes to.
     """
@@ -99,7 +99,7 @@ def publish(
 
 
 def issue_tickets(services: Services, tenant: Tenant, event: Event) -> None:
-    """Repeat it only after a failure: a second ticket for a delivery under way can send it twice."""
+    """Queue one event. Repeat only after a failure: a second ticket can send a delivery twice."""
     if queue(services, [(tenant, event)]):
         raise Unavailable(
             "the event is stored but not yet queued; repeat the request with its idempotency key"

@@ -1,4 +1,4 @@
-"""A webhook's JMESPath condition on an event's data."""
+"""Filters: checking and applying a webhook's JMESPath condition on an event's data."""
 
 import json
 from typing import Any

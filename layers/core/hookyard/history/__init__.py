@@ -1,1 +1,1 @@
-"""What happened: lists (history.py), search, the requests that were sent, export and erasing."""
+"""The history of events and deliveries: lists (history.py), search, sent requests, export and erasure."""

@@ -24,9 +24,9 @@ _SECONDS_FOR_A_REQUEST = 12
 
 
 def erase(services: Services, tenant: Tenant, event_id: str) -> Event:
-    """When it returns, nothing of the event can be read or sent.
+    """Once this returns, nothing of the event can be read or sent.
 
-    Its job, which is stored first, covers a crash, and the archived replies that a request has no time for.
+    A job is stored first. It finishes the work after a crash, or if the request runs out of time.
     """
     event, ends_at = history.event(services, tenant, event_id), services.clock.now() + _SECONDS_FOR_A_REQUEST
     if not event.erased:

@@ -1,4 +1,4 @@
-"""The walk over a tenant's data: one part after another, a bounded step at a time."""
+"""Exporting all of a tenant's data as pages of JSON lines: one part after another, in bounded steps."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Each stored thing as one line of JSON. A model's new field is exported unless it is named here."""
+"""The export's records, each one line of JSON. A model's new field is exported unless it is named here."""
 
 from collections.abc import Collection
 from typing import Any

@@ -1,4 +1,4 @@
-"""Reading what happened: events and deliveries, newest first."""
+"""Reading and listing a tenant's events and deliveries."""
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
@@ -47,7 +47,7 @@ def events(
 
 
 def events_by_id(services: Services, tenant: Tenant, event_ids: Iterable[str]) -> dict[str, Event]:
-    """With their data. Those that are unknown or expired are left out."""
+    """The events with their data. Unknown and expired ones are left out."""
     return stored_events.get_many(
         services.table, tenant.number, filter(ID.fullmatch, event_ids), services.clock.now()
     )
@@ -88,7 +88,7 @@ def deliveries_by_event(
 
 
 def skipped(services: Services, tenant: Tenant, event: Event) -> dict[int, SkipReason]:
-    """The webhooks that took its type, but have not been sent it, each with the reason."""
+    """The webhooks that subscribe to the event's type but were not sent it, each with the reason."""
     reasons: dict[int, SkipReason] = event.skipped | dict.fromkeys(event.missed, "disabled")
     for each in _of_events(services, tenant, [event]):
         if each.skipped:
@@ -138,7 +138,7 @@ def deliveries(
         lambda delivery: not delivery.skipped and wanted(delivery.type),
     )
     if status not in (None, "delivered"):
-        # The index holds no attempts, and lags.
+        # The index by status holds no attempts and lags behind, so each row is read again by its key.
         fresh = stored_deliveries.get_many(services.table, (delivery.ref for delivery in page.items))
         rows = [
             fresh[each.ref] for each in page.items if each.ref in fresh and fresh[each.ref].status == status
@@ -160,7 +160,7 @@ def _of_events(
 
 
 def _implied(event: Event, tenant: Tenant, webhook_id: int, now: float) -> Delivery | None:
-    # Past the deadline, no item means that it has expired, while another delivery kept the event.
+    # Past the deadline a missing item has expired, though a resend to another webhook kept the event.
     if webhook_id in event.webhooks and now < event.deadline:
         return Delivery.implied_by(event, tenant.id, webhook_id)
     return None
@@ -176,7 +176,7 @@ def _unwritten(
 ) -> Page[Delivery]:
     """The pending deliveries that have no item, within the span of a page of those that have one.
 
-    They come from the events that name them, and only the minutes that the sweep has not closed can hold any.
+    They are implied by their events. Only minutes that the sweep has not closed can hold any.
     """
     if (since_us := periods.unwritten_since(services.table, tenant)) is None:
         return Page([])
@@ -202,7 +202,7 @@ def _unwritten(
 
 
 def _merged(first: Page[Delivery], second: Page[Delivery], limit: int) -> Page[Delivery]:
-    """Only as far back as both reach."""
+    """One page, newest first. It ends where either page ends, or it would skip that one's later rows."""
     end = max(first.next or "", second.next or "")
     by_position = {delivery.position: delivery for delivery in (*second.items, *first.items)}
     found = [by_position[at] for at in sorted(by_position, reverse=True) if at >= end]

@@ -1,4 +1,4 @@
-"""A delivery's attempts with where each went, and the request that any of them sent."""
+"""The request log: a delivery's attempts with their URLs, and the rebuilt request of any one of them."""
 
 import hashlib
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _NO_SECRETS = WebhookSecrets(SigningKeys(""))
 
 
 class Made(NamedTuple):
-    """An attempt, and what its delivery and its webhook's revision add to it."""
+    """An attempt, with its id, its number and the URL that the webhook had then."""
 
     id: str
     number: int
@@ -50,7 +50,7 @@ def attempts_of(services: Services, delivery: Delivery) -> list[Made]:
 
 
 class Urls:
-    """For many deliveries of one webhook: each of its revisions is read once."""
+    """Finds attempts' URLs for many deliveries of one webhook, reading each of its revisions once."""
 
     def __init__(self, services: Services, tenant: int, webhook_id: int) -> None:
         self._read = partial(revisions.get_many, services.table, tenant, webhook_id)
@@ -97,7 +97,7 @@ def sent(
 
 
 def webhook_even_if_deleted(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
-    """A deleted one is as it last was, without its secrets."""
+    """A deleted webhook is returned as it last was, without its secrets."""
     try:
         return changes.get(services, tenant, webhook_id)
     except NotFound:
@@ -107,7 +107,7 @@ def webhook_even_if_deleted(services: Services, tenant: Tenant, webhook_id: int)
 
 
 def check_existed(tenant: Tenant, webhook_id: int) -> int:
-    """Ids are given in order and never again, so this holds for what format 1 deleted too."""
+    """Ids are given in order and never reused, so this works for deleted webhooks that left no revision."""
     if not 1 <= webhook_id <= tenant.last_webhook_id:
         raise NotFound(f"there is no webhook {webhook_id}")
     return webhook_id

@@ -1,4 +1,4 @@
-"""Events by tag or by id, in one tenant or in all. Lists come without the data."""
+"""Searching for events by tag, id or alias, in one tenant or in all. Lists come without the data."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class Found(NamedTuple):
 
 
 def named(services: Services, tenant: Tenant, name: str) -> Event:
-    """With its data. An id comes before an alias, so no alias can hide an event."""
+    """The event with its data. An id is tried before an alias, so no alias can hide an event."""
     try:
         return history.event(services, tenant, name)
     except NotFound:
@@ -67,7 +67,7 @@ def tagged_anywhere(services: Services, tag: str, limit: int, cursor: str | None
 
 
 def with_id_anywhere(services: Services, event_id: str, limit: int, cursor: str | None = None) -> Page[Found]:
-    """By id or alias, in order of tenant. Neither is indexed across tenants, so a page asks only so many."""
+    """By id or alias, in order of tenant. There is no index for it, so a page asks TENANTS_A_PAGE tenants."""
     if not ID.fullmatch(event_id) and not UID.fullmatch(event_id):
         return Page([])
     # A tenant can have one event with the id and another with the alias, and a page can end between them.

@@ -1,4 +1,4 @@
-"""A tenant's history one item after another, in either direction, read only as far as it is used."""
+"""Lazy iterators over a tenant's events and a webhook's deliveries, in either direction."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _PAGE = 100
 @dataclass(frozen=True, kw_only=True)
 class Course:
     after: str | None = None
-    """The position to start next to."""
+    """The position after which to start."""
     oldest_first: bool = False
     since_us: int | None = None
     until_us: int | None = None
@@ -36,7 +36,7 @@ def events(services: Services, tenant: Tenant, course: Course) -> Iterator[Event
 
 
 def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
-    """Oldest first, it leaves out the newest pending ones, which have no item yet."""
+    """With `oldest_first`, the newest pending deliveries are left out, since they have no item yet."""
     since, until = course.since_us, course.until_us
 
     def read(after: str | None) -> Page[Delivery]:

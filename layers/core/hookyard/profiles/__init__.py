@@ -1,4 +1,4 @@
-"""Every profile, by name, and what a webhook's profile and its own settings come to together."""
+"""Delivery profiles by name, and the settings that follow from a webhook and its profile together."""
 
 import math
 
@@ -36,7 +36,7 @@ def timeout_of(webhook: Webhook) -> float:
 
 
 def latest_start(webhook: Webhook, delivery: Delivery) -> float:
-    """When its next attempt must start, for all the rest to fit the window that its profile promises."""
+    """The latest start of a delivery's next attempt at which all the rest still fit the profile's window."""
     profile, first = profile_of(webhook), delivery.first_attempt_at
     if first is None or webhook.retry_schedule is not None or not profile.window:
         return math.inf

@@ -94,11 +94,11 @@ class Profile:
     event_types: tuple[str, ...] = ()
     """Known without being in the catalog."""
     descriptions: Mapping[str, str] = field(default_factory=dict, hash=False)
-    """Of its event types, for the portal's catalog."""
+    """Descriptions of its event types, for the portal's catalog."""
     groups: Mapping[str, str] = field(default_factory=dict, hash=False)
     """The vendor's names for sets of its event types, each with its pattern."""
     test_type: Callable[[Sequence[str]], str] = lambda patterns: TEST_TYPE
-    """The type of a test that names none, from the webhook's patterns."""
+    """The event type for a test that is given none, from the webhook's patterns."""
     single_event: bool = False
     always_verified: bool = False
     proves: Callable[[SendContext, str, str], bool] = _hmac_proves

@@ -36,7 +36,7 @@ def model(event: Event, content: bytes) -> bytes:
 
 
 def _test_type(patterns: Sequence[str]) -> str:
-    """An update, since a receiver that takes the test for real should neither add nor delete anything."""
+    """Tests are updates, so that a receiver that takes one for real neither adds nor deletes anything."""
     subscribed = next((name for name in _EVENTS if matches(patterns, name)), "account")
     return f"{type_and_action(subscribed)[0]}.update"
 

@@ -1,1 +1,1 @@
-"""What a webhook has not been sent, who is failing, and sending it again."""
+"""Recovery: backlogs, the list of failing webhooks, and sending deliveries again."""

@@ -1,4 +1,4 @@
-"""All that a webhook has not been sent: what waits, why and until when, and what a recovery would send."""
+"""A webhook's backlog: what waits, why and until when, and what a recovery would send."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -27,7 +27,7 @@ Reason = Literal[
 ]
 
 MOST_COUNTED = 1000
-"""Of each status."""
+"""The most deliveries that are counted of each status."""
 MOST_IN_A_LIST = 200
 """The same, for each row of a list of webhooks."""
 
@@ -49,7 +49,7 @@ class Backlog:
     missed: int = 0
     oldest_us: int | None = None
     more: bool = False
-    """It stopped counting, so there may be more, and older ones."""
+    """Counting stopped at its limit, so there may be more, and older ones."""
 
     @property
     def waiting(self) -> int:
@@ -69,13 +69,13 @@ def of_webhook(
     *,
     most: int = MOST_COUNTED,
 ) -> Backlog:
-    """Of the events that were accepted in the span."""
+    """The backlog of the events that were accepted in this span of time."""
     reader = _Reader(services, tenant, [webhook], most, since_us, until_us)
     return reader.count(webhook, reader.named_by_events(webhook))
 
 
 def of_webhooks(services: Services, tenant: Tenant, webhooks: Sequence[Webhook]) -> dict[int, Backlog]:
-    """For one page of a list. Counting takes 16 reads or more, so a webhook that is up to date is spared."""
+    """For one page of a list. Counting takes 16 reads or more, so up-to-date webhooks are not counted."""
     if not webhooks:
         return {}
     reader = _Reader(services, tenant, webhooks, MOST_IN_A_LIST)
@@ -84,7 +84,7 @@ def of_webhooks(services: Services, tenant: Tenant, webhooks: Sequence[Webhook])
     behind = {webhook_id for webhook_id, each in counts.items() if each.delivered < each.total}
     found = {}
     for webhook in webhooks:
-        # The statistics lag, but the events that they lack are among these.
+        # The statistics lag, but any event that they lack is recent, and so is found here.
         named = reader.named_by_events(webhook)
         troubled = webhook.holding or webhook.health.failing_since or webhook.id in behind
         if troubled or any(each.outcome not in ("delivered", "skipped") for each in named):
@@ -93,7 +93,7 @@ def of_webhooks(services: Services, tenant: Tenant, webhooks: Sequence[Webhook])
 
 
 class _Reader:
-    """A delivery that was never tried, or was missed, has no item: only its event tells of it.
+    """Counts backlogs. A delivery that was never tried, or was missed, has no item: only its event names it.
 
     The events are read once for all the webhooks.
     """
@@ -127,7 +127,7 @@ class _Reader:
         return self._deliveries_of(recent, webhook) + self._deliveries_of(missed, webhook)
 
     def count(self, webhook: Webhook, named: list[Delivery]) -> Backlog:
-        # Whatever is cancelled without a disabling has been erased, and cannot be sent.
+        # If the webhook was never disabled, its cancelled deliveries were erased, and cannot be sent.
         finished: list[Status] = ["failed", "cancelled"] if webhook.era else ["failed"]
         pages = [
             deliveries.page(self._table, self._tenant.number, webhook.id, status, self._window, self.now)
@@ -145,7 +145,7 @@ class _Reader:
         span = position(newest_first[-1].accepted_us), newest_first[0].position
         written = {d.ref: d for d in deliveries.between(self._table, self._tenant.number, webhook.id, *span)}
         implied = [Delivery.implied_by(e, self._tenant.id, webhook.id) for e in newest_first if not e.erased]
-        # Past its deadline, one without an item has expired.
+        # Past its deadline, a delivery without an item has expired.
         return [written.get(d.ref, d) for d in implied if d.ref in written or self.now < d.deadline]
 
 
@@ -156,7 +156,7 @@ def _may_have_missed(webhook: Webhook) -> bool:
 def _account(
     found: Collection[Delivery], tenant: Tenant, webhook: Webhook, now: float, *, more: bool
 ) -> Backlog:
-    """It asks a recovery's own rule, so that the two cannot disagree."""
+    """Counts with `is_lost`, the rule that a recovery uses, so that the two cannot disagree."""
     usual = Recover(webhook=webhook.id, era=webhook.era, since_us=0, until_us=0)
     eager = Recover(webhook=webhook.id, era=webhook.era, since_us=0, until_us=0, retrying=True)
     found = [each for each in found if not each.is_erased and not each.expired(now)]

@@ -1,4 +1,4 @@
-"""The webhooks of all tenants, by health."""
+"""The operator's list of all tenants' webhooks by health, and adding those of earlier releases to it."""
 
 from typing import Literal, NamedTuple, get_args
 
@@ -34,9 +34,9 @@ class Found(NamedTuple):
 def by_health(
     services: Services, health: HealthFilter | None, limit: int, cursor: str | None = None
 ) -> Page[Found]:
-    """Those that have been failing longest come first, and the rest by tenant.
+    """The webhooks that have been failing longest come first, and the rest by tenant.
 
-    One that failed its challenge is failing too, and still has the health that its attempts gave it.
+    A webhook that failed its challenge counts as failing, whatever health its attempts gave it.
     """
     statuses = get_args(HealthStatus) if health is None else FAILING if health == "failing" else (health,)
     window = Window(limit=limit, after=time_position(cursor), oldest_first=True)
@@ -60,7 +60,7 @@ def with_backlogs(
 
 
 def list_failed_challenges(services: Services, tenant: Tenant) -> None:
-    """An earlier release listed these as healthy. Safe to repeat."""
+    """Relist webhooks that failed their challenge, which an earlier release listed as healthy. Repeatable."""
     for webhook in filter(fails_challenge, stored.of_tenant(services.table, tenant.number)):
         list_old_webhook(services, tenant, webhook.id)
 

@@ -1,4 +1,4 @@
-"""Asking for a recovery. The same request, while its job runs, gives the same job."""
+"""Resending a delivery, and starting a recovery. Asking for a running recovery again returns its job."""
 
 import hashlib
 
@@ -22,7 +22,7 @@ from hookyard.webhooks.review import hold_on
 
 
 def resend(services: Services, tenant: Tenant, webhook: Webhook, event_id: str) -> Delivery:
-    """Due at once with its whole retry schedule ahead, whatever its status, and even if it never matched."""
+    """Make a delivery due now with a fresh retry schedule, whatever its status, even if it never matched."""
     check_enabled(webhook)
     event = history.event(services, tenant, event_id)
     if event.erased:
@@ -54,7 +54,7 @@ def for_webhook(
     backfill: bool = False,
     send_now: bool = False,
 ) -> tuple[Job, Recover]:
-    """`send_now` is a person's word that the receiver works again, so that nothing need wait for it."""
+    """Start a recovery. `send_now` says that the receiver works, and lifts any pause, hold or backoff."""
     check_enabled(webhook)
     since, until = span(services, since_us, until_us)
     if send_now:
@@ -74,7 +74,7 @@ def for_webhook(
 def recover(
     services: Services, tenant: Tenant, webhook: Webhook, since_us: int, until_us: int | None = None
 ) -> Recover:
-    """Goes on in the background."""
+    """The first release's form of `for_webhook`."""
     return for_webhook(services, tenant, webhook, since_us, until_us)[1]
 
 
@@ -108,7 +108,7 @@ def span(services: Services, since_us: int | None, until_us: int | None) -> tupl
 
 
 def _end_waits(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
-    """These changes start the jobs that let go whatever is held, or waits its turn. Rate limits stay."""
+    """Lift any backoff, hold or pause, which starts the jobs that release deliveries. Rate limits stay."""
     if (hold := hold_on(tenant, webhook)) == "suspended":
         raise Conflict("nothing can be sent while the tenant is suspended")
     if hold == "unverified":
@@ -118,7 +118,7 @@ def _end_waits(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
         health = replace(current.health, backoff=None, stalled=False, timeouts=0, exhausted=False)
         return replace(current, health=health)
 
-    # The backoff goes first, or what a pause held would queue behind it.
+    # The backoff is lifted first, or the deliveries that a pause held would queue behind it.
     webhook = changes.amend(services, tenant, webhook.id, lift)
     check_enabled(webhook)
     return webhooks.update(services, tenant, webhook.id, {"state": "active"}) if hold == "paused" else webhook

@@ -28,7 +28,7 @@ def of_webhook(services: Services, job: Job, task: Recover, tenant: Tenant, step
 
 
 def of_stack(services: Services, job: Job, task: RecoverAll, step: Step) -> Checkpoint | None:
-    """Its place is a tenant, a webhook's id, and a position among that tenant's events."""
+    """One step for all webhooks. The checkpoint is a tenant, a webhook's id and an event position."""
     place = job.place
     tenant = tenants.get(services.table, place.slug) if place.slug else None
     webhook_id = min((each for each in tenant.roster if each >= place.part), default=None) if tenant else None
@@ -55,9 +55,9 @@ def is_lost(delivery: Delivery, webhook: Webhook, task: Recover, requested_at: f
         return delivery.status == "cancelled" and not delivery.is_erased
     if delivery.era < webhook.era:
         # Missed, or about to be cancelled by a disabling that came before this recovery. Past its deadline,
-        # though, one without an item has expired, and may well have been delivered.
+        # though, a delivery without an item (no `rev`) has expired, and may well have been delivered.
         return bool(delivery.rev) or now < delivery.deadline
-    # One that is due may be in the middle of its attempt, and one tried since the request needs no other.
+    # A delivery that is due may be in mid-attempt, and one tried since the request needs no other.
     tried_since = bool(delivery.attempts) and delivery.attempts[-1].at > requested_at
     waits_to_retry = delivery.status == "retrying" and delivery.due_at > now + HORIZON
     return task.retrying and waits_to_retry and not tried_since
@@ -72,9 +72,9 @@ def _skipped(tenant: Tenant, webhook_id: int, webhook: Webhook | None) -> Skippe
 def _step(
     services: Services, job: Job, task: Recover, tenant: Tenant, webhook: Webhook, step: Step
 ) -> str | None:
-    """Returns the position to go on from."""
+    """Recover one page of events. Returns the position to go on from, or None at the end."""
     now = services.clock.now()
-    # A step that died has queued deliveries that nothing has counted. The pass knows its own by this mark.
+    # A step that crashed has queued deliveries without counting them. Its repeat knows them by this mark.
     mark = f"{job.id}#{job.passes_done}" if job.passes_done else job.id
     uncounted: set[Ref] = set()
     out_of_line: set[Ref] = set()
@@ -124,7 +124,7 @@ def _step(
 
 
 def _matching(services: Services, tenant: Tenant, webhook: Webhook, listed: list[Event]) -> dict[str, bool]:
-    """The events that the webhook would get today, each with whether its filter is left to deliver."""
+    """The ids of the events that the webhook would get today, each with whether its filter is undecided."""
     if webhook.filter is not None:
         ids = (event.id for event in listed)
         listed = list(events.get_many(services.table, tenant.number, ids, services.clock.now()).values())

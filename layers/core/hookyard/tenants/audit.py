@@ -41,7 +41,7 @@ _SECRET_NAMES = {
 class Acting(NamedTuple):
     actor: Actor
     limited: bool
-    """One of the tenant's own people, whose changes count against its daily limit."""
+    """True for the tenant's own users, whose changes count against its daily limit."""
 
 
 _HOOKYARD = Acting(Actor("hookyard"), limited=False)
@@ -49,7 +49,7 @@ _current = ContextVar("acting", default=_HOOKYARD)
 
 
 def acting(caller: Caller | None) -> AbstractContextManager[None]:
-    """None is for a route that takes no key, and so changes nothing in anyone's name."""
+    """Record the block's changes as this caller's. None is for a route that takes no key."""
     if caller is None:
         return automatically()
     staff = caller.email is None and caller.key.tenant == NO_TENANT
@@ -81,7 +81,7 @@ def entry(
     webhook_id: int | None = None,
     changes: Changes | None = None,
 ) -> Put:
-    """The write, for one transaction with the change that it tells of. It is not counted: see `charge`."""
+    """The write of an entry, to go in one transaction with its change. Only `charge` counts changes."""
     now = services.clock.now()
     made = Entry(
         at_us=micros(now),
@@ -101,7 +101,7 @@ def note(
     webhook_id: int | None = None,
     changes: Changes | None = None,
 ) -> None:
-    """Count and write an entry by itself. Call it before the deed, so that none goes untold."""
+    """Count and write an entry by itself. Call it before acting, so that no action goes unrecorded."""
     charge(services, tenant)
     services.table.write(entry(services, tenant, action, webhook_id=webhook_id, changes=changes))
 
@@ -109,7 +109,7 @@ def note(
 def reveal(services: Services, tenant: Tenant, action: str, *, webhook_id: int | None = None) -> None:
     """Note that a secret is about to be shown. This is never refused, and uses up no changes.
 
-    Past as many in a day as there may be changes, a key's reveals of one secret are noted once an hour.
+    After CHANGES_A_DAY reveals in a day, a key's reveals of one secret are recorded once an hour.
     """
     now, who = services.clock.now(), _current.get()
     count = partial(stored.count_change, services.table, tenant.number, int(now // DAY))

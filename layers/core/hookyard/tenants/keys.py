@@ -1,4 +1,4 @@
-"""Keys: making them, revoking them, and telling who holds one."""
+"""API keys: creating, revoking and authenticating them."""
 
 import hashlib
 import hmac
@@ -114,7 +114,7 @@ def creator(services: Services, caller: Caller, tenant: Tenant) -> tuple[int, st
 
 
 def _end(caller: Caller, now: float, expires_in: int | None) -> float | None:
-    """No key outlasts the one that made it, or a short-lived token could give itself a lasting one."""
+    """A new key never outlasts the key that made it, or a short-lived key could give itself a lasting one."""
     if expires_in is not None and not 1 <= expires_in <= LONGEST_LIFE:
         raise invalid("expires_in", f"must be 1 to {LONGEST_LIFE:,} seconds, which is ten years")
     return min(filter(None, (expires_in and now + expires_in, caller.key.expires_at)), default=None)

@@ -1,6 +1,7 @@
-"""Links and sessions, of the portal and of the operator's console.
+"""Sign-in links and sessions, for the portal and the operator's console.
 
-Each is an encrypted note that names a key, so revoking the key ends it. Only endings are stored, as marks.
+Each is an encrypted Note that names a key, so revoking the key ends it. The table holds only marks,
+which record a sign-out, a used link, or that all sessions of a tenant or a user were ended.
 """
 
 import hashlib
@@ -40,7 +41,7 @@ _MARK_SECONDS = limits.PORTAL_LINK_SECONDS + portal_links.LONGEST_SESSION
 
 
 class Note(Struct, frozen=True, omit_defaults=True):
-    """The console's have no slug, and NO_TENANT."""
+    """What a link's token or a session's cookie holds. The console's have an empty slug, and NO_TENANT."""
 
     slug: str
     tenant: int
@@ -53,7 +54,7 @@ class Note(Struct, frozen=True, omit_defaults=True):
     """Empty where a key signed in, and in format 1."""
     options: LinkOptions = _PLAIN
     endings: tuple[str, str] = ("", "")
-    """The tenant's mark and the user's, as they were when it was made. A later mark ends it."""
+    """The tenant's mark and the user's, as they were when the note was made. A later mark ends it."""
     holder_ending: Annotated[str, IGNORABLE] = ""
     """Likewise the mark of the key's holder, who is the user of a link that names nobody."""
 
@@ -63,7 +64,7 @@ class Note(Struct, frozen=True, omit_defaults=True):
 
 
 class Ended(Unauthenticated):
-    """A link or a session that was good once."""
+    """A link or a session that was valid once."""
 
     def __init__(self, cause: str, note: Note) -> None:
         super().__init__(cause)
@@ -123,7 +124,7 @@ def begin_with_link(services: Services, token: str, held: Iterable[str] = ()) ->
             )
         except Changed:
             raise Ended("this link has been used", note) from None
-    # With the same token, the forms in this person's other tabs go on working.
+    # With the same CSRF token, the forms in this person's other tabs go on working.
     return _begin(services, note, earlier.csrf if earlier else None)
 
 
@@ -167,7 +168,7 @@ def resume_console(services: Services, cookie: str) -> ConsoleSession:
     key, tenant = _check(services, note, "session")
     if tenant or key.role != "operator":
         raise Unauthenticated("this session is not an operator's")
-    # Not as the caller's email, which would make the operator the owner of a tenant's new webhooks.
+    # The email goes on the key: as the caller's, it would make the operator own a tenant's new webhooks.
     key = replace(key, email=note.options.email or key.email)
     caller = Caller(key, "operator", None, via="portal", nameless_link=note.nameless_link)
     return ConsoleSession(caller, note.csrf, note.options)
@@ -181,7 +182,7 @@ def end_all(services: Services, tenant: Tenant | None, email: str | None = None)
     """End the sessions and links that a tenant has now, or one of its users. None stands for the console."""
     email = clean_email(email)
     if tenant and email:
-        # Each address is a mark of its own, so it counts against the day's changes.
+        # Each address stores a mark of its own, so it counts against the day's changes.
         audit.note(services, tenant, "portal_sessions.ended", changes={"email": (email, None)})
     elif tenant:
         # An intruder must not be able to keep a session by using up the day's changes.
@@ -264,7 +265,7 @@ def _marked_since(services: Services, note: Note, key: Key) -> bool:
 
 
 def _holds_a_key(services: Services, tenant: Tenant | None, email: str) -> bool:
-    """One of the tenant's, or one of the operator's."""
+    """Whether this address has one of the tenant's keys, or one of the operator's."""
     owners = {NO_TENANT, tenant.number if tenant else NO_TENANT}
     held = (key for owner in owners for key in stored_keys.of_tenant(services.table, owner))
     return any((key.email or "").lower() == email.lower() for key in held)

@@ -1,4 +1,4 @@
-"""Tenants: the operator's customers."""
+"""Tenants, the operator's customers: finding, creating, changing and deleting them, and validating fields."""
 
 import base64
 import re
@@ -81,7 +81,7 @@ def in_order(
 
 
 def profile_of(services: Services, tenant: Tenant) -> Profile:
-    """Of the webhooks that it makes in the portal."""
+    """The profile of the webhooks that this tenant makes in the portal."""
     return profile_named(tenant.profile or services.settings.default_profile)
 
 
@@ -104,7 +104,7 @@ def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
 def create_or_update(
     services: Services, slug: str, fields: Edit[TenantFields, Tenant | None]
 ) -> tuple[Tenant, bool]:
-    """Also whether it is new. Fields that are left out stay, so a repeated sign-up lifts no suspension."""
+    """Also returns whether it is new. Fields left out stay, so a repeated sign-up lifts no suspension."""
     _check_slug(slug)
 
     def write() -> tuple[Tenant, bool]:

@@ -1,4 +1,4 @@
-"""Ready templates for the incoming webhooks of chat services, and how to learn that one has failed.
+"""Templates for chat services' incoming webhooks, and a transport that notices their hidden failures.
 
 An event's type, id and time hold no markup. Its data goes through chat_text(), cut to fit each service.
 """
@@ -102,7 +102,7 @@ def for_url(url: str) -> Chat | None:
 
 
 class ChatTransport(HttpTransport):
-    """For a URL with a transform, which may be a chat's. Two chats hide failures under a success."""
+    """For a webhook with a transform, which may post to a chat. Discord and Teams can fail yet answer 2xx."""
 
     def adapt(self, request: Request) -> Request:
         # Discord answers before it has saved a message, unless it is asked to wait.

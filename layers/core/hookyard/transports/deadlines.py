@@ -1,4 +1,4 @@
-"""How long a send has left, and how old a kept thing is."""
+"""Deadlines for a send, and the age of a cached connection or token."""
 
 import time
 
@@ -18,7 +18,7 @@ class Deadline:
         return left
 
     def within(self, seconds: float) -> "Deadline":
-        """This one, or that many seconds from now if that is sooner."""
+        """This deadline, or `seconds` from now if that is sooner."""
         return Deadline(min(seconds, self._end - time.monotonic()))
 
 

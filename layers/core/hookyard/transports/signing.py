@@ -37,7 +37,7 @@ def is_public_key(text: str) -> bool:
 
 
 def read_private_key(text: str) -> str:
-    """As its seed alone. Libraries such as libsodium write the public key after that. Raises ValueError."""
+    """The key as its 32-byte seed, without the public half that libsodium appends. Raises ValueError."""
     raw = _key_bytes(text.strip())
     key = _PRIVATE + _base64(raw[:32])
     if raw[32:] not in (b"", _key_bytes(public_key(key))):

@@ -1,4 +1,4 @@
-"""The interface of a transport, and what goes in and comes out. What may hold a secret stays out of reprs."""
+"""The Transport interface, with its Request and Outcome. Fields that may hold a secret stay out of reprs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -41,7 +41,7 @@ class Request:
     needs_body: bool = False
     """Otherwise the status decides, and the reply's body gets only a moment to arrive."""
     tenant: int | None = None
-    """Whose share of the look-ups it uses."""
+    """The tenant whose share of the DNS look-ups this request uses."""
     tls: OwnTls | None = None
 
 
@@ -59,20 +59,20 @@ class Outcome:
     ours: bool = False
     """Nothing was sent because this worker ran short of something, so no attempt is used up."""
     answered: int | None = None
-    """The status that really came, if `status_code` is a failure that it hid."""
+    """The status that really came, where `status_code` is a failure that the receiver hid under a 200."""
 
 
 class Transport(Protocol):
     """The way to one webhook's receiver. `encode` and `adapt` do no I/O, so a request can be rebuilt."""
 
     def encode(self, body: bytes) -> bytes:
-        """The body as this way can carry it, before it is signed. Raises Unsendable."""
+        """The body as this transport can carry it, before it is signed. Raises Unsendable."""
 
     def adapt(self, request: Request) -> Request:
-        """The signed request as it really goes."""
+        """The signed request, with any change that this transport makes to its URL or headers."""
 
     def warm_up(self, request: Request) -> None:
         """Load what the first request needs, so that the receiver does not seem slow. It never fails."""
 
     def send(self, request: Request, event: Event) -> Outcome:
-        """A receiver's failure is a value."""
+        """A receiver's failure is returned, never raised."""

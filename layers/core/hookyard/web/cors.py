@@ -1,4 +1,4 @@
-"""Letting pages of the operator's own origins call the API. No cookie is involved: the page sends a key."""
+"""CORS, so that pages of the operator's origins can call the API. They send a key, never a cookie."""
 
 from collections.abc import Collection
 

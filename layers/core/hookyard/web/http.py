@@ -1,4 +1,4 @@
-"""An HTTP API request (payload 2.0) as people really send it, and the reply. The API and portal share it."""
+"""Reading an API Gateway request (payload 2.0) leniently, and the reply. The API and the portal share it."""
 
 import base64
 import re

@@ -1,4 +1,4 @@
-"""Telling when two requests are the same one, carrying it out once, and answering its repeats."""
+"""Idempotency keys: recognising a repeated request, carrying it out once, and replaying its answer."""
 
 import hashlib
 import hmac
@@ -65,9 +65,9 @@ def identity_of(request: HttpRequest, key: str, tenant: int, *scope: str, any_bo
 def once(
     services: Services, identity: Identity, respond: Callable[[str], Reply], seconds: int = KEPT_SECONDS
 ) -> Reply:
-    """The first success is given again for `seconds`. A refusal is not kept, so the request can be corrected.
+    """Replay the first success for `seconds`. A refusal is not kept, so the request can be corrected.
 
-    A try that breaks may have made its thing already. So every try is handed the same UUID to make it with.
+    A try that crashed may have created something already, so `respond` gets the same UUID on every try.
     """
     claim, first = services.table.retry_on_conflict(lambda: _take(services, identity, seconds))
     if claim.sealed:
@@ -94,7 +94,7 @@ def once(
 
 
 def alike(services: Services, identity: Identity, seconds: int, respond: Callable[[], Reply]) -> Reply:
-    """For a request that is harmless to repeat, so long as its key always comes with the same content."""
+    """For a request that is harmless to repeat: it runs again, unless its key was used for other content."""
 
     def take() -> Claim | None:
         found = claims.get(services.table, identity.name)
@@ -113,7 +113,7 @@ def alike(services: Services, identity: Identity, seconds: int, respond: Callabl
 
 
 def _content(request: HttpRequest) -> bytes:
-    """A client that builds its request anew may order the fields otherwise, or pick another boundary."""
+    """The canonical body: a client's retry may order the fields otherwise, or pick another boundary."""
     with suppress(Unreadable, msgspec.DecodeError, ArithmeticError):
         if request.headers.get("content-type", "").lower().startswith("multipart/"):
             return _encoder.encode(request.form())

@@ -1,4 +1,4 @@
-"""From a method and a path to the function that answers.
+"""The HTTP router: from a method and a path to the function that answers.
 
 Not Powertools' resolver, whose import brings asyncio and a class for every kind of Lambda event, and which
 compiles a pattern for each route. Every cold start would pay for both.

@@ -1,1 +1,1 @@
-"""Webhooks: managing them (webhooks.py), the one way to write one, and making one attempt."""
+"""Webhooks: managing them (webhooks.py), validating and storing changes, and making one attempt."""

@@ -29,9 +29,9 @@ _SLOT_SECONDS = 30  # No call of the API or the portal lives longer.
 
 
 class Slot(ExitStack):
-    """A tenant's leave to keep the API or the portal waiting on a receiver, until the `with` block ends.
+    """Permission to keep the API or the portal waiting on a receiver, until the `with` block ends.
 
-    All tenants share those functions' concurrency, so each has only a few. It is taken when first needed.
+    All tenants share those functions' concurrency, so each tenant has only SLOTS. One is taken on first need.
     """
 
     def __init__(self, services: Services, tenant: Tenant) -> None:
@@ -97,7 +97,7 @@ def body_of(services: Services, send_context: SendContext, event: Event, steps: 
 
 
 def get_ready(services: Services, tenant: Tenant, webhook: Webhook) -> None:
-    """Load what a process needs for its first request, so that the time is not taken for the receiver's."""
+    """Load what the first request needs, so that the loading does not make the receiver seem slow."""
     tls = _own_tls(send_context_of(services, tenant, webhook))
     request = Request(webhook.url, {}, b"", timeout_of(webhook), tls=tls)
     transport_of(services, tenant, webhook).warm_up(request)
@@ -111,7 +111,7 @@ def make(
     timeout: float,
     body: bytes | None = None,
 ) -> tuple[Attempt, Outcome]:
-    """A receiver's failure is a value. Raises Unsendable if the event cannot take the profile's form.
+    """Send once. A receiver's failure is returned. Raises Unsendable if no body can be made of the event.
 
     `body` is what `body_of` gave, if the caller has it already.
     """
@@ -184,14 +184,14 @@ def _own_tls(send_context: SendContext) -> OwnTls | None:
 def _error(webhook: Webhook, outcome: Outcome, now: float) -> str | None:
     error, client = _cause(webhook, outcome), webhook.client_certificate
     if client and client.expires_at < now:
-        # Many servers only answer 400 to that, or hang up.
+        # Many servers only answer 400 to an expired certificate, or hang up, so the cause is added here.
         expired = f"the client certificate expired at {rfc3339(client.expires_at)}"
         return f"{error}; {expired}" if error else expired
     return error
 
 
 def _cause(webhook: Webhook, outcome: Outcome) -> str | None:
-    """What a status code does not say by itself."""
+    """Why the attempt failed, where its status code does not say."""
     if outcome.error or outcome.status_code is None:
         return outcome.error
     if 300 <= outcome.status_code < 400 and outcome.location:
@@ -223,7 +223,7 @@ def _masked(reply: bytes, send_context: SendContext) -> bytes:
 
 
 def _kept(reply: bytes) -> str:
-    # A bad byte becomes three, so the text is cut again after decoding.
+    # Decoding turns an invalid byte into a character of three bytes, so the text is cut again after it.
     text = reply[: limits.REPLY_BYTES_KEPT + 3].decode(errors="replace")
     return text.encode()[: limits.REPLY_BYTES_KEPT].decode(errors="ignore")
 

@@ -1,4 +1,4 @@
-"""The one way in which a webhook is written, with all that a change sets off."""
+"""Writing a webhook, in one transaction with its audit entry, its old revision and the jobs it starts."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -38,7 +38,7 @@ def add(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
         current = tenants.get(services, tenant.id, tenant.number)
         _check_room(current)
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
-        # One that starts disabled misses events like any other, and only its era tells of that later.
+        # A webhook that starts disabled misses events too, and later only an era above 0 shows that.
         added = replace(webhook, id=current.last_webhook_id, era=int(webhook.state == "disabled"))
         return _save(services, current, None, added, [])
 
@@ -97,7 +97,7 @@ def _check_room(tenant: Tenant) -> None:
 def _save(
     services: Services, tenant: Tenant, before: Webhook | None, webhook: Webhook, tasks: list[Task]
 ) -> Webhook:
-    """The write to the tenant fails if any of its webhooks changed since it was read."""
+    """The tenant is written too, so this fails if another of its webhooks changed since the clash check."""
     if clash := profile_of(webhook).clash:
         others = stored.of_tenant(services.table, tenant.number)
         if not stored.agree(tenant, others):
@@ -126,15 +126,15 @@ def _with_jobs(
             automatic=automatic,
             email=after.owner_email,
         )
-        # A new line too, or later deliveries would wait behind the turns of the cancelled ones.
+        # A new line too, or later deliveries would wait behind the turns that cancelled ones had booked.
         after = replace(after, era=before.era + 1, line=before.line + 1)
         return after, [Review(webhook=after.id, statuses=UNFINISHED, left_line=before.line), announce]
     if after.holding and not before.holding and tenant.limits.rate:
-        # Its deliveries are held now, not when their turns come, or other webhooks would wait behind those.
+        # Hold its deliveries now, or the tenant's other webhooks would wait behind their booked turns.
         hold = Review(webhook=after.id, statuses=IN_LINE, left_line=before.line)
         return replace(after, line=before.line + 1), [hold]
     tasks: list[Task] = []
-    # A rate limit may keep the line's pace as it was, but the turns that Retry-After put off can go sooner.
+    # Even if a rate limit keeps the pace the same, deliveries that Retry-After put off can now go sooner.
     lifted = not automatic and before.health.backoff and not after.health.backoff
     if lifted or quickens(line_pace_of(before), line_pace_of(after)):
         after, tasks = new_line(after)
@@ -144,15 +144,15 @@ def _with_jobs(
 
 
 def _records(services: Services, tenant: Tenant, before: Webhook | None, after: Webhook | None) -> list[Put]:
-    """The writes that go in one transaction with the change. None is a webhook that does not exist."""
+    """The writes of the replaced revision and the audit entry. None is a webhook that does not exist."""
     writes: list[Put] = []
     changes = audit.setting_changes(before, after)
-    # A deletion is not counted: there can be no more of those than of creations, and it must always work.
+    # Deleting uses none of the day's changes: it must always work, and creations already bound it.
     if after:
         audit.charge(services, tenant)
         changes |= _secret_changes(services, before, after)
     if before:
-        # Each resend keeps a delivery, with its old attempts, for another retention. A year covers those.
+        # Old attempts refer to the revision, and each resend keeps them for another retention: add a year.
         until = int(services.clock.now()) + services.settings.retention + limits.AUDIT_SECONDS
         writes.append(revisions.put(before, until))
     if changes and (webhook := after or before):

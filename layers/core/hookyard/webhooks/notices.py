@@ -18,7 +18,7 @@ from hookyard.store.table import Changed
 
 
 def mail(services: Services, tenant: Tenant, owner: str | None, subject: str, text: str) -> None:
-    """A tenant chooses the address and can cause mail at will, and the operator's reputation pays for it."""
+    """Capped daily: a tenant can cause mail to any address, at the cost of the operator's reputation."""
     today = int(services.clock.now() // DAY)
     if counters.count_mail(services.table, tenant.number, today) > limits.MAILS_A_DAY:
         logger.warning("no mail was sent, because the tenant has had its share for today", subject=subject)

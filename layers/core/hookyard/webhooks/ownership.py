@@ -28,7 +28,7 @@ class _Answer(msgspec.Struct):
 
 
 def after_change(before: Webhook | None, after: Webhook) -> Webhook:
-    """The ownership that a new or changed webhook has. Nothing here lifts a block or forgets a failure."""
+    """A new or changed webhook, with its ownership status. This lifts no block and forgets no failure."""
     required = after.require_verification or profile_of(after).always_verified
     ownership = after.ownership
     if ownership.status == "blocked":

@@ -1,4 +1,4 @@
-"""What a webhook would make of an event. Nothing is sent or stored."""
+"""Previewing an event for a webhook: whether it matches, and its body. Nothing is sent or stored."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Bringing waiting deliveries in line with a change to their webhook or their tenant."""
+"""The job that cancels, holds, releases or reschedules deliveries after their webhook or tenant changes."""
 
 import math
 from typing import Literal
@@ -21,7 +21,7 @@ from hookyard.store.lists import Window
 Hold = Literal["suspended", "unverified", "paused", "exhausted"]
 
 _HEAD_SECONDS = 10
-"""The head of a line is as much of it as the new pace sends in this time."""
+"""One step reschedules only as many deliveries as the new rate sends in this time."""
 _JOBS_A_STEP = 25
 
 
@@ -37,7 +37,7 @@ def hold_on(tenant: Tenant, webhook: Webhook) -> Hold | None:
 
 
 def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step: Step) -> Checkpoint | None:
-    """Cancels what may not wait any longer, lets go what was held, and empties earlier lines."""
+    """One step for one webhook. Returns where the next step starts, or None at the end."""
     if task.tenant_line is not None and task.tenant_line < tenant.line:
         return None
     webhook, now = webhooks.get(services.table, job.tenant, task.webhook), services.clock.now()
@@ -45,7 +45,7 @@ def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step:
         return None
     part, status = job.place.part, task.statuses[job.place.part]
     rate = throttle.rate_of(tenant, webhook) if webhook else None
-    # The pace may fall again at any moment. Had all the line been let go, all of it would then queue again.
+    # The rate may fall again at any moment, and every delivery released early would then queue again.
     head = steps.STEP_SIZE
     if webhook and rate and status != "held" and webhook.state != "disabled" and not hold_on(tenant, webhook):
         head = min(head, math.ceil(rate * _HEAD_SECONDS))
@@ -60,7 +60,7 @@ def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step:
     if rate:
         turns.update((delivery.position, now + index / rate) for index, delivery in enumerate(page.items))
     if task.left_line is not None:
-        # Before they are moved: a step that is repeated after a crash would no longer find them.
+        # Give back their turns before moving them: a step repeated after a crash would no longer find them.
         left = task.left_line + tenant.line
         lines.give_up_shared(services, tenant, sum(each.line == left for each in page.items))
     queued = move_all(services, page.items, reviewed)
@@ -73,7 +73,7 @@ def of_webhook(services: Services, job: Job, task: Review, tenant: Tenant, step:
 
 
 def of_tenant(services: Services, job: Job, task: ReviewAll, tenant: Tenant) -> Checkpoint | None:
-    """Starts a review of each webhook. Its place is the id of the last."""
+    """Start a review of each of the tenant's webhooks. The checkpoint is the last webhook's id."""
     if task.line is not None and task.line < tenant.line:
         return None
     ids = sorted(webhook_id for webhook_id in tenant.roster if webhook_id > job.place.part)[:_JOBS_A_STEP]
@@ -89,8 +89,8 @@ def of_tenant(services: Services, job: Job, task: ReviewAll, tenant: Tenant) -> 
 def _reviewed(
     delivery: Delivery, tenant: Tenant, webhook: Webhook | None, now: float, turn: float | None, clock: Clock
 ) -> Delivery | None:
-    """What it becomes, or None if it stays. `turn` is its place in the new line, if there is a limit."""
-    # A current era on a disabled webhook means that it was enabled after this step read it.
+    """The delivery's new state, or None if it stays. `turn` is its new send time, under a rate limit."""
+    # A delivery of a disabled webhook's current era means that it was enabled after this step read it.
     if delivery.finished or (webhook and delivery.era >= webhook.era and webhook.state == "disabled"):
         return None
     if webhook is None or delivery.cancellation(webhook):
@@ -108,11 +108,11 @@ def _reviewed(
 
 
 def _is_overtaken(line: int, webhook: Webhook) -> bool:
-    """A later line has a job of its own. After a relapse the old turns are as quick as the pace again."""
+    """A later line has its own job, and after a relapse into backoff the old turns are soon enough."""
     backoff = webhook.health.backoff
     return line < webhook.line or bool(backoff and backoff.relapsed)
 
 
 def _can_go_sooner(delivery: Delivery, line: int, now: float) -> bool:
-    # One whose turn has come may be in the middle of its attempt, and a new ticket would repeat that.
+    # A delivery that is due may be in the middle of its attempt, and a new ticket would send it twice.
     return delivery.line is not None and delivery.line < line and delivery.due_at > now + HORIZON

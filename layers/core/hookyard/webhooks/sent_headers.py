@@ -1,4 +1,4 @@
-"""What an attempt keeps of its request: the headers that nobody could predict, and the body's checksum.
+"""The record of an attempt's request: the headers that differ from the usual, and the body's checksum.
 
 Signatures are kept, not made again, so showing one needs no old secret and signs nothing new.
 """
@@ -18,7 +18,7 @@ _SIGNING = ("id", "timestamp", "signature")
 
 
 def take(request: Request, send_context: SendContext, event_id: str, at: float) -> dict[str, str]:
-    """The value for Attempt.extra. `at` is its time, of which the attempt keeps the milliseconds."""
+    """The value for Attempt.extra. `at` is the attempt's time, which is stored to the millisecond."""
     secrets = send_context.secrets
     custom = {name.lower(): value for name, value in secrets.headers.items()}
     sent = {"authorization": SECRET} if request.oauth2 else {}
@@ -50,12 +50,12 @@ def headers(notes: Mapping[str, str], webhook: Webhook, event_id: str, at: float
 
 
 def vouch_for(notes: Mapping[str, str], body: bytes) -> bool:
-    """False if a later Hookyard makes another body of the same event than the one that was sent."""
+    """Whether this is the body that was sent. A later release may make another of the same event."""
     return notes.get(_CHECKSUM) == _checksum(body)
 
 
 def _usual(webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
-    """Part of the stored format, since notes hold only what differs from it. Never change it."""
+    """The usual headers. Never change them: stored attempts hold only what differs from these."""
     authorization = ["authorization"] if webhook.basic_auth or webhook.oauth2 else []
     return {
         "content-type": "application/json",

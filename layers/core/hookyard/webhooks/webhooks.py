@@ -59,7 +59,7 @@ def create(services: Services, caller: Caller, tenant: Tenant, fields: WebhookFi
 def errors_in(
     services: Services, caller: Caller, tenant: Tenant, fields: WebhookFields
 ) -> tuple[FieldError, ...]:
-    """For a caller that has errors of its own, and wants to show them all at once. Stores nothing."""
+    """Validate without storing, for a caller that wants to show these errors together with its own."""
     try:
         with attempts.Slot(services, tenant) as slot:
             apply(*_blank(services, tenant), fields, _policy(services, tenant, slot))
@@ -93,7 +93,7 @@ def update(
 
 
 def unsaved(services: Services, tenant: Tenant, webhook: Webhook, fields: WebhookFields) -> Webhook:
-    """The webhook as it would be with these changes, but for its secrets."""
+    """The webhook as it would be with these changes. Its secrets stay as they are."""
     with attempts.Slot(services, tenant) as slot:
         secrets = attempts.secrets_of(services, webhook)
         return apply(webhook, secrets, fields, _policy(services, tenant, slot))[0]
@@ -110,7 +110,7 @@ def rotate_secret(
     grace_seconds: int = GRACE_SECONDS,
     to: str | None = None,
 ) -> Webhook:
-    """An Ed25519 key pair is replaced along with the secret. No older one outlasts the new grace period.
+    """Replace the secret, and any Ed25519 key pair. No older secret outlasts the new grace period.
 
     `to` is the new secret or Ed25519 private key, and decides how it signs. Otherwise one is generated.
     """
@@ -158,7 +158,7 @@ def sample(
 
 
 def send_test(services: Services, tenant: Tenant, webhook: Webhook, event_type: str | None = None) -> Attempt:
-    """Sent now, in any state, and kept in no history. A success counts towards the webhook's health."""
+    """Send a test now, in any state. It is kept in no history, but a success makes the webhook healthy."""
 
     def healed(current: Webhook) -> Webhook:
         return replace(current, health=Health("success")) if current.url == webhook.url else current
@@ -199,7 +199,7 @@ def _blank(services: Services, tenant: Tenant, seed: str | None = None) -> tuple
 
 
 def _policy(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
-    """Its answers are kept for the request, so a write that must be tried again looks nothing up twice."""
+    """Look-ups are cached, so that a write which is retried after a conflict does not repeat them."""
     entries = cache(lambda: catalog.entries(services, archived_too=True))
     return Policy(
         allow_http=services.settings.allow_http,
@@ -218,7 +218,7 @@ def _health_after_update(before: Webhook, after: Webhook, now: float) -> Health:
         return Health()
     if after.state == before.state:
         return Health() if health.exhausted else health
-    # It is the same receiver, so why and since when it fails still stand. What slowed or held it is lifted.
+    # The receiver is the same, so the last error and its start stay. Any backoff or hold is lifted.
     resumed = after.state == "active"
     return replace(
         health,

@@ -1,4 +1,4 @@
-"""A forgiving parser: it reads JMESPath and its neighbours' syntax alike, and writes JMESPath."""
+"""A forgiving parser: it reads JMESPath mixed with SQL, JavaScript or Python, and writes JMESPath."""
 
 import ast
 import json
@@ -50,7 +50,7 @@ class Correction:
 
 
 def correction(expression: str, is_condition: bool = True) -> Correction | None:
-    """None if it means what it seems to, or if there is no telling what it should mean."""
+    """None if the expression means what it seems to, or if there is no telling what it should mean."""
     reader = _Reader(expression, is_condition)
     try:
         term = reader.whole()
@@ -188,7 +188,7 @@ class _Reader(Tokens):
         return literal(inner.replace("''", "'"))
 
     def _backticks(self, token: str, inner: str) -> Term:
-        """JMESPath takes for text whatever is not JSON in there."""
+        """JMESPath reads anything in backticks that is not JSON as text."""
         with suppress(ValueError):
             return Term(token, "literal", json.loads(inner))
         meant = None

@@ -1,4 +1,4 @@
-"""The pieces of a filter as it was meant, and the rules for putting two of them together."""
+"""The terms of a corrected expression, and the rules for combining them."""
 
 import json
 import re
@@ -23,7 +23,7 @@ class Term:
     """As JMESPath."""
     kind: Kind = "path"
     value: Any = None
-    """Of a literal, the name in double quotes, the terms to choose from, or a comparison's three parts."""
+    """A literal's value, a quoted name, the terms to choose from, or a comparison's three parts."""
 
     def __post_init__(self) -> None:
         # Some corrections repeat a term, so nesting them would double the text at each level.
@@ -55,7 +55,7 @@ class Meaning:
 
     reasons: list[str] = field(default_factory=list)
     is_condition: bool = True
-    """Otherwise its value is wanted, and `a == b && 'yes' || 'no'` is how JMESPath chooses one."""
+    """False in a template, where `a == b && 'yes' || 'no'` is how JMESPath chooses a value."""
 
     def note(self, reason: str) -> None:
         self.reasons.append(reason)

@@ -1,11 +1,11 @@
-"""A filter cut into words, quotations and signs, whichever language they come from."""
+"""The tokenizer for suggestions: words, quotations and signs, of JMESPath or of another language."""
 
 import re
 
 from hookyard.expressions.suggestions.terms import NUMBER, Meaning, NoGuess
 
 INVALID = "is not valid JMESPath"
-# The second line is names, as data has them and JMESPath does not. More forms count where a name is due.
+# The second line matches names that JMESPath forbids, and more of them at the start or after a dot.
 _TOKEN = re.compile(
     r"""'(?:[^'\\]|\\.|'')*' | "(?:[^"\\]|\\.)*" | `(?:[^`\\]|\\.)*` | [‘’][^‘’]*[‘’] | [“”„][^“”]*[“”]
     | (?:(?<=\.)|^(?![0-9]+(?:[eE][-+]?[0-9]+)?(?![\w-]))) [$@#]?\w+(?:[-:]\w+)* | [^\W0-9]\w*(?:-\w+)*

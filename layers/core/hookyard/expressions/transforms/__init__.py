@@ -1,1 +1,1 @@
-"""A webhook's own body: a JSON template over the event, with JMESPath placeholders."""
+"""Transforms: a webhook's own body, as a JSON template over the event with JMESPath placeholders."""

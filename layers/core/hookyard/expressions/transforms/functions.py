@@ -1,4 +1,4 @@
-"""What a placeholder can call beyond a filter."""
+"""The JMESPath functions that templates have and filters do not."""
 
 import re
 from typing import Any
@@ -33,7 +33,7 @@ class TemplateFunctions(BoundedFunctions):
         return _cut(_LINK.sub("] ", _MENTION.sub("＠", text)).strip(), _count(length))
 
     def _written(self, value: Any, most: int | None = None, indent: str = "") -> str:
-        """All of it, or a little more than `most` characters."""
+        """The value as text: all of it, or a little more than `most` characters."""
         affordable = int(self._budget.left + 1) * _CHARACTERS_WRITTEN_A_STEP
         most = affordable if most is None else min(most, affordable)
         text = values.as_text(value, most, self._budget, indent)

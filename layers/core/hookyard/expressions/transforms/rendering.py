@@ -1,4 +1,4 @@
-"""The body that a transform makes of an event, within bounds of time and memory.
+"""Rendering a transform's body from an event, within bounds of time and memory.
 
 One budget pays for all of it: reading the template and the event, evaluating, and writing the body.
 """
@@ -51,7 +51,7 @@ def render(transform: Transform, tenant_id: str, event: Event, steps: int | None
 class _Renderer:
     def __init__(self, budget: evaluation.Budget) -> None:
         self.at: Placeholder | None = None
-        """The one that is being evaluated."""
+        """The placeholder that is being evaluated, for error messages."""
         self._budget = budget
         self._interpreter = evaluation.Interpreter(budget, TemplateFunctions)
         self._room = MAX_BYTES

@@ -1,4 +1,4 @@
-"""Reading a template. Only this decides a body's structure: no event has a part in it."""
+"""Parsing a template. The template alone decides a body's structure, so an event's data cannot change it."""
 
 import json
 import re
@@ -18,7 +18,7 @@ NAMES = ("id", "type", "timestamp", "tenant", "data")
 _QUOTED_OR_BRACE = re.compile(
     r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|`(?:[^`\\]|\\.)*+`?|[{}]""", re.DOTALL
 )
-# These give their other children a value of their own making to look at.
+# Only the first child of these nodes reads the template's names. The others read its result.
 _NARROWING = {
     "subexpression",
     "index_expression",

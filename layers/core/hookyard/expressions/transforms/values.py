@@ -1,4 +1,4 @@
-"""JSON as Python values whose numbers remember their digits, and back. Both ways cost steps."""
+"""Reading and writing JSON within a budget, keeping each number's digits as they were written."""
 
 import io
 import json
@@ -35,7 +35,7 @@ Number.__name__ = "float"
 
 
 def read(text: bytes, budget: Budget) -> Any:
-    """Its structure is paid for beforehand, at up to a step a byte: no event alone is too costly."""
+    """Parse JSON. The budget is charged first, at most a step a byte, so no event alone can use it up."""
 
     def number(digits: str) -> Number:
         budget.allocate(_BYTES_FOR_A_NUMBER)
@@ -59,7 +59,7 @@ def as_text(value: Any, most: int, budget: Budget, indent: str = "") -> str:
 
 
 def joined(pieces: Iterable[str], most: int, budget: Budget) -> bytes:
-    """It stops soon after `most` characters: a small value can refer to a large one many times over."""
+    """Join the pieces, stopping soon after `most` characters: a value can repeat a large one many times."""
     kept = io.BytesIO()
     for piece in pieces:
         budget.spend((_BYTES_FOR_A_PIECE + kept.write(piece.encode())) / BYTES_A_STEP)
@@ -73,7 +73,7 @@ def text_pieces(value: Any) -> Iterator[str]:
 
 
 def json_pieces(root: Any, indent: str = "") -> Iterator[str]:
-    """Without recursion, which would make each piece cost as much as it is deep."""
+    """The value as JSON, in pieces. Not recursive, which would make each piece cost as much as it is deep."""
     colon, margin = (": ", "\n") if indent else (":", "")
     # For each open list or object: its members, each with the text before it, and the text that closes it.
     open_: list[tuple[Iterator[tuple[str, Any]], str]] = [(iter([("", root)]), "")]

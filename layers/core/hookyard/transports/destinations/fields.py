@@ -1,4 +1,4 @@
-"""The rules for a webhook's `destination`, on save and again at each send."""
+"""Validating a webhook's `destination`, on save and again at each send."""
 
 import re
 from typing import TypedDict
@@ -49,7 +49,7 @@ def checked(given: DestinationFields, external_id: str, settings: Settings) -> D
 
 
 def refusals(destination: Destination, settings: Settings) -> list[FieldError]:
-    """In the stack's own account a tenant could reach Hookyard's bus, or the operator's queues."""
+    """Why it is not allowed. In the stack's own account a tenant could reach the operator's bus or queues."""
     if not settings.allow_destinations or not settings.account_id:
         return [FieldError("destination", "is not offered here; an operator can set AllowDestinations")]
     return [

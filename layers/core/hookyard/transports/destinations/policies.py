@@ -1,4 +1,4 @@
-"""What a customer puts on the role that Hookyard assumes."""
+"""The IAM policies and the external id that a customer puts on the role that Hookyard assumes."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ def external_id(tenant: Tenant) -> str:
 
 
 def trust_policy(account_id: str, tenant: Tenant) -> str:
-    """It names the account, since a policy that names a role stops working once that role is replaced."""
+    """Trusts the whole account, since a policy that names a role stops working once that role is replaced."""
     return _policy(
         Principal={"AWS": f"arn:{_partition()}:iam::{account_id}:root"},
         Action="sts:AssumeRole",

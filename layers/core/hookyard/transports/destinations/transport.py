@@ -1,4 +1,4 @@
-"""The transport to a customer's queue or bus. Whatever AWS does, the result is a value."""
+"""The transport to a customer's SQS queue or EventBridge bus. AWS's errors are returned, never raised."""
 
 import hashlib
 import json
@@ -36,7 +36,7 @@ class DestinationTransport:
         return body.replace("\ufffe".encode(), rb"\ufffe").replace("\uffff".encode(), rb"\uffff")
 
     def adapt(self, request: Request) -> Request:
-        """With only the headers that go along. A bus has no place for any."""
+        """A queue gets only the signature headers, as message attributes. A bus has no place for any."""
         headers = {name: value for name, value in request.headers.items() if name.startswith("webhook-")}
         return replace(request, headers=headers if self.destination.type == "sqs" else {})
 
@@ -90,7 +90,7 @@ def _queue_message(destination: Destination, request: Request) -> dict[str, Any]
         },
     }
     if name.endswith(".fifo"):
-        # Not the event's id, by which SQS would drop a resend in silence.
+        # Deduplicate by attempt: by the event's id, SQS would silently drop a resend.
         attempt = hashlib.sha256(request.headers["webhook-signature"].encode()).hexdigest()
         message |= {"MessageGroupId": request.headers["webhook-id"], "MessageDeduplicationId": attempt}
     return message

@@ -1,4 +1,4 @@
-"""The requests transport: dials only vetted addresses, under one deadline for the whole exchange.
+"""An adapter for `requests` that dials only vetted addresses, under one deadline for the whole exchange.
 
 It stands in for the stock adapter, whose pools look the name up again, time each read on its own,
 rewrite the path and log it.

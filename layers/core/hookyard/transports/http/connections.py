@@ -38,7 +38,7 @@ class Exchange(io.RawIOBase):
         """Stops early for a receiver that hangs up, or that has answered and no longer reads."""
         rest = memoryview(message)
         while rest and self.intact:
-            # Half, to leave time for reading such an answer.
+            # Wait only half of the time left, to leave some for reading an early answer.
             self._sock.settimeout(self._deadline.remaining() / 2)
             try:
                 rest = rest[self._sock.send(rest) :]

@@ -30,7 +30,7 @@ class Head:
 
 
 def read_head(stream: io.BufferedReader) -> Head:
-    """The first head that is not interim (1xx). One too large or cut short still gives its status.
+    """The first head that is not interim (1xx). A head that is too large or cut short still gives its status.
 
     http.client would take a 103 for the answer, and fail a 200 that has 101 headers.
     """
@@ -95,7 +95,7 @@ class _Body(HTTPResponse):
         try:
             while len(data) < MAX_BODY_BYTES and (piece := self.read1(MAX_BODY_BYTES - len(data))):
                 data += piece
-                # The bodies that are needed are JSON objects. With no length, only their look tells the end.
+                # A needed body is a JSON object. With no length, a closing brace is the only sign of its end.
                 if needed and self.length is None and piece.rstrip().endswith(b"}"):
                     needed = False
                     hurry(BODY_GRACE)

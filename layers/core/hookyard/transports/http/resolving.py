@@ -1,4 +1,4 @@
-"""Turn a host into the addresses that may be dialled, within a deadline."""
+"""DNS: turning a host into the addresses that may be dialled, within a deadline."""
 
 import socket
 import threading
@@ -27,7 +27,7 @@ def system_resolve(host: str) -> list[str]:
     except socket.gaierror as error:
         if error.errno == socket.EAI_MEMORY:
             raise shortage("memory") from None
-        # With no descriptor to ask on, the C library may say that the name is unknown. This raises then.
+        # Out of descriptors, the C library may call the name unknown. Opening a socket raises the real error.
         socket.socket().close()
         raise
 
@@ -36,7 +36,7 @@ class Resolver:
     """A look-up cannot be interrupted, so it runs on a standing thread that the caller can abandon.
 
     Callers share a look-up that is under way: a name whose servers hang ties up one thread only.
-    None waits for a thread, since the wait would pass for the receiver's silence.
+    No caller waits for a free thread, since that wait would count as the receiver's timeout.
     """
 
     def __init__(self, rules: TargetRules, resolve: Resolve) -> None:

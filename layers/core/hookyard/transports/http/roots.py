@@ -32,7 +32,7 @@ class RootsFolder:
 
 
 def _subject_hash(certificate: bytes) -> str:
-    """OpenSSL's: of the subject's parts, with each text as lower-case UTF-8 with single spaces."""
+    """OpenSSL's hash of the subject, with each text as lower-case UTF-8 with single spaces."""
     [(_, whole)] = _decoded(certificate)
     _, signed = next(_decoded(whole))
     # The serial number, algorithm, issuer and validity come first.

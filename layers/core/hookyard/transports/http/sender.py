@@ -1,4 +1,4 @@
-"""Send one request to a receiver. Whatever the receiver does, the result is a value."""
+"""The HTTP client's entry: send one request. A receiver's failure is returned, never raised."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -34,7 +34,7 @@ class Sender:
         self._tokens = Tokens(self._post)
 
     def get_ready(self, url: str, tls: OwnTls | None) -> None:
-        """Load the certificates now, if it needs any. If that fails, `send` says why."""
+        """Load the certificates now, if the URL needs any. If that fails, `send` says why."""
         if url.startswith("https:"):
             with suppress(OSError, SendError):
                 self._dialler.contexts.get(tls)

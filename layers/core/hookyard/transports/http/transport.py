@@ -1,4 +1,4 @@
-"""The transport to a URL."""
+"""The transport that posts to a URL. It loads the HTTP client only when it first needs it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

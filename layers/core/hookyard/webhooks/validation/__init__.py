@@ -1,1 +1,1 @@
-"""The rule for each of a webhook's fields. fields.py applies them."""
+"""Validating a webhook's fields: inputs.py has their types, draft.py the rules, and fields.py runs them."""

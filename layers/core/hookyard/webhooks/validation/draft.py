@@ -1,4 +1,4 @@
-"""The rule for each of a webhook's fields."""
+"""The validation rule for each of a webhook's fields, as a method that checks and sets it on a draft."""
 
 import difflib
 import re
@@ -47,7 +47,7 @@ def check_secret(secret: str, longest: int = 64) -> str:
 
 
 def given_keys(text: str, longest: int = 64) -> SigningKeys:
-    """From a secret or an Ed25519 private key. With the latter, a new secret answers ownership challenges."""
+    """Keys from a secret or an Ed25519 private key. A private key gets a new secret, for challenges."""
     if signing.is_public_key(text):
         raise invalid("secret", "is an Ed25519 public key, which cannot sign; give its private key, whsk_…")
     if not signing.is_private_key(text):
@@ -91,7 +91,7 @@ class Draft:
         stored, key = self.webhook.client_certificate, self.secrets.client_key
         if given is None:
             stored = key = None
-        # A form sends the stored one again, which must not stop other changes once it has expired.
+        # A form sends the stored certificate again, which must not stop other changes once it has expired.
         elif given.get("key") or not stored or given["certificate"].split() != stored.certificate.split():
             from hookyard.webhooks.validation import pem  # Late, as it takes a while to import.
 
@@ -200,7 +200,7 @@ class Draft:
         if url.username is not None:
             raise invalid("oauth2.token_url", "may not hold a user name or password")
         client_id = _credential(given["client_id"].strip(), "oauth2.client_id")
-        # The secret is never read back, so it may not be steered to another server either.
+        # Nobody can read the stored secret, so nobody may get at it by naming another token server either.
         same_server = self.webhook.oauth2 and not _moved(self.webhook.oauth2.token_url, url)
         kept = self.secrets.client_secret if same_server else None
         secret = _credential(given.get("client_secret") or kept, "oauth2.client_secret")

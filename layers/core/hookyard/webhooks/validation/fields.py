@@ -32,7 +32,7 @@ def apply(
     if name != webhook.profile:
         given = {"url": webhook.url, "events": webhook.events, **given}
     if given.get("destination") or (webhook.destination and "destination" not in given):
-        # Its ARN shows as the URL, and a client may send back what it was shown.
+        # A destination's ARN is shown as the URL, and a client may send back what it was shown.
         if given.get("url", "") in ("", webhook.url):
             given.pop("url", None)
         elif given.get("destination"):

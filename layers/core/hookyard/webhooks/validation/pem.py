@@ -30,7 +30,7 @@ _CERTIFICATE, _KEY = "client_certificate.certificate", "client_certificate.key"
 _BLOCK = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----((?:[^-]++|-(?!----))*+)-----END \1-----")
 _BEGINNING = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----")
 _CERTIFICATES = ("CERTIFICATE", "X509 CERTIFICATE", "TRUSTED CERTIFICATE")
-# Leaving these out would change whom the text trusts, or what it presents.
+# Blocks that are refused, since dropping them in silence would change what is trusted or presented.
 _NOT_USED = {
     "X509 CRL": "holds a revocation list, and revocation is not checked; remove it",
     **dict.fromkeys(
@@ -77,7 +77,7 @@ def client_certificate(
 
 
 def roots(text: str, now: float) -> str:
-    """A bundle may hold some that are out of date, as during a rollover."""
+    """The CA certificates as PEM. Some may be out of date, as during a rollover, but not all."""
     certificates = _certificates(text, "ca")
     if all(faults := [_out_of_date(each, now) for each in certificates]):
         raise invalid("ca", str(faults[0]))
@@ -115,7 +115,7 @@ def _certificate(label: str, content: str, field: str) -> x509.Certificate:
 
 
 def _subject(certificate: x509.Certificate) -> str:
-    """It is only for show, and OpenSSL uses certificates whose names are not in the encoding they claim."""
+    """Never fails: the subject is only shown, and OpenSSL accepts certificates with badly encoded names."""
     with suppress(*_UNREADABLE):
         return CONTROL.sub(" ", certificate.subject.rfc4514_string())[: limits.NAME_LENGTH]
     return f"serial number {certificate.serial_number:X}"[: limits.NAME_LENGTH]

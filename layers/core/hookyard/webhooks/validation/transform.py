@@ -1,4 +1,4 @@
-"""The rule for a webhook's `transform`."""
+"""Validating a webhook's `transform`."""
 
 import re
 from typing import TypedDict
