@@ -10,7 +10,7 @@ from hookyard.models.pace import HORIZON, Pace, Turn
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import MINUTE
 from hookyard.models.webhooks import Webhook
-from hookyard.ratelimit.pace import backoff_of, line_pace_of, pace_of, take_turns
+from hookyard.ratelimit.pace import backoff_of, line_pace_of, pace_of
 from hookyard.services import Services
 from hookyard.store import deliveries as stored_deliveries
 from hookyard.store import paces, tenants, webhooks
@@ -124,18 +124,15 @@ def _book(
     pace, at_gate, in_line = paces.read(services.table, gate.tenant, gate.webhook, gate.line, gate.rate)
     now = services.clock.now()
     opens = max(now, pace.gate_free_at, gate.closed_until)
-    waited = [delivery.line == line for delivery in deliveries]
-    if may_catch_up and any(waited):
-        turn_at = min(each.due_at for each in deliveries if each.line == line)
-        horizon = max(horizon, _time_to_catch_up(services, at_gate, now, opens, turn_at))
+    if may_catch_up and (due_times := [each.due_at for each in deliveries if each.line == line]):
+        horizon = max(horizon, _time_to_catch_up(services, at_gate, now, opens, min(due_times)))
     closes = now + horizon
-    _, plan = take_turns(pace, gate.rate, now, waited, horizon=horizon)
-    candidates = [index for index, turn in enumerate(plan) if turn.admitted and opens <= closes]
+    # While others wait in the line, a newcomer may not pass them.
+    candidates = [i for i, each in enumerate(deliveries) if each.line == line or pace.line_ends_at <= now]
 
     given: dict[int, Turn] = {}
     line_starts = opens
-    if candidates:
-        # Other workers book too, so there may be fewer turns than the plan has.
+    if candidates and opens <= closes:
         booked = paces.book(services.table, at_gate, len(candidates), gate.rate, opens, closes)
         given = {
             index: Turn(at, admitted=True, distant=at > now + HORIZON)
