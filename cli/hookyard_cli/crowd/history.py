@@ -137,7 +137,7 @@ class BackdatedPipeline:
 
     def wake(self) -> None:
         tally = Tally()
-        minute.sweep(self.services, tally, lambda: _TIME_LEFT)
+        minute.run(self.services, tally, lambda: _TIME_LEFT)
         _check(tally)
 
     def hand_over(self) -> None:

@@ -15,7 +15,7 @@ def build(services: Services) -> Handler:
         with tallied(services.settings.stack) as tally:
             if "Records" in event:
                 return batch_response(job_steps.run(services, incoming(event), tally, time_left(context)))
-            minute.sweep(services, tally, time_left(context))
+            minute.run(services, tally, time_left(context))
             return {}
 
     return handle

@@ -169,6 +169,7 @@ NAMES: dict[str, str] = {
     "hookyard.pipeline.rules.unheeded": "hookyard.pipeline.deliver.rules.unsaved_verdict",
     "hookyard.pipeline.wake.TIME_FOR_A_STEP": "hookyard.jobs.steps.TIME_FOR_A_STEP",
     "hookyard.pipeline.wake.WRITERS": "hookyard.jobs.steps.WRITERS",
+    "hookyard.pipeline.wake.sweep": "hookyard.pipeline.wake.minute.run",
     "hookyard.profiles.pace_of": "hookyard.ratelimit.pace.pace_of",
     "hookyard.profiles.profile.Parties": "hookyard.profiles.profile.SendContext",
     "hookyard.profiles.profile.Unsendable": "hookyard.models.errors.Unsendable",

@@ -1,7 +1,7 @@
 """boto3 clients, each made once and only if it is used."""
 
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import boto3
 from botocore.config import Config
@@ -32,7 +32,7 @@ _CONFIG = Config(
 
 
 def _within_its_pool(client: Any) -> Any:
-    """Further calls wait. boto3 would open a connection for each, load the roots for it, and drop it."""
+    """Calls beyond the pool wait. boto3 would open a connection for each, load the roots, and drop it."""
     free = threading.Semaphore(_CONNECTIONS)
 
     def take(**_: object) -> None:
@@ -61,30 +61,24 @@ class Clients:
 
     @property
     def dynamodb(self) -> "DynamoDBClient":
-        client: DynamoDBClient = self._client("dynamodb")
-        return client
+        return cast("DynamoDBClient", self._client("dynamodb"))
 
     @property
     def events(self) -> "EventBridgeClient":
-        client: EventBridgeClient = self._client("events")
-        return client
+        return cast("EventBridgeClient", self._client("events"))
 
     @property
     def secretsmanager(self) -> "SecretsManagerClient":
-        client: SecretsManagerClient = self._client("secretsmanager")
-        return client
+        return cast("SecretsManagerClient", self._client("secretsmanager"))
 
     @property
     def ses(self) -> "SESClient":
-        client: SESClient = self._client("ses")
-        return client
+        return cast("SESClient", self._client("ses"))
 
     @property
     def sqs(self) -> "SQSClient":
-        client: SQSClient = self._client("sqs")
-        return client
+        return cast("SQSClient", self._client("sqs"))
 
     @property
     def sts(self) -> "STSClient":
-        client: STSClient = self._client("sts")
-        return client
+        return cast("STSClient", self._client("sts"))

@@ -57,7 +57,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def origins(self) -> tuple[str, ...]:
-        """Those that may frame the portal and call the API from a browser."""
+        """The origins that may frame the portal and call the API from a browser."""
         return tuple(_split(self.portal_origins))
 
     @property

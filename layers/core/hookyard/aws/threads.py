@@ -38,7 +38,7 @@ class Threads:
 
 
 def all_at_once(steps: Sequence[Callable[[], T]]) -> list[T]:
-    """Their results, once all have ended. The last runs in this thread, so a lone one needs no other."""
+    """Each step's result, once all have ended. The last runs in this thread, so a lone one needs no other."""
     with Threads() as threads:
         others = [threads.submit(step) for step in steps[:-1]]
         last = [step() for step in steps[-1:]]

@@ -48,7 +48,7 @@ class Route:
     wanted_by: list[Webhook] = field(default_factory=list)
     """Disabled ones included."""
     undecided: list[int] = field(default_factory=list)
-    """Those of them whose filter is left to deliver: it is costly, or it failed and deliver records why."""
+    """Ids in `wanted_by` whose filter deliver must apply: it is costly, or failed and deliver says why."""
     skipped: dict[int, SkipReason] = field(default_factory=dict)
 
     def event(self, publication: Publication, tenant: int, deadline: int) -> Event:

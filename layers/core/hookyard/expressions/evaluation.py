@@ -34,7 +34,7 @@ class OutOfSteps(JMESPathError):
 
 
 class NotApplicable(JMESPathError):
-    """Its text quotes no data."""
+    """A function was given a value that it does not take here. The message quotes no data."""
 
 
 class Budget:

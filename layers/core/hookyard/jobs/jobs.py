@@ -1,4 +1,4 @@
-"""Starting background jobs, and asking how far one has come. pipeline/job_steps.py has what they do."""
+"""Starting background jobs, and asking how far one has come. pipeline/wake/job_steps.py does the work."""
 
 import re
 import uuid
@@ -25,7 +25,7 @@ def new(
     job_id: str | None = None,
     place: Checkpoint | None = None,
 ) -> Job:
-    """Its id holds its tenant's number, under which its result is kept."""
+    """A job's id holds its tenant's number, under which its result is kept."""
     now, number = services.clock.now(), tenant.number if tenant else NO_TENANT
     return Job(
         id=job_id or f"job_{number}_{uuid.uuid4().hex[:20]}",
@@ -51,14 +51,12 @@ def launch(services: Services, jobs: Sequence[Job], *writes: Put | Delete) -> No
 def nudge(services: Services, jobs: Sequence[Job]) -> None:
     """Have wake start them when they are due. If this fails, its next run finds them."""
     now = services.clock.now()
-    services.job_queue.send_all(
-        [
-            Outgoing(
-                msgspec.json.encode(JobTicket(v=1, job=job.id)).decode(), str(job.tenant), job.due_at - now
-            )
-            for job in jobs
-        ]
-    )
+
+    def message(job: Job) -> Outgoing:
+        body = msgspec.json.encode(JobTicket(v=1, job=job.id)).decode()
+        return Outgoing(body, str(job.tenant), job.due_at - now)
+
+    services.job_queue.send_all([message(job) for job in jobs])
 
 
 def progress(services: Services, job_id: str, tenant: Tenant | None = None) -> Progress:

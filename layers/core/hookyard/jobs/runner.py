@@ -1,4 +1,7 @@
-"""Running a job: one worker at a time, a bounded step at a time, from wherever the last one stopped."""
+"""Running a job: one worker at a time, a bounded step at a time, from wherever the last one stopped.
+
+A *pass* is one run through all of a job's steps. A worker needs one of the tenant's *slots* to run it.
+"""
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -51,7 +54,7 @@ def run(
 
 
 def _take_a_turn(services: Services, job: Job, time_left: TimeLeft, do_step: DoStep) -> None:
-    """Without a slot it stays due, and whoever frees one calls it. If that worker dies, wake does."""
+    """Without a slot the job stays due. Whoever frees one nudges it, or wake does if that worker dies."""
     later = None
     with ExitStack() as stack:
 
@@ -64,9 +67,9 @@ def _take_a_turn(services: Services, job: Job, time_left: TimeLeft, do_step: DoS
 
         if not take_slot():
             stored.wait_for_slot(services.table, job)
-            if not take_slot():  # Both may have been freed just before it began to wait.
+            if not take_slot():  # The slots may have been freed meanwhile, leaving nobody to call it.
                 return
-        with suppress(Changed):  # Another worker has it.
+        with suppress(Changed):  # Another worker has taken the job.
             later = _work(services, job, time_left, do_step)
     waiting = stored.next_waiting(services.table, job.tenant, services.clock.now() + _CLOCK_SKEW)
     jobs.nudge(services, [each for each in (waiting, later) if each])

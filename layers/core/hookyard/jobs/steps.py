@@ -11,6 +11,8 @@ from hookyard.store import deliveries, tickets
 
 STEP_SIZE = 100
 """The most deliveries that one step moves."""
+WRITERS = 16
+TIME_FOR_A_STEP = 20
 
 
 @dataclass
@@ -48,8 +50,3 @@ def move_all(
     for each in moves:
         each.result()
     return len(waiting)
-
-
-WRITERS = 16
-
-TIME_FOR_A_STEP = 20

@@ -109,8 +109,9 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The filter did not match. It is stored as cancelled, and left out of lists and statistics."""
     is_erased: bool = False
     era: int = 0
+    """Its webhook's era when it began. It is cancelled if the webhook has been disabled since."""
     serial: int = 0
-    """Only a ticket with this serial counts."""
+    """Only a ticket with this serial counts, so raising it voids every ticket that is out."""
     line: int | None = None
     """Set while it waits its turn in that line of a throttled webhook."""
     next_attempt_at: float | None = None
@@ -119,7 +120,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     finished_at: float | None = None
     deadline: int
     expires_at: int
-    """The event is known to stay until then."""
+    """Its event's item is known not to expire before then."""
     rev: str = ""
     """Empty until it is first written, which is usually with its result."""
     counted_as: str | None = None
@@ -221,7 +222,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return replace(self.finish("cancelled", now, "the filter did not match"), skipped=True)
 
     def wait(self, until: float, *, parked: bool, line: int | None = None) -> Self:
-        """Wait on its ticket, or parked in the table without one."""
+        """Wait with its ticket on a queue, or else `parked`: without one, until wake issues another."""
         due = min(until, self.deadline)
         return replace(
             self,
@@ -265,7 +266,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         ).release(now)
 
     def woken(self, now: float) -> Self:
-        """The serial stays, so a ticket that was only stuck in a backlog still counts when it comes.
+        """After wake issues a ticket. The serial stays, so one that was only stuck in a backlog still counts.
 
         The longer it is overdue, the longer wake waits, or a long backlog would keep doubling its tickets.
         """

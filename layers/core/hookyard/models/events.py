@@ -59,7 +59,7 @@ class Event(Struct, frozen=True, kw_only=True):
     skipped: dict[int, SkipReason] = {}
     """The other webhooks that take its type, and why each does not get it."""
     undecided: tuple[int, ...] = ()
-    """Those of `webhooks` whose filter was too costly for fanout, and is left to deliver."""
+    """The `webhooks` whose filter was too costly for fanout, and is left to deliver."""
     added: tuple[int, ...] = ()
     """Webhooks that never matched it, but were sent it on request. Lists of events come without them."""
     tags: tuple[str, ...] = ()

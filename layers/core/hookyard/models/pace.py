@@ -1,15 +1,11 @@
-"""Spacing one webhook's attempts across all workers.
-
-The gate spaces the attempts themselves. Those that it cannot admit soon each get their own turn in a
-line, so a backlog comes back at the rate that the gate admits instead of spinning on the queue.
-"""
+"""The state of a rate limit, and a delivery's turn under it. ratelimit/throttle.py explains the words."""
 
 from typing import NamedTuple
 
 from msgspec import Struct
 
 HORIZON = 2.0
-"""How long a worker sleeps for a punctual ticket's turn. Queues time in whole seconds, so it exceeds one."""
+"""The longest that a worker usually sleeps for a turn. Over a second, since SQS delays by whole seconds."""
 LAPSED = 1
 """In `Tenant.slow`, a time long past: the webhook leaves the slow lane with its next quick answer."""
 
@@ -24,5 +20,6 @@ class Pace(Struct, frozen=True):
 class Turn(NamedTuple):
     at: float
     admitted: bool
+    """True if the attempt starts `at` that time. Otherwise the delivery is in line, and returns then."""
     distant: bool = False
-    """It is admitted beyond the horizon, so what the worker has read may be out of date by then."""
+    """Admitted for later than HORIZON, so the worker must check afresh that the delivery is still due."""

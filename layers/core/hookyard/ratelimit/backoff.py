@@ -1,6 +1,6 @@
-"""The pace that a receiver's own answers call for. Values in, values out.
+"""A *backoff* is the rate limit that a receiver's timeouts and 429s call for. No I/O.
 
-It falls at once, and rises by steps, each of which needs an answer to an attempt made at the step before.
+The rate falls at once and rises by steps, each of which needs a good answer at the step before.
 """
 
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ def after(webhook: Webhook, signs: Sequence[Sign], now: float) -> Health:
     signs = [sign for sign in signs if backoff is None or sign.at >= backoff.since]
     if not signs:
         return health
-    # A receiver that has never answered gets no benefit of the doubt.
+    # For a receiver that has never answered, one timeout is enough.
     strikes = STRIKES if health.status == "ready" and signs[0].timed_out else health.timeouts
     for sign in signs:
         strikes = min(strikes + 1, STRIKES) if sign.timed_out or sign.asked_wait is not None else 0
@@ -50,7 +50,7 @@ def after(webhook: Webhook, signs: Sequence[Sign], now: float) -> Health:
     if strikes == STRIKES:
         rate = stalled_rate(webhook) if signs[-1].timed_out else _AFTER_A_429
         if backoff and backoff.rate <= rate:
-            # Only a fresh run of strikes starts the calm again, so a dead receiver causes no more writes.
+            # Only a new run of strikes restarts _CALM, or a dead receiver would cost a write a batch.
             again = backoff.relapsed and webhook.health.timeouts < STRIKES
             return replace(health, backoff=replace(backoff, since=now)) if again else health
         relapsed = backoff is not None and signs[-1].timed_out

@@ -1,6 +1,7 @@
-"""Two lanes. A batch lasts as long as its slowest receiver, so slow receivers get workers of their own.
+"""A *lane* is a queue with its own workers: the quick one, or the slow one.
 
-Which webhooks are slow is kept on the tenant, which fanout and deliver read for every batch anyway.
+A batch lasts as long as its slowest receiver, so slow webhooks are kept apart. A slow webhook has a *mark*,
+the time of a slow answer, in `Tenant.slow`: fanout and deliver read the tenant for every batch anyway.
 """
 
 from collections.abc import Mapping, Sequence
@@ -52,12 +53,12 @@ def are_slow(durations: Sequence[float]) -> bool:
 
 
 def update(services: Services, seen: Tenant, durations: Mapping[int, Sequence[float]]) -> None:
-    """`durations` are of attempts, by webhook. Writes nothing for webhooks that are quick and stay so."""
+    """Mark and unmark webhooks by their attempts' durations. Writes nothing if no mark changes."""
     now = int(services.clock.now())
     marks = {
         id_: _slow_at(services, seen, id_, seconds, now) for id_, seconds in durations.items() if seconds
     }
-    if _has_many(seen):  # Those that have had no events for a day must not keep the others slow for good.
+    if _has_many(seen):  # Webhooks that have been idle for a day must not keep the others slow for good.
         marks = {id_: LAPSED for id_, at in seen.slow.items() if now >= at + _MARK_LASTS} | marks
     changes = {id_: at for id_, at in marks.items() if at != seen.slow.get(id_)}
 

@@ -1,7 +1,8 @@
-"""Turns that were booked in a line and will not be used.
+"""Beginning a new line (see throttle.py), when the pace quickens or booked turns will not be used.
 
-A line only knows where it ends, so the one way to close its gaps is to begin a new one, and move everything
-that waits into that. It is done once the gaps are worth it, so a small change never moves a long line.
+A line stores only where it ends, so the one way to close its gaps is to begin a line with the next number,
+and have a job move every waiting delivery into it. That waits until the gaps are worth it, so that a small
+change never moves a long line.
 """
 
 import math
@@ -14,17 +15,19 @@ from hookyard.models.deliveries import Status
 from hookyard.models.jobs import Review, ReviewAll, Task
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.ratelimit import lines, throttle
+from hookyard.ratelimit import throttle
 from hookyard.ratelimit.pace import line_pace_of
 from hookyard.services import Services
 from hookyard.store import paces, tenants, webhooks
+
+IN_LINE: tuple[Status, ...] = ("pending", "retrying")
 
 _TOLERATED_SECONDS = 10
 _TOLERATED_SHARE = 0.1
 
 
 def give_up(services: Services, tenant: Tenant, webhook: Webhook, turns: int) -> None:
-    """For deliveries that leave the present line of a webhook which goes on sending."""
+    """Note that deliveries have left the line of a webhook which goes on sending. Renews it if need be."""
     rate, shared = line_pace_of(webhook), tenant.limits.rate
     if rate is None or (shared and shared <= rate):
         give_up_shared(services, tenant, turns)
@@ -33,7 +36,7 @@ def give_up(services: Services, tenant: Tenant, webhook: Webhook, turns: int) ->
 
 
 def give_up_shared(services: Services, seen: Tenant, turns: int) -> None:
-    """For deliveries that leave the tenant's present line."""
+    """The same for the tenant's line, which its webhooks share."""
 
     def renew() -> None:
         if (tenant := tenants.get(services.table, seen.id, seen.number)) and tenant.line == seen.line:
@@ -58,14 +61,11 @@ def after_erasing(services: Services, tenant: Tenant, lines: Mapping[int, int]) 
 def _has_long_gaps(
     services: Services, tenant: Tenant, webhook_id: int, line: int, seconds: float, least_length: float = 0
 ) -> bool:
-    """With `seconds` more of them. A step that is repeated adds them twice, which only renews it sooner."""
+    """Adds `seconds` to the line's gaps. A repeated step adds them twice, which only renews it sooner."""
     if not seconds:
         return False
     left, unused = paces.give_up(services.table, tenant.number, webhook_id, line, seconds)
     return min(left, unused) >= max(_TOLERATED_SECONDS, max(left, least_length) * _TOLERATED_SHARE)
-
-
-IN_LINE: tuple[Status, ...] = ("pending", "retrying")
 
 
 def new_line(webhook: Webhook) -> tuple[Webhook, list[Task]]:
@@ -86,11 +86,11 @@ def quickens(before: float | None, after: float | None) -> bool:
 
 
 def _renew_line(services: Services, tenant: Tenant, seen: Webhook) -> None:
-    """Have its waiting deliveries move up in a new line, unless one has begun since it was read."""
+    """Move the webhook's waiting deliveries up in a new line, unless one has begun since `seen` was read."""
 
     def write() -> None:
         if (webhook := webhooks.get(services.table, tenant.number, seen.id)) and webhook.line == seen.line:
-            renewed, tasks = lines.new_line(webhook)
+            renewed, tasks = new_line(webhook)
             jobs.start(services, tenant, tasks, webhooks.put(renewed, tenant.id)[0])
 
     services.table.retry_on_conflict(write)

@@ -1,4 +1,4 @@
-"""The rate at which a webhook may be sent to, and who gets which turn at that rate. Values in, values out."""
+"""A webhook's *pace*: the lesser of its rate limit and its backoff, in attempts a second. No I/O."""
 
 import math
 from collections.abc import Sequence
@@ -31,10 +31,11 @@ def pace_of(webhook: Webhook) -> float | None:
 
 
 def line_pace_of(webhook: Webhook) -> float | None:
-    """The pace at which turns in its line are booked.
+    """The pace at which places in the webhook's line are booked.
 
-    A backoff that is one step from the rate limit only narrows the gate, and the few that do not get through
-    queue again. That costs less than booking the whole line anew each time that the backoff ends.
+    Under a backoff that is one step from the rate limit, the line keeps the limit's pace, and the few that
+    the gate turns away queue again. That costs less than booking the whole line anew each time a backoff
+    ends.
     """
     pace, limit = pace_of(webhook), webhook.rate_limit
     return limit if pace and limit and limit <= pace * Backoff.FACTOR else pace
@@ -48,7 +49,10 @@ def take_turns(
     deadline: float = math.inf,
     horizon: float = HORIZON,
 ) -> tuple[Pace, list[Turn]]:
-    """A turn for each delivery. `waited` marks those from the line, which newcomers may not pass."""
+    """Public since 0.1.0: the turns that a lone worker would get. Workers book theirs with throttle.py.
+
+    `waited` marks the deliveries that come from the line, which newcomers may not pass.
+    """
     gate, end, turns = max(pace.gate_free_at, now), pace.line_ends_at, []
     for from_line in waited:
         if (from_line or end <= now) and gate <= now + horizon:

@@ -1,4 +1,10 @@
-"""Giving out turns where there is a limit: a webhook's own, its tenant's, or its receiver's backoff."""
+"""Spacing a webhook's attempts across all workers, under its own limit, its tenant's or a backoff.
+
+- A *turn* is the time at which one attempt may start.
+- A *gate* admits attempts at the rate. A worker sleeps for a turn there if that is within its *horizon*.
+- Any other delivery books a place in the gate's *line*, and its ticket comes back then. So a backlog returns
+  at the gate's rate instead of spinning on the queue. Lines are numbered: see lines.py.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +24,8 @@ from hookyard.store import paces, tenants, webhooks
 _AT_ONCE = Turn(0, admitted=True)
 _LATENESS = 0.25
 """A worker that is later than this for its turn, and by a tenth of the gap, would crowd the next turn."""
+_STRAIGHT_TO_LINE = -math.inf
+"""A horizon within which no turn falls, so that the delivery joins the line."""
 _TIME_TO_LOOK = 0.5
 _LONGEST_POLL = 20
 """With a batch window and little to do, Lambda may hand over a queue's messages only this often."""
@@ -30,10 +38,11 @@ class _Gate(NamedTuple):
     rate: float
     line_rate: float
     closed_until: float = 0
+    """What Retry-After asked for."""
 
 
 def line_of(tenant: Tenant | None, webhook: Webhook) -> int:
-    """Rises when the pace of either quickens."""
+    """The number of the webhook's present line. It rises when the webhook or its tenant begins a new one."""
     return webhook.line + (tenant.line if tenant else 0)
 
 
@@ -48,16 +57,17 @@ def turns(
     tenant: Tenant | None = None,
     horizon: float = HORIZON,
 ) -> list[Turn]:
-    """A turn for each. Costs a read and a write or two, and nothing where there is no limit."""
+    """A turn for each delivery. Costs a read and a write or two, and nothing where there is no limit."""
     if pace_of(webhook) is None and _tenant_gate(tenant) is None:
         return [_AT_ONCE] * len(deliveries)
     now, given = services.clock.now(), {}
-    # A backoff is our own caution, so it yields to the window within which a vendor promises its attempts.
+    # Some profiles promise all attempts within a window. A delivery near its end ignores the backoff, which
+    # is only our own caution, and no other is put in line for later than that end.
     latest = {delivery.ref: profiles.latest_start(webhook, delivery) for delivery in deliveries}
     for urgent in (True, False):
         if group := [each for each in deliveries if (latest[each.ref] <= now + MINUTE) == urgent]:
             gate = _first_gate(tenant, webhook, now, with_backoff=not urgent)
-            # A backoff changes with the answers, which a worker heeds only when its batch has ended.
+            # No long sleeps under a backoff: its rate follows the answers, read only after the batch.
             steady, line = backoff_of(webhook) is None, line_of(tenant, webhook)
             booked = _book(services, gate, group, line, horizon, may_catch_up=steady) if gate else None
             for index, delivery in enumerate(group):
@@ -78,10 +88,10 @@ def wait_for(services: Services, tenant: Tenant, webhook: Webhook, delivery: Del
     if turn.distant and not _is_still_due(services, tenant, webhook, delivery, turn):
         return Turn(services.clock.now(), admitted=False)
     if not _sleep_until(services, turn, gate):
-        return _book(services, gate, [delivery], line, -math.inf)[0]
+        return _book(services, gate, [delivery], line, _STRAIGHT_TO_LINE)[0]
     if shared is None or gate.webhook == paces.WHOLE_TENANT:
         return turn
-    # Its own pace is the stricter, but its tenant's other webhooks share the tenant's limit with it.
+    # It has passed the webhook's stricter gate, but must also pass the one that all the tenant's share.
     [turn] = _book(services, shared, [delivery], line, HORIZON)
     if not turn.admitted:
         return turn
@@ -92,11 +102,11 @@ def wait_for(services: Services, tenant: Tenant, webhook: Webhook, delivery: Del
         if started := paces.book(services.table, starts, 1, gate.rate, now, now + leeway):
             services.clock.sleep(started[0] - services.clock.now())
             return turn
-    return _book(services, gate, [delivery], line, -math.inf)[0]
+    return _book(services, gate, [delivery], line, _STRAIGHT_TO_LINE)[0]
 
 
 def _first_gate(tenant: Tenant | None, webhook: Webhook, now: float, *, with_backoff: bool) -> _Gate | None:
-    """The webhook's own, unless the tenant's is as strict and so spaces the webhook's attempts too."""
+    """The webhook's own gate, unless the tenant's is as strict and so spaces the webhook's attempts too."""
     backoff = backoff_of(webhook) if with_backoff else None
     rate, shared = pace_of(webhook) if with_backoff else webhook.rate_limit, _tenant_gate(tenant)
     closed_until = backoff.quiet_until if backoff else 0
@@ -148,10 +158,11 @@ def _book(
 def _time_to_catch_up(
     services: Services, gate: paces.Schedule, now: float, opens: float, turn_at: float
 ) -> float:
-    """Tickets that come late, in bunches, would leave the gate idle from one bunch to the next.
+    """How long this worker may sleep at the gate, for tickets that came back late from the line.
 
-    So a worker may sleep through its whole bunch at the gate's pace. Only one that finds the gate open may,
-    or a single backlog could hold every worker. It remembers that, for the other webhooks in its batch.
+    SQS hands late tickets over in bunches. Sending most of each back to the line would leave the gate idle
+    until the next, so a worker may sleep through its whole bunch. Only one that finds the gate open may, or
+    one backlog could hold every worker. It remembers that, for other webhooks of its batch at this gate.
     """
     if now - turn_at > HORIZON and opens <= now + HORIZON:
         services.table.recent.put(gate.key, now + HORIZON + _LONGEST_POLL)
@@ -166,7 +177,7 @@ def _join_line(
     deliveries: list[Delivery],
     earliest: float,
 ) -> list[float]:
-    """When each is to come back to the gate."""
+    """Books places in the line. Returns when each delivery is to come back to the gate."""
     count, deadline = len(deliveries), max(delivery.deadline for delivery in deliveries)
     if line.last_us is None:  # Format 1 kept the line's end in another item.
         earliest = max(earliest, pace.line_ends_at)
@@ -195,6 +206,6 @@ def _is_still_due(
 
 
 def _sleep_until(services: Services, turn: Turn, gate: _Gate) -> bool:
-    """Returns whether it is in time."""
+    """Returns whether the worker woke in time to use the turn."""
     services.clock.sleep(max(0, turn.at - services.clock.now()))
     return services.clock.now() - turn.at <= max(_LATENESS, 0.1 / gate.rate)

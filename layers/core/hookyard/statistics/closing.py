@@ -1,4 +1,8 @@
-"""What a finished count makes of its period. Values in, values out."""
+"""What a finished count makes of its period, which is one minute of a tenant's events. No I/O.
+
+A period *settles* once no write that marked it can still be under way, and *closes* once it can gain no more
+events and every delivery has an item.
+"""
 
 from msgspec.structs import replace
 

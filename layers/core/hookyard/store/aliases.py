@@ -21,7 +21,7 @@ def partitions(tenant: int) -> list[str]:
 
 
 def tenant_named(table: Table, uid: str) -> tuple[str, int] | None:
-    """Its slug and number."""
+    """The slug and number of the tenant with this uid."""
     return table.load(_of_tenant(uid), tuple[str, int])
 
 
@@ -41,12 +41,12 @@ def for_event(event: Event, alias: str, now: float) -> Put:
 
 
 def event_named(table: Table, tenant: int, alias: str, now: float) -> str | None:
-    """Its id."""
+    """The id of the event with this alias."""
     return _event_id(table.get(_of_event(tenant, alias)), now)
 
 
 def events_named(table: Table, tenants: Iterable[int], alias: str, now: float) -> dict[int, str]:
-    """Their ids, by tenant."""
+    """The ids of the events with this alias, by tenant."""
     owners = {_of_event(tenant, alias): tenant for tenant in tenants}
     found = table.get_many(owners).items()
     return {owners[key]: event_id for key, item in found if (event_id := _event_id(item, now))}

@@ -52,7 +52,7 @@ def trim(table: Table, delivery: Delivery) -> Delivery:
 def with_attempts(table: Table, delivery: Delivery) -> Delivery:
     """For showing, never for writing back: the delivery with as many of its latest attempts as are kept."""
     by_number = {
-        # The erasing of a great many may still be under way.
+        # The job that erases archived replies may not have reached these yet.
         number: attempt.without_reply() if delivery.is_erased else attempt
         for first, attempts in _chunks(table, delivery, limits.ATTEMPTS_KEPT)
         for number, attempt in enumerate(attempts, first)
@@ -69,7 +69,7 @@ def without_replies(table: Table, delivery: Delivery, only_at: float | None = No
 
 
 def erase_replies(table: Table, deliveries: Iterable[Delivery], only_at: float | None = None) -> None:
-    """Those that are archived. A transaction is the one batch of writes that takes conditions."""
+    """Erases the archived replies. A transaction is the one batch of writes that takes conditions."""
     puts = (
         _chunk(delivery, first, erased)
         for delivery in deliveries

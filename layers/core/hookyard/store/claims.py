@@ -36,12 +36,12 @@ def context_of(claim: Claim) -> str:
 
 
 def get(table: Table, name: str) -> Claim | None:
-    """It may have expired."""
+    """The claim, even if it has expired."""
     return table.load(_key(name), Claim)
 
 
 def save(table: Table, claim: Claim) -> Claim:
-    """Raises Changed if it is not as it was read."""
+    """Raises Changed if the claim has been written since it was read."""
     saved = replace(claim, rev=new_rev())
     item = pack(_key(claim.name), saved, rev=saved.rev, expires_at=claim.expires_at)
     table.write(Put(item, unchanged(claim.rev)))

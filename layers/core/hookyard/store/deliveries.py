@@ -1,4 +1,8 @@
-"""Deliveries, under keys that already list them by webhook and time."""
+"""Deliveries, under keys that already list them by webhook and time.
+
+A delivery usually has no item until its first attempt ends: till then its `rev` is empty, and its event
+implies it. Every write holds only if the stored `rev` is still the one that was read.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -68,7 +72,7 @@ def between(table: Table, tenant: int, webhook_id: int, low: str, high: str) -> 
 
 
 def put(table: Table, delivery: Delivery, write: Write | None = None) -> Delivery:
-    """Raises Changed unless the stored one is still the one that this came from."""
+    """Returns the delivery as stored. Raises Changed if someone else has written it since it was read."""
     ref, expires_at = delivery.ref, delivery.expires_at
     if delivery.needs_event_until > expires_at:
         # The event's life is extended first, so that no crash leaves a delivery without its event. That write
@@ -100,7 +104,7 @@ def revise(
     decide: Callable[[Delivery | None], Delivery | None],
     write: Write | None = None,
 ) -> Delivery | None:
-    """Write what `decide` makes of it, if anything. It is read afresh only if another writer came first."""
+    """Write what `decide` makes of `seen`, if anything. After a conflict, read afresh and decide again."""
 
     def save(current: Delivery | None) -> Delivery | None:
         moved = decide(current)
@@ -112,5 +116,5 @@ def revise(
 
 
 def _changes_the_statistics(delivery: Delivery) -> bool:
-    """In a way that the sweep would not see. It watches a minute until all its deliveries have items."""
+    """Whether its minute needs a mark. Not for a first write: the sweep waits for those anyway."""
     return delivery.outcome != delivery.counted_as if delivery.rev else delivery.round > 0

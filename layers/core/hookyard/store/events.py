@@ -124,7 +124,7 @@ def keep_until(table: Table, ref: Ref, until: int) -> None:
 
 
 def add_webhook(table: Table, ref: Ref) -> None:
-    """Let the event lead to a delivery that fanout did not call for."""
+    """Note on the event that it was sent on request to a webhook that it never matched."""
     values = {":ids": {"NS": [str(ref.webhook)]}}
     _amend(table, ref, "ADD added_to :ids", values)
 
@@ -162,7 +162,7 @@ def _item(event: Event) -> Item:
 
 
 def _amend(table: Table, ref: Ref, expression: str, values: Item) -> None:
-    with suppress(Changed):  # It has expired.
+    with suppress(Changed):  # The event has expired.
         table.update(key(ref.tenant, ref.event), expression, values, _is(ref, "attribute_exists(pk)"))
 
 

@@ -1,4 +1,4 @@
-"""Background jobs."""
+"""Background jobs, their results, and each tenant's list of those that wait for a worker."""
 
 import math
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Events without their data. A read by key is billed for the data too, and the index holds none."""
+"""An *outline* is an event without its data. A read by key is billed for the data; the index has none."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -15,7 +15,7 @@ _LARGE_DATA = 12 * limits.KIB  # Compressed. Beyond this, a call of its own is c
 
 
 def get_many(table: Table, refs: Sequence[Ref], now: float) -> dict[str, Event]:
-    """Of one tenant, by id. Those that are gone are left out."""
+    """The outlines of one tenant's events, by id. Events that are gone are left out."""
     found: dict[str, Item] = {}
     for number in SHARDS:
         found |= _in_span(table, [ref for ref in refs if shard(ref.event) == number])
@@ -42,7 +42,7 @@ def _scattered(table: Table, refs: Sequence[Ref]) -> Iterator[Item]:
         large = any(len(item["data"]["B"]) > _LARGE_DATA for item in items if "data" in item)
         yield from items
     for ref in refs:
-        # The index lags.
+        # The index may not show a new event yet.
         yield from _in_span(table, [ref]).values() or _by_key(table, [ref])
 
 

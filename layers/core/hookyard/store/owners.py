@@ -1,4 +1,4 @@
-"""Whose an item is and what, for a scan that may meet formats that it cannot read."""
+"""Which tenant an item belongs to and what it is, for a scan that may meet formats that it cannot read."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Booking turns. A gate and a line are each one item, which holds the time of the last turn booked.
+"""Booking turns (see ratelimit/throttle.py). A gate and a line are each one item: the last turn's time.
 
 A booking adds to that time in one atomic update, so workers that book at once do not undo each other.
 """
@@ -20,7 +20,7 @@ _LEAD = 0.02
 class Schedule(NamedTuple):
     key: ItemKey
     last_us: int | None
-    """As it was read."""
+    """The last turn that was booked when the item was read."""
 
 
 def read(

@@ -1,4 +1,4 @@
-"""The minutes of a tenant's timeline: the marks that writers leave on them, and what the sweep counted."""
+"""A *period* is one minute of a tenant's events. Writers *mark* it, so that the sweep counts it again."""
 
 from collections.abc import Iterator
 

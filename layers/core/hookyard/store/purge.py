@@ -46,12 +46,9 @@ def step(table: Table, tenant: int, last_webhook_id: int, place: Checkpoint) -> 
     elif (webhook_id := place.part - 1) <= last_webhook_id:
         theirs = deliveries.partitions(tenant, webhook_id) + archive.partitions(tenant, webhook_id)
         done = _delete_some(table, [*theirs, paces.pace_key(tenant, webhook_id).pk])
-    elif _delete_some(table, [periods.key(tenant, 0).pk]) and totals.remove_some(
-        table, tenant, _HOURS_A_STEP
-    ):
-        return None
     else:
-        done = False
+        minutes_gone = _delete_some(table, [periods.key(tenant, 0).pk])
+        return None if minutes_gone and totals.remove_some(table, tenant, _HOURS_A_STEP) else place
     return Checkpoint(place.part + 1) if done else place
 
 

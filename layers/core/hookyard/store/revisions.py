@@ -21,7 +21,7 @@ def put(webhook: Webhook, expires_at: int) -> Put:
 
 
 def get_many(table: Table, tenant: int, webhook_id: int, versions: Iterable[int]) -> dict[int, Webhook]:
-    """Those that are still kept."""
+    """The revisions that are still kept, by version."""
     if not (wanted := set(versions)):
         return {}
     # The webhook first: whatever it has moved on from by then is already among the revisions.

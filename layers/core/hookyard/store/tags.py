@@ -24,7 +24,7 @@ def partitions(tenant: int) -> list[str]:
 
 
 def add(table: Table, slug: str, event: Event, retention: int) -> None:
-    """Safe to repeat."""
+    """Index each of the event's tags. Safe to repeat."""
     number = shard(event.id)
     tagged = Tagged(slug, event.tenant, event.id, event.accepted_us)
     # Long enough for an event that a resend on its last day keeps. Reads hide the tags of what is gone.

@@ -1,4 +1,9 @@
-"""Turn a batch of tickets into attempts, all at once, and record each as soon as it ends."""
+"""Turn a batch of tickets into attempts, all at once, and record each as soon as it ends.
+
+A *ticket* is a queue message that names a delivery; the table says what is to be done with it. triage.py
+decides that, and webhook_run.py makes the attempts that are due. A ticket for a slow webhook is first passed
+to the slow *lane*, the queue that keeps such webhooks from holding up others.
+"""
 
 from collections import defaultdict
 from concurrent.futures import wait
@@ -68,11 +73,8 @@ class Deliver:
             return None
         webhook, event = snapshot.webhook(ref), snapshot.event(ref)
         delivery = snapshot.delivery(ref) or _unwritten(ticket, event)
-        if (
-            webhook
-            and ticket.serial == delivery.serial
-            and (verdict := rules.unsaved_verdict(delivery, webhook))
-        ):
+        is_current = ticket.serial == delivery.serial
+        if webhook and is_current and (verdict := rules.unsaved_verdict(delivery, webhook)):
             update_health(self._services, tenant, webhook, [verdict])
         decision = triage.of_ticket(ticket.serial, delivery, tenant, webhook, event, now)
         if isinstance(decision, triage.Attempt) and webhook and event:
@@ -81,6 +83,7 @@ class Deliver:
         return None
 
     def _is_in_wrong_lane(self, due: Due) -> bool:
+        """A filter that fanout found too costly (`undecided`) holds up a batch as a slow receiver does."""
         if not self._services.settings.slow_queue or due.message.queue_name == self._services.slow_queue.name:
             return False
         return due.delivery.undecided or lanes.needs_slow_lane(due.tenant, due.webhook)
@@ -90,14 +93,14 @@ class Deliver:
         for run in runs:
             by_tenant[run.tenant.number].append(run)
         for theirs in by_tenant.values():
-            # No message need come again for this: the next attempt shows the same.
+            # If this write fails no message need come again: the next slow attempt marks the webhook.
             with self._invocation.guard():
-                lanes.update(
-                    self._services, theirs[0].tenant, {run.webhook.id: run.durations() for run in theirs}
-                )
+                durations = {run.webhook.id: run.durations() for run in theirs}
+                lanes.update(self._services, theirs[0].tenant, durations)
 
 
 def _unwritten(ticket: Ticket, event: Event | None) -> Delivery:
+    """A delivery has no item until its first result. Without its event, triage fails this stand-in."""
     if event:
         return Delivery.implied_by(event, ticket.slug, ticket.ref.webhook)
     return Delivery(ref=ticket.ref, slug=ticket.slug, type="", status="pending", deadline=0, expires_at=0)

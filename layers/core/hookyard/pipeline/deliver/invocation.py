@@ -40,7 +40,7 @@ class Due:
 
 
 class Invocation:
-    """Lambda deletes every message that is not in `kept`."""
+    """Lambda deletes every message of the batch that is not in `kept`. The others come again."""
 
     def __init__(self, services: Services, tally: Tally, time_left: TimeLeft) -> None:
         self.services = services
@@ -53,14 +53,14 @@ class Invocation:
         self._first_attempt = threading.Lock()
 
     def time_to_start(self, due: Due) -> float:
-        """Seconds within which its attempt must start, so that it can time out and still be recorded."""
+        """Seconds within which the attempt must start, so that it can time out and still be recorded."""
         return self.time_left() - timeout_of(due.webhook) - _TIME_TO_RECORD
 
     def grant_timeout(self, due: Due, wait: float) -> float | None:
-        """For its attempt, which would start in `wait` seconds. None if that is too late.
+        """The timeout for an attempt that would start in `wait` seconds, or None if that is too late.
 
-        If the batch's own work has made its first attempt late, that gets whatever time is left. The next
-        invocation would only do the same work, and be as late.
+        If the batch's own work has made its first attempt late, that attempt gets whatever time is left. The
+        next invocation would only do the same work, and be as late.
         """
         timeout, spare = timeout_of(due.webhook), self.time_to_start(due) - wait
         if spare < 0:
@@ -97,7 +97,7 @@ class Invocation:
     def _move(self, message: Incoming, delivery: Delivery, moved: Delivery) -> None:
         try:
             saved = deliveries.put(self.services.table, moved)
-        except Changed:  # Someone else wrote first, so the ticket comes again to see what.
+        except Changed:  # Another writer came first, so triage the ticket again in a second.
             self._come_back(message, delivery.ticket, 1)
             return
         what = "throttled" if saved.line is not None else "skipped" if saved.skipped else saved.status

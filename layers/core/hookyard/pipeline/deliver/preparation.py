@@ -1,4 +1,4 @@
-"""A webhook's filter and transform: the part of a batch whose CPU and memory a tenant decides."""
+"""Applying a webhook's filter and transform, whose cost in CPU and memory a tenant decides."""
 
 import time
 from contextlib import suppress
@@ -25,7 +25,7 @@ class Preparation:
         self._invocation, self._services = invocation, invocation.services
         self.ready: list[Due] = []
         self.put_off: list[Due] = []
-        """For another invocation."""
+        """Left for another invocation, since this one has no time or memory for them."""
         self.seconds = 0.0
         """Spent on transforms, without the waits for others'."""
 
@@ -52,12 +52,12 @@ class Preparation:
         if len(due.event.data) <= _LIGHT_BYTES:
             if self._patience(due, _TIME_FOR_LIGHT) < 0:
                 raise NoRoom
-            with suppress(Unsendable):  # Only a try with all the steps decides that.
+            with suppress(Unsendable):  # It may only have run out of steps, so `_in_turn` tries with all.
                 return self._transformed(due, _LIGHT_STEPS)
         return None
 
     def _in_turn(self, due: Due) -> Due | triage.Move:
-        """One turn covers filter and transform, or other webhooks' filters could use up the time between."""
+        """Holds the CPU for filter and transform at once, or others could use up the time between."""
         clock = self._services.clock
         with self._invocation.cpu_share.computing(due.tenant.number, self._patience(due, _TIME_FOR_COSTLY)):
             try:
@@ -70,7 +70,7 @@ class Preparation:
                         return decision
                     due = replace(due, delivery=decision.delivery)
                 return self._transformed(due, None) if due.webhook.transform else due
-            except Unsendable as reason:  # Caught within the turn, since it holds on to the parsed event.
+            except Unsendable as reason:  # Its traceback holds the parsed event, so drop it in the turn.
                 return triage.unsendable(due.delivery, str(reason), clock.now())
 
     def _transformed(self, due: Due, steps: int | None) -> Due:
@@ -85,5 +85,5 @@ class Preparation:
         return replace(due, body=body)
 
     def _patience(self, due: Due, needed: float) -> float:
-        """Seconds within which its preparation must begin, so that what is ready still gets sent."""
+        """Seconds within which preparing `due` must begin, so that what is ready still gets sent."""
         return self._invocation.time_to_start(due) - (needed if self.ready else 0)

@@ -1,4 +1,9 @@
-"""What becomes of a delivery and of its webhook's health. Values in, values out."""
+"""What becomes of a delivery and of its webhook's health. Values in, values out.
+
+A *round* is one run through the retry schedule; a resend begins another. A short wait hides the ticket on the
+retry queue, and a long one is *parked*: the ticket is dropped, and wake issues another when it is due. A
+webhook's *era* rises each time it is disabled, which cancels the deliveries of earlier eras.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -54,7 +59,7 @@ def instead_of_attempt(
 def judge(
     webhook: Webhook, delivery: Delivery, attempt: Attempt, outcome: Outcome, now: float, jitter: float
 ) -> Verdict:
-    """`jitter` is the jitter, from -1 to 1, that spreads the retries of deliveries that failed together."""
+    """Whether and when to retry. `jitter`, from -1 to 1, spreads out deliveries that failed together."""
     profile = profile_of(webhook)
     own = webhook.retry_schedule
     waits = (profile.waits if own is None else own)[delivery.round_attempts :]
@@ -109,7 +114,7 @@ def recorded(current: Delivery, started: Delivery, verdict: Verdict, now: float)
         return tried
     if verdict.retry_at is None:
         return tried.finish("failed", now)
-    # If the serial rose meanwhile, this worker's ticket no longer counts. Parking has wake issue another.
+    # If the serial rose during the attempt, this worker's ticket is void. So park, and wake issues another.
     return tried.wait(verdict.retry_at, parked=verdict.parked or current.serial != started.serial)
 
 

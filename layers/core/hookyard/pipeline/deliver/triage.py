@@ -1,4 +1,8 @@
-"""What to do with a ticket. Values in, a decision out: `Invocation.carry_out` does the I/O."""
+"""What to do with a ticket. Values in, a decision out: `Invocation.carry_out` does the I/O.
+
+A ticket counts only while its *serial* is its delivery's. A *parked* delivery waits in the table with no
+valid ticket, until wake issues one. For *turn* and *line*, see ratelimit/throttle.py.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,7 @@ from hookyard.pipeline.deliver import rules
 
 @dataclass(frozen=True)
 class Drop:
-    """The ticket is spent, or another has taken its place."""
+    """Delete the ticket: its delivery has finished, or has a newer serial."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +30,14 @@ class Move:
 
 @dataclass(frozen=True)
 class Wait:
-    """Have the ticket come again then."""
+    """Have the ticket come again at `until`."""
 
     until: float
 
 
 @dataclass(frozen=True)
 class Report:
-    """Tell the operator and the owner that it has failed for good."""
+    """Tell the operator and the webhook's owner that the delivery has failed for good."""
 
 
 @dataclass(frozen=True)
@@ -71,14 +75,14 @@ def after_filter(
 
 
 def at_turn(delivery: Delivery, turn: Turn, line: int, now: float) -> Move | Attempt:
-    """Under a rate limit or a backoff, one that is not admitted waits for its place in the line."""
+    """Under a rate limit or a backoff, a delivery that is not admitted waits for its place in the line."""
     if turn.admitted:
         return Attempt(delivery)
     return Move(delivery.wait(turn.at, parked=turn.at - now > LOOKAHEAD, line=line))
 
 
 def put_off(delivery: Delivery, until: float) -> Move:
-    """This worker cannot send it. That is stored, so that wake knows of every ticket on the retry queue."""
+    """For a delivery that this worker cannot send. Storing the wait lets wake replace a lost ticket."""
     return Move(delivery.wait(until, parked=False, line=delivery.line))
 
 
@@ -87,7 +91,7 @@ def unsendable(delivery: Delivery, reason: str, now: float) -> Move:
 
 
 def after_write(serial: int, delivery: Delivery) -> Drop | Wait | Report:
-    """What a ticket still owes its stored delivery. After a crash, the ticket's return comes to the same."""
+    """What is left to do once the delivery is stored. A ticket that returns after a crash does the same."""
     if delivery.serial != serial:
         return Drop()
     if delivery.owes_report:

@@ -1,7 +1,8 @@
-"""One webhook's share of a batch: its filter and transform, its turns, its attempts and then its health.
+"""One webhook's share of a batch, in a thread of its own so that no other webhook waits for it.
 
-It runs in a thread of its own, so no other webhook in the batch waits for any of that. Only costly filters
-and transforms wait for one another.
+In order: its filter and transform (preparation.py); a turn under its rate limit for each delivery
+(ratelimit/throttle.py); then in a thread each, the request (webhooks/attempts.py), its verdict (rules.py) and
+the write (store/deliveries.py); and last one update of the webhook's health.
 """
 
 import math
@@ -63,7 +64,7 @@ class WebhookRun:
                 update_health(self._services, self.tenant, self.webhook, verdicts)
 
     def durations(self) -> list[float]:
-        """Of its attempts, in seconds, those that are still under way included."""
+        """The seconds that each attempt took, or has taken so far. They decide the webhook's lane."""
         ended = [
             math.inf if v.timed_out else v.attempt.duration_ms / 1000 for v in list(self._verdicts.values())
         ]
@@ -78,13 +79,11 @@ class WebhookRun:
         return self._turned_slow and not before
 
     def _take_turns(self, dues: list[Due]) -> list[Callable[[], None]]:
-        """Returns what is then to be done for each."""
+        """Books a turn for each delivery, and returns the calls that wait for those turns and use them."""
         # On a cold start this takes long enough to make an attempt miss its turn, or its receiver seem slow.
         attempts.get_ready(self._services, self.tenant, self.webhook)
-        waiting, horizon = (
-            [due.delivery for due in dues],
-            lanes.horizon(self._services, dues[0].message.queue_name),
-        )
+        waiting = [due.delivery for due in dues]
+        horizon = lanes.horizon(self._services, dues[0].message.queue_name)
         turns = throttle.turns(self._services, self.webhook, waiting, self.tenant, horizon)
         return [partial(self._take_turn, *each) for each in zip(dues, turns, strict=True)]
 
@@ -110,20 +109,16 @@ class WebhookRun:
 
     def _put_off(self, due: Due, seconds: float) -> None:
         with self._invocation.guard(due.message, ref=due.delivery.ref):
-            self._invocation.carry_out(
-                due.message, due.delivery, triage.put_off(due.delivery, self._services.clock.now() + seconds)
-            )
+            decision = triage.put_off(due.delivery, self._services.clock.now() + seconds)
+            self._invocation.carry_out(due.message, due.delivery, decision)
 
     def _attempt(self, due: Due, timeout: float) -> None:
         services, started = self._services, due.delivery
-        # A delivery that has no item yet gets it with its result, and can share that call with others.
-        with (
-            nullcontext(services.table.write)
-            if started.rev
-            else self._invocation.inserts.expecting() as write
-        ):
+        # A first attempt's result creates the delivery's item, and such inserts can share one call.
+        writer = nullcontext(services.table.write) if started.rev else self._invocation.inserts.expecting()
+        with writer as write:
             attempt, outcome = self._send(due, timeout)
-            if outcome.ours:
+            if outcome.ours:  # This worker ran short of something, so it does not count as an attempt.
                 logger.warning("put off", cause=outcome.error, extra=names(started))
                 self._put_off(due, _WAIT_OUT_A_SHORTAGE)
                 return
@@ -131,7 +126,7 @@ class WebhookRun:
             verdict = rules.judge(due.webhook, started, attempt, outcome, services.clock.now(), jitter)
             saved = self._record(started, verdict, write)
         self._verdicts[due] = verdict
-        self._note(started, saved, verdict, outcome.error)
+        self._log_attempt(started, saved, verdict, outcome.error)
         if saved:
             self._invocation.carry_out(due.message, saved, triage.after_write(started.serial, saved))
 
@@ -144,21 +139,23 @@ class WebhookRun:
             self._longest = max(self._longest, time.monotonic() - self._sending_since.pop(ref))
 
     def _numbered(self, due: Due) -> Event:
-        """fanout numbers an event only where a profile needs it, and this one may have changed since."""
+        """The event with a number, if the profile sends one. fanout may have seen an earlier profile."""
         if due.event.number is not None or not profile_of(due.webhook).numbered:
             return due.event
         number = counters.take(self._services.table, counters.event_numbers(due.tenant.number))[0]
         return replace(due.event, number=events.give_number(self._services.table, due.delivery.ref, number))
 
     def _record(self, started: Delivery, verdict: Verdict, write: deliveries.Write) -> Delivery | None:
-        """The request has gone out, so its result is merged with whatever happened meanwhile."""
+        """The request has gone out, so a conflicting write must not lose its result: the two are merged."""
 
         def merged(current: Delivery | None) -> Delivery | None:
             return current and rules.recorded(current, started, verdict, self._services.clock.now())
 
         return deliveries.revise(self._services.table, started.ref, started, merged, write)
 
-    def _note(self, started: Delivery, saved: Delivery | None, verdict: Verdict, error: str | None) -> None:
+    def _log_attempt(
+        self, started: Delivery, saved: Delivery | None, verdict: Verdict, error: str | None
+    ) -> None:
         attempt, shown = verdict.attempt, saved or started
         if not attempt.success:
             self._invocation.tally.count("AttemptsFailed")
@@ -173,7 +170,7 @@ class WebhookRun:
                 "error": error and unquoted(error),
                 "duration_ms": attempt.duration_ms,
                 "next_attempt_at": shown.next_attempt_at and rfc3339(shown.next_attempt_at),
-                # The slow queue has a more patient alarm.
+                # Left out for slow webhooks, whose queue has its own alarm with a higher threshold.
                 "lag": None if lanes.is_slow(self.tenant, self.webhook.id) else lag,
                 "stack": self._services.settings.stack,
             },
@@ -181,10 +178,10 @@ class WebhookRun:
 
 
 def update_health(services: Services, tenant: Tenant, tried: Webhook, verdicts: list[Verdict]) -> None:
-    """`tried` is the webhook as the attempts saw it."""
+    """Save what the verdicts show, or delete a webhook that is gone. `tried` is the one that was used."""
 
     def same_target(current: Webhook) -> bool:
-        """What an old URL answered says nothing of the new one."""
+        """What an old URL answered, or one that has been disabled since, says nothing of the webhook now."""
         return (current.url, current.profile, current.era) == (tried.url, tried.profile, tried.era)
 
     def change(current: Webhook) -> Webhook:

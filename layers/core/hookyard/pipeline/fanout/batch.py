@@ -102,7 +102,7 @@ class Fanout:
         return True
 
     def _store_all(self, arrivals: list[_Routed]) -> list[tuple[_Routed, Event]]:
-        """All at once, but for publishes of the same id, of which the first must win."""
+        """Stores them all at once. Only events with the same id go in order, since the first must win."""
         by_id = defaultdict(list)
         for arrival in arrivals:
             by_id[arrival.tenant.number, arrival.publication.id].append(arrival)

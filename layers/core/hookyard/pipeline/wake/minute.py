@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 
 from hookyard.aws.telemetry import Tally
-from hookyard.aws.threads import Threads
+from hookyard.aws.threads import Threads, all_at_once
 from hookyard.jobs import jobs
 from hookyard.jobs.steps import TIME_FOR_A_STEP, WRITERS
 from hookyard.models.counts import Period
@@ -12,7 +13,7 @@ from hookyard.models.deliveries import Delivery
 from hookyard.models.jobs import Checkpoint, Job, Sweep
 from hookyard.pipeline.wake import upgrade
 from hookyard.services import Services, TimeLeft
-from hookyard.statistics import sweep as sweeping
+from hookyard.statistics import sweep
 from hookyard.store import deliveries, due, periods, tenants, tickets, totals
 from hookyard.store import jobs as stored_jobs
 from hookyard.store.items import Item
@@ -23,7 +24,7 @@ _TIME_TO_SWEEP = 40
 """Seconds after which the minutes that are left become jobs, so that this run ends before the next begins."""
 
 
-def sweep(services: Services, tally: Tally, time_left: TimeLeft) -> None:
+def run(services: Services, tally: Tally, time_left: TimeLeft) -> None:
     """Runs may be late, doubled or overlapping. Whichever writes a delivery first issues its ticket."""
 
     def claim(item: Item) -> Delivery | Job | Period | None:
@@ -72,10 +73,7 @@ def _sweep_minutes(
     by_shard: dict[int, list[Period]] = defaultdict(list)
     for period in sorted(marked, key=lambda period: period.due_at or 0):
         by_shard[totals.shard_of(period.tenant)].append(period)
-    with Threads() as threads:
-        running = [threads.submit(sweep_in_turn, theirs) for theirs in by_shard.values()]
-    for future in running:
-        future.result()
+    all_at_once([partial(sweep_in_turn, theirs) for theirs in by_shard.values()])
 
 
 def _sweep_or_hand_over(services: Services, period: Period, *, has_time: bool) -> None:
@@ -88,11 +86,9 @@ def _sweep_or_hand_over(services: Services, period: Period, *, has_time: bool) -
     if (period.due_at or 0) < services.clock.now() - _OVERDUE and stored_jobs.get(services.table, job_id):
         return
     count = None
-    if has_time and (count := sweeping.step(services, period)) is None:
+    if has_time and (count := sweep.step(services, period)) is None:
         return
     if stored_jobs.get(services.table, job_id) is None:
         with suppress(Changed):
-            jobs.launch(
-                services,
-                [jobs.new(services, tenant, Sweep(minute=period.minute), job_id, Checkpoint(count=count))],
-            )
+            job = jobs.new(services, tenant, Sweep(minute=period.minute), job_id, Checkpoint(count=count))
+            jobs.launch(services, [job])

@@ -38,7 +38,7 @@ def of_stack(services: Services, job: Job) -> Checkpoint | None:
         if tenant.swept:
             list_failed_challenges(services, tenant)
         else:
-            with suppress(Changed):  # It has one.
+            with suppress(Changed):  # The tenant has such a job already.
                 jobs.launch(services, [jobs.new(services, tenant, Upgrade(), f"upgrade-{tenant.number}")])
     return Checkpoint(slug=some[-1].id) if len(some) == _TENANTS_A_STEP else None
 

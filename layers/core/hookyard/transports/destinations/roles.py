@@ -35,12 +35,12 @@ class _Session:
     refusal: Refused | None = None
     until: float = 0
     calls: int = 0
-    """Under way."""
+    """How many are under way."""
     connections: int = 0
     """The most calls that have been under way at once: the client keeps a connection for each."""
 
     def disconnect(self) -> None:
-        """The client stays usable."""
+        """Closes the client's connections if it is idle. It stays usable."""
         if self.connections and not self.calls:
             self.client.close()
             self.connections = 0
@@ -80,7 +80,7 @@ class Roles:
                 session.calls -= 1
 
     def doubt(self, destination: Destination, timeout: float) -> None:
-        """After a refusal: credentials end early if their role is made anew, or its sessions revoked."""
+        """Renew the credentials soon, after a refusal: they end early if the role is remade or revoked."""
         session = self._sessions.get_or_make((destination, timeout), _Session)
         session.until = min(session.until, self._clock.now() + _REFUSAL_KEPT)
 
