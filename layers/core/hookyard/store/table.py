@@ -191,7 +191,7 @@ class Table:
 
     def partition(self, pk: str, prefix: str | None = None, **options: Any) -> Iterator[Item]:
         if prefix is None:
-            return self.query("pk = :pk", {":pk": {"S": pk}}, **{"first_page": 200} | options)
+            return self.query("pk = :pk", {":pk": {"S": pk}}, first_page=200, **options)
         values = {":pk": {"S": pk}, ":sk": {"S": prefix}}
         return self.query("pk = :pk AND begins_with(sk, :sk)", values, **options)
 
