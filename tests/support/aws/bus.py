@@ -35,6 +35,8 @@ class Bus:
             # The bus does not promise to keep a detail's text, so it is parsed and written anew.
             detail = json.loads(entry["Detail"])
         except ValueError:
+            detail = None
+        if not isinstance(detail, dict):
             return {"ErrorCode": "MalformedDetail", "ErrorMessage": "Detail is malformed."}
         at = entry["Time"].utctimetuple() if "Time" in entry else time.gmtime(time.time())
         event = {

@@ -15,6 +15,7 @@ _BYTES = 1024 * 1024
 _LONGEST_DELAY = 900
 _LONGEST_HIDING = 12 * 3600
 _GROUP = re.compile(r"[!-~]{1,128}")
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 @dataclass(eq=False)
@@ -88,8 +89,10 @@ class Queues(dict):
 
     def call(self, operation, request):
         ids = [entry["Id"] for entry in request.get("Entries", [])]
-        if "Entries" in request and not 1 <= len(set(ids)) == len(ids) <= _BATCH:
-            raise Refused("InvalidParameterValue", f"A batch holds 1 to {_BATCH} entries with distinct ids.")
+        if "Entries" in request and not 1 <= len(ids) <= _BATCH:
+            raise Refused("TooManyEntriesInBatchRequest" if ids else "EmptyBatchRequest")
+        if len(set(ids)) < len(ids):
+            raise Refused("BatchEntryIdsNotDistinct")
         return getattr(self, f"_{operation}")(self[request["QueueUrl"].rpartition("/")[2]], request)
 
     def _send_message(self, queue, request):
@@ -97,6 +100,8 @@ class Queues(dict):
         delay = request.get("DelaySeconds", 0)
         if not 0 < len(body.encode()) <= _BYTES or not 0 <= delay <= _LONGEST_DELAY:
             raise Refused("InvalidParameterValue", "The body's size or the delay is out of range.")
+        if _FORBIDDEN.search(body):
+            raise Refused("InvalidMessageContents", "The body has a character that XML does not allow.")
         if group is not None and not _GROUP.fullmatch(group):
             raise Refused("InvalidParameterValue", f"{group!r} cannot be a MessageGroupId.")
         return {"MessageId": queue.send(body, group, delay).id}

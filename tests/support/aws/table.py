@@ -8,6 +8,7 @@ changes undoes a transaction. The same log lets a test go back in time, or read 
 import base64
 import copy
 import json
+import re
 import time
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
@@ -27,6 +28,8 @@ NAME = "table"
 WRITES = {"put_item", "update_item", "delete_item", "transact_write_items", "batch_write_item"}
 _READS = {"get_item", "batch_get_item", "transact_get_items", "query", "scan"}
 _PAGE_BYTES = 1024 * 1024
+_BATCH_WRITES = 25
+_PLACEHOLDER = re.compile(r"[:#]\w+")
 
 moto_expressions.install()
 moto_items.install()
@@ -119,6 +122,9 @@ class Table:
         self._indexes |= {
             each.name: Index(each.schema, each.projection) for each in self._moto.global_indexes
         }
+        self._key_types = {
+            each["AttributeName"]: each["AttributeType"] for each in properties["AttributeDefinitions"]
+        }
         self.changes = []
         self._last_partition, self._empty_answers = None, {}
 
@@ -171,7 +177,10 @@ class Table:
             if in_place and key in self._items:
                 self._store(key, copy.deepcopy(self._items[key]))
         try:
+            _check_request(operation, request)
             answer = getattr(self._handler, operation)()
+            for key in keys:
+                self._check_key_types(self._moto.get_item(*_typed(key)))
         except DynamodbException as error:
             for key in keys:
                 self._store(key, self._items.get(key))
@@ -184,6 +193,11 @@ class Table:
             self._set(key, after)
         # moto has already made a plain copy for this kind of answer.
         return answer.result if isinstance(answer, DynamoResult) else _plain(answer.result)
+
+    def _check_key_types(self, item):
+        for name, kind in self._key_types.items():
+            if item is not None and name in item.attrs and item.attrs[name].type != kind:
+                raise MockValidationException(f"Type mismatch for Index Key {name}")
 
     def _set(self, key, item):
         for index in self._indexes.values():
@@ -218,6 +232,17 @@ class Table:
                 break
         kept = [item for item in found if condition is None or condition.expr(item)]
         return [item.project(projection) if projection else item for item in kept], len(found), last
+
+
+def _check_request(operation, request):
+    """Refuses what DynamoDB does and moto lets through."""
+    if operation == "batch_write_item" and sum(map(len, request["RequestItems"].values())) > _BATCH_WRITES:
+        raise MockValidationException("Too many items requested for the BatchWriteItem call")
+    for part in [each for step in request.get("TransactItems", []) for each in step.values()] or [request]:
+        if given := {*part.get("ExpressionAttributeValues", ()), *part.get("ExpressionAttributeNames", ())}:
+            expressions = " ".join(text for name, text in part.items() if name.endswith("Expression"))
+            if unused := given.difference(_PLACEHOLDER.findall(expressions)):
+                raise MockValidationException(f"Provided but unused in expressions: {sorted(unused)}")
 
 
 def _targets(request):
