@@ -9,7 +9,7 @@ TESTED := --constraint requirements/test.txt
 # Where Python is told to keep no bytecode, each of the tests' processes would compile all the source again.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 
-.PHONY: help openapi install dev deploy lint test test-quick test-release soak bench lock
+.PHONY: help openapi install dev deploy lint test test-quick test-release test-contract-on-aws soak bench lock
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -37,6 +37,10 @@ test-quick: lint ## lint, then run the unit and integration tests
 
 test-release: .venv/installed-for-tests .venv-sam/installed .venv-preflight/installed .venv-runtime/installed ## check the template, the SAM build and the wheel; needs Linux and Python 3.13
 	$(BIN)/pytest -m release $(ARGS)
+
+# This has not been run: see tests/contract/__init__.py.
+test-contract-on-aws: .venv/installed-for-tests ## check tests/contract in your AWS account, on resources that it makes and deletes; needs REGION=eu-west-1
+	$(PYTEST) tests/contract --on-aws=$(or $(REGION),$(error Name a region: make $@ REGION=eu-west-1)) $(ARGS)
 
 soak: .venv/installed-for-tests ## run the fault simulation for many seeds; choose them with SEEDS=1-200
 	SEEDS=$(or $(SEEDS),1-200) $(PYTEST) --quiet --numprocesses 2 tests/reliability/test_simulation.py $(ARGS)
