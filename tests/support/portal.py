@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from html.parser import HTMLParser
 
 from tests.support.customer import ok
@@ -15,15 +16,16 @@ class Element:
     attributes: dict
     children: list = field(default_factory=list)
 
+    @cached_property
+    def descendants(self):
+        elements = (child for child in self.children if isinstance(child, Element))
+        return [each for child in elements for each in (child, *child.descendants)]
+
     def all(self, tag=None, **attributes):
         """Descendants. An attribute matches if it holds the value as one of its words."""
-        found = []
-        for child in self.children:
-            if isinstance(child, Element):
-                words = {name: (child.attributes.get(name) or "").split() for name in attributes}
-                if tag in (None, child.tag) and all(attributes[name] in words[name] for name in words):
-                    found.append(child)
-                found += child.all(tag, **attributes)
+        found = [each for each in self.descendants if tag in (None, each.tag)]
+        for name, word in attributes.items():
+            found = [each for each in found if word in (each.attributes.get(name) or "").split()]
         return found
 
     def one(self, tag=None, **attributes):
