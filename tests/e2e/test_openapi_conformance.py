@@ -17,13 +17,14 @@ from schemathesis.specs.openapi.checks import (
 from tests.support.customer import ok
 from tests.support.stack import OPERATOR_KEY, URL
 
-SCHEMA = schemathesis.openapi.from_path(Path(__file__).parents[3] / "docs" / "openapi.json")
+SCHEMA = schemathesis.openapi.from_path(Path(__file__).parents[2] / "docs" / "openapi.json")
 OPERATIONS = [result.ok() for result in SCHEMA.get_all_operations()]
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 
 
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.label)
-def test_no_request_gets_a_500_or_an_answer_outside_the_schema(stack, acme, receiver, operation, monkeypatch):
+def test_no_request_gets_a_500_or_an_answer_outside_the_schema(stack, acme, network, operation, monkeypatch):
+    receiver = network.receiver()
     acme.webhook(receiver, require_verification=operation.path.endswith("verify"))
     acme.publish(id="event-1")
     ok(stack.api.post("/v1/event-types", json={"name": "order.paid", "example": [1]}), 201)
