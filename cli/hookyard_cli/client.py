@@ -110,6 +110,11 @@ def route(*segments: str | int) -> str:
     return "/v1/" + "/".join(quote(str(segment), safe=":") for segment in segments)
 
 
+def route_of(tenant: str | None, *segments: str) -> str:
+    """A tenant's route, or without a tenant the operator's."""
+    return route(*segments) if tenant is None else route("tenants", tenant, *segments)
+
+
 def without_secrets(url: str) -> str:
     """For an error message: no user name, password or query."""
     return re.sub(r"\?.*", "?…", re.sub(r"//.*@", "//", url))

@@ -38,7 +38,7 @@ class Received:
 
 
 class Listener:
-    """Receives on `url` from `start` to `stop`, or inside a `with` block. Port 0 takes a free one.
+    """Receives on `url` inside a `with` block. Port 0 takes a free one.
 
     `secret` is a `whsec_` secret or a `whpk_` public key, and may be set later. A request that fails the
     check is answered 401, and any other with `status`. `on_request` sees one request at a time.
@@ -69,20 +69,13 @@ class Listener:
         self.url = f"{'https' if tls else 'http'}://{_HOST}:{self.port}"
         self._thread = threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True)
 
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop(self) -> None:
-        if self._thread.is_alive():
-            self._server.shutdown()
-        self._server.server_close()
-
     def __enter__(self) -> Self:
-        self.start()
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stop()
+        self._server.shutdown()
+        self._server.server_close()
 
     def answer(self, path: str, headers: dict[str, str], body: bytes) -> tuple[int, bytes]:
         """Judge and report one request, and return the status and body of the reply."""

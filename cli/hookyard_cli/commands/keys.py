@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import given, route
+from hookyard_cli.client import given, route, route_of
 from hookyard_cli.commands.registration import Yes, command, noun
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
@@ -32,7 +32,7 @@ class Role(StrEnum):
 @command(app, "list")
 def list_keys(options: Options, tenant: Owner = None) -> None:
     """List keys. The keys themselves are never shown again."""
-    page = options.client().collect(_keys(tenant))
+    page = options.client().collect(route_of(tenant, "keys"))
     output.show_page(
         page, options.json, "keys", ["id", "role", "email", "user_id", "created_at", "expires_at"]
     )
@@ -57,7 +57,7 @@ def create(
     if tenant is None and role not in (Role.OPERATOR, Role.PUBLISHER, Role.LINKER):
         raise UserError("Name a tenant, or give --role linker, --role publisher or --role operator.")
     body = given(role=role or Role.ADMIN, email=email, key=token, expires_in=arguments.seconds(expires_in))
-    output.show_record(options.client().call("POST", _keys(tenant), body), options.json)
+    output.show_record(options.client().call("POST", route_of(tenant, "keys"), body), options.json)
     if not options.json:
         output.remark("Keep the key now: it is not shown again.")
 
@@ -75,10 +75,6 @@ def delete(options: Options, names: Names, yes: Yes = False) -> None:
     output.confirm(f"Revoke the key {names[-1]}?", yes)
     client.send("DELETE", path)
     output.show_done(f"Revoked the key {names[-1]}.", {"deleted": names[-1]}, options.json)
-
-
-def _keys(tenant: str | None) -> str:
-    return route("keys") if tenant is None else route("tenants", tenant, "keys")
 
 
 def _key(names: list[str]) -> str:

@@ -1,14 +1,13 @@
 """`hookyard failing`, `statistics` and `audit`."""
 
 from functools import partial
-from http import HTTPStatus
 from typing import Annotated
 
 import msgspec
 import typer
 
 from hookyard_cli import output
-from hookyard_cli.client import ApiError, Record, route, value
+from hookyard_cli.client import Record, ignoring, route, route_of, value
 from hookyard_cli.commands.recovery import backlog_in_words
 from hookyard_cli.commands.registration import Paging, Since, Span, Tenant, Until, command
 from hookyard_cli.options import Options
@@ -26,14 +25,11 @@ def failing(
 ) -> None:
     """List the failing webhooks of all tenants, longest first, with the cause and the backlog."""
     collect = partial(paging.collect, options.client(), route("webhooks"), health=health)
-    try:
+    page = None
+    with ignoring(422):  # An older stack counts no backlogs.
         page = collect(backlog=None if health in ("success", "ready") else "true")
-    except ApiError as error:
-        if error.status != HTTPStatus.UNPROCESSABLE_ENTITY:
-            raise
-        page = collect()  # An older stack counts no backlogs.
     output.show_page(
-        page,
+        page or collect(),
         options.json,
         f"webhooks are {health}",
         ["tenant", "id", "state", "failing_since", "last_error", "url", "undelivered"],
@@ -51,10 +47,9 @@ def statistics(
     step: Annotated[str, typer.Option(metavar="hour|day", help="What one row covers, in UTC.")] = "day",
 ) -> None:
     """Count deliveries by how they stand now, and by when their events were accepted."""
-    scope: list[str | int] = [] if tenant is None else ["tenants", tenant]
-    scope += [] if webhook is None else ["webhooks", webhook]
+    scope = () if webhook is None else ("webhooks", str(webhook))
     period = Span(since=since, until=until).query()
-    answer = options.client().call("GET", route(*scope, "statistics"), **period, step=step)
+    answer = options.client().call("GET", route_of(tenant, *scope, "statistics"), **period, step=step)
     if options.json:
         output.print_json(answer)
         return

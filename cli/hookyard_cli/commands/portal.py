@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import given, route, value
+from hookyard_cli.client import given, route_of, value
 from hookyard_cli.commands.registration import command
 from hookyard_cli.options import Options
 from hookyard_cli.terminal import UserError
@@ -39,9 +39,9 @@ def portal(
         raise UserError("TENANT is empty. Leave it out for the operator's console.")
     if tenant is None and role:
         raise UserError("--role needs a TENANT: a link to the console can do all that an operator can.")
-    owner = () if tenant is None else ("tenants", tenant)
+
     if end_sessions:
-        options.client().call("DELETE", route(*owner, "portal-sessions"), email=email)
+        options.client().call("DELETE", route_of(tenant, "portal-sessions"), email=email)
         whose = email or tenant or "the console"
         output.show_done(f"Ended the sessions and links of {whose}.", {}, options.json)
         return
@@ -54,7 +54,7 @@ def portal(
         single_use=single_use or None,
         session_expires_in=arguments.seconds(session_expires_in),
     )
-    link = options.client().call("POST", route(*owner, "portal-links"), body)
+    link = options.client().call("POST", route_of(tenant, "portal-links"), body)
     output.show_done(value(link, "url"), link, options.json)
     if not options.json:
         opens = "" if tenant else " It opens the operator's console, with every tenant in it."

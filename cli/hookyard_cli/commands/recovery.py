@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hookyard_cli import arguments, output
-from hookyard_cli.client import ApiError, Client, Record, given, route, value, with_retries
+from hookyard_cli.client import ApiError, Client, Record, given, route, route_of, value, with_retries
 from hookyard_cli.commands.registration import TIME_FORMS, Until, Yes, command
 from hookyard_cli.options import Options
 
@@ -57,7 +57,7 @@ def job(
     tenant: Annotated[str | None, typer.Argument(metavar="TENANT", help="For a tenant's own key.")] = None,
 ) -> None:
     """Show how far a recovery has come."""
-    progress = options.client().call("GET", _path(job_id, tenant))
+    progress = options.client().call("GET", route_of(tenant, "jobs", job_id))
     if options.json:
         output.print_json(progress)
         return
@@ -86,7 +86,7 @@ def start(
         output.show_done(f"Recovery has started. {later}", answer, options.json)
         return
     try:
-        progress = _follow(client, _path(job_id, tenant))
+        progress = _follow(client, route_of(tenant, "jobs", job_id))
     except (KeyboardInterrupt, ApiError):
         output.remark(f"The recovery goes on. {later}")
         raise
@@ -125,10 +125,6 @@ def _show_skipped(progress: Record) -> None:
         output.say(f"Skipped webhook {each['webhook_id']} of {each['tenant']}: it was {each['reason']}.")
     if more := value(progress, "more_skipped"):
         output.say(f"Skipped {more:,} more.")
-
-
-def _path(job_id: str, tenant: str | None) -> str:
-    return route("jobs", job_id) if tenant is None else route("tenants", tenant, "jobs", job_id)
 
 
 def _follow(client: Client, path: str) -> Record:

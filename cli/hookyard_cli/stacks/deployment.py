@@ -1,6 +1,8 @@
 """A Hookyard stack, on AWS or in the local emulator, as its operator sees it through AWS's own APIs."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,6 +12,8 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, NoRegionError
 
+from hookyard.store.items import Item
+from hookyard_cli import output
 from hookyard_cli.local import emulator
 from hookyard_cli.terminal import UserError
 
@@ -25,6 +29,7 @@ _STALE_CREDENTIALS = (
     "InvalidClientTokenId",
     "SignatureDoesNotMatch",
 )
+_SCAN_SEGMENTS = 8
 _LOCAL = "the local emulator"
 _AWS = Config(connect_timeout=10, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 4})
 
@@ -152,3 +157,27 @@ class Deployment:
         if (stack := self.describe()) is None:
             raise UserError(f"There is no stack named {self.name} in {self.place}.")
         return {output["OutputKey"]: output["OutputValue"] for output in stack.get("Outputs", [])}
+
+
+def scan(dynamodb: Any, table: str, label: str, on_item: Callable[[Item], None], **request: object) -> None:
+    """Read a whole table, calling `on_item` from several threads. `request` goes to DynamoDB's Scan."""
+    stop = threading.Event()
+
+    def read(segment: int) -> None:
+        for page in dynamodb.get_paginator("scan").paginate(
+            TableName=table, ConsistentRead=True, Segment=segment, TotalSegments=_SCAN_SEGMENTS, **request
+        ):
+            advance(page["ScannedCount"])
+            for item in page["Items"]:
+                if not stop.is_set():
+                    on_item(item)
+            if stop.is_set():
+                return
+
+    # DynamoDB renews this count every six hours, so it only sizes the bar.
+    size = dynamodb.describe_table(TableName=table)["Table"].get("ItemCount") or None
+    with output.progress(label, size) as advance, ThreadPoolExecutor(_SCAN_SEGMENTS) as pool:
+        try:
+            list(pool.map(read, range(_SCAN_SEGMENTS)))
+        finally:
+            stop.set()  # So that Ctrl-C or a failure does not wait for the other segments.

@@ -17,8 +17,7 @@ from hookyard.aws.vault import FRESH_SECONDS, CannotDecrypt, KeyRing, format_in,
 from hookyard.models.errors import NewerFormat
 from hookyard.store.items import Item, ItemKey, check_format, new_rev
 from hookyard_cli import output
-from hookyard_cli.stacks import scanning
-from hookyard_cli.stacks.deployment import Deployment, aws_errors
+from hookyard_cli.stacks.deployment import Deployment, aws_errors, scan
 from hookyard_cli.terminal import UserError
 
 # A request that encrypted with the old key, just before it saw the new one, can write for the 29 seconds
@@ -157,7 +156,7 @@ def rotate(stack: Deployment) -> int:
 def _pass(label: str, dynamodb: Any, table: str, keys: KeyRing) -> Findings:
     findings = Findings()
     try:
-        scanning.scan(
+        scan(
             dynamodb,
             table,
             label,

@@ -11,8 +11,7 @@ from samtranslator.yaml_helper import yaml_parse
 from hookyard.store import owners
 from hookyard.store.items import Item
 from hookyard_cli import output
-from hookyard_cli.stacks import scanning
-from hookyard_cli.stacks.deployment import Deployment, aws_errors
+from hookyard_cli.stacks.deployment import Deployment, aws_errors, scan
 from hookyard_cli.terminal import UserError
 
 _MOST_NAMED = 50
@@ -120,7 +119,7 @@ def _newer_than(stack: Deployment, version: int) -> dict[str, set[str]]:
         if int(item["v"]["N"]) > version:
             newer.append(owners.describe(item))
 
-    scanning.scan(
+    scan(
         stack.client("dynamodb"),
         stack.output("TableName"),
         "Looking for newer formats",

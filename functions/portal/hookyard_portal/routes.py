@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hookyard.tenants.sessions import ENTRY_PATH
 from hookyard.web.http import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.console import catalog_editor, export, overview, recover_all, tenants
+from hookyard_portal.console import catalog_editor, overview, recover_all, tenants
 from hookyard_portal.context import RequestContext
 from hookyard_portal.pages import (
     actions,
@@ -77,7 +77,7 @@ ROUTES = (
     Route("POST", "/portal/account/suspend", "operator", tenants.suspend),
     Route("POST", "/portal/account/reinstate", "operator", tenants.reinstate),
     Route("POST", "/portal/account/end-sessions", "operator", tenants.end_sessions),
-    Route("POST", "/portal/account/export", "operator", export.download),
+    Route("POST", "/portal/account/export", "operator", tenants.download_export),
 )
 """The routes that need a role are a tenant's pages, and so are at each of the addresses in `scope.py`."""
 

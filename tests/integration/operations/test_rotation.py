@@ -10,7 +10,7 @@ import standardwebhooks
 
 from hookyard.aws.vault import KeyRing
 from hookyard_cli.options import Options
-from hookyard_cli.stacks import key_rotation, scanning
+from hookyard_cli.stacks import deployment, key_rotation
 from tests.support.command_line import hookyard
 from tests.support.customer import ok
 
@@ -51,7 +51,7 @@ def before_each_move(monkeypatch, action):
         move(self, item, findings)
 
     monkeypatch.setattr(key_rotation.Reencryption, "move", moved_later)
-    monkeypatch.setattr(scanning, "_SEGMENTS", 1)
+    monkeypatch.setattr(deployment, "_SCAN_SEGMENTS", 1)
 
 
 def test_every_ciphertext_moves_to_a_new_key_and_the_old_key_is_dropped(stack, acme, receiver, rotate):

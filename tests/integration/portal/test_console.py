@@ -5,7 +5,7 @@ import json
 import pytest
 
 from hookyard.models.times import DAY, HOUR
-from hookyard_portal.console import export
+from hookyard_portal.console import tenants
 from tests.support.customer import Customer, ok
 from tests.support.portal import Visitor, in_console, signed_in
 from tests.support.receiver import Reply
@@ -168,7 +168,7 @@ def test_6_a_customers_data_is_exported_and_one_event_erased(stack, acme, receiv
 def test_an_export_that_does_not_fit_one_reply_is_not_cut_short_but_comes_in_parts(stack, acme, monkeypatch):
     acme.publish_many(60)
     stack.settle()
-    monkeypatch.setattr(export, "_REPLY_BYTES", 1000)
+    monkeypatch.setattr(tenants, "_REPLY_BYTES", 1000)
     console, lines, cursor = in_console(stack), [], ""
 
     assert "hookyard export acme" in console.open(ACCOUNT).press("Export data").one(role="status").text

@@ -1,10 +1,13 @@
-"""Declaring a native route. Its annotations say what is read from the request, and document it."""
+"""Declaring a native route, whose annotations read and document it, and errors as RFC 9457 problems."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from hookyard.models.errors import Unauthenticated
+from pydantic import Field
+
+from hookyard.events.publishing import NotAllAccepted
+from hookyard.models.errors import Invalid, Refusal, Unauthenticated
 from hookyard.models.tenants import Caller, Role
 from hookyard.models.webhooks import Webhook
 from hookyard.services import Services
@@ -12,9 +15,8 @@ from hookyard.tenants import keys
 from hookyard.web.http import HttpRequest, Reply
 from hookyard.webhooks import webhooks
 from hookyard_api import repeats
-from hookyard_api.native.problems import refuse
 from hookyard_api.native.schemas import Input, View
-from hookyard_api.surface import Call, Surface
+from hookyard_api.surface import Call, Surface, headers_for
 
 F = TypeVar("F", bound=Callable[..., View | None])
 
@@ -22,6 +24,25 @@ TENANT = "/v1/tenants/{tenant}"
 WEBHOOK = TENANT + "/webhooks/{id}"
 EVENT_TYPE = "/v1/event-types/{name+}"
 _TAGGED = (TENANT, WEBHOOK, EVENT_TYPE)
+
+
+MEDIA_TYPE = "application/problem+json"
+
+# Not http.HTTPStatus, whose phrases differ between Python versions.
+_TITLES = {
+    400: "Bad Request",
+    401: "Unauthorized",
+    403: "Forbidden",
+    404: "Not Found",
+    405: "Method Not Allowed",
+    409: "Conflict",
+    412: "Precondition Failed",
+    413: "Content Too Large",
+    422: "Unprocessable Content",
+    429: "Too Many Requests",
+    500: "Internal Server Error",
+    503: "Service Unavailable",
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +91,38 @@ class Endpoint:
         view = self.function(call, **inputs)
         status = call.reply_status or self.status
         return Reply(status) if view is None else Reply.json(status, view.model_dump())
+
+
+class FieldProblem(View):
+    field: str
+    message: str
+
+
+class Problem(View):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldProblem] | None = Field(None, description="With a 422.")
+
+
+def problem(refusal: Refusal) -> dict[str, Any]:
+    status = refusal.status
+    body: dict[str, Any] = {
+        "type": "about:blank",
+        "title": _TITLES[status],
+        "status": status,
+        "detail": str(refusal),
+    }
+    if isinstance(refusal, Invalid):
+        body["errors"] = [{"field": error.field, "message": error.message} for error in refusal.errors]
+    if isinstance(refusal, NotAllAccepted):
+        body["data"] = [{"id": id_, "status": "accepted" if ok else "refused"} for id_, ok in refusal.results]
+    return body
+
+
+def refuse(refusal: Refusal) -> Reply:
+    return Reply.json(refusal.status, problem(refusal), headers_for(refusal), MEDIA_TYPE)
 
 
 def _authenticate(services: Services, request: HttpRequest) -> Caller:

@@ -12,8 +12,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from hookyard.models import errors
-from hookyard_api.native.endpoints import ENDPOINTS, Endpoint
-from hookyard_api.native.problems import MEDIA_TYPE, Problem, problem
+from hookyard_api.native.endpoints import ENDPOINTS, MEDIA_TYPE, Endpoint, Problem, problem
 
 Json = dict[str, Any]
 

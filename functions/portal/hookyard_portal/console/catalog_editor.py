@@ -5,7 +5,7 @@ from typing import cast
 from urllib.parse import urlencode
 
 from hookyard.events import catalog
-from hookyard.models import jsontext, limits
+from hookyard.models import jsontext
 from hookyard.models.errors import Conflict, Invalid, TooLarge
 from hookyard.models.events import EventType
 from hookyard.profiles import PROFILES
@@ -24,13 +24,7 @@ _READERS: dict[str, Callable[[str], object]] = {
 
 
 def listing(ctx: RequestContext) -> Reply:
-    page = catalog.page(ctx.services, limits.MAX_PAGE, None, archived=True)
-    archived = list(page.items)
-    while page.cursor:
-        archived += (page := catalog.page(ctx.services, limits.MAX_PAGE, page.cursor, archived=True)).items
-    return searchable_list(
-        ctx, sorted([*catalog.entries(ctx.services), *archived], key=lambda entry: entry.name)
-    )
+    return searchable_list(ctx, catalog.entries(ctx.services, archived_too=True))
 
 
 def form(ctx: RequestContext) -> Reply:

@@ -1,7 +1,9 @@
-"""Finding a tenant, and what the operator alone decides about it."""
+"""Finding a tenant, and its account page: settings, suspension and export."""
 
+import json
 from collections.abc import Mapping
 
+from hookyard.history import export
 from hookyard.models import limits
 from hookyard.models.errors import Invalid, invalid
 from hookyard.models.pages import Page
@@ -14,6 +16,8 @@ from hookyard_portal.forms import values
 from hookyard_portal.forms.form import Form
 
 _SEARCHED_PAGES = 10
+_REPLY_BYTES = 5_500_000  # Lambda returns at most 6 MB, with escapes of its own.
+_EXPORT_SECONDS = 15  # The gateway hangs up at 30 s.
 
 
 def listing(ctx: RequestContext) -> Reply:
@@ -110,3 +114,32 @@ def _page(ctx: RequestContext, form: Form) -> Reply:
 
 def _back(ctx: RequestContext, text: str) -> Reply:
     return ctx.redirect(f"{ctx.root}/account", Notice(text))
+
+
+def download_export(ctx: RequestContext) -> Reply:
+    """The page's script asks for one part after another. Without it, the whole must fit one reply."""
+    if "cursor" in ctx.form:
+        part = _part(ctx, ctx.form["cursor"] or None)
+        return _file(ctx, _lines(part), {"Next-Cursor": part.cursor or ""})
+    deadline, text, cursor = ctx.services.clock.now() + _EXPORT_SECONDS, "", None
+    while True:
+        part = _part(ctx, cursor)
+        text, cursor = text + _lines(part), part.cursor
+        if len(json.dumps(text)) > _REPLY_BYTES or (cursor and ctx.services.clock.now() > deadline):
+            advice = f"Turn JavaScript on, or run: hookyard export {ctx.tenant.id}"
+            return ctx.redirect(f"{ctx.root}/account", Notice(f"Too much for one download. {advice}", "warn"))
+        if not cursor:
+            return _file(ctx, text, {})
+
+
+def _part(ctx: RequestContext, cursor: str | None) -> Page[bytes]:
+    return export.page(ctx.services, ctx.session.caller, ctx.tenant, cursor)
+
+
+def _lines(part: Page[bytes]) -> str:
+    return "".join(f"{line.decode()}\n" for line in part.items)
+
+
+def _file(ctx: RequestContext, text: str, headers: dict[str, str]) -> Reply:
+    attachment = {"Content-Disposition": f'attachment; filename="{ctx.tenant.id}.jsonl"'}
+    return Reply(200, text, "application/jsonl; charset=utf-8", attachment | headers)
