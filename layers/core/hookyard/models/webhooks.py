@@ -1,6 +1,6 @@
 """A tenant's subscription, its health and its secrets."""
 
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -16,9 +16,6 @@ DestinationType = Literal["sqs", "eventbridge"]
 
 class Backoff(Struct, frozen=True, omit_defaults=True):
     """The pace that a receiver's timeouts or 429s have called for."""
-
-    FACTOR: ClassVar[int] = 4
-    """How much faster each step up makes it."""
 
     rate: float
     """Attempts a second."""

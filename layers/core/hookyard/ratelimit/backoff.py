@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from hookyard.models.times import HOUR, MINUTE
 from hookyard.models.webhooks import Backoff, Health, Webhook
-from hookyard.ratelimit.pace import backoff_of, stalled_rate
+from hookyard.ratelimit.pace import STEP_UP, backoff_of, stalled_rate
 
 STRIKES = 3
 """This many timeouts in a row, or 429s that name no time, start a backoff."""
@@ -59,6 +59,6 @@ def after(webhook: Webhook, signs: Sequence[Sign], now: float) -> Health:
         return health
     if now < max(backoff.since + (_CALM if backoff.relapsed else _STEP_SECONDS), backoff.quiet_until):
         return health
-    rate = backoff.rate * Backoff.FACTOR
+    rate = backoff.rate * STEP_UP
     still_binds = rate < min(webhook.rate_limit or _FASTEST, _FASTEST)
     return replace(health, stalled=False, backoff=Backoff(rate, now) if still_binds else None)

@@ -9,6 +9,8 @@ from hookyard.models.pace import HORIZON, Pace, Turn
 from hookyard.models.webhooks import Backoff, Webhook
 from hookyard.profiles import timeout_of
 
+STEP_UP = 4
+"""How much faster each step of its rise makes a backoff."""
 _STALLED_AT_ONCE = 3
 
 
@@ -38,7 +40,7 @@ def line_pace_of(webhook: Webhook) -> float | None:
     ends.
     """
     pace, limit = pace_of(webhook), webhook.rate_limit
-    return limit if pace and limit and limit <= pace * Backoff.FACTOR else pace
+    return limit if pace and limit and limit <= pace * STEP_UP else pace
 
 
 def take_turns(
