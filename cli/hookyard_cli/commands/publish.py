@@ -6,8 +6,8 @@ import msgspec
 import typer
 
 from hookyard.models import limits
+from hookyard.models.pages import batches
 from hookyard_cli import arguments, event_file, output
-from hookyard_cli.batching import batches
 from hookyard_cli.client import ApiError, Client, given, route, value, with_retries
 from hookyard_cli.commands.registration import Tenant, command
 from hookyard_cli.event_file import EventFile, Line

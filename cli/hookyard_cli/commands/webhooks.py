@@ -40,9 +40,7 @@ def create(
 ) -> None:
     """Create a webhook, and show its secret. Without --events it gets every event."""
     body = {"events": ["*"], **settings.fields(url)}
-    output.show_record(
-        options.client().call("POST", route("tenants", tenant, "webhooks"), body), options.json
-    )
+    output.show_record(options.client().call("POST", _path(tenant), body), options.json)
     if (service := chat.for_url(url)) and not settings.transform:
         output.remark(
             f"{service.title} refuses the usual body. Update the webhook with --transform {service.name}."
@@ -201,5 +199,5 @@ def _set_state(options: Options, tenant: str, webhook: int, state: str) -> None:
     output.show_done(f"Webhook {webhook} is {value(changed, 'state')}.", changed, options.json)
 
 
-def _path(tenant: str, webhook: int, *action: str) -> str:
-    return route("tenants", tenant, "webhooks", webhook, *action)
+def _path(tenant: str, *rest: int | str) -> str:
+    return route("tenants", tenant, "webhooks", *rest)

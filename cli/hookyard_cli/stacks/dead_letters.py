@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import msgspec
 
-from hookyard_cli.batching import batches
+from hookyard.models.pages import batches
 
 if TYPE_CHECKING:
     from mypy_boto3_sqs import SQSClient

@@ -124,6 +124,7 @@ MODULES: dict[str, str] = {
     "hookyard.yard": "hookyard.services",
     "hookyard_api.native.problems": "hookyard_api.native.endpoints",
     "hookyard_api.native.spans": "hookyard_api.native.schemas",
+    "hookyard_cli.batching": "hookyard.models.pages",
     "hookyard_cli.checking.probe": "hookyard_cli.stacks.check_probe",
     "hookyard_cli.checking.run": "hookyard_cli.stacks.check",
     "hookyard_cli.commands.wiring": "hookyard_cli.commands.registration",

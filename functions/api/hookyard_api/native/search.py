@@ -39,13 +39,13 @@ class FoundEvent(EventView):
 
 def _webhook(found: failing_webhooks.Found) -> FoundWebhook:
     failure = found.failure
-    added = {
-        "tenant": found.tenant.id,
-        "failing_since": failure.since and rfc3339(failure.since),
-        "last_error": failure.cause,
-        "backlog": found.backlog and backlog_view(found.backlog),
-    }
-    return FoundWebhook(**dict(webhook_view(found.webhook)) | added)
+    return FoundWebhook.showing(
+        webhook_view(found.webhook),
+        tenant=found.tenant.id,
+        failing_since=failure.since and rfc3339(failure.since),
+        last_error=failure.cause,
+        backlog=found.backlog and backlog_view(found.backlog),
+    )
 
 
 @endpoint("GET", "/v1/webhooks", OPERATORS)
@@ -64,6 +64,4 @@ def find_events(call: Call, query: EventSearch) -> ListOf[FoundEvent]:
         page = search.with_id_anywhere(call.services, query.id, query.limit, query.cursor)
     else:
         raise invalid("tag", "give either tag or id")
-    return ListOf[FoundEvent].of(
-        page, lambda found: FoundEvent(**dict(event_view(found.event)), tenant=found.tenant.id)
-    )
+    return ListOf[FoundEvent].of(page, lambda f: FoundEvent.showing(event_view(f.event), tenant=f.tenant.id))

@@ -1,18 +1,19 @@
 """EventBridge: events in, and Hookyard's own reports out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
 
 from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.aws.telemetry import logger
+from hookyard.models.pages import batches
 
 REPORT_SOURCE = "hookyard"
 """The rule leaves this source out, so reports never come back as events."""
 
 _ENTRIES = 10
-_REQUEST_BYTES = 900_000
+_BYTES = 900_000
 _TRIES = 3
 
 
@@ -36,7 +37,7 @@ class Bus:
         waiting = set(range(len(entries)))
         try:
             for _ in range(_TRIES):
-                for chunk in _chunks(sorted(waiting), entries):
+                for chunk in batches(sorted(waiting), lambda i: len(entries[i].detail), _ENTRIES, _BYTES):
                     waiting -= self._put(chunk, entries)
         except AWS_ERRORS:
             logger.exception("the bus did not answer")
@@ -58,16 +59,3 @@ class Bus:
         if codes := sorted({result["ErrorCode"] for result in results.values() if result.get("ErrorCode")}):
             logger.warning("the bus refused entries", codes=codes)
         return {index for index, result in results.items() if not result.get("ErrorCode")}
-
-
-def _chunks(indexes: list[int], entries: Sequence[Entry]) -> Iterator[list[int]]:
-    chunk: list[int] = []
-    size = 0
-    for index in indexes:
-        if chunk and (len(chunk) == _ENTRIES or size + len(entries[index].detail) > _REQUEST_BYTES):
-            yield chunk
-            chunk, size = [], 0
-        chunk.append(index)
-        size += len(entries[index].detail)
-    if chunk:
-        yield chunk

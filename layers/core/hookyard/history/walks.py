@@ -1,7 +1,7 @@
 """Lazy iterators over a tenant's events and a webhook's deliveries, in either direction."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,44 +16,33 @@ from hookyard.store.lists import Window
 
 T = TypeVar("T")
 
-_PAGE = 100
+Course = partial(Window, limit=100)
+"""Where a walk starts and ends, and in which direction it goes."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Course:
-    after: str | None = None
-    """The position after which to start."""
-    oldest_first: bool = False
-    since_us: int | None = None
-    until_us: int | None = None
-
-
-def events(services: Services, tenant: Tenant, course: Course) -> Iterator[Event]:
+def events(services: Services, tenant: Tenant, course: Window) -> Iterator[Event]:
     """Without their data."""
     since, until = course.since_us, course.until_us
-    read = partial(history.events, services, tenant, _PAGE, since_us=since, until_us=until)
-    return _walk(lambda after: read(cursor_of(after), oldest_first=course.oldest_first), course.after)
+    read = partial(history.events, services, tenant, course.limit, since_us=since, until_us=until)
+    return _walk(lambda window: read(cursor_of(window.after), oldest_first=window.oldest_first), course)
 
 
-def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Course) -> Iterator[Delivery]:
+def deliveries(services: Services, tenant: Tenant, webhook_id: int, course: Window) -> Iterator[Delivery]:
     """With `oldest_first`, the newest pending deliveries are left out, since they have no item yet."""
-    since, until = course.since_us, course.until_us
 
-    def read(after: str | None) -> Page[Delivery]:
-        if not course.oldest_first:
-            cursor = cursor_of(after)
-            return history.deliveries(
-                services, tenant, webhook_id, _PAGE, cursor, since_us=since, until_us=until
-            )
-        window = Window(limit=_PAGE, after=after, since_us=since, until_us=until, oldest_first=True)
-        return stored.page(services.table, tenant.number, webhook_id, None, window, services.clock.now())
+    def read(window: Window) -> Page[Delivery]:
+        if window.oldest_first:
+            return stored.page(services.table, tenant.number, webhook_id, None, window, services.clock.now())
+        newest_first = partial(history.deliveries, services, tenant, webhook_id, window.limit)
+        return newest_first(cursor_of(window.after), since_us=window.since_us, until_us=window.until_us)
 
-    return _walk(read, course.after)
+    return _walk(read, course)
 
 
-def _walk(read: Callable[[str | None], Page[T]], after: str | None) -> Iterator[T]:
+def _walk(read: Callable[[Window], Page[T]], window: Window) -> Iterator[T]:
     while True:
-        page = read(after)
+        page = read(window)
         yield from page.items
-        if (after := page.next) is None:
+        if page.next is None:
             return
+        window = replace(window, after=page.next)

@@ -7,22 +7,22 @@ from typing import Annotated, Literal
 from msgspec import Struct
 
 from hookyard.models import limits
-from hookyard.models.errors import Invalid, invalid
+from hookyard.models.errors import invalid
 from hookyard.models.formats import Since
 from hookyard.models.text import quoted
 
 ID = re.compile(rf"[A-Za-z0-9_:-]{{1,{limits.ID_LENGTH}}}")
 TYPE = re.compile(rf"[A-Za-z0-9_:./-]{{1,{limits.TYPE_LENGTH}}}")
 LABEL = re.compile(rf"[A-Za-z0-9_:.+=@/#\\-]{{1,{limits.LABEL_LENGTH}}}")
-"""What a tag may be. A channel may not hold the signs that are only for tags."""
-_ONLY_FOR_TAGS = re.compile(r"[#\\]")
+"""What a tag may be."""
+_CHANNEL = re.compile(rf"[A-Za-z0-9_:.+=@/-]{{1,{limits.LABEL_LENGTH}}}")
 
 SkipReason = Literal["filter", "channel", "disabled", "unverified"]
 
 
 def beyond_format_1(tags: Sequence[str]) -> bool:
     """Whether a release that knows only format 1 would refuse these on the bus."""
-    return any(map(_ONLY_FOR_TAGS.search, tags))
+    return any("#" in tag or "\\" in tag for tag in tags)
 
 
 class Publication(Struct, frozen=True, kw_only=True):
@@ -134,9 +134,7 @@ def matches(patterns: Iterable[str], event_type: str) -> bool:
 
 
 def check_label(text: str, field: str) -> str:
-    if not LABEL.fullmatch(text):
-        raise _refusal(text, field, " # \\")
-    return text
+    return _matching(LABEL, text, field, " # \\")
 
 
 def clean_tags(tags: Sequence[str] | None, field: str = "tags") -> tuple[str, ...]:
@@ -144,11 +142,7 @@ def clean_tags(tags: Sequence[str] | None, field: str = "tags") -> tuple[str, ..
 
 
 def clean_channels(channels: Sequence[str] | None, field: str = "channels") -> tuple[str, ...]:
-    distinct = _distinct(channels, field, limits.CHANNELS)
-    for channel in distinct:
-        if not LABEL.fullmatch(channel) or _ONLY_FOR_TAGS.search(channel):
-            raise _refusal(channel, field)
-    return distinct
+    return tuple(_matching(_CHANNEL, each, field) for each in _distinct(channels, field, limits.CHANNELS))
 
 
 def _distinct(labels: Sequence[str] | None, field: str, most: int) -> tuple[str, ...]:
@@ -158,6 +152,8 @@ def _distinct(labels: Sequence[str] | None, field: str, most: int) -> tuple[str,
     return distinct
 
 
-def _refusal(text: str, field: str, more_signs: str = "") -> Invalid:
-    allowed = f"A-Z a-z 0-9 _ - : . + = @ /{more_signs}"
-    return invalid(field, f"{quoted(text)} must be 1 to {limits.LABEL_LENGTH} characters of {allowed}")
+def _matching(pattern: re.Pattern[str], text: str, field: str, more_signs: str = "") -> str:
+    if not pattern.fullmatch(text):
+        allowed = f"A-Z a-z 0-9 _ - : . + = @ /{more_signs}"
+        raise invalid(field, f"{quoted(text)} must be 1 to {limits.LABEL_LENGTH} characters of {allowed}")
+    return text

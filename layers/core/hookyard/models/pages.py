@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Generic, TypeVar
@@ -58,6 +58,21 @@ def ascending(items: Iterable[T], position: Callable[[T], str], limit: int, afte
                 return Page(found, position(found[-1]))
             found.append(item)
     return Page(found)
+
+
+def batches(items: Iterable[T], size: Callable[[T], int], most: int, most_bytes: int) -> Iterator[list[T]]:
+    """Groups for requests that limit both how many items they carry and how many bytes."""
+    batch: list[T] = []
+    used = 0
+    for item in items:
+        needed = size(item)
+        if batch and (len(batch) == most or used + needed > most_bytes):
+            yield batch
+            batch, used = [], 0
+        batch.append(item)
+        used += needed
+    if batch:
+        yield batch
 
 
 def check_span(since_us: int | None, until_us: int | None) -> None:

@@ -6,9 +6,8 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
-from hookyard.models import limits
 from hookyard.models.audit import Changes, Entry
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, within_bytes
 from hookyard.models.times import DAY
 from hookyard.store.items import FORMAT, Item, ItemKey, data_of, new_rev, pack, unpack
 from hookyard.store.lists import Window, read_page
@@ -32,15 +31,13 @@ def page(table: Table, tenant: int, window: Window, keep: Callable[[Entry], bool
     def wanted(item: Item) -> Item | None:
         return item if keep(unpack(item, Entry)) else None
 
-    items = read_page(table, [f"T{tenant}"], window, wanted, prefix=_PREFIX)
-    found: list[Entry] = []
-    size = 0
-    for item in items.items:
-        changes = data_of(item) or b"{}"
-        found.append(replace(unpack(item, Entry), changes=msgspec.json.decode(changes, type=Changes)))
-        if (size := size + len(changes)) > limits.PAGE_BYTES:
-            return Page(found, item["sk"]["S"].removeprefix(_PREFIX))
-    return Page(found, items.next)
+    found = read_page(table, [f"T{tenant}"], window, wanted, prefix=_PREFIX)
+    found = within_bytes(found, lambda item: item["sk"]["S"].removeprefix(_PREFIX), lambda i: len(data_of(i)))
+    return Page([_read(item) for item in found.items], found.next)
+
+
+def _read(item: Item) -> Entry:
+    return replace(unpack(item, Entry), changes=msgspec.json.decode(data_of(item) or b"{}", type=Changes))
 
 
 def count_change(table: Table, tenant: int, day: int, kind: str = "CHANGES") -> int:

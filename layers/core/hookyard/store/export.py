@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from hookyard.models.pages import Page
+from hookyard.models.pages import Page, ascending
 from hookyard.models.webhooks import Webhook
 from hookyard.store import revisions as stored_revisions
 from hookyard.store.items import Item, unpack
@@ -38,9 +38,6 @@ def _under(
     """In order of name. `lists.read_page` would miss names that sort outside the range of times."""
     # A space sorts before whatever may follow `after`, and "$" just after the "#" that ends a prefix.
     low, high = f"{prefix}{after} " if after else prefix, prefix[:-1] + "$"
-    found: list[T] = []
-    for item in table.between(f"T{tenant}", low, high, first_page=limit):
-        found.append(read(item))
-        if len(found) == limit:
-            return Page(found, item["sk"]["S"].removeprefix(prefix))
-    return Page(found)
+    items = table.between(f"T{tenant}", low, high, first_page=limit + 1)
+    page = ascending(items, lambda item: item["sk"]["S"].removeprefix(prefix), limit, None)
+    return Page(list(map(read, page.items)), page.next)

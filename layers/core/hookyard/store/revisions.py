@@ -27,8 +27,8 @@ def get_many(table: Table, tenant: int, webhook_id: int, versions: Iterable[int]
     # The webhook first: whatever it has moved on from by then is already among the revisions.
     current = webhooks.get(table, tenant, webhook_id)
     found = {current.version: current} if current and current.version in wanted else {}
-    items = table.get_many(_key(tenant, webhook_id, version) for version in wanted - found.keys())
-    return found | {revision.version: revision for revision in map(read, items.values())}
+    earlier = replaced(table, tenant, ((webhook_id, version) for version in wanted - found.keys()))
+    return found | {revision.version: revision for revision in earlier.values()}
 
 
 def replaced(table: Table, tenant: int, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Webhook]:

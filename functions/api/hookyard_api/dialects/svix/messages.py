@@ -15,6 +15,7 @@ from hookyard.models.tenants import Tenant
 from hookyard.models.text import quoted
 from hookyard.models.times import rfc3339_us
 from hookyard.profiles.svix import body_of
+from hookyard.store.lists import Window
 from hookyard.web.http import Reply
 from hookyard_api.dialects.svix import lists
 from hookyard_api.dialects.svix.applications import app_of
@@ -53,7 +54,7 @@ class MessagesQuery(lists.ListQuery, ContentQuery):
             and self.tag in (None, *event.tags)
         )
 
-    def course(self, call: Call, tenant: Tenant) -> walks.Course | None:
+    def course(self, call: Call, tenant: Tenant) -> Window | None:
         """From the message that the iterator names. None if that one has expired."""
         start = (
             history.events_by_id(call.services, tenant, [self.start]).get(self.start) if self.start else None
