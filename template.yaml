@@ -89,12 +89,13 @@ Parameters:
     Description: The profile of webhooks made in the portal by a tenant that has no profile of its own.
     Type: String
     Default: standard
-    AllowedValues: [standard, beyonic, payments-hub, epixel, resource-guru, zala, svix]
+    AllowedPattern: ^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$
+    ConstraintDescription: must be the name of a profile, built in or your own, such as standard
   PortalProfiles:
     Description: Comma-separated profiles that the portal lets customers choose among. Without any there is no choice.
     Type: String
     Default: ""
-    AllowedPattern: ^((standard|beyonic|payments-hub|epixel|resource-guru|zala|svix)(, ?(?!$)|$))*$
+    AllowedPattern: ^([A-Za-z0-9][A-Za-z0-9_-]{0,63}(, ?(?!$)|$))*$
     ConstraintDescription: must be names of profiles separated by commas, such as standard,zala
   MaxConcurrency:
     Description: >-

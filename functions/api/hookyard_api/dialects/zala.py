@@ -41,7 +41,7 @@ def _claims(services: Services, request: HttpRequest) -> bool:
     if business is None or "authentication" in request.headers:
         return True
     tenant = tenants.find(services, unquote(business[1]))
-    return tenant is not None and tenants.profile_of(services, tenant) is ZALA
+    return tenant is not None and (tenant.profile or services.settings.default_profile) == ZALA.name
 
 
 def _authenticate(services: Services, request: HttpRequest) -> Caller:

@@ -23,7 +23,8 @@ F = TypeVar("F", bound=Callable[..., View | None])
 TENANT = "/v1/tenants/{tenant}"
 WEBHOOK = TENANT + "/webhooks/{id}"
 EVENT_TYPE = "/v1/event-types/{name+}"
-_TAGGED = (TENANT, WEBHOOK, EVENT_TYPE)
+PROFILE = "/v1/profiles/{profile}"
+_TAGGED = (TENANT, WEBHOOK, EVENT_TYPE, PROFILE)
 
 
 MEDIA_TYPE = "application/problem+json"

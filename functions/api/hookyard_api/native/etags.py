@@ -6,12 +6,13 @@ from typing import TypeVar
 
 from hookyard.models.errors import PreconditionFailed
 from hookyard.models.events import EventType
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
 from hookyard_api.surface import Call
 
 F = TypeVar("F")
-Tagged = Webhook | Tenant | EventType
+Tagged = Webhook | Tenant | EventType | ProfileDefinition
 T = TypeVar("T", bound=Tagged)
 
 
@@ -44,6 +45,9 @@ def if_match(call: Call, answer: F) -> Callable[[Tagged | None], F]:
 
 def _tag(thing: Tagged) -> str:
     """Not from `rev` or `version`, which health, challenges and other bookkeeping move too."""
-    # A webhook that is disabled automatically keeps its `updated_at`.
-    identity = (thing.uuid, thing.state) if isinstance(thing, Webhook) else thing.number
+    identity: object
+    if isinstance(thing, Webhook):
+        identity = thing.uuid, thing.state  # One that is disabled automatically keeps its `updated_at`.
+    else:
+        identity = (thing.name, thing.version) if isinstance(thing, ProfileDefinition) else thing.number
     return hashlib.sha256(repr((identity, thing.updated_at)).encode()).hexdigest()[:20]

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from hookyard.models import errors
-from hookyard_api.native.endpoints import ENDPOINTS, MEDIA_TYPE, Endpoint, Problem, problem
+from hookyard_api.native.endpoints import ENDPOINTS, MEDIA_TYPE, PROFILE, Endpoint, Problem, problem
 
 Json = dict[str, Any]
 
@@ -22,6 +22,7 @@ _PATH_EXAMPLES = {
     "id": 1,
     "event": "order-42-paid",
     "name": "order.paid",
+    "profile": "shop",
     "job": "job_1_3f1d6f1f5a770b9f6c0e",
 }
 _REFUSALS = [
@@ -130,7 +131,9 @@ def _refusals(endpoint: Endpoint) -> list[int]:
         401: endpoint.roles,
         403: endpoint.roles,
         404: "{" in endpoint.path,
-        409: endpoint.method == "POST" or endpoint.path.endswith(("/request", "/trust-policy")),
+        409: endpoint.method == "POST"
+        or endpoint.path.endswith(("/request", "/trust-policy"))
+        or (endpoint.path == PROFILE and endpoint.method != "GET"),
         412: endpoint.takes_if_match,
         413: endpoint.body,
         422: endpoint.body or endpoint.query or endpoint.creates,

@@ -17,10 +17,9 @@ from hookyard.models.webhooks import (
     Verification,
     Webhook,
 )
-from hookyard.profiles import PROFILES
 from hookyard_api.native.schemas import Input, JsonText, Time, View, omissible
 
-ProfileName = Annotated[str, WithJsonSchema({"type": "string", "enum": list(PROFILES)})]
+ProfileName = Annotated[str, WithJsonSchema({"type": "string", "examples": ["standard"]})]
 Number = Annotated[int | float, WithJsonSchema({"type": "number"})]
 
 _URL: dict[str, Any] = {
@@ -57,7 +56,8 @@ class Transform(Input):
 
 class WithTransform(Input):
     transform: Transform | None = Field(
-        None, description="A JSON template for the body, with `{{ JMESPath }}` in it. Standard profile only."
+        None,
+        description="A JSON template for the body, with `{{ JMESPath }}` in it. Not for a vendor's profile.",
     )
 
     @classmethod
@@ -91,12 +91,12 @@ class WebhookChange(WithTransform):
     events: list[str] = omissible(**_EVENTS)
     secret: str = omissible(
         description="`whsec_` and the base64 of 24 to 64 bytes, or of an Ed25519 private key after `whsk_`. "
-        "Generated unless given."
+        "Under a profile of the operator's own, any text that it can read. Generated unless given."
     )
     shared_secret: str | None = Field(
         None, description="Any text, for a profile with a signature of its own."
     )
-    profile: ProfileName = omissible(description="The delivery contract. `standard` unless given.")
+    profile: ProfileName = omissible(description="One of `GET /v1/profiles`. `standard` unless given.")
     state: State = omissible(
         description="`paused` holds deliveries. `disabled` cancels them and makes no more."
     )

@@ -1,10 +1,12 @@
 """A webhook is a tenant's subscription: a URL and the event types that it wants."""
 
+from typing import Any
+
 from pydantic import Field
 
 from hookyard.models.events import matches
 from hookyard.models.pages import ascending, position_of, within_bytes
-from hookyard.models.webhooks import State
+from hookyard.models.webhooks import State, Webhook
 from hookyard.store.webhooks import size
 from hookyard.tenants import audit
 from hookyard.webhooks import ownership, webhooks
@@ -29,6 +31,11 @@ class WebhookQuery(PageQuery):
 
 class Secret(View):
     secret: str = Field(examples=["whsec_…"])
+    standard_secret: str | None = Field(
+        None,
+        description="Under a profile of the operator's own: the same key, for Standard Webhooks libraries.",
+        exclude_if=lambda secret: secret is None,
+    )
 
 
 class Rotation(Input):
@@ -49,6 +56,13 @@ class TestSend(Input):
         description="`webhook.test` unless given. The catalog's example is the data.",
         examples=["order.paid"],
     )
+
+
+def _secrets(call: Call, webhook: Webhook) -> dict[str, Any]:
+    return {
+        "secret": webhooks.secret(call.services, webhook),
+        "standard_secret": webhooks.standard_secret(call.services, webhook),
+    }
 
 
 @endpoint("POST", TENANT + "/webhooks", ADMINS, 201)
@@ -100,7 +114,7 @@ def get_secret(call: Call) -> Secret:
     """Read the signing secret."""
     webhook = webhook_of(call)
     audit.reveal(call.services, call.tenant, "secret.revealed", webhook_id=webhook.id)
-    return Secret(secret=webhooks.secret(call.services, webhook))
+    return Secret(**_secrets(call, webhook))
 
 
 @endpoint("POST", WEBHOOK + "/rotate-secret", ADMINS)
@@ -110,7 +124,7 @@ def rotate_secret(call: Call, body: Rotation) -> RotatedSecret:
     Both secrets sign during the grace period. An Ed25519 key pair is replaced in the same way.
     """
     webhook = webhooks.rotate_secret(call.services, call.tenant, call.webhook_id, body.grace_seconds)
-    return RotatedSecret(secret=webhooks.secret(call.services, webhook), public_key=webhook.public_key)
+    return RotatedSecret(**_secrets(call, webhook), public_key=webhook.public_key)
 
 
 @endpoint("POST", WEBHOOK + "/test", ADMINS)

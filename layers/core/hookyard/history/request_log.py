@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from hookyard.models.deliveries import Attempt, Delivery, Ref
 from hookyard.models.errors import Conflict, NotFound, Unsendable
 from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
+from hookyard.profiles import profile_of
 from hookyard.profiles.profile import SendContext
 from hookyard.services import Services
-from hookyard.store import revisions
+from hookyard.store import profiles, revisions
 from hookyard.webhooks import attempts, changes, sent_headers
 
 _NO_SECRETS = WebhookSecrets(SigningKeys(""))
@@ -86,13 +89,18 @@ def sent(
     kept = revisions.get_many(services.table, ref.tenant, ref.webhook, [attempt.revision])
     if (webhook := kept.get(attempt.revision)) is None:
         raise NotFound(f"the settings that attempt {number} was sent with are no longer kept")
+    version, counted = sent_headers.own_profile(attempt.extra)
+    if webhook.own_profile:
+        webhook = replace(webhook, definition=profiles.version(services.table, webhook.profile, version))
+    send_context = SendContext(tenant, webhook, _NO_SECRETS, dict, attempt.at, counted)
     try:
-        body = attempts.body_of(services, SendContext(tenant, webhook, _NO_SECRETS, dict), event)
+        body = attempts.body_of(services, send_context, event)
+        derived = _derived_headers(send_context, event, body)
     except Unsendable:
         body = None
     if body is None or not sent_headers.vouch_for(attempt.extra, body):
         raise Conflict(f"this Hookyard no longer makes the body that attempt {number} sent")
-    headers = sent_headers.headers(attempt.extra, webhook, event.id, attempt.at)
+    headers = sent_headers.headers(attempt.extra, webhook, event.id, attempt.at) | derived
     return SentRequest(number, "POST", webhook.url, headers, body)
 
 
@@ -111,6 +119,12 @@ def check_existed(tenant: Tenant, webhook_id: int) -> int:
     if not 1 <= webhook_id <= tenant.last_webhook_id:
         raise NotFound(f"there is no webhook {webhook_id}")
     return webhook_id
+
+
+def _derived_headers(send_context: SendContext, event: Event, body: bytes) -> dict[str, str]:
+    profile = profile_of(send_context.webhook)
+    made = profile.headers(send_context, event, body) if profile.derived_headers else {}
+    return {name.lower(): text for name, text in made.items() if name.lower() in profile.derived_headers}
 
 
 def _first_kept(delivery: Delivery) -> int:

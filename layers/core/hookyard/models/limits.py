@@ -26,6 +26,8 @@ WEBHOOKS_PER_TENANT = 200
 TYPES_PER_WEBHOOK = 100
 HEADERS = 20
 HEADER_BYTES = 4 * KIB
+PROFILE_HEADER_BYTES = 8 * KIB
+"""Of an own profile's headers, once an event has filled them in."""
 TOKEN_PARAMS = 10
 TOKEN_PARAM_BYTES = 2 * KIB
 FILTER_LENGTH = 1024

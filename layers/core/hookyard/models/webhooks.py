@@ -5,12 +5,13 @@ from typing import Annotated, Literal, NamedTuple
 from msgspec import Struct
 
 from hookyard.models.formats import IGNORABLE, Since
+from hookyard.models.profiles import BodyFormat as BodyFormat
+from hookyard.models.profiles import ProfileDefinition
 
 State = Literal["active", "paused", "disabled"]
 HealthStatus = Literal["ready", "success", "retrying", "failed"]
 Verification = Literal["not_required", "pending", "verified", "blocked"]
 Signing = Literal["hmac", "ed25519"]
-BodyFormat = Literal["json", "form"]
 DestinationType = Literal["sqs", "eventbridge"]
 
 
@@ -105,6 +106,10 @@ class Webhook(Struct, frozen=True, kw_only=True, omit_defaults=True):
     name: str | None = None
     events: tuple[str, ...]
     profile: str
+    own_profile: Annotated[bool, Since(2)] = False
+    """The profile is one of the operator's own."""
+    definition: Annotated[ProfileDefinition | None, Since(2)] = None
+    """That profile. It is added whenever the webhook is read, and never stored with it."""
     state: State = "active"
     disabled_reason: str | None = None
     health: Health = Health()
@@ -153,6 +158,12 @@ class SigningKeys(Struct, frozen=True, omit_defaults=True):
     private_key: str | None = None
     until: float | None = None
     """The end of the grace period, once they have been replaced."""
+    text: Annotated[str | None, Since(2)] = None
+    """Under an own profile, the secret as its owner knows it. `secret` is then the same key, as whsec_…"""
+
+    @property
+    def shown(self) -> str:
+        return self.text or self.secret
 
     def __repr__(self) -> str:
         return "SigningKeys(...)"

@@ -1,11 +1,13 @@
 """Delivery profiles by name, and the settings that follow from a webhook and its profile together."""
 
 import math
+from functools import lru_cache
 
 from hookyard.models.deliveries import Delivery
-from hookyard.models.errors import Unavailable
+from hookyard.models.errors import Unavailable, invalid
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.models.webhooks import Webhook
+from hookyard.models.webhooks import Transform, Webhook
 from hookyard.profiles.beyonic import BEYONIC
 from hookyard.profiles.epixel import EPIXEL
 from hookyard.profiles.payments_hub import PAYMENTS_HUB
@@ -20,15 +22,34 @@ PROFILES = {
 }
 
 
+def built_in(name: str) -> Profile:
+    """For a name that a caller gave, and that is not one of the operator's own."""
+    if name not in PROFILES:
+        raise invalid("profile", f"must be one of {', '.join(PROFILES)}, or one that the operator has made")
+    return PROFILES[name]
+
+
 def profile_named(name: str) -> Profile:
     """For a stored name, which a later release may have written."""
     if name not in PROFILES:
-        raise Unavailable(f"this Hookyard has no profile {name!r}; upgrade the stack")
+        raise Unavailable(f"this Hookyard has no profile {name!r}; create it, or upgrade the stack")
     return PROFILES[name]
 
 
 def profile_of(webhook: Webhook) -> Profile:
-    return profile_named(webhook.profile)
+    return own_profile(webhook.definition) if webhook.definition else profile_named(webhook.profile)
+
+
+@lru_cache(maxsize=64)
+def own_profile(definition: ProfileDefinition) -> Profile:
+    # Imported late, so that a stack without own profiles pays nothing for the template language.
+    from hookyard.profiles.own import profile_from
+
+    return profile_from(definition)
+
+
+def transform_of(webhook: Webhook) -> Transform | None:
+    return webhook.transform or profile_of(webhook).transform
 
 
 def timeout_of(webhook: Webhook) -> float:

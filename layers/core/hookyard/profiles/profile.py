@@ -8,9 +8,10 @@ import msgspec
 
 from hookyard.models.errors import FieldError
 from hookyard.models.events import Event, matches
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import HOUR, MINUTE
-from hookyard.models.webhooks import Webhook, WebhookSecrets
+from hookyard.models.webhooks import Transform, Webhook, WebhookSecrets
 from hookyard.transports import signing
 
 TEST_TYPE = "webhook.test"
@@ -40,6 +41,9 @@ class SendContext:
     webhook: Webhook
     secrets: WebhookSecrets
     encryption_file: Callable[[], dict[str, str]]
+    sent_at: float = 0
+    attempt: int = 1
+    """From 1, over all of a delivery's attempts."""
 
 
 # A caller may pass the SendContext by the keyword `parties`, which the first release gave it.
@@ -62,6 +66,12 @@ class Profile:
     body: Callable[[SendContext, Event], bytes]
     headers: Callable[[SendContext, Event, bytes], dict[str, str]] = _no_headers
     """Beside the Standard Webhooks headers, which every profile sends."""
+    derived_headers: frozenset[str] = frozenset()
+    """The lower-case names of the `headers` that need no secret, and so are not stored with an attempt."""
+    transform: Transform | None = None
+    """In place of `body`, for webhooks without a transform of their own."""
+    definition: ProfileDefinition | None = None
+    """What a profile of the operator's own was made from."""
     signature_prefix: str | None = None
     """The three Standard Webhooks headers are sent again, with this in place of `webhook-`."""
     numbered: bool = False
@@ -105,6 +115,11 @@ class Profile:
     """Whether a response answers an ownership challenge's code."""
     clash: Callable[[Webhook, Webhook], FieldError | None] | None = None
     """Why a webhook cannot stand beside another of the same tenant and profile."""
+
+    @property
+    def takes_transforms(self) -> bool:
+        """A vendor's profile promises the vendor's body."""
+        return self.name == "standard" or self.definition is not None
 
     def patterns(self, given: Sequence[str]) -> list[str]:
         """A group's name would match no event, so it is stored as the group's pattern."""

@@ -21,6 +21,7 @@ _KINDS = {
     r"(T\d+ )?KEY#": "keys",
     r"(T\d+ )?JOB#": "jobs",
     "CATALOG ": "event types",
+    "PROFILE": "profiles of your own",
     "": "other items",
 }
 

@@ -15,7 +15,7 @@ PREFIX = "REVISION#"
 
 def put(webhook: Webhook, expires_at: int) -> Put:
     """Without its secrets, so that one which was replaced or deleted is really gone."""
-    kept = replace(webhook, sealed="", health=Health(), rev="")
+    kept = replace(webhook, sealed="", definition=None, health=Health(), rev="")
     key = _key(webhook.tenant, webhook.id, webhook.version)
     return Put(pack(key, {}, data=kept, expires_at=expires_at), NOT_NEWER)
 
@@ -40,7 +40,7 @@ def replaced(table: Table, tenant: int, wanted: Iterable[tuple[int, int]]) -> di
 def last(table: Table, tenant: int, webhook_id: int) -> Webhook | None:
     """The latest one that was replaced. Of a deleted webhook, that is how it ended."""
     items = table.partition(f"T{tenant}", _prefix(webhook_id), descending=True, first_page=1)
-    return next(map(read, items), None)
+    return next((webhooks.with_profile(table, read(item)) for item in items), None)
 
 
 def _prefix(webhook_id: int) -> str:

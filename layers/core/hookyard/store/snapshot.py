@@ -23,7 +23,7 @@ class Snapshot:
         carried: Mapping[Ref, Event] | None = None,
     ) -> None:
         """The events that tickets have `carried` are not read."""
-        self._carried = carried or {}
+        self._table, self._carried = table, carried or {}
         keys = [tenants.key(slug) for slug in slugs]
         for ticket in tickets:
             ref = ticket.ref
@@ -37,7 +37,8 @@ class Snapshot:
         return tenants.read(self._items.get(tenants.key(slug)), number)
 
     def webhook(self, ref: Ref) -> Webhook | None:
-        return webhooks.read(self._items.get(webhooks.key(ref.tenant, ref.webhook)))
+        webhook = webhooks.read(self._items.get(webhooks.key(ref.tenant, ref.webhook)))
+        return webhook and webhooks.with_profile(self._table, webhook)
 
     def event(self, ref: Ref) -> Event | None:
         if ref in self._carried:

@@ -11,6 +11,7 @@ from hookyard.aws.clients import AWS_ERRORS, Clients
 from hookyard.aws.telemetry import logger
 from hookyard.models import formats
 from hookyard.models.errors import Unavailable
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.times import Clock
 from hookyard.store.items import Item, ItemKey, check_format, unpack
 
@@ -18,7 +19,7 @@ T = TypeVar("T")
 
 INSERTS_IN_A_CALL = 25
 _TRIES = 20
-_REMEMBERED = 10_000
+_REMEMBERED, _PROFILES_REMEMBERED = 10_000, 64
 _BATCH_TRIES = 6
 _RACES = {"ConditionalCheckFailed", "TransactionConflict"}
 
@@ -71,6 +72,8 @@ class Table:
         self.clock = clock
         self.recent: Cache[Hashable, float] = Cache(_REMEMBERED)
         """What this process has done at an item, such as marking it, and until when that holds."""
+        self.profiles: Cache[str, tuple[float, ProfileDefinition]] = Cache(_PROFILES_REMEMBERED)
+        """The operator's own profiles by name, each with when it was read."""
 
     def get(self, key: ItemKey) -> Item | None:
         answer = self._clients.dynamodb.get_item(TableName=self._name, Key=key.wire(), ConsistentRead=True)

@@ -10,6 +10,7 @@ from hookyard.models.pages import Page, within_bytes
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import micros
 from hookyard.models.webhooks import HealthStatus, Webhook, fails_challenge, failure_of
+from hookyard.store import profiles
 from hookyard.store.items import SHARDS, Item, ItemKey, new_rev, pack, shard, unpack
 from hookyard.store.lists import Window, read_page
 from hookyard.store.table import Delete, Put, Table, unchanged
@@ -26,11 +27,19 @@ def read(item: Item | None) -> Webhook | None:
 
 
 def get(table: Table, tenant: int, webhook_id: int) -> Webhook | None:
-    return read(table.get(key(tenant, webhook_id)))
+    webhook = read(table.get(key(tenant, webhook_id)))
+    return webhook and with_profile(table, webhook)
 
 
 def of_tenant(table: Table, tenant: int) -> list[Webhook]:
-    return [unpack(item, Webhook) for item in table.partition(f"T{tenant}", "WEBHOOK#")]
+    return [with_profile(table, unpack(item, Webhook)) for item in table.partition(f"T{tenant}", "WEBHOOK#")]
+
+
+def with_profile(table: Table, webhook: Webhook) -> Webhook:
+    """With its profile's definition, if that is one of the operator's own."""
+    if not webhook.own_profile:
+        return webhook
+    return replace(webhook, definition=profiles.cached(table, webhook.profile))
 
 
 def agree(tenant: Tenant, webhooks: list[Webhook]) -> bool:
@@ -42,7 +51,9 @@ def put(webhook: Webhook, slug: str | None = None) -> tuple[Put, Webhook]:
     """The write, and the webhook as it is after it. Without its tenant's slug, `by_health` leaves it out."""
     stored = replace(webhook, rev=new_rev())
     listed = _listing(webhook, slug) if slug else None
-    item = pack(key(webhook.tenant, webhook.id), stored, rev=stored.rev, listed=listed)
+    item = pack(
+        key(webhook.tenant, webhook.id), replace(stored, definition=None), rev=stored.rev, listed=listed
+    )
     return Put(item, unchanged(webhook.rev)), stored
 
 
@@ -55,7 +66,7 @@ def by_health(
     """
 
     def row(item: Item) -> tuple[str, Webhook] | None:
-        webhook = unpack(item, Webhook)
+        webhook = with_profile(table, unpack(item, Webhook))
         return (item["lsk"]["S"].split("#")[1], webhook) if keep(webhook) else None
 
     partitions = [_health_list(status, number) for status in statuses for number in SHARDS]

@@ -30,6 +30,7 @@ _TENANT_FIELDS = ("name", "email", "profile", "state", "limits", "metadata", "ui
 _NOT_SETTINGS = frozenset(
     {"tenant", "id", "uuid", "created_by", "owner_email", "created_at", "updated_at"}
     | {"sealed", "has_shared_secret", "header_names", "health", "ownership", "era", "line", "version", "rev"}
+    | {"own_profile", "definition"}
 )
 _SECRET_NAMES = {
     "current": "secret",
@@ -212,7 +213,7 @@ def _settings(webhook: Webhook) -> dict[str, Any]:
 def _secrets(secrets: WebhookSecrets) -> dict[str, Any]:
     held = {_SECRET_NAMES.get(name, name): value for name, value in asdict(secrets).items()}
     del held["retiring"], held["headers"]
-    held["secret"] = secrets.current.secret
+    held["secret"] = secrets.current.shown
     # In a list, so that a header with an empty value still counts as set.
     return held | {f"headers.{name}": [value] for name, value in secrets.headers.items()}
 

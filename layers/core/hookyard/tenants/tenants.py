@@ -9,19 +9,21 @@ from typing import Any, TypedDict
 from msgspec.structs import replace
 
 from hookyard.jobs import jobs
-from hookyard.models import limits
+from hookyard.models import limits, profiles
 from hookyard.models.edits import Edit, apply_rules, fields_of
 from hookyard.models.errors import Conflict, NotFound, invalid
 from hookyard.models.jobs import Purge, ReviewAll, Task
 from hookyard.models.pages import Page, ascending, position_of
 from hookyard.models.tenants import Tenant, TenantLimits, TenantSecrets, TenantState
 from hookyard.models.text import UID, check_token, check_uid, clean_email, clean_metadata, clean_name, quoted
-from hookyard.profiles import PROFILES, profile_named
+from hookyard.profiles import PROFILES, built_in, own_profile, profile_named
 from hookyard.profiles.profile import Profile
 from hookyard.ratelimit.lines import IN_LINE, quickens
 from hookyard.services import Services
 from hookyard.store import aliases, counters
+from hookyard.store import profiles as stored_profiles
 from hookyard.store import tenants as stored
+from hookyard.store.table import Delete, Put
 from hookyard.tenants import audit
 
 SLUG = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,127}")
@@ -82,7 +84,21 @@ def in_order(
 
 def profile_of(services: Services, tenant: Tenant) -> Profile:
     """The profile of the webhooks that this tenant makes in the portal."""
-    return profile_named(tenant.profile or services.settings.default_profile)
+    name = tenant.profile or services.settings.default_profile
+    return find_profile(services, name) or profile_named(name)
+
+
+def find_profile(services: Services, name: str) -> Profile | None:
+    """A built-in one, or one of the operator's own as it is now."""
+    if name in PROFILES or not profiles.NAME.fullmatch(name):
+        return PROFILES.get(name)
+    definition = stored_profiles.get(services.table, name)
+    return own_profile(definition) if definition and not definition.deleted else None
+
+
+def given_profile(services: Services, name: str) -> Profile:
+    """For a name that a caller gave. Raises Invalid."""
+    return find_profile(services, name) or built_in(name)
 
 
 def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
@@ -91,7 +107,7 @@ def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
 
 def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
     _check_slug(slug)
-    changes = apply_rules(_RULES, fields)
+    changes = _cleaned(services, fields)
 
     def add() -> Tenant:
         if stored.get(services.table, slug):
@@ -109,7 +125,7 @@ def create_or_update(
 
     def write() -> tuple[Tenant, bool]:
         current = stored.get(services.table, slug)
-        changes = apply_rules(_RULES, fields_of(fields, current))
+        changes = _cleaned(services, fields_of(fields, current))
         if current:
             return _change(services, current, changes), False
         return _add(services, slug, changes), True
@@ -120,7 +136,7 @@ def create_or_update(
 def update(services: Services, tenant: Tenant, fields: Edit[TenantFields, Tenant]) -> Tenant:
     def write() -> Tenant:
         current = get(services, tenant.id, tenant.number)
-        return _change(services, current, apply_rules(_RULES, fields_of(fields, current)))
+        return _change(services, current, _cleaned(services, fields_of(fields, current)))
 
     return services.table.retry_on_conflict(write)
 
@@ -150,7 +166,7 @@ def _add(services: Services, slug: str, changes: dict[str, Any]) -> Tenant:
     )
     write, saved = stored.put(_with(services, blank, fresh, changes))
     entries = audit.tenant_entries(services, None, saved, new_app_key=False)
-    services.table.write(write, *aliases.following(None, saved), *entries)
+    services.table.write(write, *_following(None, saved), *entries)
     return saved
 
 
@@ -162,7 +178,7 @@ def _change(services: Services, before: Tenant, changes: dict[str, Any]) -> Tena
     write, saved = stored.put(after)
     new_app_key = changes.get("app_key", kept.app_key) != kept.app_key
     entries = audit.tenant_entries(services, before, saved, new_app_key=new_app_key)
-    jobs.start(services, saved, tasks, write, *aliases.following(before, saved), *entries)
+    jobs.start(services, saved, tasks, write, *_following(before, saved), *entries)
     return saved
 
 
@@ -203,10 +219,18 @@ def _check_uid_is_free(services: Services, uid: str | None, slug: str) -> None:
         raise Conflict(f"the uid {uid} already names the tenant {holder.id}")
 
 
-def _profile(name: str | None) -> str | None:
-    if name is not None and name not in PROFILES:
-        raise invalid("profile", f"must be one of {', '.join(PROFILES)}")
-    return name
+def _cleaned(services: Services, fields: TenantFields) -> dict[str, Any]:
+    def profile(name: str | None) -> str | None:
+        return None if name is None else given_profile(services, name).name
+
+    return apply_rules(_RULES | {"profile": profile}, fields)
+
+
+def _following(before: Tenant | None, after: Tenant) -> list[Put | Delete]:
+    """The writes that keep the tenant's uid, and the mark on its profile, in step with it."""
+    own = [each.profile if each and each.profile not in PROFILES else None for each in (before, after)]
+    mark = stored_profiles.following(after, stored_profiles.THE_TENANT_ITSELF, *own)
+    return aliases.following(before, after) + mark
 
 
 def _limits(given: LimitFields | None) -> TenantLimits:
@@ -224,7 +248,6 @@ _RULES: dict[str, Callable[[Any], object]] = {
     "email": clean_email,
     "app_key": lambda text: check_token(text, "app_key", shortest=8),
     "metadata": clean_metadata,
-    "profile": _profile,
     "state": lambda state: state,
     "limits": _limits,
 }

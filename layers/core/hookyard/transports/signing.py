@@ -9,8 +9,11 @@ from collections.abc import Iterable, Mapping
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from hookyard.models.profiles import KeyForm
+
 _SECRET, _PRIVATE, _PUBLIC = "whsec_", "whsk_", "whpk_"
 _TOLERANCE = 5 * 60
+_FROM_URL_SAFE = str.maketrans("-_", "+/")
 
 
 def new_secret() -> str:
@@ -19,9 +22,20 @@ def new_secret() -> str:
 
 def is_secret(text: str, longest: int = 64) -> bool:
     try:
-        return text.startswith(_SECRET) and 24 <= len(_key_bytes(text)) <= longest
+        return text.startswith(_SECRET) and 24 <= len(key_bytes(text)) <= longest
     except ValueError:
         return False
+
+
+def standard_secret(text: str, form: KeyForm) -> str:
+    """The whsec_ secret with the key that `text` spells in this form. Raises ValueError."""
+    if form == "text":
+        key = text.encode()
+    else:
+        key = bytes.fromhex(text) if form == "hex" else key_bytes(_SECRET + text.translate(_FROM_URL_SAFE))
+    if not key:
+        raise ValueError("it holds no key")
+    return _SECRET + _base64(key)
 
 
 def new_private_key() -> str:
@@ -38,15 +52,15 @@ def is_public_key(text: str) -> bool:
 
 def read_private_key(text: str) -> str:
     """The key as its 32-byte seed, without the public half that libsodium appends. Raises ValueError."""
-    raw = _key_bytes(text.strip())
+    raw = key_bytes(text.strip())
     key = _PRIVATE + _base64(raw[:32])
-    if raw[32:] not in (b"", _key_bytes(public_key(key))):
+    if raw[32:] not in (b"", key_bytes(public_key(key))):
         raise ValueError("its halves do not belong together")
     return key
 
 
 def public_key(private_key: str) -> str:
-    key = Ed25519PrivateKey.from_private_bytes(_key_bytes(private_key))
+    key = Ed25519PrivateKey.from_private_bytes(key_bytes(private_key))
     return _PUBLIC + _base64(key.public_key().public_bytes_raw())
 
 
@@ -54,8 +68,8 @@ def sign(key: str, event_id: str, timestamp: int | str, body: bytes) -> str:
     """`key` is a secret or a private key."""
     content = _content(event_id, timestamp, body)
     if key.startswith(_PRIVATE):
-        return "v1a," + _base64(Ed25519PrivateKey.from_private_bytes(_key_bytes(key)).sign(content))
-    return "v1," + _base64(hmac.digest(_key_bytes(key), content, hashlib.sha256))
+        return "v1a," + _base64(Ed25519PrivateKey.from_private_bytes(key_bytes(key)).sign(content))
+    return "v1," + _base64(hmac.digest(key_bytes(key), content, hashlib.sha256))
 
 
 def signed_headers(keys: Iterable[str], event_id: str, timestamp: int, body: bytes) -> dict[str, str]:
@@ -87,7 +101,7 @@ def _is_signed(key: str, event_id: str, timestamp: str, body: bytes, signature: 
     try:
         if not key.startswith(_PUBLIC):
             return hmac.compare_digest(sign(key, event_id, timestamp, body).encode(), signature.encode())
-        Ed25519PublicKey.from_public_bytes(_key_bytes(key)).verify(
+        Ed25519PublicKey.from_public_bytes(key_bytes(key)).verify(
             base64.b64decode(signature.removeprefix("v1a,")), _content(event_id, timestamp, body)
         )
     except (InvalidSignature, ValueError):
@@ -99,7 +113,7 @@ def _content(event_id: str, timestamp: int | str, body: bytes) -> bytes:
     return f"{event_id}.{timestamp}.".encode() + body
 
 
-def _key_bytes(key: str) -> bytes:
+def key_bytes(key: str) -> bytes:
     text = key.partition("_")[2].rstrip("=")
     return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
 

@@ -14,7 +14,7 @@ from hookyard.models.events import Event
 from hookyard.models.tenants import Tenant
 from hookyard.models.times import rfc3339
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.profiles import profile_of, timeout_of
+from hookyard.profiles import profile_of, timeout_of, transform_of
 from hookyard.profiles.profile import SendContext
 from hookyard.services import Services
 from hookyard.store import slots
@@ -62,12 +62,14 @@ def sealing(services: Services, webhook: Webhook, secrets: WebhookSecrets) -> We
     return replace(webhook, sealed=services.vault.seal(secrets, _context(webhook)))
 
 
-def send_context_of(services: Services, tenant: Tenant, webhook: Webhook) -> SendContext:
+def send_context_of(services: Services, tenant: Tenant, webhook: Webhook, attempt: int = 1) -> SendContext:
     return SendContext(
         tenant,
         webhook,
         secrets_of(services, webhook),
         lambda: tenants.secrets_of(services, tenant).encryption_file,
+        round(services.clock.now(), 3),
+        attempt,
     )
 
 
@@ -86,14 +88,17 @@ def transport_of(services: Services, tenant: Tenant, webhook: Webhook) -> Transp
 
 def body_of(services: Services, send_context: SendContext, event: Event, steps: int | None = None) -> bytes:
     """Reads no secret and no clock, so a past request can be built again. Raises Unsendable."""
-    tenant, webhook = send_context.tenant, send_context.webhook
-    if webhook.transform:
+    transport = transport_of(services, send_context.tenant, send_context.webhook)
+    return transport.encode(plain_body(send_context, event, steps))
+
+
+def plain_body(send_context: SendContext, event: Event, steps: int | None = None) -> bytes:
+    """The body before its transport has had a say."""
+    if transform := transform_of(send_context.webhook):
         from hookyard.expressions.transforms.rendering import render
 
-        body = render(webhook.transform, tenant.id, event, steps)
-    else:
-        body = profile_of(webhook).body(send_context, event)
-    return transport_of(services, tenant, webhook).encode(body)
+        return render(transform, send_context.tenant.id, event, steps)
+    return profile_of(send_context.webhook).body(send_context, event)
 
 
 def get_ready(services: Services, tenant: Tenant, webhook: Webhook) -> None:
@@ -110,19 +115,17 @@ def make(
     event: Event,
     timeout: float,
     body: bytes | None = None,
+    number: int = 1,
 ) -> tuple[Attempt, Outcome]:
     """Send once. A receiver's failure is returned. Raises Unsendable if no body can be made of the event.
 
-    `body` is what `body_of` gave, if the caller has it already.
+    `body` is what `body_of` gave, if the caller has it already. `number` counts the delivery's attempts.
     """
-    profile, send_context = profile_of(webhook), send_context_of(services, tenant, webhook)
-    now = round(services.clock.now(), 3)
+    profile, send_context = profile_of(webhook), send_context_of(services, tenant, webhook, number)
+    now = send_context.sent_at
     body = body_of(services, send_context, event) if body is None else body
-    extra = profile.headers(send_context, event, body)
-    if webhook.transform and webhook.transform.format == "form":
-        extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
     transport = transport_of(services, tenant, webhook)
-    request = transport.adapt(signed(send_context, event.id, body, extra, now, timeout))
+    request = transport.adapt(request_for(send_context, event, body, timeout))
     outcome = transport.send(request, event)
     success = outcome.status_code is not None and outcome.status_code in profile.accepts
     attempt = Attempt(
@@ -136,6 +139,14 @@ def make(
         extra=sent_headers.take(request, send_context, event.id, now),
     )
     return attempt, outcome
+
+
+def request_for(send_context: SendContext, event: Event, body: bytes, timeout: float) -> Request:
+    """The signed request, with its profile's headers. Raises Unsendable."""
+    extra = profile_of(send_context.webhook).headers(send_context, event, body)
+    if (transform := transform_of(send_context.webhook)) and transform.format == "form":
+        extra = {**extra, "Content-Type": "application/x-www-form-urlencoded"}
+    return signed(send_context, event.id, body, extra, send_context.sent_at, timeout)
 
 
 def signed(

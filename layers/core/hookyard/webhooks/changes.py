@@ -19,10 +19,10 @@ from hookyard.ratelimit import lanes
 from hookyard.ratelimit.lines import IN_LINE, new_line, quickens
 from hookyard.ratelimit.pace import line_pace_of
 from hookyard.services import Services
-from hookyard.store import revisions
+from hookyard.store import profiles, revisions
 from hookyard.store import tenants as stored_tenants
 from hookyard.store import webhooks as stored
-from hookyard.store.table import Changed, Put
+from hookyard.store.table import Changed, Delete, Put
 from hookyard.tenants import audit, tenants
 from hookyard.webhooks import attempts
 
@@ -143,9 +143,12 @@ def _with_jobs(
     return after, tasks
 
 
-def _records(services: Services, tenant: Tenant, before: Webhook | None, after: Webhook | None) -> list[Put]:
-    """The writes of the replaced revision and the audit entry. None is a webhook that does not exist."""
-    writes: list[Put] = []
+def _records(
+    services: Services, tenant: Tenant, before: Webhook | None, after: Webhook | None
+) -> list[Put | Delete]:
+    """The replaced revision, the audit entry and the profile's mark. None is a webhook that does not exist."""
+    own = [each.profile if each and each.own_profile else None for each in (before, after)]
+    writes = profiles.following(tenant, next(each.id for each in (before, after) if each), *own)
     changes = audit.setting_changes(before, after)
     # Deleting uses none of the day's changes: it must always work, and creations already bound it.
     if after:

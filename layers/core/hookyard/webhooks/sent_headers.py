@@ -13,7 +13,7 @@ from hookyard.profiles.profile import SendContext
 from hookyard.transports.transport import Request
 
 # No header can have these names. They are short because a first success must fit one write unit.
-_CHECKSUM, _SIGNATURE, _LEFT_OUT, _REPEATED_UNDER = "=", "@", ":", "/"
+_CHECKSUM, _SIGNATURE, _LEFT_OUT, _REPEATED_UNDER, _OWN_PROFILE = "=", "@", ":", "/", "#"
 _SIGNING = ("id", "timestamp", "signature")
 
 
@@ -27,8 +27,13 @@ def take(request: Request, send_context: SendContext, event_id: str, at: float) 
         credential = name == "authorization" or value in (custom.get(name), secrets.shared_secret)
         sent[name] = SECRET if credential else value
     usual = _usual(send_context.webhook, event_id, round(at, 3))
-    notes = {name: value for name, value in sent.items() if usual.get(name) != value}
-    prefix = profile_of(send_context.webhook).signature_prefix
+    profile = profile_of(send_context.webhook)
+    notes = {
+        n: value for n, value in sent.items() if usual.get(n) != value and n not in profile.derived_headers
+    }
+    if profile.definition:
+        notes[_OWN_PROFILE] = f"{profile.definition.version}.{send_context.attempt}"
+    prefix = profile.signature_prefix
     if prefix and (copies := _repeated(sent, prefix)).items() <= notes.items():
         notes = {name: notes[name] for name in notes if name not in copies} | {_REPEATED_UNDER: prefix}
     if "webhook-signature" in notes:
@@ -39,14 +44,20 @@ def take(request: Request, send_context: SendContext, event_id: str, at: float) 
 
 
 def headers(notes: Mapping[str, str], webhook: Webhook, event_id: str, at: float) -> dict[str, str]:
-    """The headers that `take` saw, with credentials masked."""
+    """The headers that `take` saw, with credentials masked, but for its profile's `derived_headers`."""
     found = _usual(webhook, event_id, at) | dict(notes)
     if _SIGNATURE in found:
         found["webhook-signature"] = found.pop(_SIGNATURE)
     if prefix := found.pop(_REPEATED_UNDER, None):
         found |= _repeated(found, prefix)
-    hidden = {_CHECKSUM, _LEFT_OUT, *notes.get(_LEFT_OUT, "").split()}
+    hidden = {_CHECKSUM, _OWN_PROFILE, _LEFT_OUT, *notes.get(_LEFT_OUT, "").split()}
     return {name: value for name, value in found.items() if name not in hidden}
+
+
+def own_profile(notes: Mapping[str, str]) -> tuple[int, int]:
+    """The version of the own profile that was used, and the attempt's number in its headers."""
+    version, _, attempt = notes.get(_OWN_PROFILE, "0.1").partition(".")
+    return int(version), int(attempt)
 
 
 def vouch_for(notes: Mapping[str, str], body: bytes) -> bool:

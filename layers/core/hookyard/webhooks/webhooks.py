@@ -1,7 +1,7 @@
 """Managing webhooks: what the native API, the dialects and the portal all call."""
 
 import uuid
-from functools import cache
+from functools import cache, partial
 
 from msgspec.structs import replace
 
@@ -19,13 +19,13 @@ from hookyard.profiles.profile import TEST_TYPE
 from hookyard.services import Services
 from hookyard.store import counters
 from hookyard.store import webhooks as stored
-from hookyard.tenants import keys
+from hookyard.tenants import keys, tenants
 from hookyard.transports import signing
 from hookyard.transports.destinations.policies import external_id
 from hookyard.webhooks import attempts, changes, ownership
-from hookyard.webhooks.validation.draft import given_keys
 from hookyard.webhooks.validation.fields import apply
 from hookyard.webhooks.validation.inputs import Policy, WebhookFields
+from hookyard.webhooks.validation.secrets import keys_for
 
 get, delete = changes.get, changes.remove
 
@@ -100,7 +100,12 @@ def unsaved(services: Services, tenant: Tenant, webhook: Webhook, fields: Webhoo
 
 
 def secret(services: Services, webhook: Webhook) -> str:
-    return attempts.secrets_of(services, webhook).current.secret
+    return attempts.secrets_of(services, webhook).current.shown
+
+
+def standard_secret(services: Services, webhook: Webhook) -> str | None:
+    """Under an own profile, the same key in the form that Standard Webhooks libraries take."""
+    return attempts.secrets_of(services, webhook).current.secret if webhook.own_profile else None
 
 
 def rotate_secret(
@@ -122,11 +127,9 @@ def rotate_secret(
         end = now + grace_seconds
         retiring = tuple(replace(old, until=min(old.until or end, end)) for old in secrets.signing_at(now))
         profile = profile_of(before)
-        if to is None:
-            private_key = signing.new_private_key() if before.signing == "ed25519" else None
-            current = SigningKeys(signing.new_secret(), private_key)
-        else:
-            current = given_keys(to, profile.longest_secret)
+        current = keys_for(profile, to)
+        if to is None and before.signing == "ed25519":
+            current = replace(current, private_key=signing.new_private_key())
         public_key = current.private_key and signing.public_key(current.private_key)
         after = replace(
             before, signing="ed25519" if public_key else "hmac", public_key=public_key, updated_at=now
@@ -209,6 +212,7 @@ def _policy(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
         now=services.clock.now(),
         settings=services.settings,
         external_id=external_id(tenant),
+        profile=partial(tenants.given_profile, services),
     )
 
 

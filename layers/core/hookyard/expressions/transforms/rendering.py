@@ -3,7 +3,8 @@
 One budget pays for all of it: reading the template and the event, evaluating, and writing the body.
 """
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote_plus
 
@@ -23,6 +24,7 @@ MAX_BYTES = limits.BODY_BYTES
 
 _FAILURES = (ValueError, TypeError, ArithmeticError, RecursionError)
 _CHARACTERS_QUOTED_A_STEP = 16
+_one_at_a_time = threading.Lock()
 
 
 def render(transform: Transform, tenant_id: str, event: Event, steps: int | None = None) -> bytes:
@@ -30,13 +32,7 @@ def render(transform: Transform, tenant_id: str, event: Event, steps: int | None
     budget = evaluation.Budget(steps or STEPS)
     renderer = _Renderer(budget)
     try:
-        scope = {
-            "id": event.id,
-            "type": event.type,
-            "timestamp": rfc3339_us(event.timestamp_us),
-            "tenant": tenant_id,
-            "data": values.read(event.data, budget),
-        }
+        scope = _scope(tenant_id, event) | {"data": values.read(event.data, budget)}
         result = renderer.value(templates.parse(transform.body, budget), scope)
         pieces = _form_pieces(result, budget) if transform.format == "form" else values.json_pieces(result)
         body = values.joined(pieces, MAX_BYTES, budget)
@@ -46,6 +42,44 @@ def render(transform: Transform, tenant_id: str, event: Event, steps: int | None
     if len(body) > MAX_BYTES:
         raise _too_large()
     return body
+
+
+def texts(
+    placeholders: Collection[Placeholder], tenant_id: str, event: Event, more: Mapping[str, object]
+) -> dict[str, str]:
+    """Each placeholder's text, by its expression, with `more` names to read. Raises Unsendable."""
+    scope = _scope(tenant_id, event) | dict(more)
+    found = {
+        each.expression: str(scope[each.expression]) for each in placeholders if each.expression in scope
+    }
+    if rest := [each for each in placeholders if each.expression not in found]:
+        # Parsed data can take megabytes, and every attempt of a batch has a thread.
+        with _one_at_a_time:
+            found |= _evaluated(rest, scope, event)
+    return found
+
+
+def _evaluated(placeholders: list[Placeholder], scope: dict[str, Any], event: Event) -> dict[str, str]:
+    budget = evaluation.Budget(STEPS)
+    renderer = _Renderer(budget)
+    try:
+        if any("data" in templates.names_in(each) for each in placeholders):
+            scope = scope | {"data": values.read(event.data, budget)}
+        return {each.expression: renderer.value(Text((each,)), scope) for each in placeholders}
+    except _FAILURES as error:
+        place = f" at {quoted(renderer.at.expression)}" if renderer.at else ""
+        reason = f"the profile's headers failed{place}: {evaluation.cause_of(error, STEPS)}"
+    # Outside the `except`, whose traceback would keep the parsed data alive.
+    raise Unsendable(reason)
+
+
+def _scope(tenant_id: str, event: Event) -> dict[str, Any]:
+    return {
+        "id": event.id,
+        "type": event.type,
+        "timestamp": rfc3339_us(event.timestamp_us),
+        "tenant": tenant_id,
+    }
 
 
 class _Renderer:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +51,18 @@ class Each:
     template: Any
 
 
+Parts = Sequence[str | Placeholder]
+
+
+def parse_text(text: str, names: tuple[str, ...] = ()) -> Parts:
+    """Plain text with placeholders, such as a header. With `names` it gets the checks made on save."""
+    return tuple(_Parser(Budget(), strict=bool(names)).parts(text, names))
+
+
+def names_in(placeholder: Placeholder) -> set[str]:
+    return set(_names_read(placeholder.parsed))
+
+
 def parse(body: str, budget: Budget, *, strict: bool = False) -> Any:
     """The JSON, with Placeholder, Text and Each in their places. `strict` adds the checks made on save."""
     return _Parser(budget, strict).template(values.read(body.encode(), budget), NAMES)
@@ -63,7 +75,7 @@ class _Parser:
 
     def template(self, value: Any, names: tuple[str, ...]) -> Any:
         if isinstance(value, str):
-            parts = tuple(self._parts(value, names))
+            parts = tuple(self.parts(value, names))
             return value if "{{" not in value else parts[0] if len(parts) == 1 else Text(parts)
         if isinstance(value, list):
             return [self.template(element, names) for element in value]
@@ -82,7 +94,7 @@ class _Parser:
         placeholder = braced if isinstance(braced, Placeholder) else self._placeholder(source, names)
         return Each(placeholder, self.template(value["$as"], (*NAMES, "item")))
 
-    def _parts(self, text: str, names: tuple[str, ...]) -> Iterator[str | Placeholder]:
+    def parts(self, text: str, names: tuple[str, ...]) -> Iterator[str | Placeholder]:
         done = 0
         while (start := text.find("{{", done)) >= 0:
             if start > done:

@@ -10,6 +10,7 @@ from hookyard.models.errors import Unsendable
 from hookyard.pipeline.deliver import triage
 from hookyard.pipeline.deliver.cpu_share import NoRoom
 from hookyard.pipeline.deliver.invocation import Due, Invocation
+from hookyard.profiles import transform_of
 from hookyard.webhooks import attempts
 
 _LIGHT_STEPS, _LIGHT_BYTES = 10_000, 32 * limits.KIB
@@ -47,7 +48,7 @@ class Preparation:
     def _if_light(self, due: Due) -> Due | None:
         if due.delivery.undecided:
             return None
-        if not due.webhook.transform:
+        if not transform_of(due.webhook):
             return due
         if len(due.event.data) <= _LIGHT_BYTES:
             if self._patience(due, _TIME_FOR_LIGHT) < 0:
@@ -69,7 +70,7 @@ class Preparation:
                     if isinstance(decision, triage.Move):
                         return decision
                     due = replace(due, delivery=decision.delivery)
-                return self._transformed(due, None) if due.webhook.transform else due
+                return self._transformed(due, None) if transform_of(due.webhook) else due
             except Unsendable as reason:  # Its traceback holds the parsed event, so drop it in the turn.
                 return triage.unsendable(due.delivery, str(reason), clock.now())
 

@@ -134,7 +134,8 @@ class WebhookRun:
         event, ref = self._numbered(due), due.delivery.ref
         self._sending_since[ref] = time.monotonic()
         try:
-            return attempts.make(self._services, due.tenant, due.webhook, event, timeout, due.body)
+            number = due.delivery.attempt_count + 1
+            return attempts.make(self._services, due.tenant, due.webhook, event, timeout, due.body, number)
         finally:
             self._longest = max(self._longest, time.monotonic() - self._sending_since.pop(ref))
 

@@ -18,7 +18,6 @@ from hookyard.models.webhooks import (
     BasicUser,
     OAuth2Client,
     Signing,
-    SigningKeys,
     State,
     Webhook,
     WebhookSecrets,
@@ -28,6 +27,7 @@ from hookyard.transports import signing
 from hookyard.transports.destinations import fields as destination_fields
 from hookyard.transports.destinations.fields import DestinationFields
 from hookyard.webhooks.validation.inputs import BasicAuthFields, ClientCertificateFields, OAuth2Fields, Policy
+from hookyard.webhooks.validation.secrets import keys_for, under
 
 _PARAM_NAME = re.compile(r"[A-Za-z0-9_.:\[\]-]{1,64}")
 _REFUSED_PARAMS = {
@@ -40,24 +40,22 @@ _REFUSED_PARAMS = {
 }
 
 
-def check_secret(secret: str, longest: int = 64) -> str:
-    if not signing.is_secret(secret := secret.strip(), longest):
-        raise invalid("secret", f"must be whsec_ followed by the base64 of 24 to {longest} bytes")
-    return secret
+def check_timeout(seconds: float | None) -> float | None:
+    if seconds is not None and not limits.MIN_TIMEOUT <= seconds <= limits.MAX_TIMEOUT:
+        raise invalid("timeout", f"must be {limits.MIN_TIMEOUT} to {limits.MAX_TIMEOUT} seconds")
+    return seconds
 
 
-def given_keys(text: str, longest: int = 64) -> SigningKeys:
-    """Keys from a secret or an Ed25519 private key. A private key gets a new secret, for challenges."""
-    if signing.is_public_key(text):
-        raise invalid("secret", "is an Ed25519 public key, which cannot sign; give its private key, whsk_…")
-    if not signing.is_private_key(text):
-        return SigningKeys(check_secret(text, longest))
-    try:
-        return SigningKeys(signing.new_secret(), signing.read_private_key(text))
-    except ValueError:
+def check_schedule(waits: Sequence[int] | None) -> tuple[int, ...] | None:
+    if waits and len(waits) > limits.SCHEDULE_WAITS:
+        raise invalid("retry_schedule", f"may hold at most {limits.SCHEDULE_WAITS} waits")
+    if waits and min(waits) < 0:
+        raise invalid("retry_schedule", "may not hold a negative wait")
+    if waits and sum(waits) > limits.SCHEDULE_SECONDS:
         raise invalid(
-            "secret", "must be whsk_ followed by the base64 of an Ed25519 private key of 32 or 64 bytes"
-        ) from None
+            "retry_schedule", f"may add up to at most 30 days ({limits.SCHEDULE_SECONDS:,} seconds)"
+        )
+    return None if waits is None else tuple(waits)
 
 
 @dataclass
@@ -135,12 +133,19 @@ class Draft:
             self.set(state=state, disabled_reason="disabled on request" if state == "disabled" else None)
 
     def secret(self, secret: str) -> None:
-        keys, current = given_keys(secret, self.profile.longest_secret), self.secrets.current
+        keys, current = keys_for(self.profile, secret), self.secrets.current
         if keys.private_key:
             self.set(signing="ed25519", public_key=signing.public_key(keys.private_key))
-            self.keep_secret(current=replace(current, private_key=keys.private_key), retiring=())
+            self.keep_secret(current=replace(current, private_key=keys.private_key, text=None), retiring=())
         else:
-            self.keep_secret(current=replace(current, secret=keys.secret), retiring=())
+            self.keep_secret(current=replace(current, secret=keys.secret, text=keys.text), retiring=())
+
+    def carry_secret_over(self) -> None:
+        """For a change of profile that gives no secret."""
+        if self.webhook.sealed:
+            self.secrets = under(self.profile, self.secrets)
+        else:
+            self.keep_secret(current=keys_for(self.profile))
 
     def shared_secret(self, text: str | None) -> None:
         if text and not self.profile.uses_shared_secret:
@@ -149,22 +154,6 @@ class Draft:
             shared_secret=check_line(text or "", "shared_secret", limits.CREDENTIAL_LENGTH) or None
         )
         self.set(has_shared_secret=bool(text))
-
-    def timeout(self, seconds: float | None) -> None:
-        if seconds is not None and not limits.MIN_TIMEOUT <= seconds <= limits.MAX_TIMEOUT:
-            raise invalid("timeout", f"must be {limits.MIN_TIMEOUT} to {limits.MAX_TIMEOUT} seconds")
-        self.set(timeout=seconds)
-
-    def retry_schedule(self, waits: Sequence[int] | None) -> None:
-        if waits and len(waits) > limits.SCHEDULE_WAITS:
-            raise invalid("retry_schedule", f"may hold at most {limits.SCHEDULE_WAITS} waits")
-        if waits and min(waits) < 0:
-            raise invalid("retry_schedule", "may not hold a negative wait")
-        if waits and sum(waits) > limits.SCHEDULE_SECONDS:
-            raise invalid(
-                "retry_schedule", f"may add up to at most 30 days ({limits.SCHEDULE_SECONDS:,} seconds)"
-            )
-        self.set(retry_schedule=None if waits is None else tuple(waits))
 
     def rate_limit(self, rate: float | None) -> None:
         if rate is not None and not limits.MIN_RATE <= rate <= limits.MAX_RATE:
@@ -219,7 +208,9 @@ class Draft:
             self.set(signing=kind, public_key=private_key and signing.public_key(private_key))
 
     def check_one_authorization(self) -> None:
+        own_headers = dict(self.profile.definition.headers) if self.profile.definition else {}
         sources = {
+            "the profile": "authorization" in map(str.lower, own_headers),
             "basic_auth": self.webhook.basic_auth,
             "oauth2": self.webhook.oauth2,
             "headers": "authorization" in map(str.lower, self.webhook.header_names),

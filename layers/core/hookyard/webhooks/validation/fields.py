@@ -9,15 +9,12 @@ from hookyard.models.errors import FieldError, invalid
 from hookyard.models.events import clean_channels
 from hookyard.models.text import check_uid, clean_metadata, clean_name
 from hookyard.models.webhooks import Webhook, WebhookSecrets
-from hookyard.profiles import PROFILES
+from hookyard.profiles import profile_of
 from hookyard.transports import signing
 from hookyard.transports.destinations import fields as destination_fields
 from hookyard.webhooks.validation import transform
-from hookyard.webhooks.validation.draft import Draft
-from hookyard.webhooks.validation.inputs import (
-    Policy,
-    WebhookFields,
-)
+from hookyard.webhooks.validation.draft import Draft, check_schedule, check_timeout
+from hookyard.webhooks.validation.inputs import Policy, WebhookFields
 
 
 def apply(
@@ -25,12 +22,13 @@ def apply(
 ) -> tuple[Webhook, WebhookSecrets]:
     """Raises Invalid with the errors of all fields at once."""
     name = fields.get("profile", webhook.profile)
-    if name not in PROFILES:
-        raise invalid("profile", f"must be one of {', '.join(PROFILES)}")
-    draft = Draft(webhook, secrets, PROFILES[name], policy)
+    profile = profile_of(webhook) if name == webhook.profile else policy.profile(name)
+    draft = Draft(webhook, secrets, profile, policy)
     given: dict[str, Any] = dict(fields)
     if name != webhook.profile:
         given = {"url": webhook.url, "events": webhook.events, **given}
+        if "secret" not in given:
+            draft.carry_secret_over()
     if given.get("destination") or (webhook.destination and "destination" not in given):
         # A destination's ARN is shown as the URL, and a client may send back what it was shown.
         if given.get("url", "") in ("", webhook.url):
@@ -40,19 +38,23 @@ def apply(
     elif webhook.destination and given.get("url", webhook.url) == webhook.url:
         raise invalid("url", "is required in place of the destination", "required")
     errors: list[FieldError] = []
-    if given.get("signing") == "hmac" and signing.is_private_key(given.get("secret", "")):
+    is_private_key = not profile.definition and signing.is_private_key(given.get("secret", ""))
+    if given.get("signing") == "hmac" and is_private_key:
         errors.append(FieldError("secret", "is an Ed25519 private key, so signing must be ed25519"))
     apply_rules({field: partial(rule, draft) for field, rule in _RULES.items()}, given, *errors)
     draft.check_one_authorization()
-    draft.set(profile=name)
+    draft.set(profile=name, own_profile=bool(profile.definition), definition=profile.definition)
     _check_combination(draft.webhook)
     return draft.webhook, draft.secrets
 
 
 def _check_combination(webhook: Webhook) -> None:
-    for field in ("transform", "destination"):
-        if getattr(webhook, field) and webhook.profile != "standard":
-            raise invalid(field, f"is for the standard profile only, not for {webhook.profile}")
+    if webhook.transform and not profile_of(webhook).takes_transforms:
+        raise invalid(
+            "transform", f"is for the standard profile and your provider's own, not for {webhook.profile}"
+        )
+    if webhook.destination and webhook.profile != "standard":
+        raise invalid("destination", f"is for the standard profile only, not for {webhook.profile}")
     if webhook.destination:
         destination_fields.check_settings(webhook, webhook.destination)
     elif webhook.client_certificate and webhook.url.lower().startswith("http:"):
@@ -70,8 +72,8 @@ _RULES: dict[str, Callable[[Draft, Any], None]] = {
     "shared_secret": Draft.shared_secret,
     "signing": Draft.signing_kind,
     "require_verification": lambda draft, required: draft.set(require_verification=required),
-    "timeout": Draft.timeout,
-    "retry_schedule": Draft.retry_schedule,
+    "timeout": lambda draft, seconds: draft.set(timeout=check_timeout(seconds)),
+    "retry_schedule": lambda draft, waits: draft.set(retry_schedule=check_schedule(waits)),
     "rate_limit": Draft.rate_limit,
     "filter": Draft.filter,
     "headers": Draft.headers,

@@ -7,6 +7,8 @@ from typing import NotRequired, TypedDict
 from hookyard.aws.settings import Settings
 from hookyard.models.urls import Url
 from hookyard.models.webhooks import Signing, State
+from hookyard.profiles import built_in
+from hookyard.profiles.profile import Profile
 from hookyard.transports.destinations.fields import DestinationFields
 from hookyard.webhooks.validation.transform import TransformFields
 
@@ -71,3 +73,5 @@ class Policy:
     external_id: str = ""
     archived: Callable[[], list[str]] = list
     """The event types that the catalog no longer offers."""
+    profile: Callable[[str], Profile] = built_in
+    """By the name that a caller gave. Raises Invalid."""
