@@ -38,9 +38,7 @@ class ProfileDefinition(Struct, frozen=True, kw_only=True, omit_defaults=True):
     preset: str | None = None
     body: str | None = None
     """A transform's template, as JSON text. None is the standard body."""
-    format: NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-
-BodyFormat = "json"
+    format: BodyFormat = "json"
     headers: tuple[tuple[str, str], ...]
     signature: Signature = Signature()
     accepts: tuple[int | str, ...] = ("2xx",)

@@ -1,4 +1,4 @@
-"""The operator's own profiles, each of their versions, and a mark for each tenant or webhook that uses one."""
+"""The operator's own profiles, their versions, and a mark for each tenant or webhook that uses one."""
 
 from collections.abc import Iterator
 from itertools import islice

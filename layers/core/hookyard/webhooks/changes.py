@@ -146,7 +146,7 @@ def _with_jobs(
 def _records(
     services: Services, tenant: Tenant, before: Webhook | None, after: Webhook | None
 ) -> list[Put | Delete]:
-    """The replaced revision, the audit entry and the profile's mark. None is a webhook that does not exist."""
+    """The replaced revision, the audit entry and the profile's mark. None stands for no webhook."""
     own = [each.profile if each and each.own_profile else None for each in (before, after)]
     writes = profiles.following(tenant, next(each.id for each in (before, after) if each), *own)
     changes = audit.setting_changes(before, after)
