@@ -24,6 +24,7 @@ CHART = project.ROOT / "docs/images/monthly-cost.svg"
 _ON_ONE_STACK = (
     spending.measure,
     speed.cpu,
+    speed.cpu_with_an_own_profile,
     speed.worker_rate,
     speed.worker_rate_with_a_window,
     memory.measure,

@@ -47,6 +47,12 @@ FIGURES = [
     Figure("cpu_vs_lazyhooks", "CPU for a delivered event, over lazyhooks'", "{:.2f}", at_most=0.4),
     Figure("cpu_ms", "CPU for a delivered event: fanout and deliver", "{:.2f} ms"),
     Figure("cpu_ms_lazyhooks", "CPU for a delivered event: lazyhooks 0.2.3", "{:.2f} ms"),
+    Figure(
+        "cpu_own_profile",
+        "CPU for a delivered event with the `stripe` preset, over standard",
+        "{:.2f}",
+        at_most=1.1,
+    ),
     Figure("cpu_ms_floor", "CPU for a bare keep-alive POST with an HMAC", "{:.2f} ms"),
     Figure(
         "worker_rate_200ms",

@@ -45,6 +45,19 @@ def _cpu_run(rig: Rig, stack: Stack, number: int) -> dict[str, float]:
     return run | {"cpu_vs_lazyhooks": run["cpu_ms"] / run["cpu_ms_lazyhooks"]}
 
 
+def cpu_with_an_own_profile(rig: Rig, stack: Stack) -> dict[str, float]:
+    """The two profiles take turns, batch by batch, on the same workers."""
+    stack.request("PUT", "/v1/profiles/own", '{"preset": "stripe"}')
+    seconds: dict[str, list[float]] = {"standard": [], "own": []}
+    for profile in seconds:
+        stack.add_tenant(f"signed-{profile}", profile=profile)
+    for _ in range(1 + RUNS * _BATCHES):
+        for profile, spent in seconds.items():
+            spent.append(stack.send(f"signed-{profile}").cpu)
+    # The first batch loads the template language.
+    return {"cpu_own_profile": sum(seconds["own"][1:]) / sum(seconds["standard"][1:])}
+
+
 def worker_rate(_: Rig, stack: Stack) -> dict[str, float]:
     stack.add_tenant("slow", delay_ms=_DELAY_MS)
     runs = [[stack.send("slow").deliver[0] for _ in range(_SLOW_BATCHES)] for _ in range(RUNS)]

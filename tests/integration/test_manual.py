@@ -1,5 +1,6 @@
 """The manual's examples, run as they are written, and the committed OpenAPI document."""
 
+import hmac
 import json
 import re
 import subprocess
@@ -61,6 +62,17 @@ def test_the_boto3_example_publishes(stack, acme, receiver):
     python_example("publishing.md", "publish")(stack.events, "bus", "acme", "order.paid", "e1", {"id": 42})
     stack.settle()
     assert [request.json()["data"] for request in receiver.requests] == [{"id": 42}]
+
+
+def test_the_example_profile_signs_as_it_says(stack, acme, receiver):
+    ok(stack.api.put("/v1/profiles/shop", data=example("profiles.md", "json")), 201)
+    acme.webhook(receiver, profile="shop", secret="s")
+    acme.publish_text('{"id": 1}')
+    stack.settle()
+    [request] = receiver.requests
+    at = request.headers["webhook-timestamp"]
+    digest = hmac.new(b"s", f'{at}.{{"id": 1}}'.encode(), "sha256").hexdigest()
+    assert request.headers["X-Shop-Signature"] == f"t={at},v1={digest}"
 
 
 def test_the_committed_openapi_document_is_the_one_that_is_served(stack):

@@ -45,6 +45,8 @@ def token_or(status):
 
 
 def _use(stack, receiver):
+    receiver.answer(500)
+    own_paths = later_shapes.use_own_profile(stack, URL)
     later_paths, later = later_shapes.use(stack, receiver, URL)
     # Hidden, so that these tickets still wait when the rest has settled.
     stack.receive("delivery", 100)
@@ -87,7 +89,7 @@ def _use(stack, receiver):
     paths = ["", "/keys", "/webhooks", "/events", "/events/tried-1", "/encryption-file"]
     paths += [f"/webhooks/{w['id']}/{rest}" for w in webhooks.values() for rest in ("secret", "deliveries")]
     paths += [f"/webhooks/{number}/deliveries/tried-1" for number in (1, 2, 3)]
-    paths = ["/v1/event-types", *(acme.path + path for path in paths), *later_paths]
+    paths = ["/v1/event-types", *(acme.path + path for path in paths), *later_paths, *own_paths]
     views = {path: ok(stack.api.get(path)) for path in paths}
     return {
         **later,

@@ -91,3 +91,16 @@ def use_format_2(stack, url):
     hooli.webhook(f"{url}/hooli/", oauth2=oauth2)
     hooli.publish(id="hashed", tags=["customer_id.#1043"])
     return [f"{hooli.path}/webhooks"]
+
+
+def use_own_profile(stack, url):
+    """One attempt under the profile's first version, and a retry that waits. Returns the paths to read."""
+    ok(stack.api.put("/v1/profiles/shop", json={"preset": "github", "retry_schedule": [HOUR]}), 201)
+    umbrella = Customer(stack, "umbrella", profile="shop")
+    umbrella.webhook(f"{url}/umbrella/", profile="shop", secret="seven77")
+    umbrella.publish(id="moved", data={"id": 1})
+    stack.settle()
+    ok(stack.api.put("/v1/profiles/shop", json={"preset": "stripe", "title": "Shop"}))
+    ok(umbrella.post("/webhooks/1/rotate-secret"))
+    theirs = ["", "/webhooks", "/webhooks/1/secret", "/webhooks/1/deliveries/moved/request"]
+    return ["/v1/profiles/shop", *(umbrella.path + path for path in theirs)]

@@ -38,6 +38,9 @@ def broken(released, now):
             lines.append(f"{subject} is gone")
             continue
         before, after = set(facts), set(now[subject])
+        if "may be string" in after and not any(fact.startswith('may be "') for fact in after):
+            # No longer an enum, so it may be any string, and each that it could be before.
+            after |= {fact for fact in before if fact.startswith('may be "')}
         lines += [f"{subject} lost: {fact}" for fact in sorted(before - after) if not fact.startswith(NEEDS)]
         lines += [f"{subject} now {fact}" for fact in sorted(after - before) if fact.startswith(NEEDS)]
     return lines

@@ -14,6 +14,7 @@ from hookyard.models.audit import Entry
 from hookyard.models.deliveries import Delivery, Ticket
 from hookyard.models.events import EventType, Publication
 from hookyard.models.jobs import Job, JobTicket, Progress
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.tenants import Key, Tenant, TenantSecrets
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.store import events, periods
@@ -34,6 +35,7 @@ MODELS = {
     "link or cookie": Note,
     "message on the bus": Publication,
     "period": periods._Counted,
+    "profile": ProfileDefinition,
     "tenant": Tenant,
     "tenant secrets": TenantSecrets,
     "ticket": Ticket,

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from hookyard.aws.settings import Settings
+from hookyard.models import profiles
 from hookyard.profiles import PROFILES
 from hookyard_cli import project
 from layers.core.build_layer import AWS_SERVICES
@@ -271,11 +272,11 @@ def test_a_throttle_of_any_function_has_an_alarm(resources):
     )
 
 
-def test_the_parameters_take_exactly_the_profiles_that_exist(template):
-    assert set(template["Parameters"]["DefaultProfile"]["AllowedValues"]) == set(PROFILES)
-    pattern = template["Parameters"]["PortalProfiles"]["AllowedPattern"]
-    assert all(re.fullmatch(pattern, text) for text in ("", ",".join(PROFILES), ", ".join(PROFILES)))
-    assert not any(re.fullmatch(pattern, text) for text in ("other", "standard,", "standardstandard"))
+def test_the_parameters_take_exactly_the_names_that_a_profile_can_have(template):
+    assert template["Parameters"]["DefaultProfile"]["AllowedPattern"] == f"^{profiles.NAME.pattern}$"
+    pattern, names = template["Parameters"]["PortalProfiles"]["AllowedPattern"], [*PROFILES, "Shop_2"]
+    assert all(re.fullmatch(pattern, text) for text in ("", ",".join(names), ", ".join(names)))
+    assert not any(re.fullmatch(pattern, text) for text in ("two words", "standard,", "-shop", "x" * 65))
 
 
 def test_the_gateways_own_failures_have_an_alarm(resources):

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import capacity, payloads
 from benchmarks.capacity import Call
+from hookyard.profiles.presets import PRESETS
 from tests.support.batches import INSERTS, answer_together
 from tests.support.customer import ok
 
@@ -43,11 +44,11 @@ def publish(acme, count):
         acme.publish_text(payloads.order(random))
 
 
-def warm_up(stack, acme, receiver, webhooks=1):
+def warm_up(stack, acme, receiver, webhooks=1, **fields):
     """The first event also fills caches, and gives each webhook its health."""
     stack.skip(60 - time.time() % 60)  # A tenant's first event in a minute also calls the sweep to it.
     for number in range(webhooks):
-        acme.webhook(receiver.url(f"/{number}"))
+        acme.webhook(receiver.url(f"/{number}"), **fields)
     publish(acme, 1)
     stack.settle()
 
@@ -73,6 +74,20 @@ def test_events_delivered_at_the_first_try_cost_exactly_this(
     assert len(receiver.requests) == (1 + events) * webhooks
     assert operations(made) == calls
     assert (capacity.write_units(made), capacity.read_units(made)) == (write_units, read_units)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_an_own_profile_costs_no_further_call_or_unit(stack, acme, receiver, spent, monkeypatch, preset):
+    monkeypatch.setattr("hookyard.store.profiles.CACHE_SECONDS", 50)  # However slow this machine is.
+    ok(stack.api.put("/v1/profiles/shop", json={"preset": preset, "signature": {"algorithm": "sha512"}}), 201)
+    warm_up(stack, acme, receiver, profile="shop")
+    publish(acme, 1)
+
+    made = spent(stack.settle)
+
+    assert len(receiver.requests) == 2
+    assert operations(made) == {"batch_get_item": 2, "put_item": 2, "send_message_batch": 1}
+    assert (capacity.write_units(made), capacity.read_units(made)) == (3, 4)
 
 
 def test_an_event_logs_one_line_when_stored_and_one_for_its_attempt(stack, acme, receiver):

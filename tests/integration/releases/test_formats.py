@@ -16,7 +16,7 @@ from tests.support.later_shapes import TENANT
 from tests.support.offers import FOLDER
 
 
-@pytest.fixture(params=["1", "1b", "1c", "1d", "2"])
+@pytest.fixture(params=["1", "1b", "1c", "1d", "2", "2b"])
 def stored(request, stack, receiver):
     fixture = json.loads((FOLDER / f"format-{request.param}.json").read_text("utf-8"))
     stack.skip(fixture["time"] - time.time())
@@ -54,7 +54,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
 
     arrived = {}
     for request in receiver.requests:
-        if request.path != "/token" and not request.path.startswith(("/globex/", "/hooli/")):
+        if request.path != "/token" and not request.path.startswith(("/globex/", "/hooli/", "/umbrella/")):
             arrived.setdefault(request.path[1:], []).append(request)
             assert '{"price":1.10,"t":"é"'.encode() in request.body
     new, tried = ["fanned-out", "on-the-bus"], ["tried-1", "tried-2"]
@@ -80,7 +80,7 @@ def test_all_that_was_waiting_finishes_with_its_secrets(stack, stored, receiver)
     assert [report["webhook_id"] for report in stack.reports("webhook.disabled")] == [8]
 
 
-@pytest.mark.parametrize("stored", ["1b", "1c", "1d", "2"], indirect=True)
+@pytest.mark.parametrize("stored", ["1b", "1c", "1d", "2", "2b"], indirect=True)
 def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
     assert ok(stack.api.post(f"{TENANT}/keys", **stored["repeatable"]), 201) == stored["repeated_key"]
     ok(stack.caller(stored["repeated_key"]["key"]).get(f"{TENANT}/webhooks"))
@@ -108,7 +108,7 @@ def test_what_was_added_to_format_1_goes_on_working(stack, stored, receiver):
     assert totals == {"delivered": 13, "failed": 2, "cancelled": 1, "waiting": 0}
 
 
-@pytest.mark.parametrize("stored", ["2"], indirect=True)
+@pytest.mark.parametrize("stored", ["2", "2b"], indirect=True)
 def test_what_format_2_holds_goes_on_working(stack, stored, receiver):
     assert "2" in {item["v"]["N"] for item in stored["items"]}
     receiver.answer(token_or(200))
@@ -118,6 +118,19 @@ def test_what_format_2_holds_goes_on_working(stack, stored, receiver):
     assert any(b"resource=r" in request.body for request in receiver.requests)
     found = ok(stack.api.get("/v1/tenants/hooli/events", params={"tag": "customer_id.#1043"}))
     assert [event["id"] for event in found["data"]] == ["hashed"]
+
+
+@pytest.mark.parametrize("stored", ["2b"], indirect=True)
+def test_an_own_profile_goes_on_signing_with_both_secrets_and_stays_in_use(stack, stored, receiver):
+    receiver.answer(token_or(200))
+    stack.run_for(2 * HOUR)
+
+    [request] = [each for each in receiver.requests if each.path == "/umbrella/"]
+    sent_at, *digests = (part.partition("=")[2] for part in request.headers["Stripe-Signature"].split(","))
+    secrets = stored["views"]["/v1/tenants/umbrella/webhooks/1/secret"]["secret"], "seven77"
+    content = f"{sent_at}.".encode() + request.body
+    assert digests == [hmac.new(secret.encode(), content, hashlib.sha256).hexdigest() for secret in secrets]
+    assert "umbrella" in refused(stack.api.delete("/v1/profiles/shop"), 409)
 
 
 @pytest.mark.parametrize("marker", ["TENANT#", "WEBHOOK#", "#E#", "#D#"])

@@ -32,7 +32,13 @@ def tag_with_a_hash(customer):
     return {"tags": ["customer_id.#1043"]}
 
 
-NEW_THINGS = {"token-fields": token_fields, "hash-tag": tag_with_a_hash}
+def own_profile(customer):
+    ok(customer.stack.api.put("/v1/profiles/shop", json={"preset": "github"}), 201)
+    customer.webhook(f"{URL}/{customer.slug}", profile="shop", secret="short")
+    return {}
+
+
+NEW_THINGS = {"token-fields": token_fields, "hash-tag": tag_with_a_hash, "own-profile": own_profile}
 """Each sets a tenant up, and returns the fields of its events."""
 
 
@@ -144,7 +150,8 @@ def test_deploy_names_the_tenants_that_going_back_stops_and_no_other(stack, toda
 
     said = capsys.readouterr().out
     assert [line.strip() for line in said.splitlines() if line.startswith("  ")] == [
-        "the stack: newer messages, if any are still in the ingest queue",
+        "own-profile: webhook 1",
+        "the stack: newer messages, if any are still in the ingest queue, profiles of your own",
         "token-fields: webhook 1",
     ]
     assert "on the bus: tags with # or a backslash." in said

@@ -69,7 +69,7 @@ def checked(name: str, fields: ProfileFields) -> ProfileDefinition:
     found = apply_rules(_RULES | {"body": partial(_body, given.get("format") == "form")}, given)
     if found.get("format") == "form" and not found.get("body"):
         raise invalid("body", "must be an object of fields, to be sent as a form")
-    return ProfileDefinition(**found | {"name": name, "preset": preset, "title": found.get("title") or name})
+    return ProfileDefinition(name=name, preset=preset, title=found.pop("title", None) or name, **found)
 
 
 def _body(as_form: bool, text: str | None) -> str | None:
