@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from hookyard.models.deliveries import Attempt, Delivery, Ref
 from hookyard.models.errors import Conflict, NotFound, Unsendable
 from hookyard.models.events import Event
+from hookyard.models.profiles import ProfileDefinition
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import SigningKeys, Webhook, WebhookSecrets
 from hookyard.profiles import profile_of
@@ -40,6 +41,8 @@ class SentRequest:
     url: str
     headers: dict[str, str]
     body: bytes
+    definition: ProfileDefinition | None = None
+    """The operator's own profile, as it was then."""
 
 
 def attempt_id(ref: Ref, number: int) -> str:
@@ -101,7 +104,7 @@ def sent(
     if body is None or not sent_headers.vouch_for(attempt.extra, body):
         raise Conflict(f"this Hookyard no longer makes the body that attempt {number} sent")
     headers = sent_headers.headers(attempt.extra, webhook, event.id, attempt.at) | derived
-    return SentRequest(number, "POST", webhook.url, headers, body)
+    return SentRequest(number, "POST", webhook.url, headers, body, webhook.definition)
 
 
 def webhook_even_if_deleted(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:

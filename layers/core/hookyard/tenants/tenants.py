@@ -106,7 +106,7 @@ def secrets_of(services: Services, tenant: Tenant) -> TenantSecrets:
 
 
 def create(services: Services, slug: str, fields: TenantFields) -> Tenant:
-    _check_slug(slug)
+    check_slug(slug)
     changes = _cleaned(services, fields)
 
     def add() -> Tenant:
@@ -121,7 +121,7 @@ def create_or_update(
     services: Services, slug: str, fields: Edit[TenantFields, Tenant | None]
 ) -> tuple[Tenant, bool]:
     """Also returns whether it is new. Fields left out stay, so a repeated sign-up lifts no suspension."""
-    _check_slug(slug)
+    check_slug(slug)
 
     def write() -> tuple[Tenant, bool]:
         current = stored.get(services.table, slug)
@@ -206,7 +206,7 @@ def _fernet_key() -> str:
     return base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
 
 
-def _check_slug(slug: str) -> None:
+def check_slug(slug: str) -> None:
     if not SLUG.fullmatch(slug):
         raise invalid("id", "must be 1 to 128 characters of A-Z a-z 0-9 _ -, starting with a letter or digit")
     if slug in _RESERVED:
