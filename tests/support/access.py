@@ -30,6 +30,7 @@ class World:
         }
         acme.publish("order.paid", {"note": MARK}, id="event-1")
         ok(stack.api.post("/v1/event-types", json={"name": "order.paid"}), 201)
+        ok(stack.api.put("/v1/profiles/shop", json={"preset": "github"}), 201)
         self.job = ok(acme.post("/webhooks/1/recover", {"since": 0}), 202)["job"]
         stack.settle()
 
@@ -46,6 +47,7 @@ class World:
             "tenant": "acme",
             "event": "event-1",
             "name": "order.paid",
+            "profile": "shop",
             "job": self.job,
             "asset": "start.js",
             "key_id": self.spare["tenant" if "{tenant}" in path else "global"]["id"],

@@ -9,6 +9,7 @@ import importlib
 import inspect
 import json
 import pkgutil
+import re
 import sys
 from collections import defaultdict
 from contextlib import suppress
@@ -111,6 +112,13 @@ def commands():
     return offers
 
 
+def _still_allowed(subject, pattern):
+    """Where a pattern has replaced a list of values: the released values that it matches."""
+    records = (json.loads(path.read_text())["template"] for path in FOLDER.glob("offers-*.json"))
+    facts = {fact for record in records for fact in record.get(subject, ()) if fact.startswith("may be ")}
+    return sorted(fact for fact in facts if pattern and re.fullmatch(pattern, fact.removeprefix("may be ")))
+
+
 def template():
     parsed = project.template()
     offers = {f"output {name}": [] for name in parsed["Outputs"]}
@@ -119,6 +127,7 @@ def template():
             f"is a {parameter['Type']}",
             f"defaults to {parameter['Default']!r}" if "Default" in parameter else f"{NEEDS}a value",
             *(f"may be {value}" for value in parameter.get("AllowedValues", ())),
+            *_still_allowed(f"parameter {name}", parameter.get("AllowedPattern")),
         ]
     # CloudFormation would replace a resource whose logical id changed, and its data would be left behind.
     stateful = (

@@ -30,7 +30,7 @@ def world(stack, acme, receiver):
 def native_roles(method, path):
     if not path.startswith("/v1/"):
         return EVERYONE
-    if path.startswith("/v1/event-types") and method == "GET":
+    if path.startswith(("/v1/event-types", "/v1/profiles")) and method == "GET":
         return EVERYONE - NO_GOOD_KEY - {"linker"}
     within = path.removeprefix("/v1/tenants/{tenant}")
     if within == path or (within == "" and method != "GET") or within.endswith("/unblock"):
