@@ -17,6 +17,7 @@ from hookyard_cli.commands import (
     operations,
     overview,
     portal,
+    profiles,
     publish,
     recovery,
     stack,
@@ -61,6 +62,7 @@ app.add_typer(webhooks.app, name="webhooks")
 app.add_typer(events.app, name="events")
 app.add_typer(deliveries.app, name="deliveries")
 app.add_typer(event_types.app, name="event-types")
+app.add_typer(profiles.app, name="profiles")
 app.add_typer(trace.app)
 app.add_typer(overview.app)
 app.add_typer(recovery.app)

@@ -26,6 +26,10 @@ Limit = Annotated[int, typer.Option(min=1, metavar="N", help="Show at most this 
 TIME_FORMS = "a date, an RFC 3339 time, or a while ago such as 2h"
 Since = Annotated[str | None, typer.Option(metavar="TIME", help=f"From {TIME_FORMS}.")]
 Until = Annotated[str | None, typer.Option(metavar="TIME", help="Up to this time.")]
+PlaceholderValues = Annotated[
+    list[str] | None,
+    typer.Option("--value", metavar="NAME=TEXT", help="A placeholder that no header gives, such as url."),
+]
 
 _VALUE_FLAGS = ("--url", "--key", "--stack", "--region", "--data")
 
@@ -125,7 +129,8 @@ def command(app: typer.Typer, name: str) -> Callable[[Command], Command]:
 
 def _refuse_undecodable(arguments: dict[str, Any]) -> None:
     """Python hands over bytes that are not UTF-8 as lone surrogates, which no request can carry."""
-    for argument in arguments.values():
+    for name, argument in arguments.items():
         for text in argument if isinstance(argument, list) else [argument]:
             if isinstance(text, str) and any("\ud800" <= character <= "\udfff" for character in text):
-                raise UserError(f"The argument '{text[:40]}' is not valid UTF-8.")
+                shown = "--secret" if name == "secret" else f"'{text[:40]}'"
+                raise UserError(f"The argument {shown} is not valid UTF-8.")
