@@ -265,8 +265,11 @@ def test_a_receiver_keeps_its_secret_when_its_webhook_changes_profile(stack, acm
     standardwebhooks.Webhook(standard).verify(request.body, dict(request.headers))
 
 
-def test_no_secret_and_no_data_is_stored_in_the_clear_or_exported(stack, acme, shop, sent):
-    shop({"headers": {"X-Card": "{{ data.card }}", **BARE["headers"]}}, secret="hunter2-hunter2")
+def test_neither_the_secret_nor_erased_data_is_left_in_the_table_or_an_export(stack, acme, shop, sent):
+    shop(
+        {"headers": {"X-Card": "{{ data.card }}", "X-Signed": "{{ data.card }} {{ signature }}"}},
+        secret="hunter2-hunter2",
+    )
     event = sent('{"card":"4242-4242"}').headers["webhook-id"]
     ok(stack.api.delete(f"{acme.path}/events/{event}/data"), 204)
     stack.settle()

@@ -52,6 +52,10 @@ class Attempt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def without_reply(self) -> Self:
         return replace(self, response="", response_erased=True, error=self.error and unquoted(self.error))
 
+    def erased(self) -> Self:
+        """Without whatever may quote its event's data: the reply, and headers of the operator's design."""
+        return replace(self.without_reply(), extra={})
+
     @property
     def ended_at(self) -> float:
         return self.at + self.duration_ms / 1000
@@ -199,7 +203,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return None
 
     def with_attempt(self, attempt: Attempt) -> Self:
-        attempt = attempt.without_reply() if self.is_erased else attempt
+        attempt = attempt.erased() if self.is_erased else attempt
         return replace(self, attempts=(*self.attempts, attempt), attempt_count=self.attempt_count + 1)
 
     def finish(self, status: Status, now: float, reason: str | None = None) -> Self:
@@ -216,7 +220,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def erased(self, now: float) -> Self:
         """Once its event's data is erased. A failure stays one, but no recovery will send it."""
         ended = self if self.finished else self.finish("cancelled", now, _ERASED)
-        return replace(ended, is_erased=True, attempts=tuple(each.without_reply() for each in self.attempts))
+        return replace(ended, is_erased=True, attempts=tuple(each.erased() for each in self.attempts))
 
     def skip(self, now: float) -> Self:
         return replace(self.finish("cancelled", now, "the filter did not match"), skipped=True)

@@ -53,7 +53,7 @@ def with_attempts(table: Table, delivery: Delivery) -> Delivery:
     """For showing, never for writing back: the delivery with as many of its latest attempts as are kept."""
     by_number = {
         # The job that erases archived replies may not have reached these yet.
-        number: attempt.without_reply() if delivery.is_erased else attempt
+        number: attempt.erased() if delivery.is_erased else attempt
         for first, attempts in _chunks(table, delivery, limits.ATTEMPTS_KEPT)
         for number, attempt in enumerate(attempts, first)
         if number < delivery.archived
@@ -81,7 +81,9 @@ def erase_replies(table: Table, deliveries: Iterable[Delivery], only_at: float |
 
 
 def _erased(attempts: Sequence[Attempt], only_at: float | None) -> tuple[Attempt, ...]:
-    return tuple(each.without_reply() if only_at in (None, each.at) else each for each in attempts)
+    if only_at is None:
+        return tuple(each.erased() for each in attempts)
+    return tuple(each.without_reply() if each.at == only_at else each for each in attempts)
 
 
 def _chunks(
