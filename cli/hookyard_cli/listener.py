@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import parse_qs
 
 from cryptography.fernet import Fernet
@@ -18,6 +18,9 @@ from cryptography.fernet import Fernet
 from hookyard.transports import signing
 from hookyard_cli import local_certificate
 from hookyard_cli.terminal import UserError
+
+if TYPE_CHECKING:
+    from hookyard_cli.profiles.verifier import Verifier
 
 _HOST = "127.0.0.1"
 # Well above any delivery: a profile may escape or encrypt the 256 KiB of an event's data.
@@ -44,6 +47,7 @@ class Listener:
     check is answered 401, and any other with `status`. `on_request` sees one request at a time.
     With `tls` it serves HTTPS, with the certificate that the local stack trusts. With `encryption_file`
     it answers a challenge by encrypting the code, as profiles that have such a file expect.
+    With `verifier` it checks an own profile's signature instead, and `secret` is the standard secret.
     """
 
     def __init__(
@@ -54,7 +58,9 @@ class Listener:
         on_request: Callable[[Received], None],
         tls: bool = False,
         encryption_file: Path | None = None,
+        verifier: "Verifier | None" = None,
     ) -> None:
+        self._verifier = verifier
         self._encryption_file = encryption_file
         self.secret = secret
         self.status = status
@@ -90,13 +96,19 @@ class Listener:
                 received = Received(path, headers, body, 200, challenge=True)
         elif self.secret is None:
             received = Received(path, headers, body, self.status)
-        elif reason := signing.verify(self.secret, headers, body, time.time()):
+        elif reason := self._problem(self.secret, path, headers, body):
             received = Received(path, headers, body, 401, verified=False, problem=reason)
         else:
             received = Received(path, headers, body, self.status, verified=True)
         with self._reporting:
             self._on_request(received)
         return received.status, reply
+
+    def _problem(self, secret: str, path: str, headers: dict[str, str], body: bytes) -> str | None:
+        if self._verifier is None:
+            return signing.verify(secret, headers, body, time.time())
+        scheme = self.url.partition(":")[0]
+        return self._verifier.problem(secret, scheme, path, headers, body, time.time())
 
     def _prove(self, code: str) -> str:
         if file := self._encryption_file:

@@ -12,40 +12,58 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
+from hookyard.models.errors import Refusal
 from hookyard_cli import output
+from hookyard_cli.commands.registration import PlaceholderValues, command
+from hookyard_cli.options import Options, option
 from hookyard_cli.terminal import UserError, plain
 
 if TYPE_CHECKING:
     from hookyard_cli.listener import Received
+    from hookyard_cli.profiles.verifier import Verifier
 
 app = typer.Typer()
 
-_KEY = re.compile(r"(whsec_[A-Za-z0-9+/]{32,86}|whpk_[A-Za-z0-9+/]{43})={0,2}")
+# Under a profile of the operator's own, the standard secret is as short or as long as the plain one.
+_KEY = re.compile(r"(whsec_(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2,4}|whpk_[A-Za-z0-9+/]{43})={0,2}")
 
 
-@app.command()
+@command(app, "listen")
 def listen(
+    options: Options,
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. 0 takes a free one.")] = 9000,
     secret: Annotated[
         str | None,
-        typer.Option(envvar="HOOKYARD_SECRET", help="The webhook's whsec_ secret, or its whpk_ public key."),
+        typer.Option(envvar="HOOKYARD_SECRET", help="The webhook's secret, or its whpk_ public key."),
     ] = None,
+    profile: Annotated[
+        str | None, option("--profile", "NAME|FILE", "Check the signature of this profile of your own.")
+    ] = None,
+    values: PlaceholderValues = None,
     status: Annotated[int, typer.Option(min=200, max=599, help="The answer. Try 500 to see retries.")] = 200,
     headers: Annotated[bool, typer.Option("--headers", help="Print each request's headers too.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each request.")] = False,
     tls: Annotated[bool, typer.Option("--tls", help="Serve HTTPS, which the local stack trusts.")] = False,
     encryption_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Answer challenges with this encryption file's key.")
     ] = None,
 ) -> None:
-    """Receive webhooks on this machine, check their signatures and print them."""
+    """Receive webhooks on this machine, check their signatures and print them. --json prints a line each."""
     from hookyard_cli.listener import Listener
 
-    if secret is not None and not _KEY.fullmatch(secret := secret.strip()):
+    verifier = None if profile is None else _verifier(options, profile, values)
+    if values and not verifier:
+        raise UserError("--value goes with --profile, and a profile of your own.")
+    if secret is not None and verifier:
+        try:
+            secret = verifier.standard_secret(secret)
+        except Refusal as refusal:
+            raise UserError(f"--{refusal}") from refusal
+    elif secret is not None and not _KEY.fullmatch(secret := secret.strip()):
         raise UserError(
-            "--secret is not a whsec_ secret or a whpk_ public key. See `hookyard webhooks secret`."
+            "--secret is not a whsec_ secret or a whpk_ public key. See `hookyard webhooks secret`. "
+            "If the webhook has a profile of your own, give --profile too."
         )
-    show = _print_json if as_json else partial(_print_text, with_headers=headers)
+    show = _print_json if options.json else partial(_print_text, with_headers=headers)
 
     def show_or_stop(request: "Received") -> None:
         try:
@@ -57,11 +75,21 @@ def listen(
     # Blocked before any thread starts, so that they reach only the wait below.
     stops = {signal.SIGINT, signal.SIGTERM}
     signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-    with Listener(port, secret, status, show_or_stop, tls, encryption_file) as listener:
+    with Listener(port, secret, status, show_or_stop, tls, encryption_file, verifier) as listener:
         output.remark(f"Listening on {listener.url}. Press Ctrl+C to stop.")
         if secret is None:
             output.remark("Signatures are not checked: give --secret for that.")
         signal.sigwait(stops)
+
+
+def _verifier(options: Options, profile: str, values: list[str] | None) -> "Verifier | None":
+    """None for a built-in profile, whose Standard Webhooks signature is checked."""
+    from hookyard_cli.profiles import definitions
+    from hookyard_cli.profiles.verifier import Verifier
+
+    if (definition := definitions.named(options, profile)) is None:
+        return None
+    return Verifier(definition, definitions.placeholder_values(definition, values))
 
 
 def _print_text(request: "Received", with_headers: bool) -> None:

@@ -11,7 +11,7 @@ import typer
 from hookyard.models import jsontext
 from hookyard.models.errors import Refusal
 from hookyard.transports import chat
-from hookyard_cli import arguments
+from hookyard_cli import arguments, output
 from hookyard_cli.client import given
 from hookyard_cli.options import option
 from hookyard_cli.terminal import UserError
@@ -171,6 +171,11 @@ def _header(text: str) -> tuple[str, str]:
     name, colon, content = text.partition(":")
     if not colon:
         raise UserError("--header takes a name, a colon and a value, such as 'X-Team: billing'.")
+    if "{{" in content:
+        output.remark(
+            f"Warning: the header {name.strip()} is sent as it is written, with its {{{{. "
+            "Only a profile's headers have placeholders."
+        )
     return name.strip(), content.strip()
 
 

@@ -6,7 +6,7 @@ import typer
 
 from hookyard.transports import chat
 from hookyard_cli import arguments, output
-from hookyard_cli.client import given, route, value
+from hookyard_cli.client import Record, given, route, value
 from hookyard_cli.commands.registration import Tenant, WebhookId, Yes, command, noun
 from hookyard_cli.commands.webhook_settings import Settings, Shaping
 from hookyard_cli.options import Options
@@ -109,7 +109,7 @@ def disable(options: Options, tenant: Tenant, webhook: WebhookId) -> None:
 def secret(options: Options, tenant: Tenant, webhook: WebhookId) -> None:
     """Print the signing secret."""
     answer = options.client().call("GET", _path(tenant, webhook, "secret"))
-    output.show_done(value(answer, "secret"), answer, options.json)
+    _show_secret(answer, options.json)
 
 
 @command(app, "rotate-secret")
@@ -124,7 +124,7 @@ def rotate_secret(
     """Replace the signing secret, and print the new one."""
     body = given(grace_seconds=arguments.seconds(grace))
     answer = options.client().call("POST", _path(tenant, webhook, "rotate-secret"), body)
-    output.show_done(value(answer, "secret"), answer, options.json)
+    _show_secret(answer, options.json)
     if not options.json and (public_key := value(answer, "public_key")):
         output.remark(f"The new public key is {public_key}")
 
@@ -192,6 +192,16 @@ def verify(options: Options, tenant: Tenant, webhook: WebhookId) -> None:
 def unblock(options: Options, tenant: Tenant, webhook: WebhookId) -> None:
     """Lift the block that five failed challenges put on a webhook."""
     output.show_record(options.client().call("POST", _path(tenant, webhook, "unblock")), options.json)
+
+
+def _show_secret(answer: Record, as_json: bool) -> None:
+    output.show_done(value(answer, "secret"), answer, as_json)
+    # Not the value: stderr often goes to a log while a script takes stdout.
+    if not as_json and value(answer, "standard_secret"):
+        output.remark(
+            "Standard Webhooks libraries and the ownership challenge take the same key as standard_secret, "
+            "which `hookyard webhooks secret --json` prints."
+        )
 
 
 def _set_state(options: Options, tenant: str, webhook: int, state: str) -> None:

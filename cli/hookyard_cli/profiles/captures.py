@@ -101,7 +101,7 @@ def _framed(rest: bytes, headers: dict[str, str]) -> tuple[bytes, str | None]:
 
 
 def _joined(chunked: bytes) -> bytes:
-    chunks, at = [], 0
+    chunks, at = list[bytes](), 0
     while size := _CHUNK_SIZE.match(chunked, at):
         if not (length := int(size[1], 16)):
             return b"".join(chunks)

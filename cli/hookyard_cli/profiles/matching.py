@@ -63,7 +63,7 @@ def read(definition: ProfileDefinition, request: Capture, given: Mapping[str, st
     """`given` has the values that the user knows. The headers must agree with them, and with each other."""
     scheme, values = Scheme(definition), dict(given)
     sources = dict.fromkeys(given, "--value")
-    digests, faults = {}, {}
+    digests, faults = dict[str, list[str]](), {}
     for name, template in definition.headers:
         if (text := request.headers.get(name.lower())) is None:
             faults[name] = "is missing"
@@ -73,7 +73,7 @@ def read(definition: ProfileDefinition, request: Capture, given: Mapping[str, st
         else:
             for expression, value in found:
                 if expression == "digest":
-                    digests.setdefault(name, list[str]()).append(value)
+                    digests.setdefault(name, []).append(value)
                 elif values.setdefault(expression, value) != value:
                     faults[name] = f"has another {expression} than {sources.get(expression, name)} has"
                 sources.setdefault(expression, name)

@@ -45,6 +45,12 @@ STEPS = (
         "the key is not an operator's (give --key), or api's role cannot use the table or read the secrets",
     ),
     Step(
+        "find the profiles",
+        Probe.find_profiles,
+        "api",
+        "the name is misspelled, or the profile has yet to be made with `hookyard profiles put`",
+    ),
+    Step(
         "create a webhook",
         Probe.create_webhook,
         "api",

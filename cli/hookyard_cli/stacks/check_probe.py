@@ -11,6 +11,7 @@ import msgspec
 import requests
 
 from hookyard.models import checks
+from hookyard.profiles import PROFILES
 from hookyard_cli.client import ApiError, Client, Server, ignoring, route
 from hookyard_cli.stacks.deployment import Deployment, aws_errors
 from hookyard_cli.terminal import UserError
@@ -45,6 +46,18 @@ class Probe:
         except ApiError as error:
             self.may_have_tenant = error.transient
             raise
+
+    def find_profiles(self) -> None:
+        for parameter in ("DefaultProfile", "PortalProfiles"):
+            for name in map(str.strip, (self._stack.parameter(parameter) or "").split(",")):
+                try:
+                    # The built-in ones need no asking, and an earlier release has no route to ask.
+                    if name not in ("", *PROFILES):
+                        self._client.call("GET", route("profiles", name))
+                except ApiError as error:
+                    if error.status != 404:
+                        raise
+                    raise UserError(f"{parameter} names the profile {name}, which does not exist.") from error
 
     def create_webhook(self) -> None:
         try:
