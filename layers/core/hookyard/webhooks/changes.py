@@ -33,10 +33,14 @@ def get(services: Services, tenant: Tenant, webhook_id: int) -> Webhook:
     return webhook
 
 
-def add(services: Services, tenant: Tenant, webhook: Webhook) -> Webhook:
+def add(
+    services: Services, tenant: Tenant, webhook: Webhook, check: Callable[[Tenant], None] = lambda _: None
+) -> Webhook:
+    """`check` sees the tenant as it is when the webhook joins it, and may refuse."""
+
     def write() -> Webhook:
-        current = tenants.get(services, tenant.id, tenant.number)
-        _check_room(current)
+        check(current := tenants.get(services, tenant.id, tenant.number))
+        check_room(current)
         current = replace(current, last_webhook_id=current.last_webhook_id + 1)
         # A webhook that starts disabled misses events too, and later only an era above 0 shows that.
         added = replace(webhook, id=current.last_webhook_id, era=int(webhook.state == "disabled"))
@@ -86,7 +90,13 @@ def remove(
     services.table.retry_on_conflict(write)
 
 
-def _check_room(tenant: Tenant) -> None:
+def room(tenant: Tenant) -> int:
+    """How many more webhooks it may have."""
+    own = tenant.limits.webhooks
+    return max(0, (limits.WEBHOOKS_PER_TENANT if own is None else own) - len(tenant.roster))
+
+
+def check_room(tenant: Tenant) -> None:
     own = tenant.limits.webhooks
     if own is not None and len(tenant.roster) >= own:
         raise invalid("webhooks", f"this tenant's limit is {own}; the operator can raise it", "limit")

@@ -41,10 +41,10 @@ def of_tenant(services: Services, tenant: Tenant, profile: str | None = None) ->
 def create(services: Services, caller: Caller, tenant: Tenant, fields: WebhookFields) -> Webhook:
     if caller.seed and (made := [w for w in of_tenant(services, tenant) if w.uuid == caller.seed]):
         return made[0]  # An earlier try with the same idempotency key created it.
-    blank, secrets = _blank(services, tenant, caller.seed)
+    blank, secrets = blank_of(services, tenant, caller.seed)
     with attempts.Slot(services, tenant) as slot:
         webhook, secrets = apply(
-            blank, secrets, {"url": "", "events": (), **fields}, _policy(services, tenant, slot)
+            blank, secrets, {"url": "", "events": (), **fields}, policy_of(services, tenant, slot)
         )
         webhook = ownership.after_change(None, attempts.sealing(services, webhook, secrets))
         if must_prove := webhook.ownership.status == "pending":
@@ -62,7 +62,7 @@ def errors_in(
     """Validate without storing, for a caller that wants to show these errors together with its own."""
     try:
         with attempts.Slot(services, tenant) as slot:
-            apply(*_blank(services, tenant), fields, _policy(services, tenant, slot))
+            apply(*blank_of(services, tenant), fields, policy_of(services, tenant, slot))
     except Invalid as refusal:
         return refusal.errors
     return ()
@@ -72,7 +72,7 @@ def update(
     services: Services, tenant: Tenant, webhook_id: int, fields: Edit[WebhookFields, Webhook]
 ) -> Webhook:
     slot = attempts.Slot(services, tenant)
-    policy = _policy(services, tenant, slot)
+    policy = policy_of(services, tenant, slot)
     must_prove = False
 
     def change(before: Webhook) -> Webhook:
@@ -85,7 +85,7 @@ def update(
         if must_prove:
             slot.take()
         now = services.clock.now()
-        return replace(after, health=_health_after_update(before, after, now), updated_at=now)
+        return replace(after, health=health_after_update(before, after, now), updated_at=now)
 
     with slot:
         webhook = changes.amend(services, tenant, webhook_id, change)
@@ -96,7 +96,7 @@ def unsaved(services: Services, tenant: Tenant, webhook: Webhook, fields: Webhoo
     """The webhook as it would be with these changes. Its secrets stay as they are."""
     with attempts.Slot(services, tenant) as slot:
         secrets = attempts.secrets_of(services, webhook)
-        return apply(webhook, secrets, fields, _policy(services, tenant, slot))[0]
+        return apply(webhook, secrets, fields, policy_of(services, tenant, slot))[0]
 
 
 def secret(services: Services, webhook: Webhook) -> str:
@@ -184,7 +184,7 @@ def send_test(services: Services, tenant: Tenant, webhook: Webhook, event_type: 
     return attempt
 
 
-def _blank(services: Services, tenant: Tenant, seed: str | None = None) -> tuple[Webhook, WebhookSecrets]:
+def blank_of(services: Services, tenant: Tenant, seed: str | None = None) -> tuple[Webhook, WebhookSecrets]:
     now = services.clock.now()
     webhook = Webhook(
         tenant=tenant.number,
@@ -201,7 +201,7 @@ def _blank(services: Services, tenant: Tenant, seed: str | None = None) -> tuple
     return webhook, WebhookSecrets(SigningKeys(signing.new_secret()))
 
 
-def _policy(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
+def policy_of(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
     """Look-ups are cached, so that a write which is retried after a conflict does not repeat them."""
     entries = cache(lambda: catalog.entries(services, archived_too=True))
     return Policy(
@@ -216,7 +216,7 @@ def _policy(services: Services, tenant: Tenant, slot: attempts.Slot) -> Policy:
     )
 
 
-def _health_after_update(before: Webhook, after: Webhook, now: float) -> Health:
+def health_after_update(before: Webhook, after: Webhook, now: float) -> Health:
     health = before.health
     if after.url != before.url:
         return Health()
