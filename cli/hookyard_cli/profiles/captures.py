@@ -47,6 +47,8 @@ def read(name: str) -> Capture:
             raw = raw.decode(encoding).encode()
         if not (raw := raw.removeprefix(codecs.BOM_UTF8).lstrip()):
             raise ValueError("it is empty")
+        if raw.startswith((b"```", b"~~~", b"//", b"/*", b"# ")):
+            raise ValueError("it begins with a comment or a Markdown fence, which must be left out")
         return _from_json(raw) if raw.startswith((b"{", b"[")) else _from_http(raw)
     except (ValueError, Refusal) as fault:
         raise UserError(f"{name} is not a request: {fault}. {_FORMS}") from fault
@@ -69,8 +71,8 @@ def text_of(raw: bytes) -> str:
 
 
 def _from_http(raw: bytes) -> Capture:
-    head, *rest = re.split(rb"\r?\n[ \t]*\r?\n", raw, maxsplit=1)
-    lines = re.split(r"\r?\n", text_of(head).rstrip())
+    head, *rest = re.split(rb"\r?\n[ \t]*\r?\n|\r\r(?!\n)", raw, maxsplit=1)
+    lines = [text_of(line) for line in head.rstrip().splitlines()]
     start = _REQUEST_LINE.fullmatch(lines[0])
     pairs: list[tuple[str, str]] = []
     for number, line in enumerate(lines, start=1):
@@ -130,7 +132,7 @@ def _from_json(raw: bytes) -> Capture:
     else:
         doubt = '"body" was saved as parsed JSON, and not as the text that was sent'
     url = url_of(str(fields.get("url") or fields.get("path") or ""), headers)
-    return Capture(headers, body, str(fields.get("method") or "POST").upper(), url, doubt)
+    return Capture(headers, body, str(fields.get("method") or "POST").strip().upper(), url, doubt)
 
 
 def _pairs(given: Any) -> Iterable[tuple[str, str]]:

@@ -64,7 +64,7 @@ def _signature(reading: Reading, secret: str) -> Finding:
         detail = f"It covers {name}, which could not be read from the request. Give --value '{name}=…'"
     else:
         doubt = reading.request.doubt
-        detail = f"{problem}, nor under another likely algorithm, encoding, key form or content. " + (
+        detail = f"{problem}. No other likely algorithm, encoding, key form or content matches. " + (
             f"The body may have changed: {doubt}" if doubt else "Is it this webhook's secret?"
         )
     return Finding("signature", "differs", detail)

@@ -62,6 +62,7 @@ CHUNKED = signed() | {"Transfer-Encoding": "chunked"}
 CAPTURES = {
     "crlf": http(SIZED),
     "lf, and an editor's newline": http(SIZED, BODY + b"\n", "\n"),
+    "cr": http(SIZED, end="\r"),
     "no length": http(signed()),
     "followed by the reply": http(SIZED, BODY + b"HTTP/1.1 200 OK\r\n\r\n"),
     "no request line": http(SIZED).partition(b"\n")[2],
@@ -183,6 +184,7 @@ def test_the_secret_is_read_from_a_file_or_stdin_and_masked_in_a_header():
     ("request_", "cause"),
     [
         (b"", "it is empty"),
+        (b"```json\n{}\n```", "Markdown fence"),
         (BODY, 'not an object with "headers"'),
         (b"POST / HTTP/1.1\nA: b\n{}", "line 3 is not a header"),
         (http(CHUNKED, b"1\r\nab\r\n0\r\n\r\n"), "chunk 1 is not as long as it says"),
