@@ -1,11 +1,26 @@
-"""Code with which a receiver verifies a request. The tests run each file against a real delivery."""
+"""Code with which a receiver verifies a request. The tests run each against a real delivery."""
 
 from functools import cache
 from pathlib import Path
 
-from hookyard.models.webhooks import Signing
+from hookyard.models.webhooks import Signing, Webhook
 
 _LANGUAGES = {"Python": "python", "Node": "node"}
+
+
+def for_webhook(tenant_id: str, webhook: Webhook) -> dict[str, str]:
+    """By language."""
+    if webhook.definition is None:
+        return for_signing(webhook.signing)
+    # Imported late, so that other webhooks' pages pay nothing for the template language.
+    from hookyard_portal.snippets import own, recipe
+
+    constants = {"tenant": tenant_id, "webhook_id": str(webhook.id), "method": "POST", "url": webhook.url}
+    steps = recipe.Recipe(webhook.definition, constants)
+    by_key = for_signing("ed25519") if webhook.public_key else {}
+    return {"Python": own.python(steps), "Node": own.node(steps)} | {
+        f"{language} by the public key": code for language, code in by_key.items()
+    }
 
 
 @cache
