@@ -36,9 +36,12 @@ def _source(name: str) -> str:
 
 
 def _profile_rules() -> str:
-    """The form hides the event types that the chosen profile does not offer, unless they are ticked."""
+    """The form hides the event types that the chosen profile does not offer, unless they are ticked.
+
+    A profile of the operator's own needs no rule, as it offers what the standard one does.
+    """
     return "".join(
-        f'form:has([name="profile"][value="{name}"]:checked) '
+        f'form:has([name="profile"][data-offers="{name}"]:checked) '
         f'[data-profiles]:not([data-profiles~="{name}"], :has(:checked)) {{ display: none; }}\n'
         for name in PROFILES
     )

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from hookyard.models.events import EventType
 from hookyard.models.tenants import Tenant
 from hookyard.models.webhooks import Webhook
-from hookyard.profiles import PROFILES, profile_of
+from hookyard.profiles import profile_of
 from hookyard.profiles.profile import Profile
 from hookyard.services import Services
 from hookyard.tenants import tenants
@@ -43,8 +43,14 @@ class Group:
 def profiles_offered(services: Services, tenant: Tenant, webhook: Webhook | None = None) -> list[Profile]:
     """The first is the webhook's own, or the one that a new webhook gets."""
     own = profile_of(webhook) if webhook else tenants.profile_of(services, tenant)
-    names = dict.fromkeys((own.name, *services.settings.profile_choices))
-    return [PROFILES[name] for name in names if name in PROFILES]
+    others = dict.fromkeys(name for name in services.settings.profile_choices if name != own.name)
+    return [own, *filter(None, (tenants.find_profile(services, name) for name in others))]
+
+
+def profiles_in_use(services: Services, tenant: Tenant, webhooks: Iterable[Webhook]) -> list[Profile]:
+    """Those of its webhooks, and the one for its next, unless the operator has yet to make that."""
+    chosen = tenants.find_profile(services, tenant.profile or services.settings.default_profile)
+    return list({each.name: each for each in (chosen, *map(profile_of, webhooks)) if each}.values())
 
 
 def offers(profile: Profile, entry: EventType) -> bool:

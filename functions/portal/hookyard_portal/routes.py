@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hookyard.tenants.sessions import ENTRY_PATH
 from hookyard.web.http import Reply
 from hookyard_portal.access import Role
-from hookyard_portal.console import catalog_editor, overview, recover_all, tenants
+from hookyard_portal.console import catalog_editor, overview, profile_editor, recover_all, tenants
 from hookyard_portal.context import RequestContext
 from hookyard_portal.pages import (
     actions,
@@ -96,5 +96,11 @@ CONSOLE_ROUTES = (
     Route("GET", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editor.form),
     Route("POST", "/portal/operator/catalog/edit/{name+}", "operator", catalog_editor.save),
     Route("POST", "/portal/operator/catalog/delete/{name+}", "operator", catalog_editor.delete),
+    Route("GET", "/portal/operator/profiles", "operator", profile_editor.listing),
+    Route("GET", "/portal/operator/profiles/new", "operator", profile_editor.new),
+    Route("POST", "/portal/operator/profiles/new", "operator", profile_editor.save),
+    Route("GET", "/portal/operator/profiles/edit/{profile}", "operator", profile_editor.edit),
+    Route("POST", "/portal/operator/profiles/edit/{profile}", "operator", profile_editor.save),
+    Route("POST", "/portal/operator/profiles/delete/{profile}", "operator", profile_editor.delete),
     Route("GET", "/portal/operator/tenants", "operator", tenants.listing),
 )

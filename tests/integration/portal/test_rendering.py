@@ -18,7 +18,11 @@ MARKUP = """"'></textarea></title></pre><b id=planted onclick=x>{{7*7}}&amp;"""
 
 
 def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, receiver):
-    stack.configure(portal_name=MARKUP, portal_profiles="standard,zala")
+    stack.configure(portal_name=MARKUP, portal_profiles="standard,zala,a")
+    text = MARKUP.replace("{{7*7}}", "")
+    signature = {"content": text + "{{ body }}", "each": text + "{{ digest }}"}
+    profile = {"title": MARKUP, "body": text, "headers": {"X-A": text + "{{ signature }}"}}
+    ok(stack.api.put("/v1/profiles/a", json=profile | {"signature": signature}), 201)
     customer = Customer(stack, "acme", name=MARKUP, metadata={"note": MARKUP})
     schema = {"properties": {MARKUP: {"type": MARKUP, "description": MARKUP}}}
     ok(
@@ -33,6 +37,7 @@ def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, rec
     common = {"name": MARKUP, "filter": f"a != `{json.dumps(MARKUP)}`", "headers": {"X-'&amp": secret}}
     customer.webhook(url, basic_auth={"username": MARKUP, "password": secret}, **common)
     customer.webhook(url, oauth2=client, require_verification=True, **common)
+    customer.webhook(url, profile="a", secret=secret)
     receiver.answer(hostile)
     customer.publish("a", {MARKUP: MARKUP}, id="e1")
     stack.settle()
@@ -41,12 +46,14 @@ def test_markup_stays_text_wherever_a_customer_or_receiver_can_put_it(stack, rec
     everywhere = {name: MARKUP for name in form.fields("Save changes") if name not in ("csrf", "carried")}
     shown = [r.path for r in ROUTES if r.method == "GET" and not re.search("static|encryption|body", r.path)]
 
-    pages = [admin.open(path.format(id=number, event="e1")) for path in shown for number in (1, 2)]
+    pages = [admin.open(path.format(id=number, event="e1")) for path in shown for number in (1, 2, 3)]
     console = in_console(stack)
     within = [path.replace("/portal", "/portal/operator/tenants/acme") for path in shown]
-    own = [route.path.replace("{name+}", "a") for route in CONSOLE_ROUTES if route.method == "GET"]
+    own = [re.sub(r"{(name\+|profile)}", "a", r.path) for r in CONSOLE_ROUTES if r.method == "GET"]
     pages += [console.open(path.format(id=1, event="e1")) for path in (*within, *own)]
-    searched = urlencode(dict.fromkeys(("q", "group", "type", "tag", "since", "job", "sample"), MARKUP))
+    searched = urlencode(
+        dict.fromkeys(("q", "group", "name", "type", "tag", "since", "job", "sample"), MARKUP)
+    )
     pages += [console.open(f"{path.format(id=1, event='e1')}?{searched}") for path in (*within, *own)]
     pages += [
         admin.open(WEBHOOK + "/shape").press(

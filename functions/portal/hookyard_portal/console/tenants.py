@@ -8,9 +8,9 @@ from hookyard.models import limits
 from hookyard.models.errors import Invalid, invalid
 from hookyard.models.pages import Page
 from hookyard.models.tenants import Tenant, TenantState
-from hookyard.profiles import PROFILES
 from hookyard.tenants import sessions, tenants
 from hookyard.web.http import Reply, whole_number
+from hookyard.webhooks import profiles
 from hookyard_portal.context import Notice, RequestContext
 from hookyard_portal.forms import values
 from hookyard_portal.forms.form import Form
@@ -108,8 +108,11 @@ def _set_state(ctx: RequestContext, state: TenantState, text: str) -> Reply:
 
 
 def _page(ctx: RequestContext, form: Form) -> Reply:
-    profiles = [(profile.name, profile.title) for profile in PROFILES.values()]
-    return form.page(ctx, "console/account.html", profiles=profiles, limits=limits)
+    titles = {profile.name: profile.title for profile in profiles.every(ctx.services)}
+    # Without its option, a browser would send the first one, and saving would change the profile.
+    if (chosen := form.texts["profile"]) and chosen not in titles:
+        titles[chosen] = f"{chosen} (does not exist)"
+    return form.page(ctx, "console/account.html", profiles=list(titles.items()), limits=limits)
 
 
 def _back(ctx: RequestContext, text: str) -> Reply:

@@ -13,7 +13,9 @@ from urllib.parse import unquote
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hookyard.history.request_log import SentRequest
 from hookyard.models.audit import SECRET
+from hookyard.models.profiles import ProfileDefinition
 
 T = TypeVar("T")
 
@@ -30,6 +32,8 @@ _QUOTED_PATH = re.compile(
 _WORD = re.compile(r"%[0-9A-Fa-f]{2}|\\u[0-9A-Fa-f]{4}|[\w-]+")
 _PLAIN_WORD = re.compile(r"[a-z]{1,12}")
 _SHORTEST_TOKEN = 6
+_EVERY_NAME = re.compile(r"[@*]")
+"""With these, a placeholder can read the URL without naming it."""
 
 
 def masked(value: T) -> T:
@@ -56,6 +60,34 @@ def masked(value: T) -> T:
         return text
 
     return _with_texts(value, mask)  # type: ignore[no-any-return]
+
+
+def _without_url_headers(request: SentRequest) -> SentRequest:
+    """`masked` finds a whole URL. A profile's header may hold a piece of one, which it would not know."""
+    if request.definition is None:
+        return request
+    hidden = _computed_from_url(request.definition) & request.headers.keys()
+    return dataclasses.replace(request, headers=request.headers | dict.fromkeys(hidden, SECRET))
+
+
+def _computed_from_url(definition: ProfileDefinition) -> set[str]:
+    # Imported late, so that other pages pay nothing for the template language.
+    from hookyard.expressions.transforms.templates import Parts, names_in
+    from hookyard.profiles.own import Scheme, has
+
+    def computes(parts: Parts) -> bool:
+        return any(
+            "url" in names_in(part) or _EVERY_NAME.search(part.expression)
+            for part in parts
+            if not isinstance(part, str) and part.expression != "url"
+        )
+
+    scheme = Scheme(definition)
+    return {
+        name.lower()
+        for name, parts in scheme.headers.items()
+        if computes(parts) or (has(parts, "signature") and computes(scheme.each))
+    }
 
 
 def _tokens(target: str) -> set[str]:
@@ -92,6 +124,8 @@ def _with_texts(value: Any, change: Callable[[str, str], str], field: str = "") 
         return change(field, value)
     if isinstance(value, bytes):
         return change(field, value.decode(errors="surrogateescape")).encode(errors="surrogateescape")
+    if isinstance(value, SentRequest):
+        value = _without_url_headers(value)
     if isinstance(value, Struct):
         return replace(value, **changed(value.__struct_fields__))
     if isinstance(value, dict):

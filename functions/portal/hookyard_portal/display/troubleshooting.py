@@ -2,6 +2,8 @@
 
 import re
 
+from hookyard.profiles import PROFILES
+
 _BY_STATUS = {
     400: "Your receiver refused the body. Its reply may say why. If it checks the signature, it must use "
     "the body's bytes as they arrived.",
@@ -27,6 +29,7 @@ _GATEWAY = "A proxy answered, but could not reach your application. Check that t
 _BY_STATUS |= dict.fromkeys((502, 503, 504), _GATEWAY) | {422: _BY_STATUS[400]}
 # The first that is found in the cause counts.
 _BY_WORDS = {
+    r"^the profile's headers": "The profile cannot make its headers from this event. Tell our support.",
     r"^Teams answered": "Its reply says why. For a 429, set a rate limit of 1; for a 413, send less.",
     r"resolve|looking up": "Check the host name's spelling, and that it has a public DNS record.",
     r"\bAWS\b|\bthe role\b|\bKMS\b": "Compare the role's policies with those on the webhook's page.",
@@ -55,5 +58,8 @@ def for_failure(cause: str | None, status: int | None = None) -> str:
     elif tip := next((tip for words, tip in _BY_WORDS.items() if re.search(words, cause)), None):
         return tip
     elif cause.endswith("as success"):
-        return _BY_CLASS[2]
+        built_in = any(cause.startswith(f"the {name} profile ") for name in PROFILES)
+        return (
+            _BY_CLASS[2] if built_in else "Answer with a status that the webhook's settings list as success."
+        )
     return _BY_STATUS.get(status or 0) or _BY_CLASS.get((status or 0) // 100, _OTHERWISE)

@@ -8,6 +8,7 @@ import hashlib
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 from msgspec import Struct
 
@@ -54,13 +55,13 @@ class Form:
     """What someone else has stored for an input that this user changed too."""
 
     @classmethod
-    def of(cls, stored: Texts) -> "Form":
-        return Form(opened=dict(stored), texts=dict(stored))
+    def of(cls, stored: Texts) -> Self:
+        return cls(opened=dict(stored), texts=dict(stored))
 
     @classmethod
-    def posted(cls, ctx: RequestContext, stored: Texts, **ticked: str) -> "Form":
+    def posted(cls, ctx: RequestContext, stored: Texts, **ticked: str) -> Self:
         """`ticked` has the text of each box or set of boxes, as a browser sends nothing for an empty one."""
-        form = Form()
+        form = cls()
         form.read(stored, ctx.form | ticked, carried_by(ctx, stored))
         return form
 

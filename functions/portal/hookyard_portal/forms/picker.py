@@ -10,6 +10,7 @@ from hookyard.models.errors import invalid
 from hookyard.models.events import EventType, matches
 from hookyard.models.text import quoted
 from hookyard.profiles.profile import Profile
+from hookyard.profiles.standard import STANDARD
 from hookyard.services import Services
 from hookyard_portal import event_types
 
@@ -43,7 +44,13 @@ class Picker:
 
     def profiles_of(self, types: Sequence[EventType]) -> str:
         """The stylesheet shows these types only while one of these profiles is chosen."""
-        return " ".join(p.name for p in self.profiles if any(event_types.offers(p, t) for t in types))
+        offering = (p for p in self.profiles if any(event_types.offers(p, t) for t in types))
+        return " ".join(dict.fromkeys(map(self.offers_as, offering)))
+
+    @staticmethod
+    def offers_as(profile: Profile) -> str:
+        """The built-in profile that offers the same event types. The stylesheet knows no others."""
+        return STANDARD.name if profile.definition else profile.name
 
     def unlisted(self, patterns: Sequence[str]) -> list[str]:
         """The patterns that have no checkbox, and so go in the text input."""

@@ -10,7 +10,6 @@ from hookyard.models.errors import FieldError, Invalid, invalid
 from hookyard.models.urls import BadUrl, parse_url
 from hookyard.models.webhooks import Webhook, WebhookSecrets
 from hookyard.profiles.profile import Profile
-from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.webhooks.validation.inputs import WebhookFields
 from hookyard_portal.context import RequestContext
@@ -161,6 +160,10 @@ class WebhookForm(Form):
             "client_certificate.key": webhook.client_certificate is not None,
         }[name]
 
+    def looks_like_template(self, row: str) -> bool:
+        name = f"{row}.value"
+        return "{{" in self.secrets.get(name, self._stored_values().get(name, ""))
+
     def changes(self) -> WebhookFields:
         """What cannot be read is left out, and noted in `errors`."""
         fields: dict[str, Any] = {}
@@ -225,7 +228,7 @@ class WebhookForm(Form):
         if (kept := self.stored_secrets) is None:
             return {}
         stored = (
-            kept.current.secret,
+            kept.current.shown,
             kept.shared_secret,
             kept.basic_password,
             kept.client_secret,
@@ -268,7 +271,8 @@ class WebhookForm(Form):
         url = self.texts["url"].strip()
         if self.webhook:
             return {"url": url} if self._touched("target", "url") else {}
-        ready = chat.for_url(url) if self.texts["chat"] and self.profile is STANDARD else None
+        offered = self.texts["chat"] and self.profile and self.profile.takes_transforms
+        ready = chat.for_url(url) if offered else None
         return {"url": url, "transform": {"template": ready.name}} if ready else {"url": url}
 
     def _destination(self) -> dict[str, object]:

@@ -52,7 +52,9 @@ def rotate(ctx: RequestContext) -> Reply:
     if (grace := whole_number(ctx.form.get("grace_seconds", str(webhooks.GRACE_SECONDS)))) is None:
         raise invalid("grace_seconds", "must be a whole number")
     webhooks.rotate_secret(ctx.services, ctx.tenant, ctx.webhook.id, grace)
-    old = f"also signs for {formatting.duration(grace)}" if grace else "no longer signs"
+    own = ctx.webhook.definition
+    signs = "alone signs" if own and not own.signature.join and not ctx.webhook.public_key else "also signs"
+    old = f"{signs} for {formatting.duration(grace)}" if grace else "no longer signs"
     rotated = "Key" if ctx.webhook.public_key else "Secret"
     return _back(ctx, Notice(f"{rotated} rotated. The old one {old}."))
 

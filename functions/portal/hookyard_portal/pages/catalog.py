@@ -7,8 +7,6 @@ from hookyard.events import catalog
 from hookyard.models import limits
 from hookyard.models.events import EventType
 from hookyard.models.pages import Page, ascending, position_of
-from hookyard.profiles import profile_of
-from hookyard.tenants import tenants
 from hookyard.web.http import Reply
 from hookyard.webhooks import webhooks
 from hookyard_portal import event_types
@@ -20,9 +18,8 @@ _PAGE_CHARACTERS = 300_000
 
 def of_tenant(ctx: RequestContext) -> Reply:
     services, tenant = ctx.services, ctx.tenant
-    in_use = [tenants.profile_of(services, tenant), *map(profile_of, webhooks.of_tenant(services, tenant))]
-    profiles = {profile.name: profile for profile in in_use}
-    return searchable_list(ctx, event_types.of_profiles(catalog.entries(services), profiles.values()))
+    profiles = event_types.profiles_in_use(services, tenant, webhooks.of_tenant(services, tenant))
+    return searchable_list(ctx, event_types.of_profiles(catalog.entries(services), profiles))
 
 
 def searchable_list(ctx: RequestContext, types: Sequence[EventType]) -> Reply:

@@ -7,7 +7,6 @@ from hookyard.models.errors import Conflict, FieldError, Invalid, NotFound, TooM
 from hookyard.models.events import Event, matches
 from hookyard.models.webhooks import Webhook
 from hookyard.profiles import profile, profile_of
-from hookyard.profiles.standard import STANDARD
 from hookyard.transports import chat
 from hookyard.web.http import Reply
 from hookyard.webhooks import preview, webhooks
@@ -30,7 +29,9 @@ _OBSTACLES: dict[str | None, str] = {
 
 def chat_to_offer(webhook: Webhook) -> chat.Chat | None:
     """A chat service refuses the standard body."""
-    return None if webhook.transform or webhook.profile != STANDARD.name else chat.for_url(webhook.url)
+    return (
+        chat.for_url(webhook.url) if profile_of(webhook).takes_transforms and not webhook.transform else None
+    )
 
 
 def form(ctx: RequestContext) -> Reply:
@@ -142,7 +143,7 @@ def _page(
         ),
         event=event,
         result=result,
-        transforming=webhook.profile == STANDARD.name,
+        transforming=profile_of(webhook).takes_transforms,
         chats=list(chat.TEMPLATES.values()),
         suggested=chat.for_url(webhook.url),
     )

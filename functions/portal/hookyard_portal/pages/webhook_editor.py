@@ -86,6 +86,7 @@ def _add_other_errors(ctx: RequestContext, form: WebhookForm, fields: WebhookFie
 
 def _page(ctx: RequestContext, form: WebhookForm) -> Reply:
     settings, standard = ctx.services.settings, STANDARD in form.picker.profiles
+    transforming = any(profile.takes_transforms for profile in form.picker.profiles)
     targets = {form.opened["target"], form.texts["target"]}
     destinations = (settings.allow_destinations and standard) or targets != {"url"}
     return form.page(
@@ -94,7 +95,7 @@ def _page(ctx: RequestContext, form: WebhookForm) -> Reply:
         picker=form.picker,
         profiles=form.picker.profiles,
         limits=limits,
-        chats={each.title: each.hosts for each in chat.TEMPLATES.values()} if standard else {},
+        chats={each.title: each.hosts for each in chat.TEMPLATES.values()} if transforming else {},
         trust_policy=policies.trust_policy(settings.account_id, ctx.tenant) if destinations else None,
     )
 

@@ -51,7 +51,7 @@ def listing(ctx: RequestContext) -> Reply:
     theirs = webhooks.of_tenant(services, tenant)
     page = ascending(theirs, lambda webhook: f"{webhook.id:012}", PAGE_ROWS, position_of(cursor))
     counts = statistics.by_webhook(services, tenant, micros(services.clock.now() - DAY)) if theirs else {}
-    profiles = [tenants.profile_of(services, tenant), *map(profile_of, theirs)]
+    profiles = event_types.profiles_in_use(services, tenant, theirs)
     backlogs = backlog.of_webhooks(services, tenant, page.items)
     return ctx.page(
         "webhooks.html",
@@ -108,14 +108,17 @@ def _last_delivery(ctx: RequestContext, webhook: Webhook) -> Delivery | None:
 def _controls(ctx: RequestContext, webhook: Webhook) -> dict[str, object]:
     """Template values for users who may change the webhook."""
     services, destination = ctx.services, webhook.destination
-    current, *retiring = attempts.secrets_of(services, webhook).signing_at(services.clock.now())
+    secrets, revealed = attempts.secrets_of(services, webhook), ctx.notice.reveal == webhook.id
+    current, *retiring = secrets.signing_at(services.clock.now())
     profile = profile_of(webhook)
     known = [entry.name for entry in event_types.of_profiles(catalog.entries(services), [profile])]
     own = [pattern for pattern in webhook.events if "*" not in pattern]
     return {
-        "secret": current.secret if ctx.notice.reveal == webhook.id else None,
+        "secret": current.shown if revealed else None,
+        "standard_secret": current.secret if revealed and profile.definition else None,
+        "literal_headers": [name for name, text in secrets.headers.items() if "{{" in text],
         "old_secret_ends": max((keys.until or 0 for keys in retiring), default=None),
-        "snippets": snippets.for_signing(webhook.signing),
+        "snippets": snippets.for_webhook(ctx.tenant.id, webhook),
         "test_types": list(dict.fromkeys([profile.test_type(webhook.events), *own, *known])),
         "chat": transforms.chat_to_offer(webhook),
         "policies": {

@@ -90,6 +90,22 @@ function noPreview(page) {
   return `No preview. ${page.querySelector("main h1 + *")?.textContent ?? "The server did not answer as it should."}`;
 }
 
+// Puts each input's error beside it as `page` has it. The inputs stay, so typing is not disturbed.
+function markErrors(form, page) {
+  for (const input of form.querySelectorAll(".field :is(input, select, textarea)")) {
+    const fresh = page.getElementById(input.id);
+    // While someone else's text is shown below an input, so is the error that explains it.
+    if (!fresh || document.getElementById(`${input.id}-theirs`)) continue;
+    document.getElementById(`${input.id}-error`)?.remove();
+    const error = page.getElementById(`${input.id}-error`);
+    if (error) (input.closest(".select") ?? input).after(error);
+    for (const name of ["aria-invalid", "aria-describedby"]) {
+      if (fresh.hasAttribute(name)) input.setAttribute(name, fresh.getAttribute(name));
+      else input.removeAttribute(name);
+    }
+  }
+}
+
 for (const part of document.querySelectorAll("[data-preview]")) {
   const form = part.closest("form");
   let timer, latest;
@@ -102,7 +118,10 @@ for (const part of document.querySelectorAll("[data-preview]")) {
       const warning = { className: "banner warn tally", role: "alert", textContent: noPreview(page) };
       part.replaceChildren(Object.assign(document.createElement("p"), warning));
       drawn.delete(part.id);
-    } else redraw(part, page);
+      return;
+    }
+    redraw(part, page);
+    if ("marksErrors" in part.dataset) markErrors(form, page);
   };
   for (const [target, name] of [[form, "input"], [window, "online"]]) {
     target.addEventListener(name, () => {
@@ -110,6 +129,11 @@ for (const part of document.querySelectorAll("[data-preview]")) {
       timer = setTimeout(preview, 400);
     });
   }
+}
+
+// Enter in a sample's input would save the profile, which its webhooks would use at once.
+for (const input of document.querySelectorAll('input[name^="sample."]')) {
+  input.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
 }
 
 // The webhook form
@@ -134,7 +158,7 @@ function splitGroup(unticked) {
   const whole = group.querySelector(".group-head :checked");
   if (!whole) return;
   whole.checked = false;
-  const profile = unticked.form.querySelector('[name="profile"]:checked')?.value;
+  const profile = unticked.form.querySelector('[name="profile"]:checked')?.dataset.offers;
   for (const box of group.querySelectorAll(".options input")) {
     if (!profile || box.parentElement.dataset.profiles.split(" ").includes(profile)) box.name = "events";
   }
