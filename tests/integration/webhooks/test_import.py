@@ -203,6 +203,11 @@ def test_the_check_counts_the_files_rows_against_the_tenants_limit(stack, load):
     assert ("line 3: tenant: has room for 1" in result.err, webhooks(stack)) == (True, [])
 
 
+def test_a_tenants_uid_does_not_become_a_second_tenant(stack, load):
+    Customer(stack, "acme", uid="c42")
+    assert "line 2: tenant: is the uid of the tenant acme" in load(f"tenant,url\nc42,{URL}\n").err
+
+
 def test_two_imports_at_once_do_not_double_a_row(stack, acme):
     body = {"rows": [{"tenant": "acme", "url": URL}]}
 

@@ -52,8 +52,10 @@ class Import:
     def row(self, given: Fields) -> Imported:
         """Raises Invalid with all that is wrong with the row, before any of it is stored."""
         services, fields = self._services, dict(given)
-        slug, tenant_fields, errors = self._take_tenant(fields)
-        found = tenants.find(services, slug)
+        slug, tenant_fields, errors = _take_tenant(fields)
+        found = tenants.named(services, slug)
+        if found and found.id != slug:
+            raise invalid("tenant", f"is the uid of the tenant {found.id}; give that id")
         tenant = found or self._unsaved_tenant(slug)
         try:
             before = _match(webhooks.of_tenant(services, tenant) if found else [], fields)
@@ -84,27 +86,6 @@ class Import:
         if after != before:
             changes.amend(services, saved, before.id, lambda current: self._changed(saved, current, fields))
         return result
-
-    def _take_tenant(self, fields: Fields) -> tuple[str, Fields, list[FieldError]]:
-        """Removes the tenant's columns from `fields`. Returns its id, its fields and their errors."""
-        slug, cleaned, errors = fields["tenant"], {}, []
-        rules: dict[str, Callable[[Any], str | None]] = {
-            "tenant": self._check_slug,
-            "tenant_name": clean_name,
-            "email": clean_email,
-        }
-        for column, rule in rules.items():
-            try:
-                if text := rule(fields.pop(column, None)):
-                    cleaned[column.removeprefix("tenant_")] = text
-            except Invalid as refusal:
-                errors += [FieldError(column, error.message, error.code) for error in refusal.errors]
-        return slug, cleaned, errors
-
-    def _check_slug(self, slug: Any) -> None:
-        tenants.check_slug(slug)
-        if (holder := tenants.named(self._services, slug)) and holder.id != slug:
-            raise invalid("tenant", f"is the uid of the tenant {holder.id}; give that id")
 
     def _made(self, tenant: Tenant, given: Fields) -> Webhook:
         fields: Fields = {"url": "", "events": ("*",), **given}
@@ -139,6 +120,23 @@ class Import:
 
     def _unsaved_tenant(self, slug: str) -> Tenant:
         return Tenant(id=slug, number=NO_TENANT, created_at=self._services.clock.now(), sealed="")
+
+
+def _take_tenant(fields: Fields) -> tuple[str, Fields, list[FieldError]]:
+    """Removes the tenant's columns from `fields`. Returns its id, its fields and their errors."""
+    slug, cleaned, errors = fields["tenant"], {}, []
+    rules: dict[str, Callable[[Any], str | None]] = {
+        "tenant": tenants.check_slug,
+        "tenant_name": clean_name,
+        "email": clean_email,
+    }
+    for column, rule in rules.items():
+        try:
+            if text := rule(fields.pop(column, None)):
+                cleaned[column.removeprefix("tenant_")] = text
+        except Invalid as refusal:
+            errors += [FieldError(column, error.message, error.code) for error in refusal.errors]
+    return slug, cleaned, errors
 
 
 def _match(present: list[Webhook], fields: Fields) -> Webhook | None:
