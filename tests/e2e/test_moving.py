@@ -74,7 +74,7 @@ def test_300_webhooks_in_three_styles_move_and_every_receiver_verifies_them(stac
     for line in "".join(blocks("sh")).splitlines():
         result = run(*(secret if word == "$SECRET" else word for word in shlex.split(line)[1:]))
         assert result.code == 0, f"{line}\n{result.out}{result.err}"
-        printed[line] = result.out + result.err
+        printed[line] = result
         stack.settle()
     for tenant in tenants[1:]:
         assert run("publish", tenant, "order.paid", "@order.json").code == 0
@@ -84,10 +84,10 @@ def test_300_webhooks_in_three_styles_move_and_every_receiver_verifies_them(stac
     assert {request.body for request in receiver.requests} == {BODY}
     assert [each.path for each in receiver.requests if not verifies(*old[each.path], each)] == []
     assert not any(verifies(old[each.path][0], "another secret", each) for each in receiver.requests)
-    imports = "".join(text for line, text in printed.items() if " import " in line)
+    imports = "".join(each.out + each.err for line, each in printed.items() if " import " in line)
     assert "Imported 300 new webhooks" in imports
     assert "300/300" in imports
     assert not any(secret in imports for _, secret in old.values())
-    assert "delivered" in printed["hookyard deliveries acme 1"]
-    assert printed["hookyard webhooks secret acme 1"].strip() == secret
+    assert "delivered" in printed["hookyard deliveries acme 1"].out
+    assert printed["hookyard webhooks secret acme 1"].out.strip() == secret
     assert stack.mail == []
