@@ -34,6 +34,8 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(stack, acme, netw
         stack.api.post(f"{owner}/keys", json={"role": "admin" if owner == acme.path else "publisher"}), 201
     )
     real = {"tenant": "acme", "id": 1, "event": "event-1", "name": "order.paid", "key_id": key["id"]}
+    if "{profile}" in operation.path:
+        real["profile"] = ok(stack.api.put("/v1/profiles/shop", json={"preset": "stripe"}), 201)["name"]
     if "{job}" in operation.path:
         real["job"] = ok(acme.post("/webhooks/1/recover"), 202)["job"]
     # Whatever URL is generated, nothing is sent to it.

@@ -214,6 +214,8 @@ def test_the_console_finds_a_lost_order_and_exports_its_tenant(browser, stack):
 @pytest.mark.parametrize(("scheme", "viewport"), [("light", WIDE), ("dark", PHONE)])
 def test_with_the_crowd_every_page_passes_axe_and_fits_the_screen(browser, stack, scheme, viewport):
     [event] = ok(stack.api.get("/v1/tenants/acme/events?tag=order-1043"))["data"]
+    assert stack.api.put("/v1/profiles/shop", json={"preset": "stripe"}).ok
+    values = {"id": 4, "event": event["id"], "name": "order.paid", "profile": "shop"}
     pages = [r for r in (*ROUTES, *CONSOLE_ROUTES) if r.method == "GET" and r.path != "/portal"]
     paths = [
         route.path.replace("/portal", "/portal/operator/tenants/acme")
@@ -231,9 +233,7 @@ def test_with_the_crowd_every_page_passes_axe_and_fits_the_screen(browser, stack
         page.goto(link(stack, "/v1"))
         page.goto(link(stack, return_url=f"http://{OTHER_SITE}/settings"))
         for path in [*paths, "/portal/operator/events?q=order-1043"]:
-            answer = page.goto(
-                stack.url + path.replace("+", "").format(id=4, event=event["id"], name="order.paid")
-            )
+            answer = page.goto(stack.url + path.replace("+", "").format(**values))
             assert answer.ok or path == "/portal/link-expired", path
             faults += faults_of(page)
 
