@@ -35,6 +35,32 @@ def test_a_backlog_keeps_to_the_rate_uses_no_attempts_and_does_not_spin(stack, a
     assert (len(waits), max(waits.values())) == (49, 1)
 
 
+@pytest.mark.parametrize(("before", "after"), [(None, {"rate": 0.25}), ({"rate": 0.25}, None)])
+def test_a_webhook_keeps_to_its_limit_while_its_tenants_is_set_or_lifted(
+    stack, acme, receivers, before, after
+):
+    acme.webhook(receivers.url("hook"), rate_limit=0.25)
+    for limits in (before, after):
+        limit(stack, acme, limits=limits)
+        acme.publish()
+        stack.settle()
+    stack.run_for(MINUTE)
+
+    assert len(receivers.arrivals) == 2
+    assert receivers.closest("hook") >= 4 - ROUNDING
+
+
+def test_a_backlog_under_two_equal_limits_goes_at_their_rate(stack, acme, receivers):
+    limit(stack, acme, limits={"rate": 3})
+    acme.webhook(receivers.url("hook"), rate_limit=3)
+    acme.publish_many(60)
+    stack.run_for(MINUTE)
+
+    assert len(receivers.arrivals) == 60
+    assert receivers.closest("hook") >= 1 / 3 - ROUNDING
+    assert receivers.arrivals[-1].at - receivers.arrivals[0].at <= 59 / 3 + 2
+
+
 def test_throttling_one_webhook_does_not_slow_another(stack, acme, other, receivers):
     acme.webhook(receivers.url("throttled"), rate_limit=0.5)
     other.webhook(receivers.url("free"))

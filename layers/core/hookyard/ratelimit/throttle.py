@@ -89,6 +89,8 @@ def wait_for(services: Services, tenant: Tenant, webhook: Webhook, delivery: Del
         return Turn(services.clock.now(), admitted=False)
     if not _sleep_until(services, turn, gate):
         return _book(services, gate, [delivery], line, _STRAIGHT_TO_LINE)[0]
+    if gate.webhook == paces.WHOLE_TENANT and not _fits_own_limit(services, webhook, turn):
+        return _book(services, gate, [delivery], line, _STRAIGHT_TO_LINE)[0]
     if shared is None or gate.webhook == paces.WHOLE_TENANT:
         return turn
     # It has passed the webhook's stricter gate, but must also pass the one that all the tenant's share.
@@ -103,6 +105,18 @@ def wait_for(services: Services, tenant: Tenant, webhook: Webhook, delivery: Del
             services.clock.sleep(started[0] - services.clock.now())
             return turn
     return _book(services, gate, [delivery], line, _STRAIGHT_TO_LINE)[0]
+
+
+def _fits_own_limit(services: Services, webhook: Webhook, turn: Turn) -> bool:
+    """Notes a turn from the tenant's gate at the webhook's own too.
+
+    Setting or lifting the tenant's limit moves the webhook from one gate to the other. If that gate knew
+    nothing of the last attempt, it would admit the next one at once.
+    """
+    if webhook.rate_limit is None:
+        return True
+    own = paces.gate(webhook.tenant, webhook.id)
+    return bool(paces.book(services.table, own, 1, webhook.rate_limit, turn.at, turn.at + _LATENESS))
 
 
 def _first_gate(tenant: Tenant | None, webhook: Webhook, now: float, *, with_backoff: bool) -> _Gate | None:

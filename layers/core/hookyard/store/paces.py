@@ -28,14 +28,19 @@ def read(
 ) -> tuple[Pace, Schedule, Schedule]:
     """The pace as it stands, with its gate and its line."""
     format_1 = pace_key(tenant, webhook_id)
-    keys = ItemKey(format_1.pk, "GATE"), _line_key(tenant, webhook_id, line)
+    keys = gate(tenant, webhook_id).key, _line_key(tenant, webhook_id, line)
     found = table.get_many([*keys, format_1])
-    gate, waiting = (Schedule(key, _last_us(found.get(key))) for key in keys)
+    at_gate, waiting = (Schedule(key, _last_us(found.get(key))) for key in keys)
     old = unpack(found[format_1], Pace) if format_1 in found else Pace()
     old = old if old.line == line else Pace()
-    gate_free_at = old.gate_free_at if gate.last_us is None else gate.last_us / 1e6 + 1 / rate
+    gate_free_at = old.gate_free_at if at_gate.last_us is None else at_gate.last_us / 1e6 + 1 / rate
     line_ends_at = old.line_ends_at if waiting.last_us is None else waiting.last_us / 1e6 + 1 / rate
-    return Pace(line, gate_free_at, line_ends_at), gate, waiting
+    return Pace(line, gate_free_at, line_ends_at), at_gate, waiting
+
+
+def gate(tenant: int, webhook_id: int) -> Schedule:
+    """For booking without a read."""
+    return Schedule(ItemKey(pace_key(tenant, webhook_id).pk, "GATE"), None)
 
 
 def starts(tenant: int, webhook_id: int) -> Schedule:
